@@ -1,0 +1,3 @@
+from mlrr_core._cli.main import main
+
+main()

@@ -1,0 +1,93 @@
+"""The designs among which a planner chooses, given the user's options."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import attrs
+
+from mlrr_core._design import Design
+from mlrr_core._errors import MlrrError, describe, show
+from mlrr_core._estimators import Estimator
+from mlrr_core._files import is_file_name
+from mlrr_core._loading import load_design
+from mlrr_core._problem import Problem
+from mlrr_core._refiners import (
+    MAX_DEPTH,
+    MAX_REFINER,
+    as_depth,
+    as_root,
+    geometric_refiners,
+    linear_refiners,
+)
+from mlrr_core._registry import installed
+from mlrr_core._templates import Template
+
+DesignOption = Design | Template | str | os.PathLike[str] | None
+
+DEFAULT_ESTIMATOR = "ml2r"
+_ROOTS = range(2, 11)
+_SEARCHED_DEPTHS = range(2, 13)
+
+
+@attrs.frozen
+class Candidate:
+    """A design with its intended row sums: rounding in the matrix hides the smallest of them."""
+
+    design: Design
+    weights: tuple[float, ...]
+
+
+def candidates(
+    problem: Problem,
+    epsilon: float,
+    estimator: str | Estimator,
+    design: DesignOption,
+    depth: int | None,
+    root: int | None,
+) -> list[Candidate]:
+    if isinstance(design, os.PathLike) or (isinstance(design, str) and is_file_name(design)):
+        design = load_design(Path(design))
+    if isinstance(design, Design):
+        if estimator != DEFAULT_ESTIMATOR or depth is not None or root is not None:
+            raise MlrrError(
+                "A design matrix fixes the estimator, the depth and the root; "
+                "leave those options out, or give a template's name as the design."
+            )
+        return [Candidate(design, design.weights)]
+    family = estimator if isinstance(estimator, Estimator) else _named(estimator)
+    template = family.template if design is None else design
+    try:
+        shapes = dict.fromkeys(_refiner_choices(family, problem, epsilon, depth, root))
+        weights = {refiners: tuple(family.weights(refiners, problem)) for refiners in shapes}
+    except MlrrError:
+        raise
+    except Exception as error:
+        raise MlrrError(
+            f"The estimator {show(estimator)} raised {describe(error)}. Check its "
+            "weights(refiners, problem) and depth(problem, epsilon, root)."
+        ) from error
+    return [Candidate(Design.from_weights(w, n, template), w) for n, w in weights.items()]
+
+
+def _named(name: str) -> Estimator:
+    estimator = installed().get("estimator", name)
+    if not isinstance(estimator, Estimator):
+        raise MlrrError(
+            f"The estimator {name!r} is {show(estimator)}; its plugin must register an Estimator."
+        )
+    return estimator
+
+
+def _refiner_choices(
+    family: Estimator, problem: Problem, epsilon: float, depth: int | None, root: int | None
+) -> Iterator[tuple[int, ...]]:
+    linear = family.spacing == "linear" and root is None
+    for m in _ROOTS if root is None else [as_root(root)]:
+        if depth is not None:
+            chosen: int | None = as_depth(depth)
+        else:
+            chosen = family.depth(problem, epsilon, m) if family.depth else None
+        for r in _SEARCHED_DEPTHS if chosen is None else [chosen]:
+            if r <= MAX_DEPTH and (linear or m ** (r - 1) <= MAX_REFINER):
+                yield linear_refiners(r) if linear else geometric_refiners(r, m)

@@ -1,0 +1,102 @@
+"""Chunks: the unit of sampling. How work is cut never depends on who carries it out."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mlrr_core import checks
+from mlrr_core._arrays import Floats
+from mlrr_core._errors import MlrrError, describe, show
+from mlrr_core._moments import Moments
+from mlrr_core._problem import Sampler
+from mlrr_core._streams import Purpose, stream
+
+_MAX_ROWS = 2**15
+_MAX_STEPS = 2**20  # bounds the memory of a sampler that draws all its steps at once
+_MIN_CHUNKS = 8  # lets workers share a few costly samples
+
+
+@attrs.frozen
+class Job:
+    """`count` samples of one level. Jobs that differ in purpose, level or round are independent."""
+
+    resolutions: tuple[int, ...]
+    count: int
+    purpose: Purpose
+    level: int = 0
+    round: int = 0
+
+
+@attrs.frozen
+class Chunk:
+    job: Job
+    index: int
+    size: int
+
+
+def chunks_of(sampler: Sampler, job: Job) -> Iterator[Chunk]:
+    if not job.resolutions or not job.count:
+        return
+    size = _chunk_size(sampler, job)
+    for index, start in enumerate(range(0, job.count, size)):
+        yield Chunk(job, index, min(size, job.count - start))
+
+
+def _chunk_size(sampler: Sampler, job: Job) -> int:
+    if hasattr(sampler, "chunk_size"):
+        return checks.integer("chunk_size", sampler.chunk_size(job.resolutions), at_least=1)
+    shared = -(-job.count // _MIN_CHUNKS)
+    return max(1, min(_MAX_ROWS, _MAX_STEPS // job.resolutions[-1], shared))
+
+
+def sample_chunk(sampler: Sampler, seed: int, chunk: Chunk) -> Moments:
+    """Call the sampler once, and refuse whatever would make the estimate wrong."""
+    job = chunk.job
+    rng = stream(seed, job.purpose, job.level, job.round, chunk.index)
+    try:
+        moments = _measure(sampler, rng, job.resolutions, chunk.size)
+        _require_finite(moments)
+    except Exception as error:
+        name = getattr(sampler, "__name__", getattr(sampler, "name", type(sampler).__name__))
+        where = f"The sampler {name!r} failed at resolutions {job.resolutions} with seed {seed}"
+        if isinstance(error, MlrrError):
+            raise MlrrError(f"{where}: {error}") from error
+        raise MlrrError(
+            f"{where}: {describe(error)}. It is called as sample(rng, resolutions, size), and "
+            f"must return an array of shape {(chunk.size, len(job.resolutions))}."
+        ) from error
+    return moments
+
+
+def _measure(
+    sampler: Sampler, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
+) -> Moments:
+    width = len(resolutions)
+    if hasattr(sampler, "moments"):
+        mean, comoment = sampler.moments(rng, resolutions, size)
+        return Moments(size, _as_reals(mean, (width,)), _as_reals(comoment, (width, width)))
+    samples = _as_reals(sampler(rng, resolutions, size), (size, width))
+    with np.errstate(invalid="ignore", over="ignore"):  # reported by _require_finite
+        return Moments.of(samples)
+
+
+def _as_reals(values: Any, shape: tuple[int, ...]) -> Floats:
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf" or np.ma.is_masked(values):
+        raise MlrrError(f"it returned {show(values)}; return real numbers in shape {shape}.")
+    if array.shape != shape:
+        raise MlrrError(
+            f"it returned shape {array.shape}; return shape {shape}, with one row a sample and "
+            "one column a resolution."
+        )
+    return array.astype(np.float64, copy=False)
+
+
+def _require_finite(moments: Moments) -> None:
+    if not (np.isfinite(moments.mean).all() and np.isfinite(moments.comoment).all()):
+        raise MlrrError(
+            "it gave NaN, infinity or a value too large to square. Dropping such samples would "
+            "bias the mean, so mend their cause; the same seed reproduces them."
+        )

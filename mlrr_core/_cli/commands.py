@@ -1,0 +1,97 @@
+"""`run`, `plan`, `study` and `plugins`."""
+
+from itertools import product
+from typing import Any
+
+import attrs
+import click
+
+from mlrr_core import _api, checks
+from mlrr_core._candidates import DEFAULT_ESTIMATOR
+from mlrr_core._cli import options, output, tables
+from mlrr_core._hooks import KINDS
+from mlrr_core._loading import load_problem
+from mlrr_core._registry import installed
+from mlrr_core._streams import resolve_seed
+from mlrr_core._study import run_study
+
+NOT_REACHED = 1
+
+
+@click.command()
+@click.argument("problem")
+@options.epsilon()
+@options.estimator()
+@options.planning
+def run(problem: str, as_json: bool, **settings: Any) -> None:
+    """Estimate PROBLEM, a .toml or .json file or a bundled name."""
+    with output.progress_bar() as progress:
+        result = _api.estimate(load_problem(problem), progress=progress, **options.given(settings))
+    output.emit(result.to_dict() if as_json else tables.of_result(result))
+    output.warn(result.warnings)
+    if not result.converged:
+        raise click.exceptions.Exit(NOT_REACHED)
+
+
+@click.command()
+@click.argument("problem")
+@options.epsilon()
+@options.estimator()
+@options.planning
+def plan(problem: str, as_json: bool, seed: int | None, **settings: Any) -> None:
+    """Print the plan for PROBLEM and its cost, without running it."""
+    loaded, seed = load_problem(problem), resolve_seed(seed)
+    with output.progress_bar() as progress:
+        chosen = _api.plan(loaded, seed=seed, progress=progress, **options.given(settings))
+    output.emit(chosen.to_dict() if as_json else tables.of_plan(chosen))
+    output.warn(loaded.warnings)
+    if loaded.variance is None or loaded.v1 is None:
+        click.echo(f"The plan rests on a pilot with seed {seed}.", err=True)
+
+
+@click.command()
+@click.argument("problem")
+@options.epsilon(multiple=True)
+@options.estimator(multiple=True)
+@click.option("--replications", type=int, default=256, show_default=True, help="Runs in each row.")
+@click.option("--exact", type=options.number, help="The true value, for the bias and the RMSE.")
+@options.planning
+def study(
+    problem: str,
+    epsilon: tuple[float, ...],
+    estimator: tuple[str, ...],
+    replications: int,
+    exact: float | None,
+    as_json: bool,
+    seed: int | None,
+    **settings: Any,
+) -> None:
+    """Measure bias, variance, RMSE, cost and time over many runs.
+
+    --epsilon and --estimator may be repeated.
+    """
+    loaded, seed = load_problem(problem), resolve_seed(seed)
+    exact = None if exact is None else checks.number("exact", exact)
+    cases = list(product(estimator or [DEFAULT_ESTIMATOR], epsilon))
+    with output.progress_bar() as progress:
+        rows = run_study(
+            loaded, cases, replications, exact, seed, options.given(settings), progress
+        )
+    report = {"seed": seed, "exact": exact, "rows": [attrs.asdict(row) for row in rows]}
+    output.emit(report if as_json else tables.of_study(rows, seed))
+    output.warn(loaded.warnings)
+
+
+@click.command()
+@options.as_json
+def plugins(as_json: bool) -> None:
+    """List what is registered, and by which plugin."""
+    registry = installed()
+    owners = {
+        f"{kind}s": {name: entry.plugin for name, entry in sorted(registry.entries(kind).items())}
+        for kind in KINDS
+    }
+    output.emit({**owners, "failures": registry.failures} if as_json else tables.of_plugins(owners))
+
+
+COMMANDS = {"run": run, "plan": plan, "study": study, "plugins": plugins}

@@ -1,0 +1,87 @@
+"""Options that several commands share."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from mlrr_core import _api
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def number(text: str) -> float:
+    """A decimal number, or a power such as 2^-8."""
+    base, *exponent = re.split(r"\^|\*\*", text, maxsplit=1)
+    try:
+        return math.pow(float(base), float(exponent[0])) if exponent else float(base)
+    except (ValueError, OverflowError):
+        raise ValueError(f"{text!r} is not a number; write it like 0.004, 4e-3 or 2^-8.") from None
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(command: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def epsilon(*, multiple: bool = False) -> Decorator:
+    return click.option(
+        "--epsilon",
+        type=number,
+        required=True,
+        multiple=multiple,
+        help="Root mean squared error to reach, such as 0.004 or 2^-8.",
+    )
+
+
+def estimator(*, multiple: bool = False) -> Decorator:
+    return click.option(
+        "--estimator",
+        metavar="NAME",
+        multiple=multiple,
+        help="ml2r (the default), mlmc, multistep, crude, or a plugin's.",
+    )
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of tables.")
+
+planning = together(
+    click.option(
+        "--design",
+        metavar="NAME|FILE",
+        help="telescopic, anchored, triangular, single, a plugin's template, or a design file.",
+    ),
+    click.option(
+        "--planner",
+        metavar="NAME",
+        help="paper: the paper's plan alone. By default, samples are added if it falls short.",
+    ),
+    click.option("--depth", type=int, help="Fix the number of refiners R."),
+    click.option("--root", type=int, help="Fix the ratio M of geometric refiners."),
+    click.option(
+        "--pilot-samples",
+        type=number,
+        help=f"Size of the pilot, if one is needed.  [default: {_api.PILOT_SAMPLES}]",
+    ),
+    click.option(
+        "--max-cost",
+        type=number,
+        help=f"Refuse a costlier plan.  [default: {_api.MAX_RUN_COST:g}, or "
+        f"{_api.MAX_PLAN_COST:g} for plan]",
+    ),
+    click.option("--points", metavar="NAME", help="The source of randomness: random."),
+    click.option("--seed", type=int, help="Replays a run. Without it, one is drawn and reported."),
+    click.option("--workers", type=int, help="Threads.  [default: the usable cores]"),
+    as_json,
+)
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """Leave out what the user left out, so that the library's defaults apply."""
+    return {name: value for name, value in options.items() if value is not None}

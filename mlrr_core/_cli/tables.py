@@ -1,0 +1,131 @@
+"""Results, plans and studies as tables."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.table import Table
+
+from mlrr_core._plan import Plan, columns_in, unit_costs
+from mlrr_core._result import Result
+from mlrr_core._study import StudyRow
+
+
+def of_result(result: Result) -> RenderableType:
+    low, high = (_to_precision(end, result.rmse) for end in result.interval)
+    verdict = "reached" if result.converged else "NOT reached"
+    summary = {
+        "value": _to_precision(result.value, result.rmse),
+        "95% interval": f"{low} to {high}",
+        "RMSE": f"{result.rmse:.3g} (epsilon {result.plan.epsilon:.4g}: {verdict})",
+        "standard error": f"{result.std_error:.3g}",
+        "bias": f"{result.bias:.3g} ({result.bias_source})",
+        "design": _shape(result.plan),
+        "cost": f"{result.cost:.3g} in {result.seconds:.2f} s",
+        "seed": str(result.seed),
+    }
+    levels = (
+        [
+            str(index),
+            _listed(level.resolutions),
+            f"{level.samples:,}",
+            f"{level.mean:.6g}",
+            *(f"{figure:.3g}" for figure in (level.variance, level.std_error, level.cost)),
+        ]
+        for index, level in enumerate(result.levels, start=1)
+    )
+    headers = ("level", "resolutions", "samples", "mean", "variance", "std error", "cost")
+    return Group(_pairs(summary), "", _grid(headers, levels))
+
+
+def of_plan(plan: Plan) -> RenderableType:
+    summary = {
+        "epsilon": f"{plan.epsilon:.4g}",
+        "design": _shape(plan),
+        "refiners": _listed(plan.refiners),
+        "samples": f"{sum(plan.samples):,}",
+        "cost": f"{plan.cost:.3g}",
+    }
+    levels = zip(columns_in(plan), plan.samples, unit_costs(plan), strict=True)
+    rows = (
+        [
+            str(index),
+            _listed(column.resolutions),
+            ", ".join(f"{entry:.5g}" for entry in column.coefficients),
+            f"{count:,}",
+            f"{count * cost:.3g}",
+        ]
+        for index, (column, count, cost) in enumerate(levels, start=1)
+    )
+    headers = ("level", "resolutions", "coefficients", "samples", "cost")
+    return Group(_pairs(summary), "", _grid(headers, rows))
+
+
+def of_study(rows: Sequence[StudyRow], seed: int) -> RenderableType:
+    known = rows[0].bias is not None
+    headers = ["estimator", "epsilon", *(["RMSE", "covered", "bias"] if known else ["mean"])]
+    headers += ["+/-", "variance", "R", "M", "1/h", "cost", "seconds"]
+    cells = (
+        [
+            row.estimator,
+            f"{row.epsilon:.4g}",
+            *(
+                [f"{row.rmse:.2e}", f"{row.coverage:.0%}", f"{row.bias:.2e}"]
+                if known
+                else [_to_precision(row.mean, row.bias_std_error)]
+            ),
+            f"{row.bias_std_error:.1e}",
+            f"{row.variance:.2e}",
+            *(str(row.plan[key] or "-") for key in ("depth", "root", "h_inverse")),
+            f"{row.cost:.2e}",
+            f"{row.seconds:.2g}",
+        ]
+        for row in rows
+    )
+    return Group(_grid(headers, cells), "", f"{rows[0].replications} replications, seed {seed}")
+
+
+def of_plugins(owners: Mapping[str, Mapping[str, str]]) -> RenderableType:
+    rows = (
+        [kind if index == 0 else "", name, plugin]
+        for kind, names in owners.items()
+        for index, (name, plugin) in enumerate(names.items())
+    )
+    table = _grid(("kind", "name", "plugin"), rows)
+    for column in table.columns:
+        column.justify = "left"
+    return table
+
+
+def _shape(plan: Plan) -> str:
+    root = f", root M = {plan.root}" if plan.root else ""
+    return f"depth R = {plan.depth}{root}, h = h_max / {plan.h_inverse}"
+
+
+def _to_precision(value: float, error: float) -> str:
+    """`value` down to the second significant digit of its error."""
+    if not 1e-12 < error < math.inf:
+        return repr(value)
+    return f"{value:.{max(0, 1 - math.floor(math.log10(error)))}f}"
+
+
+def _listed(numbers: Iterable[int]) -> str:
+    return ", ".join(map(str, numbers)) or "-"
+
+
+def _pairs(pairs: Mapping[str, str]) -> Table:
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="bold")
+    for pair in pairs.items():
+        table.add_row(*pair)
+    return table
+
+
+def _grid(headers: Iterable[str], rows: Iterable[Sequence[str]]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for header in headers:
+        table.add_column(header, justify="right")
+    for row in rows:
+        table.add_row(*row)
+    return table

@@ -1,0 +1,141 @@
+"""The design matrix T with its refiners: all that distinguishes one estimator from another."""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from mlrr_core import checks
+from mlrr_core._errors import MlrrError, describe, show
+from mlrr_core._refiners import as_refiners, root_of
+from mlrr_core._registry import installed
+from mlrr_core._templates import Template
+
+Matrix = tuple[tuple[float, ...], ...]
+
+_TOTAL_TOLERANCE = 1e-9
+_ROUNDING = 1e-15
+
+
+@attrs.frozen
+class Column:
+    """The non-zero entries of one column, with the resolutions that they multiply."""
+
+    resolutions: tuple[int, ...]
+    coefficients: tuple[float, ...]
+
+    @property
+    def tails(self) -> tuple[float, ...]:
+        """The same combination, as coefficients of Y_1, Y_2 - Y_1, Y_3 - Y_2, ..."""
+        return tuple(math.fsum(self.coefficients[i:]) for i in range(len(self.coefficients)))
+
+
+def _as_entry(name: str, value: object) -> float:
+    if isinstance(value, str):
+        # Fraction would expand an exponent such as 1e999999999 digit by digit.
+        try:
+            value = Fraction(value.replace(" ", "")) if "/" in value else float(value)
+        except (ValueError, ZeroDivisionError):
+            raise MlrrError(
+                f'{name} is {show(value)}; give a number, or a fraction such as "-1/3".'
+            ) from None
+    return checks.number(name, value) + 0.0  # turns -0.0 into 0.0
+
+
+def _as_matrix(rows: Iterable[Iterable[Any]]) -> Matrix:
+    matrix = tuple(
+        tuple(
+            _as_entry(f"matrix row {i}, column {j}", entry)
+            for j, entry in enumerate(checks.sequence(f"matrix row {i}", row), start=1)
+        )
+        for i, row in enumerate(checks.sequence("matrix", rows), start=1)
+    )
+    lengths = [len(row) for row in matrix]
+    if len(set(lengths)) > 1:
+        raise MlrrError(
+            f"The matrix rows have lengths {show(lengths)}; pad them with zeros to one length."
+        )
+    return matrix
+
+
+@attrs.frozen
+class Design:
+    """A design matrix T: one row a refiner, one column an independently sampled level.
+
+    The estimator is the sum over columns j of the mean of sum_i T[i][j] Y_(h / n_i). The row
+    sums decide its bias, and the columns its variance and cost. The entries must total 1.
+    """
+
+    matrix: Matrix = attrs.field(converter=_as_matrix)
+    refiners: tuple[int, ...] = attrs.field(converter=as_refiners)
+
+    def __attrs_post_init__(self) -> None:
+        if len(self.matrix) != len(self.refiners):
+            raise MlrrError(
+                f"The matrix has {len(self.matrix)} rows for {len(self.refiners)} refiners; "
+                "give one row for each refiner."
+            )
+        entries = [entry for row in self.matrix for entry in row]
+        size = checks.number("The sum of the matrix's magnitudes", sum(map(abs, entries)))
+        total = math.fsum(entries)
+        if abs(total - 1) > min(0.5, _TOTAL_TOLERANCE + _ROUNDING * size):
+            raise MlrrError(
+                f"The matrix entries total {total:.12g}, so the estimator would not tend to "
+                'E[Y_0]; make them total 1 (fractions such as "1/3" avoid rounding).'
+            )
+
+    @classmethod
+    def from_weights(
+        cls,
+        weights: Iterable[float],
+        refiners: Iterable[int],
+        template: str | Template = "telescopic",
+    ) -> Self:
+        """The design with these row sums, laid out by a template or a template's name."""
+        spread = template if callable(template) else installed().get("template", template)
+        sums = np.array([checks.number("a weight", w) for w in checks.sequence("weights", weights)])
+        size = np.abs(sums).sum()
+        if abs(sums.sum() - 1) > _TOTAL_TOLERANCE * size:
+            raise MlrrError(f"The weights total {sums.sum():.12g}; make them total 1.")
+        try:
+            matrix = spread(sums.copy())
+        except Exception as error:
+            raise MlrrError(
+                f"The template {show(template)} raised {describe(error)}. It must take an array "
+                "of weights and return a matrix."
+            ) from error
+        design = cls(matrix, refiners)
+        if design.depth != len(sums) or np.abs(design.weights - sums).max() > 1e-9 * size:
+            raise MlrrError(
+                f"The template {show(template)} gave the row sums {show(design.weights)} for the "
+                f"weights {show(sums.tolist())}; a template must keep them."
+            )
+        return design
+
+    @property
+    def depth(self) -> int:
+        """R, the number of refiners."""
+        return len(self.refiners)
+
+    @property
+    def root(self) -> int | None:
+        """M for geometric refiners, and None for any others."""
+        return root_of(self.refiners)
+
+    @property
+    def weights(self) -> tuple[float, ...]:
+        """The row sums."""
+        return tuple(math.fsum(row) for row in self.matrix)
+
+
+def columns_of(design: Design, h_inverse: int) -> tuple[Column, ...]:
+    return tuple(
+        Column(
+            tuple(h_inverse * n for n, entry in zip(design.refiners, column, strict=True) if entry),
+            tuple(entry for entry in column if entry),
+        )
+        for column in zip(*design.matrix, strict=True)
+    )

@@ -1,0 +1,135 @@
+"""Problems and designs from files, bundled names and mappings."""
+
+import inspect
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from mlrr_core import checks
+from mlrr_core._design import Design
+from mlrr_core._errors import MlrrError, describe, located, show, suggest
+from mlrr_core._files import is_file_name, read_table
+from mlrr_core._problem import Problem
+from mlrr_core._registry import installed
+
+_PARTS = ("model", "scheme", "payoff")
+_STRUCTURE = ("alpha", "beta", "variance", "v1", "c1", "c_tilde", "strong_error")
+
+
+def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:
+    """A problem from a .toml or .json file, a bundled name, or a mapping shaped like the file.
+
+    In a mapping, a ready model, scheme or payoff may stand in place of its table.
+    """
+    if isinstance(source, Mapping):
+        return _assemble(source)
+    if not isinstance(source, str | os.PathLike):
+        raise MlrrError(f"The problem is {show(source)}; give a path, a bundled name or a mapping.")
+    name = os.fspath(source)
+    if name in installed().entries("problem") or not is_file_name(name):
+        tables = installed().get("problem", name)
+        with located(name):
+            return _assemble(_as_table(tables))
+    with located(name):
+        return _assemble(read_table(Path(name)))
+
+
+def load_design(path: str | os.PathLike[str]) -> Design:
+    """A design from a .toml or .json file with the keys `refiners` and `matrix`."""
+    with located(os.fspath(path)):
+        design: Design = _call(Design, read_table(Path(path)))
+    return design
+
+
+def _assemble(tables: Mapping[str, Any]) -> Problem:
+    for name in tables:
+        checks.choice("table", name, ("sampler", *_PARTS, "structure"))
+    if "sampler" not in tables:
+        raise MlrrError(f"The [sampler] table is missing. {_choices('sampler')}")
+    parts = {kind: _part(kind, tables[kind]) for kind in _PARTS if kind in tables}
+    with located("[sampler]"):
+        problem = _build("sampler", tables["sampler"], parts)
+        if not isinstance(problem, Problem):
+            raise MlrrError(f"Its plugin returned {show(problem)}; it must return a Problem.")
+    with located("[structure]"):
+        structure = _as_table(tables.get("structure", {}))
+        for key in structure:
+            checks.choice("key", key, _STRUCTURE)
+        return attrs.evolve(problem, **structure)
+
+
+def _part(kind: str, table: object) -> object:
+    if table is not None and not isinstance(table, Mapping | str | list | int | float):
+        return table
+    with located(f"[{kind}]"):
+        return _build(kind, table, {})
+
+
+def _build(kind: str, source: object, parts: Mapping[str, object]) -> object:
+    table = dict(_as_table(source))
+    if "name" not in table:
+        raise MlrrError(f"The key 'name' is missing. {_choices(kind)}")
+    name = table.pop("name")
+    factory = installed().get(kind, name)
+    if kind == "sampler":
+        _check_parts(name, factory, table, parts)
+    return _call(factory, {**table, **parts})
+
+
+def _check_parts(
+    name: str, factory: Callable[..., object], table: Mapping[str, Any], parts: Mapping[str, object]
+) -> None:
+    accepted, required = _parameters(factory)
+    for kind in _PARTS:
+        if kind in table:
+            raise MlrrError(f"{kind} is given as a key; give it as a [{kind}] table of its own.")
+        if kind in required and kind not in parts:
+            raise MlrrError(f"{name!r} needs a [{kind}] table. {_choices(kind)}")
+        if kind in parts and accepted is not None and kind not in accepted:
+            raise MlrrError(f"{name!r} takes no {kind}; remove the [{kind}] table.")
+
+
+def _call(factory: Callable[..., Any], arguments: Mapping[str, Any]) -> Any:
+    accepted, required = _parameters(factory)
+    for key in arguments:
+        if accepted is not None and key not in accepted:
+            keys = [name for name in accepted if name not in _PARTS]
+            raise MlrrError(f"Unknown key {show(key)}. {suggest(key, keys)}")
+    for key in required:
+        if key not in arguments:
+            raise MlrrError(f"The key {key!r} is missing; add it.")
+    try:
+        return factory(**arguments)
+    except MlrrError:
+        raise
+    except Exception as error:
+        raise MlrrError(
+            f"Its plugin raised {describe(error)} for {show(dict(arguments))}; check the values."
+        ) from error
+
+
+def _parameters(factory: Callable[..., object]) -> tuple[list[str] | None, list[str]]:
+    """The keywords that a factory accepts (None for any) and those that it requires."""
+    try:
+        parameters = inspect.signature(factory).parameters.values()
+    except (TypeError, ValueError):
+        raise MlrrError(
+            f"Its plugin registered {show(factory)}; it must register a class or a function."
+        ) from None
+    named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+    takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)
+    required = [p.name for p in named if p.default is p.empty]
+    return None if takes_any else [p.name for p in named], required
+
+
+def _as_table(table: object) -> Mapping[str, Any]:
+    if not isinstance(table, Mapping):
+        raise MlrrError(f"This is {show(table)}; give a table of keys and values.")
+    return table
+
+
+def _choices(kind: str) -> str:
+    return f"Add it, naming one of: {', '.join(sorted(installed().entries(kind)))}."

@@ -1,0 +1,51 @@
+"""The paper's planner: closed forms for the step and the sample sizes, and a search for M."""
+
+import math
+from collections.abc import Iterable
+
+from mlrr_core._allocation import allocate
+from mlrr_core._bias import bias_terms, bounded_exp
+from mlrr_core._candidates import Candidate
+from mlrr_core._complexity import unit_cost
+from mlrr_core._design import columns_of
+from mlrr_core._plan import Plan
+from mlrr_core._problem import Problem, rates_of
+from mlrr_core._strong_error import StrongError
+
+MIN_SAMPLES = 16  # fewer say too little about a level's variance for an error bar
+
+_HOPELESS = 1e300
+_ROUNDING = 1e-12
+
+
+def cheapest_plan(
+    problem: Problem, epsilon: float, options: Iterable[Candidate], strong: StrongError
+) -> Plan | None:
+    """The best of the candidates' plans, or None if every cost overflows."""
+    plans = (plan_design(problem, epsilon, candidate, strong) for candidate in options)
+    return min(filter(None, plans), key=lambda plan: plan.cost, default=None)
+
+
+def plan_design(
+    problem: Problem, epsilon: float, candidate: Candidate, strong: StrongError
+) -> Plan | None:
+    """Proposition 3.9 for the step, then Theorem 3.6 for the samples, for any matrix."""
+    design = candidate.design
+    alpha, _ = rates_of(problem)
+    terms = bias_terms(candidate.weights, design.refiners, alpha, problem)
+    leading = min(terms, key=lambda term: term.log_best_step(epsilon))
+    steps = bounded_exp(math.log(problem.h_max) - leading.log_best_step(epsilon))
+    if steps * design.refiners[-1] > _HOPELESS:
+        return None
+    h_inverse = max(1, math.ceil(steps * (1 - _ROUNDING)))
+    columns = columns_of(design, h_inverse)
+    costs = [unit_cost(problem.complexity, column.resolutions) for column in columns]
+    deviations = [strong.deviation(column) for column in columns]
+    sizes = allocate(deviations, costs, epsilon * math.sqrt(leading.variance_share))
+    if not sum(size * cost for size, cost in zip(sizes, costs, strict=True)) < _HOPELESS:
+        return None
+    samples = [
+        max(MIN_SAMPLES, math.ceil(size)) if column.resolutions else 0
+        for size, column in zip(sizes, columns, strict=True)
+    ]
+    return Plan(design, samples, h_inverse, epsilon=epsilon, complexity=problem.complexity)

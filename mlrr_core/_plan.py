@@ -1,0 +1,97 @@
+"""A plan: a design, its first step and its sample sizes."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import attrs
+
+from mlrr_core import checks
+from mlrr_core._complexity import Complexity, as_complexity, unit_cost
+from mlrr_core._design import Column, Design, Matrix, columns_of
+from mlrr_core._errors import MlrrError, show
+
+
+def _as_design(design: Design) -> Design:
+    if not isinstance(design, Design):
+        raise MlrrError(f"design is {show(design)}; give a Design(matrix, refiners).")
+    return design
+
+
+def _as_samples(samples: Iterable[int]) -> tuple[int, ...]:
+    counts = checks.sequence("samples", samples)
+    return tuple(checks.integer("a sample size", count, at_least=0) for count in counts)
+
+
+def _as_h_inverse(h_inverse: int) -> int:
+    return checks.integer("h_inverse", h_inverse, at_least=1)
+
+
+@attrs.frozen
+class Plan:
+    """Everything that a run needs but the problem and the seed.
+
+    Column j of the design is sampled `samples[j]` times, at the resolutions
+    `h_inverse * refiners`. A result is judged against `epsilon`, if there is one.
+    `complexity` prices the plan; a run replaces it with its problem's rule.
+    """
+
+    design: Design = attrs.field(converter=_as_design)
+    samples: tuple[int, ...] = attrs.field(converter=_as_samples)
+    h_inverse: int = attrs.field(default=1, converter=_as_h_inverse)
+    epsilon: float | None = checks.number_field(above=0, default=None, kw_only=True)
+    complexity: Complexity = attrs.field(default="sum", converter=as_complexity, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        columns = columns_in(self)
+        if len(self.samples) != len(columns):
+            raise MlrrError(
+                f"samples is {show(list(self.samples))}, but the design has {len(columns)} "
+                "columns; give one sample size for each column."
+            )
+        for index, (column, count) in enumerate(zip(columns, self.samples, strict=True), start=1):
+            if column.resolutions and count == 0:
+                raise MlrrError(
+                    f"Column {index} has 0 samples, and leaving it out would bias the estimate; "
+                    "give it at least 2."
+                )
+
+    @property
+    def depth(self) -> int:
+        return self.design.depth
+
+    @property
+    def root(self) -> int | None:
+        return self.design.root
+
+    @property
+    def refiners(self) -> tuple[int, ...]:
+        return self.design.refiners
+
+    @property
+    def matrix(self) -> Matrix:
+        return self.design.matrix
+
+    @property
+    def cost(self) -> float:
+        """Time steps or inner samples that a run of this plan takes."""
+        return sum(n * cost for n, cost in zip(self.samples, unit_costs(self), strict=True))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "epsilon": self.epsilon,
+            "depth": self.depth,
+            "root": self.root,
+            "refiners": list(self.refiners),
+            "h_inverse": self.h_inverse,
+            "matrix": [list(row) for row in self.matrix],
+            "samples": list(self.samples),
+            "cost": self.cost,
+        }
+
+
+def columns_in(plan: Plan) -> tuple[Column, ...]:
+    return columns_of(plan.design, plan.h_inverse)
+
+
+def unit_costs(plan: Plan) -> list[float]:
+    return [unit_cost(plan.complexity, column.resolutions) for column in columns_in(plan)]

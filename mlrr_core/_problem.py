@@ -1,0 +1,75 @@
+"""A problem: a way to sample Y_h, and what is known of its errors."""
+
+from collections.abc import Callable, Iterable
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mlrr_core import checks
+from mlrr_core._complexity import Complexity, as_complexity
+from mlrr_core._errors import MlrrError, show
+
+Sampler = Callable[[np.random.Generator, tuple[int, ...], int], ArrayLike]
+
+STRONG_ERRORS = ("mean_square", "variance", "increment")
+
+
+def _as_sampler(sample: Sampler) -> Sampler:
+    if not callable(sample):
+        raise MlrrError(
+            f"sample is {show(sample)}; give a function sample(rng, resolutions, size), "
+            "or call load_problem for a file or a bundled name."
+        )
+    return sample
+
+
+def _as_strong_error(name: str) -> str:
+    return checks.choice("strong_error", name, STRONG_ERRORS)
+
+
+def _as_warnings(warnings: Iterable[str]) -> tuple[str, ...]:
+    return (warnings,) if isinstance(warnings, str) else tuple(warnings)
+
+
+@attrs.frozen
+class Problem:
+    """What to estimate: E[Y_0], given samples of Y_h for h = h_max / resolution.
+
+    `sample(rng, resolutions, size)` returns `size` independent rows, with one column for each
+    resolution. The columns of a row share their randomness. It may be called from several
+    threads at once, and must draw from `rng` alone.
+
+    The bias is taken to be E[Y_h] - E[Y_0] = sum of c_k h^(alpha k), with c_1 = `c1` and
+    |c_k| = `c_tilde`^k after it. `strong_error` says what `v1` and `beta` bound:
+
+    - "mean_square": E[(Y_h - Y_0)^2] <= v1 h^beta
+    - "variance": var(Y_h - Y_0) <= v1 h^beta
+    - "increment": var(Y_h - Y_h') <= v1 |h - h'|^beta
+
+    A pilot measures `variance`, that is var(Y_0), and `v1` where they are None.
+    `warnings` are repeated in every result.
+    """
+
+    sample: Sampler = attrs.field(converter=_as_sampler)
+    alpha: float | None = checks.number_field(above=0, default=None)
+    beta: float | None = checks.number_field(above=0, default=None)
+    h_max: float = checks.number_field(above=0, default=1.0)
+    complexity: Complexity = attrs.field(default="sum", converter=as_complexity)
+    variance: float | None = checks.number_field(at_least=0, default=None, kw_only=True)
+    v1: float | None = checks.number_field(at_least=0, default=None, kw_only=True)
+    c1: float = checks.number_field(default=1.0, kw_only=True)
+    c_tilde: float = checks.number_field(above=0, default=1.0, kw_only=True)
+    strong_error: str = attrs.field(default="mean_square", converter=_as_strong_error, kw_only=True)
+    warnings: tuple[str, ...] = attrs.field(default=(), converter=_as_warnings, kw_only=True)
+
+
+def rates_of(problem: Problem) -> tuple[float, float]:
+    """Alpha and beta, for a planner that cannot do without them."""
+    if problem.alpha is None or problem.beta is None:
+        raise MlrrError(
+            f"Planning needs both rates, but alpha is {problem.alpha} and beta is {problem.beta}. "
+            "Give them to Problem or under [structure]: the bias must fall like h^alpha, and "
+            "var(Y_h - Y_0) like h^beta."
+        )
+    return problem.alpha, problem.beta

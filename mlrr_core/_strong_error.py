@@ -1,0 +1,67 @@
+"""The paper's variance model: a pilot for var(Y_0) and V_1, and the bound that they give."""
+
+import math
+from itertools import pairwise
+
+import attrs
+
+from mlrr_core._chunks import Job
+from mlrr_core._complexity import unit_cost
+from mlrr_core._design import Column
+from mlrr_core._executor import Executor
+from mlrr_core._problem import rates_of
+from mlrr_core._streams import Purpose
+
+_PILOT_ROOT = 10
+
+
+@attrs.frozen
+class StrongError:
+    """var(Y_0), V_1 and beta under one of the three assumptions of `Problem`."""
+
+    variance: float
+    v1: float
+    beta: float
+    h_max: float
+    assumption: str
+
+    def deviation(self, column: Column) -> float:
+        """Minkowski's bound on the standard deviation of one sample of any column."""
+        if not column.resolutions:
+            return 0.0
+        steps = [self.h_max / n for n in column.resolutions]
+        factors = column.coefficients
+        if self.assumption == "increment":
+            steps = [steps[0], *(coarse - fine for coarse, fine in pairwise(steps))]
+            factors = column.tails
+        spread = sum(abs(f) * h ** (self.beta / 2) for f, h in zip(factors, steps, strict=True))
+        return abs(column.tails[0]) * math.sqrt(self.variance) + math.sqrt(self.v1) * spread
+
+
+def find_strong_error(executor: Executor, pilot_samples: int) -> tuple[StrongError, float]:
+    """The declared constants, completed by a pilot at h_max and h_max / 10; and its cost.
+
+    As in the paper's experiments, the variance at the coarsest step stands for var(Y_0).
+    """
+    problem = executor.problem
+    _, beta = rates_of(problem)
+    variance, v1, cost = problem.variance, problem.v1, 0.0
+    if variance is None or v1 is None:
+        job = Job((1, _PILOT_ROOT), pilot_samples, Purpose.PILOT)
+        (moments,) = executor.measure([job])
+        cost = job.count * unit_cost(problem.complexity, job.resolutions)
+        if variance is None:
+            variance = moments.variance_of((1, 0))
+        if v1 is None:
+            gap = moments.variance_of((0, 1))
+            if problem.strong_error == "mean_square":
+                gap += moments.mean_of((0, 1)) ** 2
+            v1 = gap / (_pilot_factor(problem.strong_error, beta) * problem.h_max**beta)
+    return StrongError(variance, v1, beta, problem.h_max, problem.strong_error), cost
+
+
+def _pilot_factor(assumption: str, beta: float) -> float:
+    """The bound on the pilot's squared gap, in units of V_1 h_max^beta."""
+    if assumption == "increment":
+        return math.pow(1 - 1 / _PILOT_ROOT, beta)
+    return (1 + math.pow(_PILOT_ROOT, -beta / 2)) ** 2

@@ -1,0 +1,83 @@
+"""Argument checks for plugin authors. Each returns the clean value or raises `MlrrError`."""
+
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import attrs
+
+from mlrr_core._errors import MlrrError, show, suggest
+
+__all__ = ["choice", "flag", "integer", "number", "number_field", "sequence"]
+
+
+def number(
+    name: str, value: object, *, above: float | None = None, at_least: float | None = None
+) -> float:
+    """A finite real number, optionally bounded from below."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise MlrrError(f"{name} is {show(value)}; give a number.")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        raise MlrrError(f"{name} is {result}; give a finite number.")
+    if above is not None and result <= above:
+        raise MlrrError(f"{name} is {value}; give a number above {above:g}.")
+    if at_least is not None and result < at_least:
+        raise MlrrError(f"{name} is {value}; give a number of at least {at_least:g}.")
+    return result
+
+
+def integer(name: str, value: object, *, at_least: int, at_most: int | None = None) -> int:
+    """A whole number in a range. Whole floats such as 1e6 are accepted."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        value = int(value)
+        if at_least <= value and (at_most is None or value <= at_most):
+            return value
+    span = f"of at least {at_least}" if at_most is None else f"from {at_least} to {at_most}"
+    raise MlrrError(f"{name} is {show(value)}; give a whole number {span}.")
+
+
+def flag(name: str, value: object) -> bool:
+    """True or false. Text is refused, because "false" would count as true."""
+    if not isinstance(value, bool):
+        raise MlrrError(f"{name} is {show(value)}; give true or false, without quotes.")
+    return value
+
+
+def choice(name: str, value: object, choices: Iterable[str]) -> str:
+    """One of a few names."""
+    known = list(choices)
+    if not isinstance(value, str) or value not in known:
+        raise MlrrError(f"Unknown {name} {show(value)}. {suggest(value, known)}")
+    return value
+
+
+def sequence(name: str, value: Any) -> tuple[Any, ...]:
+    """A non-empty list, tuple or array, as a tuple."""
+    try:
+        items = () if isinstance(value, str | bytes | Mapping | set) else tuple(value)
+    except TypeError:
+        items = ()
+    if not items:
+        raise MlrrError(f"{name} is {show(value)}; give a list with at least one entry.")
+    return items
+
+
+def number_field(
+    *, above: float | None = None, at_least: float | None = None, **options: Any
+) -> Any:
+    """An attrs field checked by `number`. With `default=None` it may also be None."""
+    optional = options.get("default", attrs.NOTHING) is None
+
+    def convert(value: object, field: "attrs.Attribute[Any]") -> float | None:
+        if optional and value is None:
+            return None
+        return number(field.name, value, above=above, at_least=at_least)
+
+    return attrs.field(converter=attrs.Converter(convert, takes_field=True), **options)

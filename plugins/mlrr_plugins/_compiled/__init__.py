@@ -1,0 +1,1 @@
+"""The compiled path: parts are traced into loops over paths, which Numba vectorises."""

@@ -1,0 +1,82 @@
+"""exp, log, sin and cos as polynomials and bit casts, good to a few ulps.
+
+LLVM does not vectorise a loop that calls the C library, and these dominate the work.
+"""
+
+import math
+from decimal import Decimal
+
+import numpy as np
+from numpy import uint64
+
+from mlrr_plugins._compiled.lowlevel import bits_of, float_of, jitable, polynomial
+
+# Taylor series, each cut where the next term falls below half an ulp on its range.
+_exp_series = polynomial([1 / math.factorial(k) for k in range(14)])
+_log_series = polynomial([2 / (2 * k + 1) for k in range(10)])
+_sin_series = polynomial([(-1) ** k / math.factorial(2 * k + 1) for k in range(8)])
+_cos_series = polynomial([(-1) ** k / math.factorial(2 * k) for k in range(9)])
+
+_LN2 = math.log(2)
+_LN2_HIGH = round(_LN2 * 2**32) / 2**32  # so short that its product with an exponent is exact
+_LN2_LOW = float(Decimal(2).ln() - Decimal(_LN2_HIGH))
+
+_MANTISSA_BITS = uint64(52)
+_MANTISSA = uint64(2**52 - 1)
+_BIAS = uint64(1023)
+_ONE = np.float64(1).view(uint64)
+_ROOT_HALF = np.float64(math.sqrt(0.5)).view(uint64)
+_INTEGERS = 2.0**52  # floats from here to 2^53 are the integers, so their low bits count
+_INTEGERS_BITS = np.float64(_INTEGERS).view(uint64)
+_ROUNDER = 1.5 * _INTEGERS
+_SMALLEST_NORMAL = float(np.finfo(float).tiny)
+
+
+@jitable
+def _power_of_two(shifted: float) -> float:
+    """2^k, given k + _ROUNDER."""
+    power: float = float_of((bits_of(shifted) + _BIAS) << _MANTISSA_BITS)
+    return power
+
+
+@jitable
+def exp(x: float) -> float:
+    x = 710.0 if x > 710.0 else x
+    x = -746.0 if x < -746.0 else x
+    shifted = x * (1 / _LN2) + _ROUNDER
+    k = shifted - _ROUNDER
+    series = _exp_series(x - k * _LN2_HIGH - k * _LN2_LOW)
+    # Two factors reach the subnormals and the largest floats, where 2^k is out of range.
+    half = 0.5 * k + _ROUNDER
+    return series * _power_of_two(half) * _power_of_two(shifted - (half - _ROUNDER))
+
+
+@jitable
+def log_of_normal(x: float) -> float:
+    """log x, for x positive, finite and not subnormal."""
+    bits = bits_of(x) + (_ONE - _ROOT_HALF)
+    k: float = float_of((bits >> _MANTISSA_BITS) | _INTEGERS_BITS) - (_INTEGERS + 1023)
+    m: float = float_of((bits & _MANTISSA) + _ROOT_HALF)  # x = 2^k m, with m^2 in [1/2, 2)
+    s = (m - 1) / (m + 1)
+    return k * _LN2 + s * _log_series(s * s)
+
+
+@jitable
+def log(x: float) -> float:
+    subnormal = x < _SMALLEST_NORMAL
+    result = log_of_normal(x * _INTEGERS if subnormal else x) - (52 * _LN2 if subnormal else 0.0)
+    special = -math.inf if x == 0 else (x if x > 0 else math.nan)
+    return result if (x > 0) & (x < math.inf) else special
+
+
+@jitable
+def sin_cos(x: float) -> tuple[float, float]:
+    """For |x| <= pi / 4."""
+    return x * _sin_series(x * x), _cos_series(x * x)
+
+
+@jitable
+def unit_interval(word: uint64) -> float:
+    """The top 52 bits of a word, as the midpoint of one of 2^52 equal cells of (0, 1)."""
+    from_one_to_two: float = float_of((word >> uint64(12)) | _ONE)
+    return from_one_to_two - (1 - 2.0**-53)

@@ -1,0 +1,28 @@
+"""The union of several uniform grids on [0, 1], walked in whole numbers and constant memory.
+
+Both paths use these functions, so they keep to what Numba can compile.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Integers = NDArray[np.int64]
+
+MAX_RESOLUTION = 2**31  # products of two resolutions must fit in 64 bits
+
+
+def next_node(done: Integers, resolutions: Integers) -> tuple[int, int]:
+    """The earliest time, as a fraction, at which a grid that has `done` steps ends its next."""
+    top, bottom = done[0] + 1, resolutions[0]
+    for i in range(1, len(resolutions)):
+        if (done[i] + 1) * bottom < top * resolutions[i]:
+            top, bottom = done[i] + 1, resolutions[i]
+    return top, bottom
+
+
+def ends_at(node: tuple[int, int], done: int, resolution: int) -> bool:
+    return (done + 1) * node[1] == node[0] * resolution
+
+
+def gap(earlier: tuple[int, int], later: tuple[int, int]) -> float:
+    return (later[0] * earlier[1] - earlier[0] * later[1]) / (earlier[1] * later[1])
