@@ -55,6 +55,11 @@ def candidates(
                 "leave those options out, or give a template's name as the design."
             )
         return [Candidate(design, design.weights)]
+    if not (design is None or isinstance(design, str) or callable(design)):
+        raise MlrrError(
+            f"design is {show(design)}; give Design(matrix, refiners), a design file or a "
+            "template's name."
+        )
     family = estimator if isinstance(estimator, Estimator) else _named(estimator)
     template = family.template if design is None else design
     try:

@@ -16,7 +16,7 @@ class MlrrError(Exception):
 
 def show(value: object) -> str:
     """A repr short enough for a message."""
-    return _BRIEF.repr(value)
+    return " ".join(line.strip() for line in _BRIEF.repr(value).splitlines())
 
 
 def describe(error: BaseException) -> str:

@@ -22,14 +22,17 @@ def cheapest_plan(
     problem: Problem, epsilon: float, options: Iterable[Candidate], strong: StrongError
 ) -> Plan | None:
     """The best of the candidates' plans, or None if every cost overflows."""
-    plans = (plan_design(problem, epsilon, candidate, strong) for candidate in options)
-    return min(filter(None, plans), key=lambda plan: plan.cost, default=None)
+    offers = (_offer(problem, epsilon, candidate, strong) for candidate in options)
+    return min(filter(None, offers), key=lambda offer: offer[0], default=(0, None))[1]
 
 
-def plan_design(
+def _offer(
     problem: Problem, epsilon: float, candidate: Candidate, strong: StrongError
-) -> Plan | None:
-    """Proposition 3.9 for the step, then Theorem 3.6 for the samples, for any matrix."""
+) -> tuple[float, Plan] | None:
+    """Proposition 3.9 for the step, then Theorem 3.6 for the samples, for any matrix.
+
+    The cost beside the plan is before rounding up, which is how the paper compares roots.
+    """
     design = candidate.design
     alpha, _ = rates_of(problem)
     terms = bias_terms(candidate.weights, design.refiners, alpha, problem)
@@ -42,10 +45,11 @@ def plan_design(
     costs = [unit_cost(problem.complexity, column.resolutions) for column in columns]
     deviations = [strong.deviation(column) for column in columns]
     sizes = allocate(deviations, costs, epsilon * math.sqrt(leading.variance_share))
-    if not sum(size * cost for size, cost in zip(sizes, costs, strict=True)) < _HOPELESS:
+    price = sum(max(size, 1) * cost for size, cost in zip(sizes, costs, strict=True))
+    if not price < _HOPELESS:
         return None
     samples = [
         max(MIN_SAMPLES, math.ceil(size)) if column.resolutions else 0
         for size, column in zip(sizes, columns, strict=True)
     ]
-    return Plan(design, samples, h_inverse, epsilon=epsilon, complexity=problem.complexity)
+    return price, Plan(design, samples, h_inverse, epsilon=epsilon, complexity=problem.complexity)

@@ -13,6 +13,7 @@ from mlrr_core._errors import MlrrError, show
 Sampler = Callable[[np.random.Generator, tuple[int, ...], int], ArrayLike]
 
 STRONG_ERRORS = ("mean_square", "variance", "increment")
+MAX_RATE = 20.0  # far above any scheme's order, and low enough for h^rate to stay in range
 
 
 def _as_sampler(sample: Sampler) -> Sampler:
@@ -52,8 +53,8 @@ class Problem:
     """
 
     sample: Sampler = attrs.field(converter=_as_sampler)
-    alpha: float | None = checks.number_field(above=0, default=None)
-    beta: float | None = checks.number_field(above=0, default=None)
+    alpha: float | None = checks.number_field(above=0, at_most=MAX_RATE, default=None)
+    beta: float | None = checks.number_field(above=0, at_most=MAX_RATE, default=None)
     h_max: float = checks.number_field(above=0, default=1.0)
     complexity: Complexity = attrs.field(default="sum", converter=as_complexity)
     variance: float | None = checks.number_field(at_least=0, default=None, kw_only=True)

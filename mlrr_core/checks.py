@@ -13,9 +13,14 @@ __all__ = ["choice", "flag", "integer", "number", "number_field", "sequence"]
 
 
 def number(
-    name: str, value: object, *, above: float | None = None, at_least: float | None = None
+    name: str,
+    value: object,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    at_most: float | None = None,
 ) -> float:
-    """A finite real number, optionally bounded from below."""
+    """A finite real number, optionally bounded."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise MlrrError(f"{name} is {show(value)}; give a number.")
     try:
@@ -28,6 +33,8 @@ def number(
         raise MlrrError(f"{name} is {value}; give a number above {above:g}.")
     if at_least is not None and result < at_least:
         raise MlrrError(f"{name} is {value}; give a number of at least {at_least:g}.")
+    if at_most is not None and result > at_most:
+        raise MlrrError(f"{name} is {value}; give a number of at most {at_most:g}.")
     return result
 
 
@@ -70,7 +77,11 @@ def sequence(name: str, value: Any) -> tuple[Any, ...]:
 
 
 def number_field(
-    *, above: float | None = None, at_least: float | None = None, **options: Any
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    at_most: float | None = None,
+    **options: Any,
 ) -> Any:
     """An attrs field checked by `number`. With `default=None` it may also be None."""
     optional = options.get("default", attrs.NOTHING) is None
@@ -78,6 +89,6 @@ def number_field(
     def convert(value: object, field: "attrs.Attribute[Any]") -> float | None:
         if optional and value is None:
             return None
-        return number(field.name, value, above=above, at_least=at_least)
+        return number(field.name, value, above=above, at_least=at_least, at_most=at_most)
 
     return attrs.field(converter=attrs.Converter(convert, takes_field=True), **options)

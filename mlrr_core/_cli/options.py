@@ -30,12 +30,20 @@ def together(*decorators: Decorator) -> Decorator:
     return apply
 
 
+def _single(context: click.Context, option: click.Parameter, values: tuple[Any, ...]) -> Any:
+    """`study` takes these options many times, so a repeat elsewhere is a likely slip."""
+    if len(values) > 1:
+        raise click.BadParameter("it is given more than once; keep one, or use `mlrr study`.")
+    return values[0] if values else None
+
+
 def epsilon(*, multiple: bool = False) -> Decorator:
     return click.option(
         "--epsilon",
         type=number,
         required=True,
-        multiple=multiple,
+        multiple=True,
+        callback=None if multiple else _single,
         help="Root mean squared error to reach, such as 0.004 or 2^-8.",
     )
 
@@ -44,7 +52,8 @@ def estimator(*, multiple: bool = False) -> Decorator:
     return click.option(
         "--estimator",
         metavar="NAME",
-        multiple=multiple,
+        multiple=True,
+        callback=None if multiple else _single,
         help="ml2r (the default), mlmc, multistep, crude, or a plugin's.",
     )
 

@@ -1,0 +1,132 @@
+import json
+import math
+import os
+import pty
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import mlrr_core as mlrr
+from support import PAPER, SIGMAS, TABLES
+
+RESULT_KEYS = "value std_error bias rmse interval converged cost seconds seed plan levels warnings"
+PLAN_KEYS = "depth root refiners h_inverse matrix samples cost"
+
+
+def test_run_prints_the_librarys_result_as_json(command):
+    done = command("run paper-call --epsilon 2^-3 --seed 0 --workers 1 --json")
+    report = json.loads(done.out)
+    expected = mlrr.estimate(mlrr.load_problem("paper-call"), 0.125, seed=0).to_dict()
+    assert done.status == 0
+    assert report == {**expected, "seconds": report["seconds"]}
+    assert set(RESULT_KEYS.split()) <= set(report)
+    assert set(PLAN_KEYS.split()) <= set(report["plan"])
+
+
+def test_the_table_shows_the_value_and_that_the_bias_is_assumed(command, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "30")
+    done = command("run paper-call --epsilon 0.05 --seed 4 --planner paper")
+    result = mlrr.estimate(mlrr.load_problem("paper-call"), 0.05, seed=4, planner="paper")
+    for text in (f"{result.value:.3f}", "(assumed)", f"{result.levels[0].samples:,}"):
+        assert text in done.out
+    assert "Warning: The bias is assumed" in done.err
+
+
+def test_plan(command):
+    line = "plan paper-barrier --epsilon 2^-8 --estimator mlmc --planner paper"
+    plan = json.loads(command(line, "--json").out)
+    assert (plan["depth"], plan["root"]) == (7, 8)
+    assert "1.67e+10" in command(line).out
+
+
+def test_a_design_file(command, tmp_path):
+    path = tmp_path / "design.json"
+    path.write_text('{"refiners": [1, 3], "matrix": [[1, "-3/2"], [0, "3/2"]]}')
+    done = command("run paper-call --epsilon 0.2 --seed 0 --json --design", path)
+    assert json.loads(done.out)["plan"]["matrix"] == [[1, -1.5], [0, 1.5]]
+    path.write_text('{"refiners": [1, 3], "matrix": [[1, -1], [0, 2]]}')
+    done = command("run paper-call --epsilon 0.2 --design", path)
+    assert done.status == 2
+    assert "total 2" in done.err
+
+
+def test_a_missed_accuracy_prints_the_report_and_exits_with_1(command, tmp_path):
+    path = tmp_path / "p.json"
+    path.write_text(json.dumps({**PAPER["call"]["problem"], "structure": {"variance": 9, "v1": 1}}))
+    done = command("run --epsilon 0.1 --planner paper --seed 0", path)
+    assert done.status == 1
+    assert "NOT reached" in done.out
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run paper-cal --epsilon 1", "'paper-call'"),
+        ("run missing.toml --epsilon 1", "missing.toml"),
+        ("run paper-call", "--epsilon"),
+        ("run paper-call --epsilon 0,1", "like 0.004"),
+        ("run paper-call --epsilon -1", "above 0"),
+        ("run paper-call --epsilon 1e-30", "--max-cost"),
+        ("run paper-call --epsilon 1 --epsilon 2", "more than once"),
+        ("run paper-call --epsilon 1 --workers 0", "workers is 0"),
+        ("study paper-call --epsilon 1 --replications 1", "replications is 1"),
+        ("study paper-call --epsilon 1 --exact nan", "exact is nan"),
+        ("study paper-call --epsilon 2^-8 --epsilon 1e-9", "predicted cost"),
+        ("rnu", "'run'"),
+    ],
+)
+def test_bad_input(command, line, message):
+    done = command(line)
+    assert (done.status, done.out) == (2, "")
+    assert message in done.err
+    assert done.err.count("Error:") == 1
+
+
+def test_plugins_lists_the_built_ins(command):
+    listed = command("plugins").out
+    for name in ("sde", "black_scholes", "euler", "put_on_call", "ml2r", "anchored", "paper-call"):
+        assert name in listed
+
+
+@pytest.mark.parametrize("name", PAPER)
+def test_study_matches_the_papers_bias_and_variance(command, name):
+    runs, printed_runs = 256, 256
+    done = command(
+        f"study paper-{name} --planner paper --estimator ml2r --estimator mlmc --json --seed 0 "
+        f"--epsilon 2^-1 --epsilon 2^-2 --epsilon 2^-3 --workers 1 --exact {PAPER[name]['value']}"
+    )
+    printed = [row for row in TABLES if row["problem"] == name and int(row["k"]) <= 3]
+    for ours, theirs in zip(json.loads(done.out)["rows"], printed, strict=True):
+        variance = float(theirs["variance"])
+        error = math.sqrt(ours["variance"] / runs + variance / printed_runs)
+        assert abs(ours["bias"] - float(theirs["bias"])) < SIGMAS * error
+        log_error = math.sqrt(2 / (runs - 1) + 2 / (printed_runs - 1))
+        assert abs(math.log(ours["variance"] / variance)) < SIGMAS * log_error
+        mean_square = ours["bias"] ** 2 + ours["variance"] * (runs - 1) / runs
+        assert ours["rmse"] == pytest.approx(math.sqrt(mean_square))
+
+
+def test_study_tables(command):
+    line = "study paper-call --epsilon 1 --replications 3 --seed 0"
+    assert "RMSE" in command(line, "--exact", 29.5).out
+    assert "RMSE" not in command(line).out
+
+
+def test_a_terminal_gets_a_progress_bar_and_ctrl_c_exits_with_130():
+    screen, terminal = pty.openpty()
+    line = [sys.executable, "-m", "mlrr_core", "run", "paper-call", "--epsilon", "3e-4"]
+    environment = {**os.environ, "TERM": "xterm"}
+    with subprocess.Popen(line, stderr=terminal, env=environment) as process:
+        os.close(terminal)
+        try:
+            shown = b""
+            while b"1%" not in shown and b"0%" not in shown:
+                shown += os.read(screen, 4096)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(timeout=60) == 130
+        finally:
+            process.kill()
+            os.close(screen)
+    assert b"Sampling" in shown

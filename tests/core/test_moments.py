@@ -1,0 +1,52 @@
+from functools import reduce
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from scipy import stats
+
+from mlrr_core._design import Column
+from mlrr_core._interval import coverage_factor, student_quantile
+from mlrr_core._moments import Moments
+
+batches = st.lists(
+    arrays(float, st.tuples(st.integers(1, 12), st.just(3)), elements=st.floats(-100, 100)),
+    min_size=2,
+    max_size=6,
+)
+
+
+@given(batches, arrays(float, 3, elements=st.floats(-3, 3)))
+def test_merged_moments_are_those_of_the_pooled_samples(batches, coefficients):
+    tails = Column((1, 2, 3), tuple(coefficients)).tails
+    pooled = np.concatenate(batches) @ coefficients
+    for order in (batches, batches[::-1]):
+        merged = reduce(Moments.merge, map(Moments.of, order), Moments.empty(3))
+        assert merged.count == len(pooled)
+        assert merged.mean_of(tails) == pytest.approx(pooled.mean(), abs=1e-10)
+        assert merged.variance_of(tails) == pytest.approx(pooled.var(ddof=1), abs=1e-8)
+
+
+def test_a_tiny_level_variance_survives_beside_a_large_one():
+    rng = np.random.default_rng(0)
+    base, gap = 1e3 * rng.standard_normal(1000), 1e-7 * rng.standard_normal(1000)
+    moments = Moments.of(np.column_stack([base, base + gap]))
+    assert moments.variance_of((0, 1)) == pytest.approx(gap.var(ddof=1), rel=1e-5, abs=0)
+
+
+def test_the_samples_are_left_unchanged():
+    samples = np.asfortranarray(np.arange(6.0).reshape(3, 2))
+    Moments.of(samples)
+    assert samples.tolist() == [[0, 1], [2, 3], [4, 5]]
+
+
+@pytest.mark.parametrize("freedom", [1, 2, 3, 4.5, 15, 1e9])
+def test_student_quantile(freedom):
+    assert student_quantile(freedom) == pytest.approx(stats.t.ppf(0.975, freedom), rel=2e-3)
+
+
+def test_the_interval_widens_only_if_the_small_level_matters():
+    assert coverage_factor([1e-9, 1], [10**6, 4]) == pytest.approx(3.182, rel=2e-3)
+    assert coverage_factor([1, 1e-9], [10**6, 4]) == pytest.approx(1.960, rel=2e-3)

@@ -1,0 +1,58 @@
+"""Reference figures and small samplers with known answers."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+
+import mlrr_core as mlrr
+
+ROOT = Path(__file__).parent.parent
+DATA = Path(__file__).parent / "data"
+PAPER = {p["name"]: p for p in json.loads((DATA / "paper_problems.json").read_text())}
+TABLES = list(csv.DictReader((DATA / "paper_tables.csv").read_text().splitlines()))
+
+LEVEL_MEAN_ACCURACY = 5e-5
+SIGMAS = 4  # a true statement fails one such test in 16,000
+
+
+def paper_tables(name, **sampler_keys):
+    tables = PAPER[name]["problem"]
+    return {**tables, "sampler": {**tables["sampler"], **sampler_keys}}
+
+
+def gaussian(rng, resolutions, size):
+    """Y_h = Y_0 + h + h^2 + B(h) for a Brownian motion B, with Y_0 ~ N(3, 4).
+
+    So var(Y_h - Y_h') = |h - h'|, and every variance is known.
+    """
+    h = 1 / np.array(resolutions[::-1], float)
+    steps = rng.standard_normal((size, len(h))) * np.sqrt(np.diff(h, prepend=0))
+    return (rng.normal(3, 2, (size, 1)) + h + h**2 + steps.cumsum(axis=1))[:, ::-1]
+
+
+GAUSSIAN = mlrr.Problem(gaussian, alpha=1, beta=1)
+DECLARED = mlrr.Problem(gaussian, alpha=1, beta=1, variance=4, v1=1)
+
+
+class Counting:
+    """Wraps a sampler, and keeps every batch that it returns."""
+
+    def __init__(self, sample=gaussian):
+        self.sample, self.batches = sample, []
+
+    def __call__(self, rng, resolutions, size):
+        batch = self.sample(rng, resolutions, size)
+        self.batches.append((resolutions, batch))
+        return batch
+
+    @property
+    def cost(self):
+        return sum(sum(resolutions) * len(batch) for resolutions, batch in self.batches)
+
+
+def assert_means(samples, expected, slack=0.0):
+    errors = samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
+    gaps = np.abs(samples.mean(axis=0) - expected)
+    assert (gaps <= SIGMAS * errors + slack).all(), (gaps, errors)
