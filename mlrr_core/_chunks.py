@@ -37,16 +37,17 @@ class Chunk:
 
 
 def chunks_of(sampler: Sampler, job: Job) -> Iterator[Chunk]:
-    if not job.resolutions or not job.count:
-        return
-    size = _chunk_size(sampler, job)
-    for index, start in enumerate(range(0, job.count, size)):
-        yield Chunk(job, index, min(size, job.count - start))
+    index, remaining = 0, job.count if job.resolutions else 0
+    while remaining:
+        size = min(remaining, _chunk_size(sampler, job, remaining))
+        yield Chunk(job, index, size)
+        index, remaining = index + 1, remaining - size
 
 
-def _chunk_size(sampler: Sampler, job: Job) -> int:
+def _chunk_size(sampler: Sampler, job: Job, remaining: int) -> int:
     if hasattr(sampler, "chunk_size"):
-        return checks.integer("chunk_size", sampler.chunk_size(job.resolutions), at_least=1)
+        size = sampler.chunk_size(job.resolutions, remaining)
+        return checks.integer("chunk_size", size, at_least=1)
     shared = -(-job.count // _MIN_CHUNKS)
     return max(1, min(_MAX_ROWS, _MAX_STEPS // job.resolutions[-1], shared))
 

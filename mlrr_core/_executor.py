@@ -17,6 +17,7 @@ from mlrr_core._problem import Problem
 from mlrr_core._streams import resolve_seed
 
 Progress = Callable[[float, float], object]
+_Queue = deque[tuple[Chunk, Future[Moments]]]
 
 _MAX_WORKERS = 1024
 _QUEUED_PER_WORKER = 4
@@ -63,13 +64,14 @@ def _in_order(
     if workers == 1:
         yield from ((chunk, work(chunk)) for chunk in chunks)
         return
-    pool = ThreadPoolExecutor(workers, thread_name_prefix="mlrr")
-    queue: deque[tuple[Chunk, Future[Moments]]] = deque()
+    pool = ThreadPoolExecutor(workers - 1, thread_name_prefix="mlrr")
+    queue: _Queue = deque()
 
     def drain(keep: int) -> Iterator[tuple[Chunk, Moments]]:
         while len(queue) > keep:
-            chunk, future = queue.popleft()
-            yield chunk, future.result()
+            if queue[0][1].done() or not _take_over(work, queue):
+                chunk, future = queue.popleft()
+                yield chunk, future.result()
 
     try:
         for chunk in chunks:
@@ -78,3 +80,20 @@ def _in_order(
         yield from drain(keep=0)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _take_over(work: Callable[[Chunk], Moments], queue: _Queue) -> bool:
+    """Do the first chunk that no thread has begun, if there is one.
+
+    The calling thread is a worker too: waking it for each result would disturb a busy core.
+    """
+    for index, (chunk, queued) in enumerate(queue):
+        if queued.cancel():
+            future: Future[Moments] = Future()
+            try:
+                future.set_result(work(chunk))
+            except Exception as error:  # raised in its turn, so that a seed gives one error
+                future.set_exception(error)
+            queue[index] = chunk, future
+            return True
+    return False

@@ -12,6 +12,7 @@ from mlrr_plugins._program import Program
 
 _NUMPY_ROWS = 2**14  # a few arrays of this length stay in the second-level cache
 _STEPS_PER_CHUNK = 2**22  # some milliseconds compiled, against 0.1 ms of Python for each chunk
+_SHARES = 4
 
 
 @attrs.frozen
@@ -22,7 +23,7 @@ class NumpySampler:
     def __call__(self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int) -> Floats:
         return _numpy_path.simulate(self.program, rng.standard_normal, _checked(resolutions), size)
 
-    def chunk_size(self, resolutions: tuple[int, ...]) -> int:
+    def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
         return min(_NUMPY_ROWS, max(_NUMPY_ROWS // 8, _STEPS_PER_CHUNK // resolutions[-1]))
 
 
@@ -46,8 +47,11 @@ class CompiledSampler:
 
         return launch.moments(self.blueprint, rng, _checked(resolutions), size)
 
-    def chunk_size(self, resolutions: tuple[int, ...]) -> int:
-        return LANES * max(1, _STEPS_PER_CHUNK // (LANES * sum(resolutions)))
+    def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
+        """Chunks shorten towards the end, so that no worker is left alone with a long one."""
+        longest = _STEPS_PER_CHUNK // sum(resolutions)
+        size = min(longest, max(longest // _SHARES, remaining // 2))
+        return LANES * max(1, -(-size // LANES))
 
 
 def sampler_for(

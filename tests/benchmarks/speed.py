@@ -17,7 +17,7 @@ import numpy_baseline
 import mlrr_core as mlrr
 
 PROBLEMS = json.loads((Path(__file__).parents[1] / "data/paper_problems.json").read_text())
-ROUNDS = 5
+ROUNDS = 11
 
 
 def timed(function, *arguments, **options):
@@ -44,11 +44,11 @@ def row(entry):
         one, result = timed(mlrr.run, problem, plan, seed=seed, workers=1)
         two, _ = timed(mlrr.run, problem, plan, seed=seed, workers=2)
         assert abs(value - result.value) < 4 * math.hypot(error, result.std_error)
-        rounds.append((plain, one, two))
-    plain, one, two = map(statistics.median, zip(*rounds, strict=True))
+        rounds.append((plain, one, plain / one, one / two))
+    plain, one, speed_up, scaling = map(statistics.median, zip(*rounds, strict=True))
     return (
-        f"| {entry['name']} | {plan.cost:.3g} | {plain:.2f} | {one:.3f} | {plain / one:.1f} "
-        f"| {one / two:.2f} | {peak_megabytes(entry['name']):.0f} |"
+        f"| {entry['name']} | {plan.cost:.3g} | {plain:.2f} | {one:.3f} | {speed_up:.1f} "
+        f"| {scaling:.2f} | {peak_megabytes(entry['name']):.0f} |"
     )
 
 

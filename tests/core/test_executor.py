@@ -103,7 +103,7 @@ def test_memory_does_not_grow_with_the_samples():
         def __call__(self, rng, resolutions, size):
             return np.zeros((size, 1))
 
-        def chunk_size(self, resolutions):
+        def chunk_size(self, resolutions, remaining):
             return 10
 
     def peak(count):

@@ -40,8 +40,9 @@ def moments(
     _run(blueprint, rng, resolutions, size, totals, np.empty((0, 0)))
     with np.errstate(invalid="ignore", over="ignore"):  # the executor reports these
         sums, lower = totals.sums.sum(axis=-1), totals.products.sum(axis=-1)
-        products = lower + np.tril(lower, k=-1).T
-        return totals.shift + sums / size, products - np.outer(sums, sums) / size
+        products = np.where(lower == 0, lower.T, lower)
+        offset = sums / size
+        return totals.shift + offset, products - offset[:, np.newaxis] * sums
 
 
 def _run(
@@ -93,5 +94,5 @@ def _aligned(*shape: int) -> NDArray[Any]:
     """Zeros that start on a cache line: a vector that straddles two costs twice as much."""
     count = math.prod(shape)
     block = np.zeros(count + _CACHE_LINE // 8)
-    skip = -block.ctypes.data % _CACHE_LINE // 8
+    skip = -block.__array_interface__["data"][0] % _CACHE_LINE // 8
     return block[skip : skip + count].reshape(shape)
