@@ -50,7 +50,9 @@ def main(deepest):
             )
     for name, column in zip(("bias", "variance"), zip(*gaps, strict=True), strict=True):
         spread = math.sqrt(sum(gap**2 for gap in column) / len(column))
-        print(f"\n{name}: RMS gap {spread:.2f}, largest {max(map(abs, column)):.2f} standard errors")
+        print(
+            f"\n{name}: RMS gap {spread:.2f}, largest {max(map(abs, column)):.2f} standard errors"
+        )
 
 
 if __name__ == "__main__":

@@ -220,3 +220,14 @@ def test_a_diffusion_of_the_wrong_shape(backend, rows):
 
     with pytest.raises(mlrr.MlrrError, match="Wrong.diffusion.*return a list of 1"):
         draw(sampler_of(backend, Wrong(), Final()), (1,), 5)
+
+
+def test_errors_over_many_seeds_are_as_large_as_the_standard_error_says():
+    means, runs = PAPER["call"]["level_means"], 400
+    design = mlrr.Design.from_weights(mlrr.weights([1, 4, 16], 1), [1, 4, 16])
+    exact = np.dot(design.weights, [means[str(n)] for n in design.refiners])
+    problem, plan = mlrr.load_problem("paper-call"), mlrr.Plan(design, [2_500_000, 400_000, 90_000])
+    results = (mlrr.run(problem, plan, seed=seed) for seed in range(runs))
+    scores = np.array([(result.value - exact) / result.std_error for result in results])
+    assert abs(scores.mean()) < SIGMAS / runs**0.5
+    assert abs(scores.var() - 1) < SIGMAS * (2 / runs) ** 0.5
