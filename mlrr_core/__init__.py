@@ -1,6 +1,6 @@
 """Multilevel Monte Carlo and multilevel Richardson-Romberg estimators for any design matrix."""
 
-from mlrr_core import checks
+from mlrr_core import checks, inputs
 from mlrr_core._api import estimate, plan, run
 from mlrr_core._design import Design
 from mlrr_core._errors import MlrrError
@@ -25,6 +25,7 @@ __all__ = [
     "estimate",
     "geometric_refiners",
     "hookimpl",
+    "inputs",
     "linear_refiners",
     "load_design",
     "load_problem",

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator
-from pathlib import Path
 
 import attrs
 
@@ -47,7 +46,7 @@ def candidates(
     root: int | None,
 ) -> list[Candidate]:
     if isinstance(design, os.PathLike) or (isinstance(design, str) and is_file_name(design)):
-        design = load_design(Path(design))
+        design = load_design(design, problem.alpha)
     if isinstance(design, Design):
         if estimator != DEFAULT_ESTIMATOR or depth is not None or root is not None:
             raise MlrrError(

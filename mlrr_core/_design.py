@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable
-from fractions import Fraction
 from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from mlrr_core import checks
+from mlrr_core._entries import Rows, as_float, as_rows, convert_entries, require_row_each
 from mlrr_core._errors import MlrrError, describe, show
 from mlrr_core._refiners import as_refiners, root_of
 from mlrr_core._registry import installed
@@ -33,51 +33,26 @@ class Column:
         return tuple(math.fsum(self.coefficients[i:]) for i in range(len(self.coefficients)))
 
 
-def _as_entry(name: str, value: object) -> float:
-    if isinstance(value, str):
-        # Fraction would expand an exponent such as 1e999999999 digit by digit.
-        try:
-            value = Fraction(value.replace(" ", "")) if "/" in value else float(value)
-        except (ValueError, ZeroDivisionError):
-            raise MlrrError(
-                f'{name} is {show(value)}; give a number, or a fraction such as "-1/3".'
-            ) from None
-    return checks.number(name, value) + 0.0  # turns -0.0 into 0.0
-
-
-def _as_matrix(rows: Iterable[Iterable[Any]]) -> Matrix:
-    matrix = tuple(
-        tuple(
-            _as_entry(f"matrix row {i}, column {j}", entry)
-            for j, entry in enumerate(checks.sequence(f"matrix row {i}", row), start=1)
-        )
-        for i, row in enumerate(checks.sequence("matrix", rows), start=1)
-    )
-    lengths = [len(row) for row in matrix]
-    if len(set(lengths)) > 1:
-        raise MlrrError(
-            f"The matrix rows have lengths {show(lengths)}; pad them with zeros to one length."
-        )
-    return matrix
-
-
 @attrs.frozen
 class Design:
     """A design matrix T: one row a refiner, one column an independently sampled level.
 
     The estimator is the sum over columns j of the mean of sum_i T[i][j] Y_(h / n_i). The row
     sums decide its bias, and the columns its variance and cost. The entries must total 1.
+    They may be exact (fractions, sympy numbers, or text such as "sqrt(2)/3"): `matrix` holds
+    them as floats, and `mlrr_theory.verify` sees them as they were given.
     """
 
-    matrix: Matrix = attrs.field(converter=_as_matrix)
+    _given: Rows[Any] = attrs.field(alias="matrix", converter=as_rows, eq=False, repr=False)
+    matrix: Matrix = attrs.field(init=False)
     refiners: tuple[int, ...] = attrs.field(converter=as_refiners)
 
+    @matrix.default
+    def _floats(self) -> Matrix:
+        return convert_entries(self._given, as_float)
+
     def __attrs_post_init__(self) -> None:
-        if len(self.matrix) != len(self.refiners):
-            raise MlrrError(
-                f"The matrix has {len(self.matrix)} rows for {len(self.refiners)} refiners; "
-                "give one row for each refiner."
-            )
+        require_row_each(self.matrix, self.refiners)
         entries = [entry for row in self.matrix for entry in row]
         size = checks.number("The sum of the matrix's magnitudes", sum(map(abs, entries)))
         total = math.fsum(entries)
@@ -129,6 +104,10 @@ class Design:
     def weights(self) -> tuple[float, ...]:
         """The row sums."""
         return tuple(math.fsum(row) for row in self.matrix)
+
+
+def given_rows(design: Design) -> Rows[Any]:
+    return design._given
 
 
 def columns_of(design: Design, h_inverse: int) -> tuple[Column, ...]:

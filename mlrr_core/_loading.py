@@ -9,10 +9,13 @@ from typing import Any
 import attrs
 
 from mlrr_core import checks
-from mlrr_core._design import Design
+from mlrr_core._design import Design, given_rows
+from mlrr_core._entries import Rows, T, as_float, as_rows, convert_entries, require_row_each
 from mlrr_core._errors import MlrrError, describe, located, show, suggest
+from mlrr_core._expressions import Expression
 from mlrr_core._files import is_file_name, read_table
 from mlrr_core._problem import Problem
+from mlrr_core._refiners import as_refiners
 from mlrr_core._registry import installed
 
 _PARTS = ("model", "scheme", "payoff")
@@ -37,11 +40,41 @@ def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:
         return _assemble(read_table(Path(name)))
 
 
-def load_design(path: str | os.PathLike[str]) -> Design:
-    """A design from a .toml or .json file with the keys `refiners` and `matrix`."""
+def load_design(path: str | os.PathLike[str], alpha: float | None = None) -> Design:
+    """A design from a .toml or .json file. `alpha` is put into entries that mention it."""
+
+    def keep_exact(place: str, entry: Any) -> Any:
+        if not isinstance(entry, Expression):
+            return entry
+        return as_float(place, entry, alpha) if "alpha" in entry.text else entry.text
+
+    rows, refiners = read_design(path, keep_exact)
     with located(os.fspath(path)):
-        design: Design = _call(Design, read_table(Path(path)))
-    return design
+        return Design(rows, refiners)
+
+
+def read_design(
+    source: Design | Mapping[str, Any] | str | os.PathLike[str], convert: Callable[[str, Any], T]
+) -> tuple[Rows[T], tuple[int, ...]]:
+    """The rows and refiners of a design, a design file or a mapping, whatever the entries total.
+
+    Each entry becomes `convert(place, entry)`. Text arrives as an `Expression` in alpha and sqrt.
+    """
+    if isinstance(source, str | os.PathLike):
+        with located(os.fspath(source)):
+            return read_design(read_table(Path(source)), convert)
+    if isinstance(source, Design):
+        return convert_entries(given_rows(source), convert), source.refiners
+    if not isinstance(source, Mapping):
+        raise MlrrError(
+            f"The design is {show(source)}; give a Design, a design file, or a mapping with "
+            "`matrix` and `refiners`."
+        )
+    rows, refiners = _call(
+        lambda matrix, refiners: (as_rows(matrix), as_refiners(refiners)), source
+    )
+    require_row_each(rows, refiners)
+    return convert_entries(rows, convert), refiners
 
 
 def _assemble(tables: Mapping[str, Any]) -> Problem:

@@ -4,11 +4,12 @@ import subprocess
 import sys
 
 import pytest
-from support import ROOT
 
 import mlrr_core
 import mlrr_plugins
+import mlrr_theory
 from mlrr_core._registry import installed
+from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -46,7 +47,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_public_name_is_in_the_reference():
-    for name in [*mlrr_core.__all__, *mlrr_plugins.__all__]:
+    for name in [*mlrr_core.__all__, *mlrr_plugins.__all__, *mlrr_theory.__all__]:
         assert re.search(rf"`{name}\b", text("python.md")), name
 
 

@@ -58,8 +58,8 @@ def test_designs_are_frozen_values():
         ([-1, 2], "row 1 is -1"),
         ([[1, np.nan], [0, 2]], "row 1, column 2 is nan"),
         ([[1, "1/0"], [0, 2]], "'1/0'"),
-        ([[1, "1e999999999"], [0, 2]], "finite"),
-        ([[1, "alpha"], [0, 2]], "fraction"),
+        ([[1, "1e999999999"], [0, 2]], "too large"),
+        ([[1, "alpha"], [0, 2]], "alpha is not known"),
         ([[1e308, 1e308], [-1e308, -1e308]], "finite"),
     ],
 )
