@@ -35,8 +35,8 @@ def verify(
             any sympy expressions.
         alpha: A number, or text such as "1/2". Left out, it stays a symbol, and a term counts as
             cancelled only if it vanishes for every alpha.
-        tolerance: For float entries, or an alpha that is no simple fraction: a sum counts as 0 if it is this small beside
-            its terms. Other designs are judged exactly.
+        tolerance: For float entries, or an alpha that is no simple fraction: a sum counts as 0 if
+            it is this small beside its terms. Other designs are judged exactly.
         complexity: A rule to report beside `sum` and `max`. It is called on sympy expressions.
     """
     rate = _symbols.alpha if alpha is None else as_exponent("alpha", alpha)
