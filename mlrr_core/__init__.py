@@ -3,6 +3,7 @@
 from mlrr_core import checks, inputs
 from mlrr_core._api import estimate, plan, run
 from mlrr_core._design import Design
+from mlrr_core._diagnosis import Diagnosis, diagnose
 from mlrr_core._errors import MlrrError
 from mlrr_core._estimators import Estimator
 from mlrr_core._hooks import hookimpl
@@ -15,6 +16,7 @@ from mlrr_core._weights import weights
 
 __all__ = [
     "Design",
+    "Diagnosis",
     "Estimator",
     "Level",
     "MlrrError",
@@ -22,6 +24,7 @@ __all__ = [
     "Problem",
     "Result",
     "checks",
+    "diagnose",
     "estimate",
     "geometric_refiners",
     "hookimpl",

@@ -1,57 +1,55 @@
 """`plan`, `run` and `estimate`."""
 
-import math
 import time
+from collections.abc import Iterable
 
 import attrs
 
 from mlrr_core import checks
-from mlrr_core._allocation import top_up
-from mlrr_core._candidates import DEFAULT_ESTIMATOR, DesignOption, candidates
+from mlrr_core._adaptive.planner import Adaptive
+from mlrr_core._candidates import DEFAULT_ESTIMATOR, DesignOption, as_request
 from mlrr_core._chunks import Job
 from mlrr_core._errors import MlrrError, show
 from mlrr_core._estimators import Estimator
 from mlrr_core._executor import Executor, Progress
-from mlrr_core._moments import Moments
-from mlrr_core._paper import cheapest_plan
-from mlrr_core._plan import Plan, columns_in, unit_costs
-from mlrr_core._problem import Problem, rates_of
+from mlrr_core._goal import MAX_RESOLUTION, Goal, as_max_cost, too_costly
+from mlrr_core._paper import paper_plan
+from mlrr_core._plan import Plan, columns_in
+from mlrr_core._problem import Problem
 from mlrr_core._result import Result
 from mlrr_core._streams import Purpose
-from mlrr_core._strong_error import find_strong_error
 from mlrr_core._summary import summarise
 
-PLANNERS = ("paper",)
 POINTS = ("random",)
-PILOT_SAMPLES = 100_000
 MAX_RUN_COST = 1e13  # some hours of one core on the compiled path
-MAX_PLAN_COST = 1e18  # a plan is free to look at, so only the absurd is refused
-
-_TOP_UP_ROUNDS = 8
-_TOP_UP_AIM = 0.99  # aiming just under the target mostly spares a second round
+MAX_PLAN_COST = 1e18  # a plan is cheap to look at, so only the absurd is refused
 
 
 def plan(
     problem: Problem,
-    epsilon: float,
+    epsilon: float | Iterable[float] | None = None,
     *,
+    budget: float | None = None,
     estimator: str | Estimator = DEFAULT_ESTIMATOR,
     design: DesignOption = None,
-    planner: str | None = None,
+    planner: str = "adaptive",
     depth: int | None = None,
     root: int | None = None,
-    pilot_samples: int = PILOT_SAMPLES,
+    pilot_samples: int | None = None,
     max_cost: float = MAX_PLAN_COST,
+    max_resolution: int | None = None,
     points: str = "random",
     seed: int | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Plan:
-    """The cheapest plan for a root mean squared error of `epsilon`. See `estimate`."""
-    executor = _executor(problem, points, seed, workers, progress)
-    return _plan(
-        executor, epsilon, estimator, design, planner, depth, root, pilot_samples, max_cost
-    )[0]
+    """The cheapest plan that a pilot can find. See `estimate` for the options."""
+    executor = executor_for(problem, points, seed, workers, progress)
+    request = as_request(problem, estimator, design, depth, root)
+    goal = _goal(planner, epsilon, budget, max_cost, max_resolution, pilot_samples)
+    if planner == "paper":
+        return paper_plan(executor, request, goal, pilot_samples)[0]
+    return Adaptive.start(executor, request, goal).plan()
 
 
 def run(
@@ -66,62 +64,66 @@ def run(
 ) -> Result:
     """Draw exactly the samples of `plan`. See `estimate` for the options."""
     started = time.perf_counter()
-    executor = _executor(problem, points, seed, workers, progress)
+    executor = executor_for(problem, points, seed, workers, progress)
     if not isinstance(plan, Plan):
         raise MlrrError(f"plan is {show(plan)}; give a Plan, such as one from mlrr.plan.")
-    plan = _affordable(attrs.evolve(plan, complexity=problem.complexity), max_cost)
-    result = summarise(problem, plan, _draw(executor, plan, plan.samples), executor.seed)
-    return attrs.evolve(result, seconds=time.perf_counter() - started)
+    plan = attrs.evolve(plan, complexity=problem.complexity)
+    if plan.cost > as_max_cost(max_cost):
+        raise too_costly(plan.cost, plan.epsilon, max_cost)
+    return attrs.evolve(_carry_out(executor, plan), seconds=time.perf_counter() - started)
 
 
 def estimate(
     problem: Problem,
-    epsilon: float,
+    epsilon: float | Iterable[float] | None = None,
     *,
+    budget: float | None = None,
     estimator: str | Estimator = DEFAULT_ESTIMATOR,
     design: DesignOption = None,
-    planner: str | None = None,
+    planner: str = "adaptive",
     depth: int | None = None,
     root: int | None = None,
-    pilot_samples: int = PILOT_SAMPLES,
+    pilot_samples: int | None = None,
     max_cost: float = MAX_RUN_COST,
+    max_resolution: int | None = None,
     points: str = "random",
     seed: int | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Estimate E[Y_0] to a root mean squared error of `epsilon`: plan, then run.
+    """Estimate E[Y_0] to a root mean squared error of `epsilon`, or as well as `budget` allows.
 
     Args:
+        epsilon: One tolerance, or one for each output.
+        budget: A cost to spend, pilot included, in place of `epsilon`.
         estimator: "ml2r", "mlmc", "multistep", "crude", a plugin's name, or an `Estimator`.
-        design: A template or its name, to lay out the estimator; or a `Design` or a design
-            file, to use as it is.
-        planner: "paper" runs the paper's plan and no more. By default, samples are then added
-            if the measured variance shows that the plan fell short.
+        design: "optimal", or a template or its name, to lay out the estimator; or a `Design` or a
+            design file, to use as it is.
+        planner: "adaptive" measures the variances and the bias, and refines its plan as it goes.
+            "paper" runs the paper's plan, with the bias assumed.
         depth: Fixes the number of refiners R.
         root: Fixes the ratio M of geometric refiners.
-        pilot_samples: The size of the pilot, run if the problem lacks `variance` or `v1`.
+        pilot_samples: The size of the paper planner's pilot: 100,000 unless given.
         max_cost: A plan that costs more is refused.
+        max_resolution: The finest that the adaptive planner may use: 2^20 unless given.
         points: The source of randomness.
         seed: The same seed gives the same bits. Without one, one is drawn and reported.
         workers: Threads; by default one for each usable core.
         progress: Called with the cost done and the cost due in the current stage.
     """
     started = time.perf_counter()
-    executor = _executor(problem, points, seed, workers, progress)
-    chosen, pilot_cost = _plan(
-        executor, epsilon, estimator, design, planner, depth, root, pilot_samples, max_cost
-    )
-    moments = _draw(executor, chosen, chosen.samples)
-    result = summarise(problem, chosen, moments, executor.seed)
-    if planner is None:
-        result = _topped_up(executor, result, moments, float(epsilon), max_cost)
-    return attrs.evolve(
-        result, cost=result.cost + pilot_cost, seconds=time.perf_counter() - started
-    )
+    executor = executor_for(problem, points, seed, workers, progress)
+    request = as_request(problem, estimator, design, depth, root)
+    goal = _goal(planner, epsilon, budget, max_cost, max_resolution, pilot_samples)
+    if planner == "paper":
+        chosen, pilot_cost = paper_plan(executor, request, goal, pilot_samples)
+        result = attrs.evolve(_carry_out(executor, chosen), cost=chosen.cost + pilot_cost)
+    else:
+        result = Adaptive.start(executor, request, goal).estimate()
+    return attrs.evolve(result, seconds=time.perf_counter() - started)
 
 
-def _executor(
+def executor_for(
     problem: Problem, points: str, seed: int | None, workers: int | None, progress: Progress | None
 ) -> Executor:
     if not isinstance(problem, Problem):
@@ -132,75 +134,29 @@ def _executor(
     return Executor(problem, seed, workers, progress)
 
 
-def _plan(
-    executor: Executor,
-    epsilon: float,
-    estimator: str | Estimator,
-    design: DesignOption,
-    planner: str | None,
-    depth: int | None,
-    root: int | None,
-    pilot_samples: int,
+def _goal(
+    planner: str,
+    epsilon: float | Iterable[float] | None,
+    budget: float | None,
     max_cost: float,
-) -> tuple[Plan, float]:
-    """The plan and the cost of its pilot. Every option is checked before any sampling."""
-    problem = executor.problem
-    epsilon = checks.number("epsilon", epsilon, above=0)
-    pilot_samples = checks.integer("pilot_samples", pilot_samples, at_least=2)
-    if planner is not None:
-        checks.choice("planner", planner, PLANNERS)
-    _as_limit(max_cost)
-    rates_of(problem)
-    options = candidates(problem, epsilon, estimator, design, depth, root)
-    strong, pilot_cost = find_strong_error(executor, pilot_samples)
-    chosen = cheapest_plan(problem, epsilon, options, strong)
-    if chosen is None:
-        raise MlrrError(
-            f"At epsilon = {epsilon:g} and alpha = {problem.alpha:g} the predicted cost is above "
-            "1e+200, which no max_cost allows. Ask for a larger epsilon."
-        )
-    return _affordable(chosen, max_cost), pilot_cost
+    max_resolution: int | None,
+    pilot_samples: int | None,
+) -> Goal:
+    unused: dict[str, dict[str, object]] = {
+        "adaptive": {"pilot_samples": pilot_samples},
+        "paper": {"budget": budget, "max_resolution": max_resolution},
+    }
+    for name, value in unused[checks.choice("planner", planner, unused)].items():
+        if value is not None:
+            raise MlrrError(
+                f"{name} is {show(value)}, but the {planner} planner has no use for it; leave it "
+                "out, or choose the other planner."
+            )
+    finest = MAX_RESOLUTION if max_resolution is None else max_resolution
+    return Goal(epsilon=epsilon, budget=budget, max_cost=max_cost, max_resolution=finest)
 
 
-def _as_limit(max_cost: float) -> float:
-    return math.inf if max_cost == math.inf else checks.number("max_cost", max_cost, above=0)
-
-
-def _affordable(plan: Plan, max_cost: float) -> Plan:
-    if plan.cost > _as_limit(max_cost):
-        cause = "" if plan.epsilon is None else f" for epsilon = {plan.epsilon:g}"
-        remedy = "Draw fewer samples" if plan.epsilon is None else "Ask for a larger epsilon"
-        raise MlrrError(
-            f"The predicted cost{cause} is {plan.cost:.3g}, above the limit of {max_cost:.3g}. "
-            f"{remedy}, or raise the limit with --max-cost (max_cost= in Python)."
-        )
-    return plan
-
-
-def _draw(executor: Executor, plan: Plan, counts: tuple[int, ...], round: int = 0) -> list[Moments]:
-    levels = enumerate(zip(columns_in(plan), counts, strict=True))
-    return executor.measure(
-        [Job(column.resolutions, n, Purpose.RUN, level, round) for level, (column, n) in levels]
-    )
-
-
-def _topped_up(
-    executor: Executor, result: Result, moments: list[Moments], epsilon: float, max_cost: float
-) -> Result:
-    """Add samples until the measured variance fits: the paper's V_1 can be too low."""
-    for round in range(1, _TOP_UP_ROUNDS + 1):
-        if result.converged or result.bias >= epsilon:
-            break
-        before = result.plan
-        deviations = [math.sqrt(level.variance) for level in result.levels]
-        target = _TOP_UP_AIM * math.sqrt(epsilon**2 - result.bias**2)
-        after = attrs.evolve(
-            before, samples=top_up(before.samples, deviations, unit_costs(before), target)
-        )
-        if after.cost > max_cost:
-            reason = f"Reaching it would cost {after.cost:.3g}; raise max_cost to allow that."
-            return attrs.evolve(result, warnings=(*result.warnings, reason))
-        extra = tuple(new - old for new, old in zip(after.samples, before.samples, strict=True))
-        moments = list(map(Moments.merge, moments, _draw(executor, after, extra, round)))
-        result = summarise(executor.problem, after, moments, executor.seed)
-    return result
+def _carry_out(executor: Executor, plan: Plan) -> Result:
+    levels = enumerate(zip(columns_in(plan), plan.samples, strict=True))
+    jobs = [Job(column.resolutions, n, Purpose.RUN, level) for level, (column, n) in levels]
+    return summarise(executor.problem, plan, executor.measure(jobs), executor.seed)

@@ -2,9 +2,11 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 import attrs
 
+from mlrr_core import checks
 from mlrr_core._design import Design
 from mlrr_core._errors import MlrrError, describe, show
 from mlrr_core._estimators import Estimator
@@ -25,8 +27,63 @@ from mlrr_core._templates import Template
 DesignOption = Design | Template | str | os.PathLike[str] | None
 
 DEFAULT_ESTIMATOR = "ml2r"
+OPTIMAL = "optimal"
 _ROOTS = range(2, 11)
 _SEARCHED_DEPTHS = range(2, 13)
+
+
+@attrs.frozen
+class Request:
+    """The user's options, checked. `design` is a design, a template, "optimal", or left open."""
+
+    estimator: Estimator
+    design: Design | Template | str | None
+    depth: int | None
+    root: int | None
+
+
+def as_request(
+    problem: Problem,
+    estimator: str | Estimator,
+    design: DesignOption,
+    depth: int | None,
+    root: int | None,
+) -> Request:
+    if isinstance(design, os.PathLike) or (isinstance(design, str) and is_file_name(design)):
+        design = load_design(design, problem.alpha)
+    if isinstance(design, Design):
+        if estimator != DEFAULT_ESTIMATOR or depth is not None or root is not None:
+            raise MlrrError(
+                "A design matrix fixes the estimator, the depth and the root; "
+                "leave those options out, or give a template's name as the design."
+            )
+    elif isinstance(design, str):
+        checks.choice("design", design, [*installed().entries("template"), OPTIMAL])
+    elif not (design is None or callable(design)):
+        raise MlrrError(
+            f"design is {show(design)}; give Design(matrix, refiners), a design file or a "
+            "template's name."
+        )
+    return Request(
+        estimator if isinstance(estimator, Estimator) else _named(estimator),
+        design,
+        None if depth is None else as_depth(depth),
+        None if root is None else as_root(root),
+    )
+
+
+@contextmanager
+def guarded(estimator: Estimator) -> Iterator[None]:
+    """For calls into an estimator, which may be a plugin's."""
+    try:
+        yield
+    except MlrrError:
+        raise
+    except Exception as error:
+        raise MlrrError(
+            f"The estimator {show(estimator.weights)} raised {describe(error)}. Check its "
+            "weights(refiners, problem) and depth(problem, epsilon, root)."
+        ) from error
 
 
 @attrs.frozen
@@ -37,40 +94,17 @@ class Candidate:
     weights: tuple[float, ...]
 
 
-def candidates(
-    problem: Problem,
-    epsilon: float,
-    estimator: str | Estimator,
-    design: DesignOption,
-    depth: int | None,
-    root: int | None,
-) -> list[Candidate]:
-    if isinstance(design, os.PathLike) or (isinstance(design, str) and is_file_name(design)):
-        design = load_design(design, problem.alpha)
+def candidates(problem: Problem, epsilon: float, request: Request) -> list[Candidate]:
+    """For the paper planner."""
+    family, design = request.estimator, request.design
     if isinstance(design, Design):
-        if estimator != DEFAULT_ESTIMATOR or depth is not None or root is not None:
-            raise MlrrError(
-                "A design matrix fixes the estimator, the depth and the root; "
-                "leave those options out, or give a template's name as the design."
-            )
         return [Candidate(design, design.weights)]
-    if not (design is None or isinstance(design, str) or callable(design)):
-        raise MlrrError(
-            f"design is {show(design)}; give Design(matrix, refiners), a design file or a "
-            "template's name."
-        )
-    family = estimator if isinstance(estimator, Estimator) else _named(estimator)
+    if design == OPTIMAL:
+        raise MlrrError("The optimal design needs measured covariances; use the adaptive planner.")
+    with guarded(family):
+        choices = _refiner_choices(family, problem, epsilon, request.depth, request.root)
+        weights = {n: tuple(family.weights(n, problem)) for n in dict.fromkeys(choices)}
     template = family.template if design is None else design
-    try:
-        shapes = dict.fromkeys(_refiner_choices(family, problem, epsilon, depth, root))
-        weights = {refiners: tuple(family.weights(refiners, problem)) for refiners in shapes}
-    except MlrrError:
-        raise
-    except Exception as error:
-        raise MlrrError(
-            f"The estimator {show(estimator)} raised {describe(error)}. Check its "
-            "weights(refiners, problem) and depth(problem, epsilon, root)."
-        ) from error
     return [Candidate(Design.from_weights(w, n, template), w) for n, w in weights.items()]
 
 
@@ -87,11 +121,8 @@ def _refiner_choices(
     family: Estimator, problem: Problem, epsilon: float, depth: int | None, root: int | None
 ) -> Iterator[tuple[int, ...]]:
     linear = family.spacing == "linear" and root is None
-    for m in _ROOTS if root is None else [as_root(root)]:
-        if depth is not None:
-            chosen: int | None = as_depth(depth)
-        else:
-            chosen = family.depth(problem, epsilon, m) if family.depth else None
+    for m in _ROOTS if root is None else [root]:
+        chosen = depth or (family.depth(problem, epsilon, m) if family.depth else None)
         for r in _SEARCHED_DEPTHS if chosen is None else [chosen]:
             if r <= MAX_DEPTH and (linear or m ** (r - 1) <= MAX_REFINER):
                 yield linear_refiners(r) if linear else geometric_refiners(r, m)

@@ -9,13 +9,14 @@ import numpy as np
 from mlrr_core import checks
 from mlrr_core._arrays import Floats
 from mlrr_core._errors import MlrrError, describe, show
-from mlrr_core._moments import Moments
+from mlrr_core._moments import Batch, Moments
 from mlrr_core._problem import Sampler
 from mlrr_core._streams import Purpose, stream
 
 _MAX_ROWS = 2**15
 _MAX_STEPS = 2**20  # bounds the memory of a sampler that draws all its steps at once
-_MIN_CHUNKS = 8  # lets workers share a few costly samples
+_MIN_CHUNKS = 4  # lets workers share a few costly samples
+_MIN_ROWS = 16
 
 
 @attrs.frozen
@@ -27,6 +28,11 @@ class Job:
     purpose: Purpose
     level: int = 0
     round: int = 0
+
+    @property
+    def higher(self) -> bool:
+        """Whether third and fourth moments are kept. They are too slow for a whole run."""
+        return self.purpose is Purpose.PILOT
 
 
 @attrs.frozen
@@ -47,18 +53,19 @@ def chunks_of(sampler: Sampler, job: Job) -> Iterator[Chunk]:
 def _chunk_size(sampler: Sampler, job: Job, remaining: int) -> int:
     if hasattr(sampler, "chunk_size"):
         size = sampler.chunk_size(job.resolutions, remaining)
-        return checks.integer("chunk_size", size, at_least=1)
-    shared = -(-job.count // _MIN_CHUNKS)
+        size = checks.integer("chunk_size", size, at_least=1)
+        return min(size, _MAX_ROWS) if job.higher else size  # these samples are stored
+    shared = max(_MIN_ROWS, -(-job.count // _MIN_CHUNKS))
     return max(1, min(_MAX_ROWS, _MAX_STEPS // job.resolutions[-1], shared))
 
 
-def sample_chunk(sampler: Sampler, seed: int, chunk: Chunk) -> Moments:
+def sample_chunk(sampler: Sampler, seed: int, chunk: Chunk) -> Batch:
     """Call the sampler once, and refuse whatever would make the estimate wrong."""
     job = chunk.job
     rng = stream(seed, job.purpose, job.level, job.round, chunk.index)
     try:
-        moments = _measure(sampler, rng, job.resolutions, chunk.size)
-        _require_finite(moments)
+        batch = _measure(sampler, rng, job, chunk.size)
+        _require_finite(batch)
     except Exception as error:
         name = getattr(sampler, "__name__", getattr(sampler, "name", type(sampler).__name__))
         where = f"The sampler {name!r} failed at resolutions {job.resolutions} with seed {seed}"
@@ -68,35 +75,36 @@ def sample_chunk(sampler: Sampler, seed: int, chunk: Chunk) -> Moments:
             f"{where}: {describe(error)}. It is called as sample(rng, resolutions, size), and "
             f"must return an array of shape {(chunk.size, len(job.resolutions))}."
         ) from error
-    return moments
+    return batch
 
 
-def _measure(
-    sampler: Sampler, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
-) -> Moments:
-    width = len(resolutions)
-    if hasattr(sampler, "moments"):
-        mean, comoment = sampler.moments(rng, resolutions, size)
-        return Moments(size, _as_reals(mean, (width,)), _as_reals(comoment, (width, width)))
-    samples = _as_reals(sampler(rng, resolutions, size), (size, width))
+def _measure(sampler: Sampler, rng: np.random.Generator, job: Job, size: int) -> Batch:
+    width = len(job.resolutions)
+    if hasattr(sampler, "moments") and not job.higher:
+        mean, comoment = sampler.moments(rng, job.resolutions, size)
+        return Batch(
+            (Moments(size, _as_reals(mean, (width,)), _as_reals(comoment, (width, width))),)
+        )
+    samples = _as_reals(sampler(rng, job.resolutions, size), (size, width), vector=True)
+    outputs = np.moveaxis(samples, 2, 0) if samples.ndim == 3 else [samples]
     with np.errstate(invalid="ignore", over="ignore"):  # reported by _require_finite
-        return Moments.of(samples)
+        return Batch(tuple(Moments.of(values, job.higher) for values in outputs), samples.ndim == 3)
 
 
-def _as_reals(values: Any, shape: tuple[int, ...]) -> Floats:
+def _as_reals(values: Any, shape: tuple[int, ...], vector: bool = False) -> Floats:
     array = np.asarray(values)
     if array.dtype.kind not in "biuf" or np.ma.is_masked(values):
         raise MlrrError(f"it returned {show(values)}; return real numbers in shape {shape}.")
-    if array.shape != shape:
+    if array.shape != shape and not (vector and array.shape[:-1] == shape and array.size):
         raise MlrrError(
             f"it returned shape {array.shape}; return shape {shape}, with one row a sample and "
-            "one column a resolution."
+            "one column a resolution, and a last axis only if there are several outputs."
         )
     return array.astype(np.float64, copy=False)
 
 
-def _require_finite(moments: Moments) -> None:
-    if not (np.isfinite(moments.mean).all() and np.isfinite(moments.comoment).all()):
+def _require_finite(batch: Batch) -> None:
+    if not all(np.isfinite(m.mean).all() and np.isfinite(m.comoment).all() for m in batch.outputs):
         raise MlrrError(
             "it gave NaN, infinity or a value too large to square. Dropping such samples would "
             "bias the mean, so mend their cause; the same seed reproduces them."

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from mlrr_core import checks
+from mlrr_core._arrays import Floats
 from mlrr_core._entries import Rows, as_float, as_rows, convert_entries, require_row_each
 from mlrr_core._errors import MlrrError, describe, show
 from mlrr_core._refiners import as_refiners, root_of
@@ -71,10 +72,9 @@ class Design:
     ) -> Self:
         """The design with these row sums, laid out by a template or a template's name."""
         spread = template if callable(template) else installed().get("template", template)
-        sums = np.array([checks.number("a weight", w) for w in checks.sequence("weights", weights)])
+        refiners = as_refiners(refiners)
+        sums = as_weights(weights, refiners)
         size = np.abs(sums).sum()
-        if abs(sums.sum() - 1) > _TOTAL_TOLERANCE * size:
-            raise MlrrError(f"The weights total {sums.sum():.12g}; make them total 1.")
         try:
             matrix = spread(sums.copy())
         except Exception as error:
@@ -83,7 +83,7 @@ class Design:
                 "of weights and return a matrix."
             ) from error
         design = cls(matrix, refiners)
-        if design.depth != len(sums) or np.abs(design.weights - sums).max() > 1e-9 * size:
+        if np.abs(design.weights - sums).max() > 1e-9 * size:
             raise MlrrError(
                 f"The template {show(template)} gave the row sums {show(design.weights)} for the "
                 f"weights {show(sums.tolist())}; a template must keep them."
@@ -104,6 +104,15 @@ class Design:
     def weights(self) -> tuple[float, ...]:
         """The row sums."""
         return tuple(math.fsum(row) for row in self.matrix)
+
+
+def as_weights(weights: Iterable[float], refiners: tuple[int, ...]) -> Floats:
+    sums = np.array([checks.number("a weight", w) for w in checks.sequence("weights", weights)])
+    if len(sums) != len(refiners):
+        raise MlrrError(f"There are {len(sums)} weights; give one for each of {refiners}.")
+    if abs(sums.sum() - 1) > _TOTAL_TOLERANCE * np.abs(sums).sum():
+        raise MlrrError(f"The weights total {sums.sum():.12g}; make them total 1.")
+    return sums
 
 
 def given_rows(design: Design) -> Rows[Any]:

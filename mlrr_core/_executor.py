@@ -12,12 +12,12 @@ import attrs
 from mlrr_core import checks
 from mlrr_core._chunks import Chunk, Job, chunks_of, sample_chunk
 from mlrr_core._complexity import unit_cost
-from mlrr_core._moments import Moments
+from mlrr_core._moments import Batch
 from mlrr_core._problem import Problem
 from mlrr_core._streams import resolve_seed
 
 Progress = Callable[[float, float], object]
-_Queue = deque[tuple[Chunk, Future[Moments]]]
+_Queue = deque[tuple[Chunk, Future[Batch]]]
 
 _MAX_WORKERS = 1024
 _QUEUED_PER_WORKER = 4
@@ -40,17 +40,17 @@ class Executor:
     workers: int = attrs.field(converter=_resolve_workers)
     progress: Progress | None = None
 
-    def measure(self, jobs: Sequence[Job]) -> list[Moments]:
+    def measure(self, jobs: Sequence[Job]) -> list[Batch]:
         """The moments of each job: the same bits for any number of workers."""
         sampler = self.problem.sample
-        totals = {job: Moments.empty(len(job.resolutions)) for job in jobs}
+        totals = {job: Batch() for job in jobs}
         costs = {job: unit_cost(self.problem.complexity, job.resolutions) for job in jobs}
         done, due = 0.0, sum(job.count * costs[job] for job in jobs)
         chunks = (chunk for job in jobs for chunk in chunks_of(sampler, job))
         work = partial(sample_chunk, sampler, self.seed)
         with closing(_in_order(work, chunks, self.workers)) as results:
-            for chunk, moments in results:
-                totals[chunk.job] = totals[chunk.job].merge(moments)
+            for chunk, batch in results:
+                totals[chunk.job] = totals[chunk.job].merge(batch)
                 done += chunk.size * costs[chunk.job]
                 if self.progress:
                     self.progress(done, due)
@@ -58,8 +58,8 @@ class Executor:
 
 
 def _in_order(
-    work: Callable[[Chunk], Moments], chunks: Iterable[Chunk], workers: int
-) -> Generator[tuple[Chunk, Moments], None, None]:
+    work: Callable[[Chunk], Batch], chunks: Iterable[Chunk], workers: int
+) -> Generator[tuple[Chunk, Batch], None, None]:
     """Like `Executor.map`, which would queue every chunk at once and so grow with the run."""
     if workers == 1:
         yield from ((chunk, work(chunk)) for chunk in chunks)
@@ -67,7 +67,7 @@ def _in_order(
     pool = ThreadPoolExecutor(workers - 1, thread_name_prefix="mlrr")
     queue: _Queue = deque()
 
-    def drain(keep: int) -> Iterator[tuple[Chunk, Moments]]:
+    def drain(keep: int) -> Iterator[tuple[Chunk, Batch]]:
         while len(queue) > keep:
             if queue[0][1].done() or not _take_over(work, queue):
                 chunk, future = queue.popleft()
@@ -82,14 +82,14 @@ def _in_order(
         pool.shutdown(cancel_futures=True)
 
 
-def _take_over(work: Callable[[Chunk], Moments], queue: _Queue) -> bool:
+def _take_over(work: Callable[[Chunk], Batch], queue: _Queue) -> bool:
     """Do the first chunk that no thread has begun, if there is one.
 
     The calling thread is a worker too: waking it for each result would disturb a busy core.
     """
     for index, (chunk, queued) in enumerate(queue):
         if queued.cancel():
-            future: Future[Moments] = Future()
+            future: Future[Batch] = Future()
             try:
                 future.set_result(work(chunk))
             except Exception as error:  # raised in its turn, so that a seed gives one error

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from statistics import NormalDist
 
 _COVERAGE = 0.95
-_Z = NormalDist().inv_cdf((1 + _COVERAGE) / 2)
+NORMAL_FACTOR = NormalDist().inv_cdf((1 + _COVERAGE) / 2)
 
 
 def coverage_factor(variances: Sequence[float], counts: Sequence[int]) -> float:
@@ -15,7 +15,7 @@ def coverage_factor(variances: Sequence[float], counts: Sequence[int]) -> float:
     """
     total = sum(variances)
     if not 0 < total < math.inf:
-        return _Z
+        return NORMAL_FACTOR
     inverse = sum((v / total) ** 2 / (n - 1) for v, n in zip(variances, counts, strict=True) if v)
     return student_quantile(1 / inverse)
 
@@ -26,7 +26,7 @@ def student_quantile(freedom: float) -> float:
         return math.tan(math.pi * _COVERAGE / 2)
     if freedom < 3:
         return _COVERAGE * math.sqrt(2 / (1 - _COVERAGE**2))
-    z = _Z  # Fisher's expansion in 1 / freedom: it spares every run the import of SciPy
+    z = NORMAL_FACTOR  # Fisher's expansion in 1 / freedom: it spares every run the import of SciPy
     terms = (
         z,
         (z**3 + z) / 4,

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from mlrr_core._arrays import Floats
+from mlrr_core._errors import MlrrError
 
 
 @attrs.frozen(eq=False)
@@ -21,13 +22,10 @@ class Moments:
     count: int
     mean: Floats
     comoment: Floats
+    higher: Floats | None = None  # if asked for: two rows, the centred sums of cubes and 4th powers
 
     @classmethod
-    def empty(cls, width: int) -> Self:
-        return cls(0, np.zeros(width), np.zeros((width, width)))
-
-    @classmethod
-    def of(cls, samples: Floats) -> Self:
+    def of(cls, samples: Floats, higher: bool = False) -> Self:
         """From an array with one row a sample and one column a resolution."""
         increments = np.array(samples.T, order="C")
         increments[1:] -= samples.T[:-1]
@@ -37,26 +35,95 @@ class Moments:
         offset = increments.mean(axis=1)
         increments -= offset[:, np.newaxis]
         # Not matmul: the order of a BLAS sum can depend on its thread count.
-        return cls(len(samples), shift + offset, np.einsum("in,jn->ij", increments, increments))
+        comoment = np.einsum("in,jn->ij", increments, increments)
+        if not higher:
+            return cls(len(samples), shift + offset, comoment)
+        squares = increments * increments
+        sums = [np.einsum("in,in->i", squares, power) for power in (increments, squares)]
+        return cls(len(samples), shift + offset, comoment, np.array(sums))
 
     def merge(self, other: "Moments") -> "Moments":
         """The moments of both sets of samples, by the update of Chan, Golub and LeVeque."""
-        if not self.count or not other.count:
-            return self if self.count else other
         count = self.count + other.count
         share = other.count / count
         gap = other.mean - self.mean
         between = np.outer(gap, gap) * (self.count * share)
-        return Moments(count, self.mean + gap * share, self.comoment + other.comoment + between)
+        higher = None
+        if self.higher is not None and other.higher is not None:
+            higher = self._higher_about(gap * share) + other._higher_about(gap * (share - 1))
+        comoment = self.comoment + other.comoment + between
+        return Moments(count, self.mean + gap * share, comoment, higher)
+
+    def _higher_about(self, shift: Floats) -> Floats:
+        """The sums of cubes and fourth powers about the mean plus `shift`."""
+        assert self.higher is not None
+        (cubes, fourths), squares, n = self.higher, self.comoment.diagonal(), self.count
+        return np.array(
+            [
+                cubes - shift * (3 * squares + n * shift * shift),
+                fourths - shift * (4 * cubes - shift * (6 * squares + n * shift * shift)),
+            ]
+        )
+
+    def restricted(self, kept: Sequence[int]) -> "Moments":
+        """The moments at some of the resolutions, given by their increasing positions."""
+        if list(kept) == list(range(len(kept))):
+            end = len(kept)
+            higher = None if self.higher is None else self.higher[:, :end]
+            return Moments(self.count, self.mean[:end], self.comoment[:end, :end], higher)
+        starts, end = [0, *(position + 1 for position in kept[:-1])], kept[-1] + 1
+        rows = np.add.reduceat(self.comoment[:end, :end], starts, axis=0)
+        mean = np.add.reduceat(self.mean[:end], starts)
+        return Moments(self.count, mean, np.add.reduceat(rows, starts, axis=1))
+
+    def kurtosis(self) -> Floats:
+        """Of each increment: 3 for a normal one, and 0 for a constant."""
+        assert self.higher is not None
+        squares = self.comoment.diagonal()
+        with np.errstate(all="ignore"):
+            ratio: Floats = self.count * (self.higher[1] / squares) / squares
+        return np.where(np.isfinite(ratio), ratio, 0.0)
 
     def mean_of(self, coefficients: Sequence[float], origin: float = 0.0) -> float:
         """The mean of a combination of the increments, with Y measured from `origin`."""
-        means = [self.mean[0] - origin, *self.mean[1:]] if len(self.mean) else []
+        means = [self.mean[0] - origin, *self.mean[1:]]
         return math.fsum(c * mean for c, mean in zip(coefficients, means, strict=True))
 
     def variance_of(self, coefficients: Sequence[float]) -> float:
         """The unbiased variance of a combination of the increments; infinite from one sample."""
         if self.count < 2:
-            return math.inf if self.count else 0.0
+            return math.inf
         squares = np.einsum("i,ij,j", coefficients, self.comoment, coefficients)
         return max(float(squares), 0.0) / (self.count - 1)
+
+
+@attrs.frozen(eq=False)
+class Batch:
+    """The moments of each output over the same samples. With no samples it has no outputs."""
+
+    outputs: tuple[Moments, ...] = ()
+    is_vector: bool = False
+
+    @property
+    def count(self) -> int:
+        return self.outputs[0].count if self.outputs else 0
+
+    def merge(self, other: "Batch") -> "Batch":
+        if not self.outputs or not other.outputs:
+            return self if self.outputs else other
+        self.require_alike(other)
+        return Batch(tuple(map(Moments.merge, self.outputs, other.outputs)), self.is_vector)
+
+    def restricted(self, kept: Sequence[int]) -> "Batch":
+        if not kept:
+            return Batch()
+        return Batch(tuple(moments.restricted(kept) for moments in self.outputs), self.is_vector)
+
+    def require_alike(self, other: "Batch") -> "Batch":
+        counts = [len(b.outputs) if b.is_vector else "no axis of" for b in (self, other)]
+        if self.outputs and other.outputs and counts[0] != counts[1]:
+            raise MlrrError(
+                f"The sampler returned {counts[0]} outputs in one call and {counts[1]} outputs in "
+                "another; return the same number every time."
+            )
+        return self if self.outputs else other

@@ -1,29 +1,49 @@
 """The paper's planner: closed forms for the step and the sample sizes, and a search for M."""
 
 import math
-from collections.abc import Iterable
 
+from mlrr_core import checks
 from mlrr_core._allocation import allocate
 from mlrr_core._bias import bias_terms, bounded_exp
-from mlrr_core._candidates import Candidate
+from mlrr_core._candidates import Candidate, Request, candidates
 from mlrr_core._complexity import unit_cost
 from mlrr_core._design import columns_of
+from mlrr_core._errors import MlrrError
+from mlrr_core._executor import Executor
+from mlrr_core._goal import Goal, too_costly
 from mlrr_core._plan import Plan
 from mlrr_core._problem import Problem, rates_of
-from mlrr_core._strong_error import StrongError
+from mlrr_core._strong_error import StrongError, find_strong_error
 
+PILOT_SAMPLES = 100_000
 MIN_SAMPLES = 16  # fewer say too little about a level's variance for an error bar
 
 _HOPELESS = 1e300
 _ROUNDING = 1e-12
 
 
-def cheapest_plan(
-    problem: Problem, epsilon: float, options: Iterable[Candidate], strong: StrongError
-) -> Plan | None:
-    """The best of the candidates' plans, or None if every cost overflows."""
-    offers = (_offer(problem, epsilon, candidate, strong) for candidate in options)
-    return min(filter(None, offers), key=lambda offer: offer[0], default=(0, None))[1]
+def paper_plan(
+    executor: Executor, request: Request, goal: Goal, pilot_samples: int | None
+) -> tuple[Plan, float]:
+    """The cheapest candidate's plan, and the cost of its pilot."""
+    problem = executor.problem
+    if not isinstance(goal.epsilon, float):
+        raise MlrrError(f"epsilon is {goal.epsilon}; give the paper planner a single number.")
+    size = PILOT_SAMPLES if pilot_samples is None else pilot_samples
+    size = checks.integer("pilot_samples", size, at_least=2)
+    alpha, _ = rates_of(problem)
+    options = candidates(problem, goal.epsilon, request)
+    strong, pilot_cost = find_strong_error(executor, size)
+    offers = (_offer(problem, goal.epsilon, candidate, strong) for candidate in options)
+    _, plan = min(filter(None, offers), key=lambda offer: offer[0], default=(0, None))
+    if plan is None:
+        raise MlrrError(
+            f"At epsilon = {goal.epsilon:g} and alpha = {alpha:g} the predicted cost is above "
+            "1e+200, which no max_cost allows. Ask for a larger epsilon."
+        )
+    if plan.cost > goal.max_cost:
+        raise too_costly(plan.cost, goal.epsilon, goal.max_cost)
+    return plan, pilot_cost
 
 
 def _offer(

@@ -9,6 +9,8 @@ from mlrr_core import checks
 from mlrr_core._complexity import Complexity, as_complexity, unit_cost
 from mlrr_core._design import Column, Design, Matrix, columns_of
 from mlrr_core._errors import MlrrError, show
+from mlrr_core._goal import PerOutput, as_epsilon, per_output
+from mlrr_core._notebook import html_table
 
 
 def _as_design(design: Design) -> Design:
@@ -26,19 +28,28 @@ def _as_h_inverse(h_inverse: int) -> int:
     return checks.integer("h_inverse", h_inverse, at_least=1)
 
 
+def _as_bias(bias: float | Iterable[float] | None) -> PerOutput | None:
+    return per_output("bias", bias, at_least=0)
+
+
 @attrs.frozen
 class Plan:
     """Everything that a run needs but the problem and the seed.
 
     Column j of the design is sampled `samples[j]` times, at the resolutions
     `h_inverse * refiners`. A result is judged against `epsilon`, if there is one.
-    `complexity` prices the plan; a run replaces it with its problem's rule.
+    `complexity` prices the plan; a run replaces it with its problem's rule. `bias` is the
+    size of the bias where a pilot has estimated it, and `warnings` are what that pilot found.
+    If it could not measure the variance, `reliable` is false and no run counts as converged.
     """
 
     design: Design = attrs.field(converter=_as_design)
     samples: tuple[int, ...] = attrs.field(converter=_as_samples)
     h_inverse: int = attrs.field(default=1, converter=_as_h_inverse)
-    epsilon: float | None = checks.number_field(above=0, default=None, kw_only=True)
+    epsilon: PerOutput | None = attrs.field(default=None, converter=as_epsilon, kw_only=True)
+    bias: PerOutput | None = attrs.field(default=None, converter=_as_bias, kw_only=True)
+    reliable: bool = attrs.field(default=True, kw_only=True)
+    warnings: tuple[str, ...] = attrs.field(default=(), kw_only=True)
     complexity: Complexity = attrs.field(default="sum", converter=as_complexity, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
@@ -78,7 +89,7 @@ class Plan:
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "epsilon": self.epsilon,
+            "epsilon": _listed(self.epsilon),
             "depth": self.depth,
             "root": self.root,
             "refiners": list(self.refiners),
@@ -86,7 +97,17 @@ class Plan:
             "matrix": [list(row) for row in self.matrix],
             "samples": list(self.samples),
             "cost": self.cost,
+            "bias": _listed(self.bias),
+            "reliable": self.reliable,
+            "warnings": list(self.warnings),
         }
+
+    def _repr_html_(self) -> str:
+        return html_table([self.to_dict()])
+
+
+def _listed(value: PerOutput | None) -> list[float] | float | None:
+    return list(value) if isinstance(value, tuple) else value
 
 
 def columns_in(plan: Plan) -> tuple[Column, ...]:

@@ -38,17 +38,19 @@ class Problem:
     """What to estimate: E[Y_0], given samples of Y_h for h = h_max / resolution.
 
     `sample(rng, resolutions, size)` returns `size` independent rows, with one column for each
-    resolution. The columns of a row share their randomness. It may be called from several
+    resolution. The columns of a row share their randomness. A third axis may hold several
+    outputs. It may be called from several
     threads at once, and must draw from `rng` alone.
 
-    The bias is taken to be E[Y_h] - E[Y_0] = sum of c_k h^(alpha k), with c_1 = `c1` and
-    |c_k| = `c_tilde`^k after it. `strong_error` says what `v1` and `beta` bound:
+    The bias is expected to be a sum of terms c_k h^(alpha k), and var(Y_h - Y_0) to fall like
+    h^beta. The adaptive planner tests both rates, or estimates them. The paper planner needs them,
+    takes c_1 = `c1` and |c_k| = `c_tilde`^k, and bounds the variance as `strong_error` says:
 
     - "mean_square": E[(Y_h - Y_0)^2] <= v1 h^beta
     - "variance": var(Y_h - Y_0) <= v1 h^beta
     - "increment": var(Y_h - Y_h') <= v1 |h - h'|^beta
 
-    A pilot measures `variance`, that is var(Y_0), and `v1` where they are None.
+    Its pilot measures `variance`, that is var(Y_0), and `v1` where they are None.
     `warnings` are repeated in every result.
     """
 
@@ -66,11 +68,11 @@ class Problem:
 
 
 def rates_of(problem: Problem) -> tuple[float, float]:
-    """Alpha and beta, for a planner that cannot do without them."""
+    """Alpha and beta, for the paper's formulas."""
     if problem.alpha is None or problem.beta is None:
         raise MlrrError(
-            f"Planning needs both rates, but alpha is {problem.alpha} and beta is {problem.beta}. "
-            "Give them to Problem or under [structure]: the bias must fall like h^alpha, and "
-            "var(Y_h - Y_0) like h^beta."
+            f"The paper planner needs both rates, but alpha is {problem.alpha} and beta is "
+            f"{problem.beta}. Give them to Problem or under [structure], or use the adaptive "
+            "planner, which estimates them."
         )
     return problem.alpha, problem.beta

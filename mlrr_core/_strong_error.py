@@ -41,21 +41,23 @@ class StrongError:
 def find_strong_error(executor: Executor, pilot_samples: int) -> tuple[StrongError, float]:
     """The declared constants, completed by a pilot at h_max and h_max / 10; and its cost.
 
-    As in the paper's experiments, the variance at the coarsest step stands for var(Y_0).
+    As in the paper's experiments, the variance at the coarsest step stands for var(Y_0). Of
+    several outputs, the noisiest counts.
     """
     problem = executor.problem
     _, beta = rates_of(problem)
     variance, v1, cost = problem.variance, problem.v1, 0.0
     if variance is None or v1 is None:
         job = Job((1, _PILOT_ROOT), pilot_samples, Purpose.PILOT)
-        (moments,) = executor.measure([job])
+        (batch,) = executor.measure([job])
         cost = job.count * unit_cost(problem.complexity, job.resolutions)
         if variance is None:
-            variance = moments.variance_of((1, 0))
+            variance = max(moments.variance_of((1, 0)) for moments in batch.outputs)
         if v1 is None:
-            gap = moments.variance_of((0, 1))
-            if problem.strong_error == "mean_square":
-                gap += moments.mean_of((0, 1)) ** 2
+            uncentred = problem.strong_error == "mean_square"
+            gap = max(
+                m.variance_of((0, 1)) + uncentred * m.mean_of((0, 1)) ** 2 for m in batch.outputs
+            )
             v1 = gap / (_pilot_factor(problem.strong_error, beta) * problem.h_max**beta)
     return StrongError(variance, v1, beta, problem.h_max, problem.strong_error), cost
 

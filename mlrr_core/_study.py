@@ -9,6 +9,7 @@ import attrs
 
 from mlrr_core import checks
 from mlrr_core._api import MAX_RUN_COST, estimate, plan
+from mlrr_core._errors import MlrrError
 from mlrr_core._executor import Progress
 from mlrr_core._problem import Problem
 from mlrr_core._result import Result
@@ -63,6 +64,8 @@ def run_study(
 def _row(
     estimator: str, epsilon: float, results: Sequence[Result], exact: float | None
 ) -> StudyRow:
+    if isinstance(results[0].value, tuple):
+        raise MlrrError("The sampler has several outputs; a study takes one at a time.")
     values = [result.value for result in results]
     spread = variance(values)
     bias = rmse = coverage = None

@@ -1,66 +1,100 @@
 """From level moments to a result, with every reason to doubt it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
 
 from mlrr_core._bias import bias_terms
 from mlrr_core._design import Column
-from mlrr_core._interval import coverage_factor
-from mlrr_core._moments import Moments
+from mlrr_core._goal import for_outputs
+from mlrr_core._interval import NORMAL_FACTOR, coverage_factor
+from mlrr_core._moments import Batch, Moments
 from mlrr_core._plan import Plan, columns_in, unit_costs
 from mlrr_core._problem import Problem
 from mlrr_core._result import Level, Result
 
 
-def summarise(problem: Problem, plan: Plan, moments: Sequence[Moments], seed: int) -> Result:
+def summarise(problem: Problem, plan: Plan, batches: Sequence[Batch], seed: int) -> Result:
     """The result of `plan`. Its time, and any cost beyond the plan's, are the caller's to add."""
-    columns = columns_in(plan)
-    levels = tuple(map(_level, columns, moments, unit_costs(plan)))
-    value = _value(columns, moments)
-    variances = [level.std_error**2 for level in levels]
-    std_error = math.sqrt(sum(variances))
-    bias = _assumed_bias(problem, plan)
-    rmse = math.hypot(std_error, bias)
-    margin = bias + std_error * coverage_factor(variances, [level.samples for level in levels])
+    shape = reduce(Batch.require_alike, batches)
+    count = len(shape.outputs)
+    source = "estimated" if plan.bias is not None else "assumed" if problem.alpha else "unknown"
+    biases = for_outputs(
+        "bias", _assumed_bias(problem, plan) if plan.bias is None else plan.bias, count
+    )
+    tolerances = for_outputs("epsilon", plan.epsilon or math.inf, count)
+    used = [(c, b) for c, b in zip(columns_in(plan), batches, strict=True) if c.resolutions]
+    outputs = [_output([(c, b.outputs[o]) for c, b in used], biases[o]) for o in range(count)]
+
+    def each(figures: Iterable[Any]) -> Any:
+        return tuple(figures) if shape.is_vector else next(iter(figures))
+
+    def level(column: Column, batch: Batch, unit_cost: float) -> Level:
+        means = [moments.mean_of(column.tails) for moments in batch.outputs] or [0.0] * count
+        variances = [moments.variance_of(column.tails) for moments in batch.outputs] or [
+            0.0
+        ] * count
+        return Level(
+            resolutions=column.resolutions,
+            coefficients=column.coefficients,
+            samples=batch.count,
+            mean=each(means),
+            variance=each(variances),
+            std_error=each(math.sqrt(v / max(batch.count, 1)) for v in variances),
+            cost=batch.count * unit_cost,
+        )
+
+    warnings = [*problem.warnings, *plan.warnings, *_bias_warnings(problem, source)]
+    for index, (output, tolerance) in enumerate(zip(outputs, tolerances, strict=True), start=1):
+        prefix = f"Output {index}: " if shape.is_vector else ""
+        warnings += [prefix + warning for warning in _warnings(output, tolerance)]
+    reached = all(
+        o.rmse <= t and o.rmse < math.inf for o, t in zip(outputs, tolerances, strict=True)
+    )
     return Result(
-        value=value,
-        std_error=std_error,
-        bias=bias,
-        bias_source="unknown" if problem.alpha is None else "assumed",
-        rmse=rmse,
-        interval=(value - margin, value + margin),
-        converged=math.isfinite(rmse)
-        and (plan.epsilon is None or (problem.alpha is not None and rmse <= plan.epsilon)),
+        value=each(output.value for output in outputs),
+        std_error=each(output.std_error for output in outputs),
+        bias=each(biases),
+        bias_source=source,
+        rmse=each(output.rmse for output in outputs),
+        interval=each(output.interval for output in outputs),
+        converged=reached and plan.reliable and (plan.epsilon is None or source != "unknown"),
         cost=plan.cost,
         seconds=0.0,
         seed=seed,
+        alpha=problem.alpha,
+        beta=problem.beta,
         plan=plan,
-        levels=levels,
-        warnings=(*problem.warnings, *_warnings(problem, plan, std_error, rmse)),
+        levels=tuple(map(level, columns_in(plan), batches, unit_costs(plan))),
+        warnings=tuple(warnings),
     )
 
 
-def _level(column: Column, moments: Moments, unit_cost: float) -> Level:
-    variance = moments.variance_of(column.tails)
-    return Level(
-        resolutions=column.resolutions,
-        coefficients=column.coefficients,
-        samples=moments.count,
-        mean=moments.mean_of(column.tails),
-        variance=variance,
-        std_error=math.sqrt(variance / max(moments.count, 1)),
-        cost=moments.count * unit_cost,
-    )
+class _Output(NamedTuple):
+    value: float
+    std_error: float
+    rmse: float
+    interval: tuple[float, float]
 
 
-def _value(columns: Sequence[Column], moments: Sequence[Moments]) -> float:
+def _output(levels: Sequence[tuple[Column, Moments]], bias: float) -> _Output:
+    value = _value(levels)
+    variances = [moments.variance_of(column.tails) / moments.count for column, moments in levels]
+    std_error = math.sqrt(sum(variances))
+    factor = coverage_factor(variances, [moments.count for _, moments in levels])
+    # The first covers a bias of known size, and the second one that is itself uncertain.
+    margin = max(bias + factor * std_error, math.hypot(factor * std_error, NORMAL_FACTOR * bias))
+    return _Output(value, std_error, math.hypot(std_error, bias), (value - margin, value + margin))
+
+
+def _value(levels: Sequence[tuple[Column, Moments]]) -> float:
     """The sum of the level means, taken about one of them.
 
     The matrix totals 1 only up to rounding, which a large offset in Y would magnify.
     """
-    origin = next(float(level.mean[0]) for level in moments if level.count)
-    pairs = zip(columns, moments, strict=True)
-    return origin + math.fsum(level.mean_of(column.tails, origin) for column, level in pairs)
+    origin = float(levels[0][1].mean[0])
+    return origin + math.fsum(moments.mean_of(column.tails, origin) for column, moments in levels)
 
 
 def _assumed_bias(problem: Problem, plan: Plan) -> float:
@@ -70,26 +104,29 @@ def _assumed_bias(problem: Problem, plan: Plan) -> float:
     return max(term.at(problem.h_max / plan.h_inverse) for term in terms)
 
 
-def _warnings(problem: Problem, plan: Plan, std_error: float, rmse: float) -> Iterator[str]:
-    if problem.alpha is None:
+def _bias_warnings(problem: Problem, source: str) -> Iterator[str]:
+    if source == "unknown":
         yield (
             "The bias is unknown, because the problem has no alpha: the RMSE and the interval "
             "cover the sampling error alone."
         )
-    else:
+    elif source == "assumed":
         yield (
             f"The bias is assumed as in the paper (c1 = {problem.c1:g}, c_tilde = "
             f"{problem.c_tilde:g}), not measured. If the true constants are larger, so is the "
             "error."
         )
-    if math.isinf(std_error):
+
+
+def _warnings(output: _Output, tolerance: float) -> Iterator[str]:
+    if math.isinf(output.std_error):
         yield "A level has one sample, so its error is unknown; give every level at least 2."
-    elif plan.epsilon is not None and rmse > plan.epsilon:
+    elif output.rmse > tolerance:
         yield (
-            f"The accuracy was not reached: the RMSE is {rmse:.4g}, above epsilon = "
-            f"{plan.epsilon:.4g}."
+            f"The accuracy was not reached: the RMSE is {output.rmse:.4g}, above epsilon = "
+            f"{tolerance:.4g}."
         )
-    if std_error == 0:
+    if output.std_error == 0:
         yield (
             "No level showed any variance. That is right for a sure value, but a rare event "
             "that no sample met looks the same."

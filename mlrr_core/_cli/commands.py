@@ -1,41 +1,47 @@
-"""`run`, `plan`, `study` and `plugins`."""
+"""`run`, `plan`, `study`, `diagnose` and `plugins`."""
 
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import attrs
 import click
 
-from mlrr_core import _api, checks
+from mlrr_core import _api, _diagnosis, checks
 from mlrr_core._candidates import DEFAULT_ESTIMATOR
-from mlrr_core._cli import options, output, tables
+from mlrr_core._cli import options, output, plots, tables
 from mlrr_core._hooks import KINDS
 from mlrr_core._loading import load_problem
 from mlrr_core._registry import installed
 from mlrr_core._streams import resolve_seed
 from mlrr_core._study import run_study
 
-NOT_REACHED = 1
+FAILED = 1
 
 
 @click.command()
 @click.argument("problem")
 @options.epsilon()
+@options.budget
 @options.estimator()
 @options.planning
-def run(problem: str, as_json: bool, **settings: Any) -> None:
+@options.plot
+def run(problem: str, as_json: bool, plot: Path | None, **settings: Any) -> None:
     """Estimate PROBLEM, a .toml or .json file or a bundled name."""
+    plots.check(plot)
     with output.progress_bar() as progress:
         result = _api.estimate(load_problem(problem), progress=progress, **options.given(settings))
     output.emit(result.to_dict() if as_json else tables.of_result(result))
     output.warn(result.warnings)
+    plots.save(plot, plots.of_result, result)
     if not result.converged:
-        raise click.exceptions.Exit(NOT_REACHED)
+        raise click.exceptions.Exit(FAILED)
 
 
 @click.command()
 @click.argument("problem")
 @options.epsilon()
+@options.budget
 @options.estimator()
 @options.planning
 def plan(problem: str, as_json: bool, seed: int | None, **settings: Any) -> None:
@@ -44,8 +50,8 @@ def plan(problem: str, as_json: bool, seed: int | None, **settings: Any) -> None
     with output.progress_bar() as progress:
         chosen = _api.plan(loaded, seed=seed, progress=progress, **options.given(settings))
     output.emit(chosen.to_dict() if as_json else tables.of_plan(chosen))
-    output.warn(loaded.warnings)
-    if loaded.variance is None or loaded.v1 is None:
+    output.warn([*loaded.warnings, *chosen.warnings])
+    if chosen.bias is not None or loaded.variance is None or loaded.v1 is None:
         click.echo(f"The plan rests on a pilot with seed {seed}.", err=True)
 
 
@@ -56,6 +62,7 @@ def plan(problem: str, as_json: bool, seed: int | None, **settings: Any) -> None
 @click.option("--replications", type=int, default=256, show_default=True, help="Runs in each row.")
 @click.option("--exact", type=options.number, help="The true value, for the bias and the RMSE.")
 @options.planning
+@options.plot
 def study(
     problem: str,
     epsilon: tuple[float, ...],
@@ -64,6 +71,7 @@ def study(
     exact: float | None,
     as_json: bool,
     seed: int | None,
+    plot: Path | None,
     **settings: Any,
 ) -> None:
     """Measure bias, variance, RMSE, cost and time over many runs.
@@ -71,6 +79,7 @@ def study(
     --epsilon and --estimator may be repeated.
     """
     loaded, seed = load_problem(problem), resolve_seed(seed)
+    plots.check(plot)
     exact = None if exact is None else checks.number("exact", exact)
     cases = list(product(estimator or [DEFAULT_ESTIMATOR], epsilon))
     with output.progress_bar() as progress:
@@ -80,6 +89,28 @@ def study(
     report = {"seed": seed, "exact": exact, "rows": [attrs.asdict(row) for row in rows]}
     output.emit(report if as_json else tables.of_study(rows, seed))
     output.warn(loaded.warnings)
+    plots.save(plot, plots.of_study, rows)
+
+
+@click.command()
+@click.argument("problem")
+@click.option("--levels", type=int, help=f"Resolutions to test.  [default: {_diagnosis.LEVELS}]")
+@click.option("--samples", type=options.number, help=f"On each.  [default: {_diagnosis.SAMPLES}]")
+@click.option("--root", type=int, help="The ratio between them.  [default: 2]")
+@click.option("--output", type=int, help="Which of several outputs, from 1.  [default: 1]")
+@options.sampling
+@options.plot
+def diagnose(problem: str, as_json: bool, plot: Path | None, **settings: Any) -> None:
+    """Test the sampler of PROBLEM: level means, variances, kurtosis, coupling and rates."""
+    plots.check(plot)
+    loaded = load_problem(problem)
+    with output.progress_bar() as progress:
+        found = _diagnosis.diagnose(loaded, progress=progress, **options.given(settings))
+    output.emit(found.to_dict() if as_json else tables.of_diagnosis(found))
+    output.warn(loaded.warnings)
+    plots.save(plot, plots.of_diagnosis, found)
+    if not found.passed:
+        raise click.exceptions.Exit(FAILED)
 
 
 @click.command()
@@ -94,4 +125,4 @@ def plugins(as_json: bool) -> None:
     output.emit({**owners, "failures": registry.failures} if as_json else tables.of_plugins(owners))
 
 
-COMMANDS = {"run": run, "plan": plan, "study": study, "plugins": plugins}
+COMMANDS = {"run": run, "plan": plan, "study": study, "diagnose": diagnose, "plugins": plugins}

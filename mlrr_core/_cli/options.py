@@ -3,11 +3,12 @@
 import math
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
 
-from mlrr_core import _api
+from mlrr_core import _api, _paper
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -41,7 +42,7 @@ def epsilon(*, multiple: bool = False) -> Decorator:
     return click.option(
         "--epsilon",
         type=number,
-        required=True,
+        required=multiple,
         multiple=True,
         callback=None if multiple else _single,
         help="Root mean squared error to reach, such as 0.004 or 2^-8.",
@@ -60,34 +61,46 @@ def estimator(*, multiple: bool = False) -> Decorator:
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of tables.")
 
-planning = together(
-    click.option(
-        "--design",
-        metavar="NAME|FILE",
-        help="telescopic, anchored, triangular, single, a plugin's template, or a design file.",
-    ),
-    click.option(
-        "--planner",
-        metavar="NAME",
-        help="paper: the paper's plan alone. By default, samples are added if it falls short.",
-    ),
-    click.option("--depth", type=int, help="Fix the number of refiners R."),
-    click.option("--root", type=int, help="Fix the ratio M of geometric refiners."),
-    click.option(
-        "--pilot-samples",
-        type=number,
-        help=f"Size of the pilot, if one is needed.  [default: {_api.PILOT_SAMPLES}]",
-    ),
+budget = click.option("--budget", type=number, help="A cost to spend, in place of --epsilon.")
+plot = click.option(
+    "--plot", type=click.Path(path_type=Path), help="Also draw a .png, .pdf or .svg file."
+)
+
+sampling = together(
     click.option(
         "--max-cost",
         type=number,
         help=f"Refuse a costlier plan.  [default: {_api.MAX_RUN_COST:g}, or "
         f"{_api.MAX_PLAN_COST:g} for plan]",
     ),
-    click.option("--points", metavar="NAME", help="The source of randomness: random."),
     click.option("--seed", type=int, help="Replays a run. Without it, one is drawn and reported."),
     click.option("--workers", type=int, help="Threads.  [default: the usable cores]"),
     as_json,
+)
+
+planning = together(
+    click.option(
+        "--design",
+        metavar="NAME|FILE",
+        help="optimal, telescopic, anchored, triangular, single, a plugin's, or a design file.",
+    ),
+    click.option(
+        "--planner",
+        metavar="NAME",
+        help="adaptive (the default) measures the bias; paper assumes it.",
+    ),
+    click.option("--depth", type=int, help="Fix the number of refiners R."),
+    click.option("--root", type=int, help="Fix the ratio M of geometric refiners."),
+    click.option(
+        "--pilot-samples",
+        type=number,
+        help=f"Size of the paper planner's pilot.  [default: {_paper.PILOT_SAMPLES}]",
+    ),
+    click.option(
+        "--max-resolution", type=number, help="The adaptive planner's finest.  [default: 2^20]"
+    ),
+    click.option("--points", metavar="NAME", help="The source of randomness: random."),
+    sampling,
 )
 
 

@@ -1,26 +1,38 @@
 """Results, plans and studies as tables."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 
 from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table
 
+from mlrr_core._diagnosis import Diagnosis
 from mlrr_core._plan import Plan, columns_in, unit_costs
 from mlrr_core._result import Result
 from mlrr_core._study import StudyRow
 
 
 def of_result(result: Result) -> RenderableType:
-    low, high = (_to_precision(end, result.rmse) for end in result.interval)
-    verdict = "reached" if result.converged else "NOT reached"
-    summary = {
-        "value": _to_precision(result.value, result.rmse),
-        "95% interval": f"{low} to {high}",
-        "RMSE": f"{result.rmse:.3g} (epsilon {result.plan.epsilon:.4g}: {verdict})",
-        "standard error": f"{result.std_error:.3g}",
-        "bias": f"{result.bias:.3g} ({result.bias_source})",
+    figures = result.value, result.interval, result.rmse, result.std_error, result.bias
+    outputs = list(zip(*figures, strict=True)) if isinstance(result.value, tuple) else [figures]
+    cells = [
+        (
+            _to_precision(value, rmse),
+            " to ".join(_to_precision(end, rmse) for end in interval),
+            f"{rmse:.3g}",
+            f"{std_error:.3g}",
+            f"{bias:.3g} ({result.bias_source})",
+        )
+        for value, interval, rmse, std_error, bias in outputs
+    ]
+    names = ("value", "95% interval", "RMSE", "standard error", "bias")
+    summary = {name: " | ".join(row) for name, *row in zip(names, *cells, strict=True)}
+    if result.plan.epsilon is not None:
+        verdict = "reached" if result.converged else "NOT reached"
+        summary["RMSE"] += f" (epsilon {_figures(result.plan.epsilon, 4)}: {verdict})"
+    summary |= {
         "design": _shape(result.plan),
         "cost": f"{result.cost:.3g} in {result.seconds:.2f} s",
         "seed": str(result.seed),
@@ -30,8 +42,8 @@ def of_result(result: Result) -> RenderableType:
             str(index),
             _listed(level.resolutions),
             f"{level.samples:,}",
-            f"{level.mean:.6g}",
-            *(f"{figure:.3g}" for figure in (level.variance, level.std_error, level.cost)),
+            _figures(level.mean, 6),
+            *(_figures(figure, 3) for figure in (level.variance, level.std_error, level.cost)),
         ]
         for index, level in enumerate(result.levels, start=1)
     )
@@ -41,7 +53,8 @@ def of_result(result: Result) -> RenderableType:
 
 def of_plan(plan: Plan) -> RenderableType:
     summary = {
-        "epsilon": f"{plan.epsilon:.4g}",
+        **({} if plan.epsilon is None else {"epsilon": _figures(plan.epsilon, 4)}),
+        **({} if plan.bias is None else {"bias": f"{_figures(plan.bias, 3)} (estimated)"}),
         "design": _shape(plan),
         "refiners": _listed(plan.refiners),
         "samples": f"{sum(plan.samples):,}",
@@ -86,6 +99,38 @@ def of_study(rows: Sequence[StudyRow], seed: int) -> RenderableType:
     return Group(_grid(headers, cells), "", f"{rows[0].replications} replications, seed {seed}")
 
 
+def of_diagnosis(diagnosis: Diagnosis) -> RenderableType:
+    headers = ["resolution", "correction", "variance", "kurtosis", "mean of Y", "variance of Y"]
+    statistics = (
+        [
+            str(rung.resolution),
+            f"{rung.mean:.3e}",
+            f"{rung.variance:.3e}",
+            f"{rung.kurtosis:.1f}",
+            f"{rung.fine_mean:.6g}",
+            f"{rung.fine_variance:.4g}",
+            f"{rung.cost:g}",
+            "-" if rung.check is None else f"{rung.check:.1f}",
+        ]
+        for rung in diagnosis.levels
+    )
+    parts: list[RenderableType] = [_grid([*headers, "cost", "check"], statistics), ""]
+    if orders := len(diagnosis.levels[-1].bias):
+        left = (
+            [str(rung.resolution)]
+            + [f"{b:.1e} +/- {e:.0e}" for b, e in zip(rung.bias, rung.bias_error, strict=True)]
+            for rung in diagnosis.levels
+        )
+        parts += ["Bias left, by the number of orders cancelled", ""]
+        parts += [_grid(["resolution", *map(str, range(orders))], left), ""]
+    rates = {"alpha": diagnosis.alpha, "beta": diagnosis.beta, "gamma": diagnosis.gamma}
+    summary = {name: "-" if rate is None else f"{rate:.2f}" for name, rate in rates.items()}
+    summary["checks"] = "passed" if diagnosis.passed else "FAILED"
+    summary["samples"] = f"{diagnosis.samples:,} a level, seed {diagnosis.seed}"
+    advice = (textwrap.fill(line, 80) for line in diagnosis.advice)
+    return Group(*parts, _pairs(summary), "", *advice)
+
+
 def of_plugins(owners: Mapping[str, Mapping[str, str]]) -> RenderableType:
     rows = (
         [kind if index == 0 else "", name, plugin]
@@ -108,6 +153,12 @@ def _to_precision(value: float, error: float) -> str:
     if not 1e-12 < error < math.inf:
         return repr(value)
     return f"{value:.{max(0, 1 - math.floor(math.log10(error)))}f}"
+
+
+def _figures(figure: float | tuple[float, ...], digits: int) -> str:
+    return " | ".join(
+        f"{x:.{digits}g}" for x in (figure if isinstance(figure, tuple) else [figure])
+    )
 
 
 def _listed(numbers: Iterable[int]) -> str:

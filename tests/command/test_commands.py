@@ -65,7 +65,7 @@ def test_a_missed_accuracy_prints_the_report_and_exits_with_1(command, tmp_path)
     [
         ("run paper-cal --epsilon 1", "'paper-call'"),
         ("run missing.toml --epsilon 1", "missing.toml"),
-        ("run paper-call", "--epsilon"),
+        ("run paper-call", "either an epsilon or a budget"),
         ("run paper-call --epsilon 0,1", "like 0.004"),
         ("run paper-call --epsilon -1", "above 0"),
         ("run paper-call --epsilon 1e-30", "--max-cost"),

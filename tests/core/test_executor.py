@@ -64,7 +64,7 @@ def test_workers_run_at_the_same_time():
         meeting.wait()
         return np.ones((size, 1))
 
-    assert mlrr.run(mlrr.Problem(sample), mlrr.Plan(CRUDE, [2]), workers=2).value == 1
+    assert mlrr.run(mlrr.Problem(sample), mlrr.Plan(CRUDE, [32]), workers=2).value == 1
 
 
 def test_seeds():
@@ -116,9 +116,12 @@ def test_memory_does_not_grow_with_the_samples():
     assert peak(50_000) < peak(1_000) + 300_000  # 5,000 queued futures would take 8 MB
 
 
-def test_a_large_offset_changes_neither_variances_nor_sample_sizes():
+@pytest.mark.parametrize("planner", ["paper", "adaptive"])
+def test_a_large_offset_changes_neither_variances_nor_sample_sizes(planner):
     shifted = attrs.evolve(GAUSSIAN, sample=lambda *args: gaussian(*args) + 1e10)
-    plain, offset = (mlrr.estimate(problem, 0.05, seed=0) for problem in (GAUSSIAN, shifted))
+    plain, offset = (
+        mlrr.estimate(problem, 0.05, planner=planner, seed=0) for problem in (GAUSSIAN, shifted)
+    )
     assert offset.plan.samples == plain.plan.samples
     assert offset.std_error == pytest.approx(plain.std_error, rel=1e-6)
     assert offset.value - 1e10 == pytest.approx(plain.value, abs=1e-5)
@@ -126,18 +129,21 @@ def test_a_large_offset_changes_neither_variances_nor_sample_sizes():
 
 @pytest.mark.parametrize("estimator", ["ml2r", "mlmc", "multistep", "crude"])
 @pytest.mark.parametrize("value", [0.0, 0.1, 1e10 / 3])
-def test_a_sure_payment_is_exact(estimator, value):
+@pytest.mark.parametrize("planner", ["paper", "adaptive"])
+def test_a_sure_payment_is_exact(estimator, value, planner):
     problem = mlrr.Problem(lambda rng, r, size: np.full((size, len(r)), value), 1, 1)
-    result = mlrr.estimate(problem, 1e-3, estimator=estimator, seed=0)
+    result = mlrr.estimate(problem, 1e-3, estimator=estimator, planner=planner, seed=0)
     assert (result.value, result.std_error) == (value, 0)
     assert any("rare event" in warning for warning in result.warnings)
 
 
-def test_a_sampler_that_is_exact_at_every_resolution():
+@pytest.mark.parametrize("design", ["telescopic", "optimal"])
+def test_a_sampler_that_is_exact_at_every_resolution(design):
     problem = mlrr.Problem(lambda rng, r, n: np.tile(rng.normal(7, 1, (n, 1)), len(r)), 1, 1)
-    result = mlrr.estimate(problem, 0.01, seed=0)
+    result = mlrr.estimate(problem, 0.01, design=design, seed=0)
     assert abs(result.value - 7) < SIGMAS * result.std_error
-    assert {(level.mean, level.variance) for level in result.levels[1:]} == {(0, 0)}
+    assert result.converged
+    assert design == "optimal" or {(x.mean, x.variance) for x in result.levels[1:]} == {(0, 0)}
 
 
 @pytest.mark.parametrize("workers", [1, 3])
@@ -171,7 +177,7 @@ def test_a_wrong_return_value_names_the_sampler_and_the_shape(returned):
         return returned
 
     with pytest.raises(mlrr.MlrrError, match=r"my_sampler.*shape \(10, 1\)"):
-        mlrr.run(mlrr.Problem(my_sampler), mlrr.Plan(CRUDE, [80]))
+        mlrr.run(mlrr.Problem(my_sampler), mlrr.Plan(CRUDE, [10]))
 
 
 @pytest.mark.parametrize("workers", [1, 3])

@@ -23,10 +23,22 @@ def test_merged_moments_are_those_of_the_pooled_samples(batches, coefficients):
     tails = Column((1, 2, 3), tuple(coefficients)).tails
     pooled = np.concatenate(batches) @ coefficients
     for order in (batches, batches[::-1]):
-        merged = reduce(Moments.merge, map(Moments.of, order), Moments.empty(3))
+        merged = reduce(Moments.merge, (Moments.of(batch, higher=True) for batch in order))
         assert merged.count == len(pooled)
         assert merged.mean_of(tails) == pytest.approx(pooled.mean(), abs=1e-10)
         assert merged.variance_of(tails) == pytest.approx(pooled.var(ddof=1), abs=1e-8)
+        increments = np.diff(np.concatenate(batches), prepend=0)
+        centred = increments - increments.mean(axis=0)
+        sums = [(centred**power).sum(axis=0) for power in (3, 4)]
+        np.testing.assert_allclose(merged.higher, sums, rtol=1e-9, atol=1e-5)
+
+
+@given(batches, st.sampled_from([[0], [2], [0, 1], [0, 2], [1, 2]]))
+def test_leaving_resolutions_out(batches, kept):
+    samples = np.concatenate(batches)
+    found, expected = Moments.of(samples).restricted(kept), Moments.of(samples[:, kept])
+    np.testing.assert_allclose(found.mean, expected.mean, atol=1e-10)
+    np.testing.assert_allclose(found.comoment, expected.comoment, atol=1e-7)
 
 
 def test_a_tiny_level_variance_survives_beside_a_large_one():

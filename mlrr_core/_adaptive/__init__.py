@@ -1,0 +1,1 @@
+"""The adaptive planner: it measures the noise and the bias that the paper assumes."""

@@ -1,0 +1,116 @@
+"""What the level means say about the bias of any design.
+
+Differences between a design and its neighbours misjudge ML2R's bias by factors of 10 to 100. So
+the bias is given a prior (see `shapes`), and its mean square is taken under the posterior. Noisy
+means then leave a large estimate, and never a small one by luck.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from mlrr_core._adaptive.noise import Noise, on_ladder, shrunk_correlation
+from mlrr_core._adaptive.shapes import kernels, shapes_for
+from mlrr_core._arrays import Floats
+from mlrr_core._moments import Moments
+
+_SCALES = 24
+_PRECISION = 1e-3  # in tolerances: no mean is taken as better known, which bounds the conditioning
+_RELATIVE_PRECISION = 1e-6
+_CREDIBLE = 0.9
+# An extrapolation from two or three resolutions rests on a term that the means barely show, and
+# is the likeliest to be chosen by luck.
+_CAUTION = 4
+
+
+@attrs.frozen(eq=False)
+class BiasModel:
+    """For one output, in units of its tolerance.
+
+    Under shape m, w' `squares[m]` w is the expected squared bias of row sums w.
+    `order` is the likeliest alpha. `support` is the chance that the declared alpha is right and
+    its expansion holds, and `regularity` the chance that some expansion does.
+    """
+
+    chances: Floats
+    squares: Floats
+    order: float
+    support: float
+    regularity: float
+
+    def squared_biases(self, weights: Floats) -> Floats:
+        """For each row of row sums: the square of the shapes' average root mean square."""
+        by_shape = np.abs(np.einsum("mop,op->mo", weights @ self.squares, weights))
+        short = np.isin(np.count_nonzero(weights, axis=1), (2, 3))
+        squares: Floats = (self.chances @ np.sqrt(by_shape) * np.where(short, _CAUTION, 1)) ** 2
+        return squares
+
+
+def increment_means(
+    groups: Iterable[tuple[Sequence[int], Moments]], noise: Noise, tolerance: float, base: int
+) -> tuple[Floats, Floats]:
+    """The mean of each measured increment after the first, by least squares; and a whitener."""
+    rungs = len(noise.counts)
+    information, score = np.zeros((rungs - 1, rungs - 1)), np.zeros(rungs - 1)
+    for resolutions, moments in groups:
+        rows = np.diff(on_ladder(resolutions, base, rungs), axis=0)[:, 1:]
+        means = moments.mean[1:] / tolerance
+        covariance = rows @ noise.covariance[1:rungs, 1:rungs] @ rows.T
+        if noise.is_trusted(moments.count) and (moments.comoment.diagonal()[1:] > 0).all():
+            spread = np.sqrt(moments.comoment.diagonal()[1:] / moments.count) / tolerance
+            covariance = shrunk_correlation(moments)[1:, 1:] * np.outer(spread, spread)
+        floor = np.diag(_PRECISION**2 + (_RELATIVE_PRECISION * means) ** 2)
+        weighted = np.linalg.solve(covariance / moments.count + floor, rows).T
+        information += weighted @ rows
+        score += weighted @ means
+    solved: Floats = np.linalg.solve(information, score).astype(float)
+    return solved, np.linalg.cholesky(information).T.astype(float)
+
+
+def fit_bias(
+    means: Floats, whitener: Floats, alpha: float | None, resolutions: tuple[int, ...]
+) -> BiasModel:
+    """`resolutions` begins with the measured rungs, and goes on to wherever a design may sample."""
+    shapes, prior = shapes_for(alpha), kernels(alpha, resolutions)
+    rungs = len(means) + 1
+    cross = np.diff(prior[:, :, :rungs], axis=2) @ whitener.T
+    strengths, axes = np.linalg.eigh(whitener @ np.diff(cross[:, :rungs], axis=1))
+    observed = (whitener @ means) @ axes
+
+    # The size of the bias has a prior that is flat in its logarithm, from one tolerance up.
+    reach = np.abs(means).sum() + np.linalg.norm(np.linalg.inv(whitener)[0])
+    scales = np.geomspace(1, 30 * (1 + reach), _SCALES)[:, None] ** 2
+    spreads = 1 + scales * strengths.clip(0)[:, None, :]
+    log_odds = shapes.log_prior[:, None] - 0.5 * (
+        observed[:, None, :] ** 2 / spreads + np.log(spreads)
+    ).sum(axis=2)
+    chances = np.exp(log_odds - log_odds.max())
+    chances /= chances.sum()
+    by_shape = chances.sum(axis=1)
+
+    kept = _credible(by_shape)
+    chances = chances[kept] / by_shape[kept, None]
+    gains, loadings = scales / spreads[kept], cross[kept] @ axes[kept]
+    pulls = gains * observed[kept, None, :]
+    explained = np.einsum("ms,msl->ml", chances, scales * gains)
+    inner = (pulls * chances[:, :, None]).transpose(0, 2, 1) @ pulls
+    inner -= explained[:, :, None] * np.eye(rungs - 1)
+    squares = (chances @ scales)[:, :, None] * prior[kept]
+    squares += loadings @ inner @ loadings.transpose(0, 2, 1)
+
+    orders, which = np.unique(shapes.orders, return_inverse=True)
+    return BiasModel(
+        chances=by_shape[kept] / by_shape[kept].sum(),
+        squares=squares * shapes.caution[kept, None, None] ** 2,
+        order=float(orders[np.bincount(which, by_shape).argmax()]),
+        support=float(by_shape @ (shapes.regular * (shapes.orders == alpha))),
+        regularity=float(by_shape @ shapes.regular),
+    )
+
+
+def _credible(chances: Floats) -> NDArray[np.intp]:
+    """The likeliest shapes. A mean square over all would be set by the one-in-a-million ones."""
+    order = np.argsort(-chances, kind="stable")
+    return order[: np.searchsorted(np.cumsum(chances[order]), _CREDIBLE) + 1]

@@ -1,0 +1,90 @@
+"""What the samples say against the problem's declarations, or against the result."""
+
+import math
+from collections.abc import Iterator
+
+from mlrr_core._adaptive import exploration
+from mlrr_core._adaptive.noise import Noise
+from mlrr_core._adaptive.store import Store
+from mlrr_core._adaptive.survey import CONTRADICTED, Survey
+from mlrr_core._goal import Goal
+from mlrr_core._moments import Moments
+from mlrr_core._problem import Problem
+
+_SIGMAS = 3
+_SLACK = 1.8
+_SETTLED = 5
+_FLAT = 0.1  # a beta below this is no decay
+_COUPLED = 0.5  # the least correlation between neighbouring resolutions that counts as coupling
+
+NOT_DECAYING = (
+    "The variance of the corrections does not decay as the resolution grows, so the levels save "
+    "no work. Check that the columns of each row share their randomness."
+)
+
+
+def doubts(view: Survey, store: Store, problem: Problem, goal: Goal) -> tuple[bool, list[str]]:
+    """Whether the error bar can be relied on, and the warnings."""
+    rungs, warnings, reliable = store.by_rung(), [], True
+    for output, noise in enumerate(view.noises):
+        prefix = f"Output {output + 1}: " if rungs[0].is_vector else ""
+        if exploration.is_blind(rungs, output) and not exploration.is_sure(rungs, output):
+            reliable = False
+            warnings.append(
+                f"{prefix}Too few of {rungs[0].count:,} pilot samples differ from the rest to "
+                "measure the variance: the event is too rare, or the tails too heavy. The error "
+                "may be far larger than shown; consider importance sampling."
+            )
+        found = [
+            *_bias_doubts(view, output, problem),
+            *variance_doubts(noise, rungs[-1].outputs[output], problem.beta, store.base),
+        ]
+        warnings += [prefix + warning for warning in found]
+    if view.choice.goal > 1 and goal.budget is None:
+        warnings.append(
+            f"The bias stays too large at every resolution that the limits allow (max_resolution "
+            f"= {goal.max_resolution:,}, max_cost = {goal.max_cost:.3g}). Raise them, or use a "
+            "sampler whose bias falls faster."
+        )
+    return reliable, warnings
+
+
+def fitted_beta(view: Survey, base: int) -> float | None:
+    fits = [n.decay(base) for n in view.noises]
+    return min((rate for rate, error in fits if math.isfinite(error)), default=None)
+
+
+def _bias_doubts(view: Survey, output: int, problem: Problem) -> Iterator[str]:
+    bias = view.biases[output]
+    safe = "The design and the error estimate do not rely on it."
+    if problem.alpha is not None and bias.support <= CONTRADICTED and bias.order != problem.alpha:
+        yield (
+            f"The level means contradict the declared alpha = {problem.alpha:g}; they suggest "
+            f"about {bias.order:.2g}. {safe}"
+        )
+    elif (bias.regularity if problem.alpha is None else bias.support) <= CONTRADICTED:
+        yield f"The bias does not follow an expansion in powers of h^alpha. {safe}"
+
+
+def variance_doubts(noise: Noise, top: Moments, beta: float | None, base: int) -> Iterator[str]:
+    rate, error = noise.decay(base)
+    # The coarsest rungs often decay at a rate of their own.
+    settled = len(noise.counts) >= _SETTLED and noise.is_trusted(int(noise.counts[_SETTLED - 1]))
+    width = len(top.mean)
+    pair = top.variance_of([1] * width) + top.variance_of([1] * (width - 1) + [0])
+    uncoupled = (
+        noise.variances[-1] > 0 and top.variance_of([0] * (width - 1) + [1]) > _COUPLED * pair
+    )
+    if (settled and rate + _SIGMAS * error < _FLAT) or (
+        uncoupled and rate - _SIGMAS * error < _FLAT / 2
+    ):
+        yield NOT_DECAYING
+    elif beta is not None and _contradicts(rate, error, beta) and settled:
+        yield (
+            f"The level variances contradict the declared beta = {beta:g}; they suggest about "
+            f"{rate:.2g}. The sample sizes do not rely on it."
+        )
+
+
+def _contradicts(rate: float, error: float, beta: float) -> bool:
+    return not (rate - _SIGMAS * error) / _SLACK < beta < _SLACK * (rate + _SIGMAS * error)

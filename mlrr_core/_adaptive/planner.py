@@ -1,0 +1,236 @@
+"""The adaptive loop: explore, choose a design, sample part of it, and look again."""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from mlrr_core._adaptive import exploration, optimal
+from mlrr_core._adaptive.choice import MIN_SAMPLES
+from mlrr_core._adaptive.doubts import doubts, fitted_beta
+from mlrr_core._adaptive.noise import column_variances, increments_of
+from mlrr_core._adaptive.options import Menu
+from mlrr_core._adaptive.store import Store
+from mlrr_core._adaptive.survey import Survey, survey
+from mlrr_core._allocation import top_up
+from mlrr_core._arrays import Floats
+from mlrr_core._candidates import Request
+from mlrr_core._design import Design, columns_of
+from mlrr_core._errors import MlrrError
+from mlrr_core._executor import Executor
+from mlrr_core._goal import Goal, too_costly
+from mlrr_core._moments import Batch
+from mlrr_core._plan import Plan
+from mlrr_core._result import Result
+from mlrr_core._streams import Purpose
+from mlrr_core._summary import summarise
+
+_MAX_ROUNDS = 60
+_FIRST_STAGE = 0.15  # of the samples, after which the design may still change cheaply
+_STAGE_GROWTH = 2.5
+_LAST_STAGE = 0.7
+_AIM = 0.99  # of the variance allowed: aiming just under it mostly spares a further round
+_PLAN_AIM = 0.85  # a plan gets no further round
+_PILOT_LIMIT = 1e7  # spent before a predicted cost is believed enough to refuse it
+_TOLERANCES = (1e-100, 1e100)  # squares stay in range
+
+
+@attrs.define
+class Adaptive:
+    """One estimate in the making."""
+
+    store: Store
+    menu: Menu
+    goal: Goal
+    max_rungs: int
+    tolerances: Floats = attrs.field(init=False)
+
+    @classmethod
+    def start(cls, executor: Executor, request: Request, goal: Goal) -> "Adaptive":
+        base = request.root or 2
+        max_rungs = 1 + math.floor(math.log(goal.max_resolution, base) + 1e-9)
+        if max_rungs < 3:
+            raise MlrrError(
+                f"max_resolution is {goal.max_resolution}, and the bias cannot be measured from "
+                f"fewer than three resolutions; raise it to at least {base**2}."
+            )
+        self = cls(Store(executor, base), Menu(executor.problem, request, base), goal, max_rungs)
+        self._begin()
+        return self
+
+    def plan(self) -> Plan:
+        """The design after the pilot alone, with samples for a fresh run."""
+        view = self._explore()
+        design, deviations, _ = self._lay_out(view)
+        counts = self._needed(view, deviations, [0] * len(view.choice.columns), _PLAN_AIM)
+        least = [2 if column else 0 for column in view.choice.columns]
+        if self.goal.budget is not None:
+            spare = self.goal.budget - self._cost(view, least)
+            if spare < 0:
+                raise self._too_little(view.choice.cost)
+            counts = self._within(view, counts, spare)
+        return self._as_plan(view, design, list(map(max, counts, least)))
+
+    def estimate(self) -> Result:
+        stops: list[str] = []
+        view, settled = self._explore(), None
+        for _round in range(_MAX_ROUNDS):
+            _, deviations, batches = self._lay_out(view)
+            have = [batch.count for batch in batches]
+            if all(n > 1 for n, column in zip(have, view.choice.columns, strict=True) if column):
+                settled = view  # the latest design that could be reported as it stands
+            extra = self._extra(view, deviations, have)
+            if self.store.cost() + (cost := self._cost(view, extra)) > self.goal.max_cost:
+                stops.append(f"It would take a cost of {cost:.3g} more; raise max_cost for that.")
+            if stops or not any(extra):
+                break
+            self.store.produce(view.choice.columns, extra)
+            view = self._explore(view)
+        if settled is None:
+            raise self._too_little(self.store.cost() + view.choice.cost)
+        design, _, batches = self._lay_out(settled)
+        plan = self._as_plan(settled, design, [batch.count for batch in batches])
+        result = summarise(self.menu.problem, plan, batches, self.store.executor.seed)
+        return attrs.evolve(
+            result,
+            cost=self.store.cost(),
+            alpha=settled.order,
+            beta=self.menu.problem.beta or fitted_beta(settled, self.store.base),
+            warnings=(*result.warnings, *stops),
+        )
+
+    def _too_little(self, least: float) -> MlrrError:
+        name = "max_cost" if self.goal.budget is None else "budget"
+        return MlrrError(f"{name} is {self.goal.limit:g}; raise it to at least {least:.3g}.")
+
+    def _begin(self) -> None:
+        store, goal = self.store, self.goal
+        rungs = min(exploration.FIRST_RUNGS if store.base < 4 else 3, self.max_rungs)
+        least = 2 * MIN_SAMPLES * store.unit_cost(store.ladder(rungs))
+        if goal.limit < least:
+            raise self._too_little(least)
+        # A faulty estimator shows here, before any sample is paid for.
+        self.menu.table(store.ladder(rungs), (self.menu.problem.alpha or 1.0,), False)
+        store.explore([0] * (rungs - 1) + [MIN_SAMPLES])
+        given = goal.tolerances(store.by_rung()[0])
+        while self._draw_pilot(exploration.search_for_events(store)):
+            pass
+        first = store.by_rung()[0]
+        deviations = np.sqrt([moments.variance_of([1]) for moments in first.outputs])
+        floor = deviations * math.sqrt(store.unit_cost((1,)))
+        if goal.budget is not None:
+            # Only a unit of error is needed: about what the budget would give with no bias.
+            guess = 3 * floor / math.sqrt(goal.budget)
+            self.tolerances = np.where(guess > 0, guess, guess.max() or 1 / goal.budget)
+            return
+        with np.errstate(over="ignore"):
+            least = float((floor / given).max() ** 2)
+        if least > goal.max_cost:
+            raise too_costly(least, goal.epsilon, goal.max_cost, at_least=True)
+        self.tolerances = given.clip(*_TOLERANCES)
+
+    def _draw_pilot(self, counts: Sequence[int]) -> bool:
+        """Half of a budget is the most that a pilot may take."""
+        store = self.store
+        cost = sum(n * store.unit_cost(store.ladder(r)) for r, n in enumerate(counts, start=1))
+        left = min(self.goal.limit / 2 - store.cost(Purpose.PILOT), self.goal.limit - store.cost())
+        if not 0 < cost <= left:
+            return False
+        store.explore(counts)
+        return True
+
+    def _explore(self, view: Survey | None = None) -> Survey:
+        store, goal = self.store, self.goal
+        while True:
+            view = survey(store, self.menu, self.tolerances, self.max_rungs, goal.budget, view)
+            counts = exploration.next_counts(store, view, self.max_rungs, goal.budget or math.inf)
+            dear = view.choice.cost > goal.max_cost and not store.cost(Purpose.RUN)
+            if (dear and store.cost() > _PILOT_LIMIT) or not self._draw_pilot(counts):
+                if dear:
+                    raise too_costly(view.choice.cost, goal.epsilon, goal.max_cost)
+                return view
+
+    def _lay_out(self, view: Survey) -> tuple[Design, Floats, list[Batch]]:
+        """The design, its columns' deviations (one row an output), and their samples so far."""
+        option, base = view.choice.option, self.store.base
+        batches = self.store.pooled(view.choice.columns)
+        design = self.menu.design_of(option.layout)
+        if design is None:
+            increments = increments_of(view.covariance, option.resolutions, base)
+            sizes = np.maximum(view.choice.counts, [batch.count for batch in batches]).tolist()
+            matrix = optimal.best_matrix(increments, option.layout.weights, sizes)
+            design = Design(matrix, option.layout.refiners)
+        variances = np.array(
+            [
+                column_variances(
+                    np.array(design.matrix), increments_of(n.covariance, option.resolutions, base)
+                )
+                for n in view.noises
+            ]
+        )
+        batches = [
+            batch.restricted([held.index(n) for n in column.resolutions])
+            for batch, held, column in zip(
+                batches, view.choice.columns, columns_of(design, option.h_inverse), strict=True
+            )
+        ]
+        for j, column in enumerate(columns_of(design, option.h_inverse)):
+            for o, moments in enumerate(batches[j].outputs if batches[j].count > 1 else ()):
+                own = moments.variance_of(column.tails) / self.tolerances[o] ** 2
+                trusted = view.noises[o].is_trusted(moments.count) and own > 0
+                variances[o, j] = own if trusted else max(own, variances[o, j])
+        return design, np.sqrt(variances), batches
+
+    def _needed(
+        self, view: Survey, deviations: Floats, have: Sequence[int], aim: float
+    ) -> list[int]:
+        choice = view.choice
+        costs = [self.store.unit_cost(column) for column in choice.columns]
+        counts = [max(n, MIN_SAMPLES) if cost else 0 for n, cost in zip(have, costs, strict=True)]
+        for own, squared_bias in zip(deviations.tolist(), choice.squared_bias, strict=True):
+            allowed = aim * max(choice.goal - squared_bias, 1e-9 * choice.goal)
+            counts = top_up(counts, own, costs, math.sqrt(allowed))
+        return counts
+
+    def _extra(self, view: Survey, deviations: Floats, have: Sequence[int]) -> list[int]:
+        """The next samples to draw: none if the goal is met, and at first only a part."""
+        budget = self.goal.budget
+        if budget is None:
+            if self._needed(view, deviations, have, 1.0) == list(have):
+                return [0] * len(have)
+            needed = self._needed(view, deviations, have, _AIM)
+        else:
+            needed = [math.ceil(count) for count in view.choice.counts]
+        stage = max(_FIRST_STAGE, _STAGE_GROWTH * self._cost(view, have) / self._cost(view, needed))
+        if stage < _LAST_STAGE:
+            needed = [max(math.ceil(stage * n), min(n, MIN_SAMPLES)) for n in needed]
+        extra = [max(n - held, 0) for n, held in zip(needed, have, strict=True)]
+        if budget is None:
+            return extra
+        left = budget - self.store.cost()
+        if left < (1 - _AIM) * budget or (not deviations.any() and min(have) > 1):
+            return [0] * len(have)
+        return self._within(view, extra if any(extra) else needed, left)
+
+    def _within(self, view: Survey, counts: Sequence[int], funds: float) -> list[int]:
+        share = min(1.0, funds / max(self._cost(view, counts), 1e-300))
+        return [math.floor(share * count) for count in counts]
+
+    def _cost(self, view: Survey, counts: Sequence[int]) -> float:
+        columns = view.choice.columns
+        return sum(n * self.store.unit_cost(c) for n, c in zip(counts, columns, strict=True))
+
+    def _as_plan(self, view: Survey, design: Design, counts: Sequence[int]) -> Plan:
+        bias = (np.sqrt(view.choice.squared_bias) * self.tolerances).tolist()
+        reliable, warnings = doubts(view, self.store, self.menu.problem, self.goal)
+        return Plan(
+            design,
+            counts,
+            view.choice.option.h_inverse,
+            epsilon=self.goal.epsilon,
+            complexity=self.menu.problem.complexity,
+            bias=bias if self.store.by_rung()[0].is_vector else bias[0],
+            reliable=reliable,
+            warnings=tuple(warnings),
+        )

@@ -1,0 +1,84 @@
+"""What an estimate is to reach, and the limits on reaching it."""
+
+import math
+from collections.abc import Iterable
+
+import attrs
+import numpy as np
+
+from mlrr_core import checks
+from mlrr_core._arrays import Floats
+from mlrr_core._errors import MlrrError
+from mlrr_core._moments import Batch
+
+PerOutput = float | tuple[float, ...]
+
+MAX_RESOLUTION = 2**20
+
+
+def per_output(
+    name: str, value: float | Iterable[float] | None, **bounds: float
+) -> PerOutput | None:
+    if value is None:
+        return None
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return tuple(checks.number(name, x, **bounds) for x in checks.sequence(name, value))
+    return checks.number(name, value, **bounds)
+
+
+def as_epsilon(value: float | Iterable[float] | None) -> PerOutput | None:
+    return per_output("epsilon", value, above=0)
+
+
+def for_outputs(name: str, value: PerOutput, outputs: int) -> list[float]:
+    if isinstance(value, tuple) and len(value) != outputs:
+        raise MlrrError(
+            f"{name} has {len(value)} entries, but the sampler has {outputs} outputs; give one "
+            "number, or one for each output."
+        )
+    return list(value) if isinstance(value, tuple) else [value] * outputs
+
+
+def as_max_cost(value: float) -> float:
+    return math.inf if value == math.inf else checks.number("max_cost", value, above=0)
+
+
+def _as_max_resolution(value: int) -> int:
+    return checks.integer("max_resolution", value, at_least=1, at_most=2**62)
+
+
+@attrs.frozen(kw_only=True)
+class Goal:
+    epsilon: PerOutput | None = attrs.field(converter=as_epsilon)
+    budget: float | None = checks.number_field(above=0, default=None)
+    max_cost: float = attrs.field(converter=as_max_cost)
+    max_resolution: int = attrs.field(converter=_as_max_resolution)
+
+    def __attrs_post_init__(self) -> None:
+        if (self.epsilon is None) == (self.budget is None):
+            given = "Neither was" if self.epsilon is None else "Both were"
+            raise MlrrError(
+                f"Give either an epsilon or a budget. {given} given. To reach an epsilon within "
+                "a cost, give the cost as max_cost."
+            )
+        if self.budget is not None and self.budget > self.max_cost:
+            raise too_costly(self.budget, None, self.max_cost)
+
+    @property
+    def limit(self) -> float:
+        return self.budget or self.max_cost
+
+    def tolerances(self, batch: Batch) -> Floats:
+        return np.array(for_outputs("epsilon", self.epsilon or 1.0, len(batch.outputs)))
+
+
+def too_costly(
+    cost: float, epsilon: PerOutput | None, max_cost: float, *, at_least: bool = False
+) -> MlrrError:
+    cause = "" if epsilon is None else f" for epsilon = {epsilon}"
+    remedy = "Draw fewer samples" if epsilon is None else "Ask for a larger epsilon"
+    return MlrrError(
+        f"The predicted cost{cause} is {min(cost, 1e300):.3g}{' or more' * at_least}, above the "
+        f"limit of {max_cost:.3g}. {remedy}, or raise the limit with --max-cost (max_cost= in "
+        "Python)."
+    )

@@ -1,0 +1,23 @@
+"""Tables for notebooks."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+
+
+def html_table(rows: Sequence[Mapping[str, object]]) -> str:
+    """One line a row, or one line a key if there is a single row."""
+    if len(rows) == 1:
+        lines = [_cells("th", [key]) + _cells("td", [value]) for key, value in rows[0].items()]
+    else:
+        lines = [_cells("th", rows[0]), *(_cells("td", row.values()) for row in rows)]
+    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+
+
+def _cells(tag: str, values: Iterable[object]) -> str:
+    return "".join(f"<{tag}>{escape(_text(value))}</{tag}>" for value in values)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(f"[{_text(x)}]" if isinstance(x, list) else _text(x) for x in value)
+    return f"{value:.8g}" if isinstance(value, float) else "" if value is None else str(value)
