@@ -3,11 +3,14 @@ import os
 import subprocess
 import sys
 import zipfile
+from collections import Counter
 
 import pytest
 
 import mlrr_core
 from support import ROOT
+
+DISPLAY = ("rich", "matplotlib")  # for the command alone
 
 
 def imports(folder):
@@ -26,8 +29,12 @@ def python(*arguments, **options):
 
 
 def test_the_core_imports_only_its_own_few_libraries():
-    allowed = {"mlrr_core", "numpy", "attrs", "pluggy", "click", "rich", *sys.stdlib_module_names}
-    assert {name.split(".")[0] for name in imports("mlrr_core")} <= allowed
+    allowed = {"mlrr_core", "numpy", "attrs", "pluggy", "click", *sys.stdlib_module_names}
+    used = Counter(name.split(".")[0] for name in imports("mlrr_core"))
+    used -= Counter(
+        name.split(".")[0] for name in imports("mlrr_core/_cli") if name.startswith(DISPLAY)
+    )
+    assert set(used) <= allowed
 
 
 @pytest.mark.parametrize("folder", ["plugins", "theory"])
