@@ -1,6 +1,6 @@
 """Multilevel Monte Carlo and multilevel Richardson-Romberg estimators for any design matrix."""
 
-from mlrr_core import checks, inputs
+from mlrr_core import checks, inputs, testing
 from mlrr_core._api import estimate, plan, run
 from mlrr_core._design import Design
 from mlrr_core._diagnosis import Diagnosis, diagnose
@@ -34,5 +34,6 @@ __all__ = [
     "load_problem",
     "plan",
     "run",
+    "testing",
     "weights",
 ]

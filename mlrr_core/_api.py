@@ -7,7 +7,7 @@ import attrs
 
 from mlrr_core import checks
 from mlrr_core._adaptive.planner import Adaptive
-from mlrr_core._candidates import DEFAULT_ESTIMATOR, DesignOption, as_request
+from mlrr_core._candidates import DEFAULT_ESTIMATOR, DesignOption, Request, as_request, prepared
 from mlrr_core._chunks import Job
 from mlrr_core._errors import MlrrError, show
 from mlrr_core._estimators import Estimator
@@ -44,12 +44,15 @@ def plan(
     progress: Progress | None = None,
 ) -> Plan:
     """The cheapest plan that a pilot can find. See `estimate` for the options."""
-    executor = executor_for(problem, points, seed, workers, progress)
-    request = as_request(problem, estimator, design, depth, root)
-    goal = _goal(planner, epsilon, budget, max_cost, max_resolution, pilot_samples)
+    task = _Task.of(
+        executor_for(problem, points, seed, workers, progress),
+        as_request(problem, estimator, design, depth, root),
+        _goal(planner, epsilon, budget, max_cost, max_resolution, pilot_samples),
+        estimator,
+    )
     if planner == "paper":
-        return paper_plan(executor, request, goal, pilot_samples)[0]
-    return Adaptive.start(executor, request, goal).plan()
+        return task.marked(paper_plan(task.executor, task.request, task.goal, pilot_samples)[0])
+    return task.marked(Adaptive.start(task.executor, task.request, task.goal).plan())
 
 
 def run(
@@ -67,10 +70,12 @@ def run(
     executor = executor_for(problem, points, seed, workers, progress)
     if not isinstance(plan, Plan):
         raise MlrrError(f"plan is {show(plan)}; give a Plan, such as one from mlrr.plan.")
+    problem, spent = prepared(problem, plan.prepared_by) if plan.prepared_by else (problem, 0.0)
     plan = attrs.evolve(plan, complexity=problem.complexity)
     if plan.cost > as_max_cost(max_cost):
         raise too_costly(plan.cost, plan.epsilon, max_cost)
-    return attrs.evolve(_carry_out(executor, plan), seconds=time.perf_counter() - started)
+    result = _carry_out(attrs.evolve(executor, problem=problem), plan)
+    return attrs.evolve(result, cost=plan.cost + spent, seconds=time.perf_counter() - started)
 
 
 def estimate(
@@ -96,7 +101,8 @@ def estimate(
     Args:
         epsilon: One tolerance, or one for each output.
         budget: A cost to spend, pilot included, in place of `epsilon`.
-        estimator: "ml2r", "mlmc", "multistep", "crude", a plugin's name, or an `Estimator`.
+        estimator: "ml2r", "mlmc", "multistep", "crude", "unbiased", a plugin's name, or an
+            `Estimator`.
         design: "optimal", or a template or its name, to lay out the estimator; or a `Design` or a
             design file, to use as it is.
         planner: "adaptive" measures the variances and the bias, and refines its plan as it goes.
@@ -112,15 +118,47 @@ def estimate(
         progress: Called with the cost done and the cost due in the current stage.
     """
     started = time.perf_counter()
-    executor = executor_for(problem, points, seed, workers, progress)
-    request = as_request(problem, estimator, design, depth, root)
-    goal = _goal(planner, epsilon, budget, max_cost, max_resolution, pilot_samples)
+    task = _Task.of(
+        executor_for(problem, points, seed, workers, progress),
+        as_request(problem, estimator, design, depth, root),
+        _goal(planner, epsilon, budget, max_cost, max_resolution, pilot_samples),
+        estimator,
+    )
     if planner == "paper":
-        chosen, pilot_cost = paper_plan(executor, request, goal, pilot_samples)
-        result = attrs.evolve(_carry_out(executor, chosen), cost=chosen.cost + pilot_cost)
+        chosen, pilot_cost = paper_plan(task.executor, task.request, task.goal, pilot_samples)
+        result = attrs.evolve(_carry_out(task.executor, chosen), cost=chosen.cost + pilot_cost)
     else:
-        result = Adaptive.start(executor, request, goal).estimate()
-    return attrs.evolve(result, seconds=time.perf_counter() - started)
+        result = Adaptive.start(task.executor, task.request, task.goal).estimate()
+    return attrs.evolve(
+        result,
+        plan=task.marked(result.plan),
+        cost=result.cost + task.spent,
+        seconds=time.perf_counter() - started,
+    )
+
+
+@attrs.frozen
+class _Task:
+    """What a planner is given, once the estimator has prepared the problem at a cost of `spent`."""
+
+    executor: Executor
+    request: Request
+    goal: Goal
+    spent: float = 0.0
+    prepared_by: str | Estimator | None = None
+
+    @classmethod
+    def of(
+        cls, executor: Executor, request: Request, goal: Goal, estimator: str | Estimator
+    ) -> "_Task":
+        if request.estimator.prepare is None:
+            return cls(executor, request, goal)
+        problem, spent = prepared(executor.problem, estimator)
+        executor = attrs.evolve(executor, problem=problem)
+        return cls(executor, request, goal.after(spent), spent, estimator)
+
+    def marked(self, plan: Plan) -> Plan:
+        return attrs.evolve(plan, prepared_by=self.prepared_by)
 
 
 def executor_for(

@@ -65,11 +65,29 @@ def as_request(
             "template's name."
         )
     return Request(
-        estimator if isinstance(estimator, Estimator) else _named(estimator),
+        as_estimator(estimator),
         design,
         None if depth is None else as_depth(depth),
-        None if root is None else as_root(root),
+        root_for(problem, root),
     )
+
+
+def root_for(problem: Problem, root: int | None) -> int | None:
+    if root is not None and problem.root not in (None, as_root(root)):
+        raise MlrrError(f"root is {root}, but the sampler refines by {problem.root}; leave it out.")
+    return problem.root if root is None else as_root(root)
+
+
+def prepared(problem: Problem, estimator: str | Estimator) -> tuple[Problem, float]:
+    """The problem that the estimator samples, and the cost of finding it."""
+    family = as_estimator(estimator)
+    if family.prepare is None:
+        return problem, 0.0
+    with guarded(family):
+        other, cost = family.prepare(problem)
+    if not isinstance(other, Problem):
+        raise MlrrError(f"prepare returned {show(other)}; it must return a Problem and a cost.")
+    return other, checks.number("The cost that prepare returned", cost, at_least=0)
 
 
 @contextmanager
@@ -82,7 +100,7 @@ def guarded(estimator: Estimator) -> Iterator[None]:
     except Exception as error:
         raise MlrrError(
             f"The estimator {show(estimator.weights)} raised {describe(error)}. Check its "
-            "weights(refiners, problem) and depth(problem, epsilon, root)."
+            "weights(refiners, problem), depth(problem, epsilon, root) and prepare(problem)."
         ) from error
 
 
@@ -108,8 +126,8 @@ def candidates(problem: Problem, epsilon: float, request: Request) -> list[Candi
     return [Candidate(Design.from_weights(w, n, template), w) for n, w in weights.items()]
 
 
-def _named(name: str) -> Estimator:
-    estimator = installed().get("estimator", name)
+def as_estimator(name: str | Estimator) -> Estimator:
+    estimator = name if isinstance(name, Estimator) else installed().get("estimator", name)
     if not isinstance(estimator, Estimator):
         raise MlrrError(
             f"The estimator {name!r} is {show(estimator)}; its plugin must register an Estimator."

@@ -80,15 +80,24 @@ def sample_chunk(sampler: Sampler, seed: int, chunk: Chunk) -> Batch:
 
 def _measure(sampler: Sampler, rng: np.random.Generator, job: Job, size: int) -> Batch:
     width = len(job.resolutions)
+    if hasattr(sampler, "higher_moments"):
+        return _from_moments(size, width, *sampler.higher_moments(rng, job.resolutions, size))
     if hasattr(sampler, "moments") and not job.higher:
-        mean, comoment = sampler.moments(rng, job.resolutions, size)
-        return Batch(
-            (Moments(size, _as_reals(mean, (width,)), _as_reals(comoment, (width, width))),)
-        )
+        return _from_moments(size, width, *sampler.moments(rng, job.resolutions, size))
     samples = _as_reals(sampler(rng, job.resolutions, size), (size, width), vector=True)
     outputs = np.moveaxis(samples, 2, 0) if samples.ndim == 3 else [samples]
     with np.errstate(invalid="ignore", over="ignore"):  # reported by _require_finite
         return Batch(tuple(Moments.of(values, job.higher) for values in outputs), samples.ndim == 3)
+
+
+def _from_moments(size: int, width: int, mean: Any, comoment: Any, higher: Any = None) -> Batch:
+    mean = _as_reals(mean, (width,), vector=True)
+    outputs = mean.shape[1:]
+    arrays = [mean, _as_reals(comoment, (width, width, *outputs))]
+    if higher is not None:
+        arrays.append(_as_reals(higher, (2, width, *outputs)))
+    parts = [[a[..., o] for a in arrays] for o in range(*outputs)] if outputs else [arrays]
+    return Batch(tuple(Moments(size, *part) for part in parts), bool(outputs))
 
 
 def _as_reals(values: Any, shape: tuple[int, ...], vector: bool = False) -> Floats:

@@ -21,6 +21,8 @@ def unit_cost(rule: Complexity, resolutions: tuple[int, ...]) -> float:
         return float(_RULES[rule](resolutions))
     try:
         cost = rule(resolutions)
+    except MlrrError:
+        raise
     except Exception as error:
         raise MlrrError(
             f"The complexity rule raised {describe(error)} at resolutions {resolutions}. It must "

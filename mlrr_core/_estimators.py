@@ -23,12 +23,18 @@ class Estimator:
     `weights(refiners, problem)` returns row sums that total 1, and `template` spreads them
     over columns. `spacing` is "geometric" or "linear". `depth(problem, epsilon, root)` gives
     the number of refiners; without it, or where it returns None, the cheapest is searched for.
+
+    `prepare(problem)` returns a problem with the same E[Y_0], to be sampled in place of the user's,
+    and the cost of finding it. It must return the same every time.
     """
 
     weights: Callable[[tuple[int, ...], Problem], Iterable[float]] = attrs.field()
     template: str | Template = attrs.field(default="telescopic", kw_only=True)
     spacing: str = attrs.field(default="geometric", converter=_as_spacing, kw_only=True)
     depth: Callable[[Problem, float, int], int | None] | None = attrs.field(
+        default=None, kw_only=True
+    )
+    prepare: Callable[[Problem], tuple[Problem, float]] | None = attrs.field(
         default=None, kw_only=True
     )
 

@@ -48,7 +48,8 @@ class Executor:
         done, due = 0.0, sum(job.count * costs[job] for job in jobs)
         chunks = (chunk for job in jobs for chunk in chunks_of(sampler, job))
         work = partial(sample_chunk, sampler, self.seed)
-        with closing(_in_order(work, chunks, self.workers)) as results:
+        workers = 1 if getattr(sampler, "serial", False) else self.workers
+        with closing(_in_order(work, chunks, workers)) as results:
             for chunk, batch in results:
                 totals[chunk.job] = totals[chunk.job].merge(batch)
                 done += chunk.size * costs[chunk.job]

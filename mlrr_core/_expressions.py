@@ -66,17 +66,22 @@ class Expression:
 
 
 def parse_expression(
-    text: str, names: Mapping[str, float], functions: Mapping[str, int]
+    text: str,
+    names: Mapping[str, float],
+    functions: Mapping[str, int | None],
+    *,
+    exact: bool = True,
 ) -> Expression:
     """Parse arithmetic in the given names and functions, or raise `MlrrError`.
 
     `names` gives the largest size that each name will be replaced by, and `functions` the number
-    of arguments of each. An expression is refused if it is too long or too deep, or if its exact
-    value could have too many digits, as a tower of powers would.
+    of arguments of each, or None for two or more. An expression is refused if it is too long or
+    too deep, or if its exact value could have too many digits, as a tower of powers would. That
+    last limit is lifted by `exact=False`, for an expression that only floats will evaluate.
     """
     try:
         tree = _syntax(text)
-        _Measure(names, functions).digits(tree, 0)
+        _Measure(names, functions, exact).digits(tree, 0)
     except MlrrError as error:
         raise MlrrError(f"{show(text)} {error}") from None
     return Expression(text, tree)
@@ -102,13 +107,14 @@ class _Measure:
     """Checks each node against the whitelist, and bounds the digits of its exact value."""
 
     names: Mapping[str, float]
-    functions: Mapping[str, int]
+    functions: Mapping[str, int | None]
+    exact: bool
 
     def digits(self, node: ast.expr, depth: int) -> float:
         if depth > MAX_NESTING:
             raise MlrrError(f"is nested too deeply; the limit is {MAX_NESTING} levels.")
         size = self._digits(node, depth + 1)
-        if not size <= MAX_DIGITS:
+        if self.exact and not size <= MAX_DIGITS:
             raise MlrrError(
                 f"is too large: its value could pass the limit of {MAX_DIGITS:,} digits. "
                 "Use smaller numbers or powers."
@@ -141,8 +147,9 @@ class _Measure:
     def _check_call(self, name: str, count: int) -> None:
         if name not in self.functions:
             raise MlrrError(f"has the unknown function {name!r}. {suggest(name, self.functions)}")
-        if count != self.functions[name]:
-            raise MlrrError(f"gives {name} {count} arguments; it takes {self.functions[name]}.")
+        wanted = self.functions[name]
+        if count < 2 if wanted is None else count != wanted:
+            raise MlrrError(f"gives {name} {count} arguments; it takes {wanted or '2 or more'}.")
 
 
 def _power(base_digits: float, exponent_digits: float) -> float:

@@ -68,6 +68,14 @@ class Goal:
     def limit(self) -> float:
         return self.budget or self.max_cost
 
+    def after(self, spent: float) -> "Goal":
+        """What is left once a cost has been paid."""
+        if spent >= self.limit:
+            name = "max_cost" if self.budget is None else "budget"
+            raise MlrrError(f"{name} is {self.limit:g}; raise it well above {spent:.3g}.")
+        budget = None if self.budget is None else self.budget - spent
+        return attrs.evolve(self, budget=budget, max_cost=self.max_cost - spent)
+
     def tolerances(self, batch: Batch) -> Floats:
         return np.array(for_outputs("epsilon", self.epsilon or 1.0, len(batch.outputs)))
 

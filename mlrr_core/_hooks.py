@@ -13,7 +13,10 @@ if TYPE_CHECKING:
     from mlrr_core._templates import Template
 
 PROJECT = "mlrr"
-KINDS = ("sampler", "model", "scheme", "payoff", "estimator", "template", "problem", "command")
+KINDS = (
+    *("sampler", "model", "scheme", "payoff", "estimator", "template"),
+    *("problem", "example", "command"),
+)
 
 hookimpl = pluggy.HookimplMarker(PROJECT)
 _hookspec = pluggy.HookspecMarker(PROJECT)
@@ -47,6 +50,10 @@ class Hooks(Protocol):
     @_hookspec
     def mlrr_problems(self) -> Mapping[str, Mapping[str, Any]]:
         """Bundled problems, each shaped like a problem file."""
+
+    @_hookspec
+    def mlrr_examples(self) -> Mapping[str, Mapping[str, Any]]:
+        """Problems, each shaped like a problem file, on which `mlrr plugins check` tries parts."""
 
     @_hookspec
     def mlrr_commands(self) -> Mapping[str, "click.Command"]:

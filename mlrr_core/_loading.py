@@ -19,7 +19,7 @@ from mlrr_core._refiners import as_refiners
 from mlrr_core._registry import installed
 
 _PARTS = ("model", "scheme", "payoff")
-_STRUCTURE = ("alpha", "beta", "variance", "v1", "c1", "c_tilde", "strong_error")
+_STRUCTURE = ("alpha", "beta", "variance", "v1", "c1", "c_tilde", "strong_error", "coarsest")
 
 
 def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:

@@ -29,6 +29,8 @@ def paper_plan(
     problem = executor.problem
     if not isinstance(goal.epsilon, float):
         raise MlrrError(f"epsilon is {goal.epsilon}; give the paper planner a single number.")
+    if problem.exact and request.estimator.prepare:
+        raise MlrrError("The paper has no plan for this estimator; use the adaptive planner.")
     size = PILOT_SAMPLES if pilot_samples is None else pilot_samples
     size = checks.integer("pilot_samples", size, at_least=2)
     alpha, _ = rates_of(problem)

@@ -9,6 +9,7 @@ from mlrr_core import checks
 from mlrr_core._complexity import Complexity, as_complexity, unit_cost
 from mlrr_core._design import Column, Design, Matrix, columns_of
 from mlrr_core._errors import MlrrError, show
+from mlrr_core._estimators import Estimator
 from mlrr_core._goal import PerOutput, as_epsilon, per_output
 from mlrr_core._notebook import html_table
 
@@ -41,6 +42,7 @@ class Plan:
     `complexity` prices the plan; a run replaces it with its problem's rule. `bias` is the
     size of the bias where a pilot has estimated it, and `warnings` are what that pilot found.
     If it could not measure the variance, `reliable` is false and no run counts as converged.
+    `prepared_by` is the estimator, if it samples a problem of its own in place of the user's.
     """
 
     design: Design = attrs.field(converter=_as_design)
@@ -51,6 +53,7 @@ class Plan:
     reliable: bool = attrs.field(default=True, kw_only=True)
     warnings: tuple[str, ...] = attrs.field(default=(), kw_only=True)
     complexity: Complexity = attrs.field(default="sum", converter=as_complexity, kw_only=True)
+    prepared_by: str | Estimator | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         columns = columns_in(self)
@@ -100,6 +103,7 @@ class Plan:
             "bias": _listed(self.bias),
             "reliable": self.reliable,
             "warnings": list(self.warnings),
+            "prepared_by": show(by) if isinstance(by := self.prepared_by, Estimator) else by,
         }
 
     def _repr_html_(self) -> str:

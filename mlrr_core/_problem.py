@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from mlrr_core import checks
 from mlrr_core._complexity import Complexity, as_complexity
 from mlrr_core._errors import MlrrError, show
+from mlrr_core._refiners import as_root
 
 Sampler = Callable[[np.random.Generator, tuple[int, ...], int], ArrayLike]
 
@@ -29,6 +30,18 @@ def _as_strong_error(name: str) -> str:
     return checks.choice("strong_error", name, STRONG_ERRORS)
 
 
+def _as_exact(value: bool) -> bool:
+    return checks.flag("exact", value)
+
+
+def _as_coarsest(value: int) -> int:
+    return checks.integer("coarsest", value, at_least=1, at_most=2**40)
+
+
+def _as_only_root(value: int | None) -> int | None:
+    return None if value is None else as_root(value)
+
+
 def _as_warnings(warnings: Iterable[str]) -> tuple[str, ...]:
     return (warnings,) if isinstance(warnings, str) else tuple(warnings)
 
@@ -39,8 +52,7 @@ class Problem:
 
     `sample(rng, resolutions, size)` returns `size` independent rows, with one column for each
     resolution. The columns of a row share their randomness. A third axis may hold several
-    outputs. It may be called from several
-    threads at once, and must draw from `rng` alone.
+    outputs. It may be called from several threads at once, and must draw from `rng` alone.
 
     The bias is expected to be a sum of terms c_k h^(alpha k), and var(Y_h - Y_0) to fall like
     h^beta. The adaptive planner tests both rates, or estimates them. The paper planner needs them,
@@ -51,7 +63,10 @@ class Problem:
     - "increment": var(Y_h - Y_h') <= v1 |h - h'|^beta
 
     Its pilot measures `variance`, that is var(Y_0), and `v1` where they are None.
-    `warnings` are repeated in every result.
+
+    `exact` declares that no resolution has any bias, and with `variance=0` that the value is sure.
+    The adaptive planner and `diagnose` use no resolution below `coarsest`. `root` is for a sampler
+    that can refine by that factor alone. `warnings` are repeated in every result.
     """
 
     sample: Sampler = attrs.field(converter=_as_sampler)
@@ -64,7 +79,15 @@ class Problem:
     c1: float = checks.number_field(default=1.0, kw_only=True)
     c_tilde: float = checks.number_field(above=0, default=1.0, kw_only=True)
     strong_error: str = attrs.field(default="mean_square", converter=_as_strong_error, kw_only=True)
+    exact: bool = attrs.field(default=False, converter=_as_exact, kw_only=True)
+    coarsest: int = attrs.field(default=1, converter=_as_coarsest, kw_only=True)
+    root: int | None = attrs.field(default=None, converter=_as_only_root, kw_only=True)
     warnings: tuple[str, ...] = attrs.field(default=(), converter=_as_warnings, kw_only=True)
+
+
+def is_sure(problem: Problem) -> bool:
+    """Whether the value is declared to be certain, so that a lack of variance is no surprise."""
+    return problem.exact and problem.variance == 0
 
 
 def rates_of(problem: Problem) -> tuple[float, float]:

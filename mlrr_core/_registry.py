@@ -26,6 +26,7 @@ class Registry:
     """The names offered by some entry points. A hook is called when its kind is first needed."""
 
     def __init__(self, points: Iterable[EntryPoint]) -> None:
+        self.plugins: list[str] = []
         self.failures: list[str] = []
         self._manager = pluggy.PluginManager(PROJECT)
         self._manager.add_hookspecs(Hooks)
@@ -47,6 +48,7 @@ class Registry:
 
     def _load(self, point: EntryPoint) -> None:
         label = _label(point)
+        self.plugins.append(label)
         try:
             plugin = point.load()
             self._manager.register(plugin, label)

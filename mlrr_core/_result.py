@@ -29,8 +29,8 @@ class Result:
     """An estimate of E[Y_0] with its error.
 
     `std_error` is measured. `bias` is a size, and `bias_source` says where it comes from:
-    "estimated" from the level means, "assumed" from the problem's constants, or "unknown" (and
-    counted as 0) without alpha.
+    "estimated" from the level means, "assumed" from the problem's constants, "none" for an exact
+    problem, or "unknown" (and counted as 0) without alpha.
     `rmse` combines the two, and the 95% `interval` is widened by the bias on both sides.
     `converged` is false if `rmse` is above the plan's epsilon or cannot be relied on.
     `alpha` and `beta` are the rates declared, or those estimated in their place.

@@ -48,7 +48,8 @@ def find_strong_error(executor: Executor, pilot_samples: int) -> tuple[StrongErr
     _, beta = rates_of(problem)
     variance, v1, cost = problem.variance, problem.v1, 0.0
     if variance is None or v1 is None:
-        job = Job((1, _PILOT_ROOT), pilot_samples, Purpose.PILOT)
+        ratio = problem.root or _PILOT_ROOT
+        job = Job((1, ratio), pilot_samples, Purpose.PILOT)
         (batch,) = executor.measure([job])
         cost = job.count * unit_cost(problem.complexity, job.resolutions)
         if variance is None:
@@ -58,12 +59,12 @@ def find_strong_error(executor: Executor, pilot_samples: int) -> tuple[StrongErr
             gap = max(
                 m.variance_of((0, 1)) + uncentred * m.mean_of((0, 1)) ** 2 for m in batch.outputs
             )
-            v1 = gap / (_pilot_factor(problem.strong_error, beta) * problem.h_max**beta)
+            v1 = gap / (_pilot_factor(problem.strong_error, beta, ratio) * problem.h_max**beta)
     return StrongError(variance, v1, beta, problem.h_max, problem.strong_error), cost
 
 
-def _pilot_factor(assumption: str, beta: float) -> float:
+def _pilot_factor(assumption: str, beta: float, ratio: int) -> float:
     """The bound on the pilot's squared gap, in units of V_1 h_max^beta."""
     if assumption == "increment":
-        return math.pow(1 - 1 / _PILOT_ROOT, beta)
-    return (1 + math.pow(_PILOT_ROOT, -beta / 2)) ** 2
+        return math.pow(1 - 1 / ratio, beta)
+    return (1 + math.pow(ratio, -beta / 2)) ** 2

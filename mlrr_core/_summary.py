@@ -11,7 +11,7 @@ from mlrr_core._goal import for_outputs
 from mlrr_core._interval import NORMAL_FACTOR, coverage_factor
 from mlrr_core._moments import Batch, Moments
 from mlrr_core._plan import Plan, columns_in, unit_costs
-from mlrr_core._problem import Problem
+from mlrr_core._problem import Problem, is_sure
 from mlrr_core._result import Level, Result
 
 
@@ -19,10 +19,9 @@ def summarise(problem: Problem, plan: Plan, batches: Sequence[Batch], seed: int)
     """The result of `plan`. Its time, and any cost beyond the plan's, are the caller's to add."""
     shape = reduce(Batch.require_alike, batches)
     count = len(shape.outputs)
-    source = "estimated" if plan.bias is not None else "assumed" if problem.alpha else "unknown"
-    biases = for_outputs(
-        "bias", _assumed_bias(problem, plan) if plan.bias is None else plan.bias, count
-    )
+    source = _bias_source(problem, plan)
+    bias = _assumed_bias(problem, plan) if plan.bias is None else plan.bias
+    biases = for_outputs("bias", 0.0 if problem.exact else bias, count)
     tolerances = for_outputs("epsilon", plan.epsilon or math.inf, count)
     used = [(c, b) for c, b in zip(columns_in(plan), batches, strict=True) if c.resolutions]
     outputs = [_output([(c, b.outputs[o]) for c, b in used], biases[o]) for o in range(count)]
@@ -48,7 +47,7 @@ def summarise(problem: Problem, plan: Plan, batches: Sequence[Batch], seed: int)
     warnings = [*problem.warnings, *plan.warnings, *_bias_warnings(problem, source)]
     for index, (output, tolerance) in enumerate(zip(outputs, tolerances, strict=True), start=1):
         prefix = f"Output {index}: " if shape.is_vector else ""
-        warnings += [prefix + warning for warning in _warnings(output, tolerance)]
+        warnings += [prefix + warning for warning in _warnings(output, tolerance, problem)]
     reached = all(
         o.rmse <= t and o.rmse < math.inf for o, t in zip(outputs, tolerances, strict=True)
     )
@@ -97,6 +96,12 @@ def _value(levels: Sequence[tuple[Column, Moments]]) -> float:
     return origin + math.fsum(moments.mean_of(column.tails, origin) for column, moments in levels)
 
 
+def _bias_source(problem: Problem, plan: Plan) -> str:
+    if problem.exact:
+        return "none"
+    return "estimated" if plan.bias is not None else "assumed" if problem.alpha else "unknown"
+
+
 def _assumed_bias(problem: Problem, plan: Plan) -> float:
     if problem.alpha is None:
         return 0.0
@@ -118,7 +123,7 @@ def _bias_warnings(problem: Problem, source: str) -> Iterator[str]:
         )
 
 
-def _warnings(output: _Output, tolerance: float) -> Iterator[str]:
+def _warnings(output: _Output, tolerance: float, problem: Problem) -> Iterator[str]:
     if math.isinf(output.std_error):
         yield "A level has one sample, so its error is unknown; give every level at least 2."
     elif output.rmse > tolerance:
@@ -126,7 +131,7 @@ def _warnings(output: _Output, tolerance: float) -> Iterator[str]:
             f"The accuracy was not reached: the RMSE is {output.rmse:.4g}, above epsilon = "
             f"{tolerance:.4g}."
         )
-    if output.std_error == 0:
+    if output.std_error == 0 and not is_sure(problem):
         yield (
             "No level showed any variance. That is right for a sure value, but a rare event "
             "that no sample met looks the same."

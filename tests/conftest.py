@@ -1,4 +1,5 @@
 import os
+import subprocess
 import sys
 import textwrap
 from types import SimpleNamespace
@@ -15,7 +16,10 @@ settings.load_profile("fixed")
 
 @pytest.fixture(autouse=True, scope="session")
 def _private_cache(tmp_path_factory):
-    os.environ["MLRR_CACHE_DIR"] = str(tmp_path_factory.mktemp("compiled"))
+    """One for all the processes of this run, and none from an earlier one."""
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    os.environ["MLRR_CACHE_DIR"] = str(shared / "compiled")
 
 
 @pytest.fixture
@@ -50,3 +54,23 @@ def install(tmp_path, monkeypatch):
     installed.cache_clear()
     for name in names:
         sys.modules.pop(name, None)
+
+
+@pytest.fixture
+def pip_install(tmp_path):
+    """Installs a distribution in a folder of its own, and returns a way to run Python with it."""
+    site = tmp_path / "site"
+
+    def python(*arguments):
+        options = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}}
+        line = [sys.executable, *map(str, arguments)]
+        done = subprocess.run(line, capture_output=True, text=True, **options)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    def install(folder):
+        offline = ["--no-index", "--no-deps", "--no-build-isolation"]
+        python("-m", "pip", "install", *offline, "--target", site, folder)
+        return python
+
+    return install

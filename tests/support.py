@@ -11,6 +11,10 @@ import mlrr_core as mlrr
 ROOT = Path(__file__).parent.parent
 DATA = Path(__file__).parent / "data"
 PAPER = {p["name"]: p for p in json.loads((DATA / "paper_problems.json").read_text())}
+REFERENCE = {
+    p["name"]: (p["problem"], p["value"], p["epsilon"])
+    for p in json.loads((DATA / "reference_problems.json").read_text())
+}
 TABLES = list(csv.DictReader((DATA / "paper_tables.csv").read_text().splitlines()))
 
 LEVEL_MEAN_ACCURACY = 5e-5

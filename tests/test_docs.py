@@ -2,6 +2,7 @@ import re
 import shlex
 import subprocess
 import sys
+from inspect import signature
 
 import pytest
 
@@ -51,10 +52,32 @@ def test_every_public_name_is_in_the_reference():
         assert re.search(rf"`{name}\b", text("python.md")), name
 
 
-def test_every_option_and_part_is_in_the_reference():
-    for entry in installed().entries("command").values():
-        for option in entry.value.params:
+def test_every_option_and_problem_is_in_the_reference():
+    commands = [entry.value for entry in installed().entries("command").values()]
+    for command in [*commands, *(c for g in commands for c in getattr(g, "commands", {}).values())]:
+        for option in command.params:
             assert not option.opts[0].startswith("--") or option.opts[0] in text("command.md")
-    for kind in ("sampler", "model", "scheme", "payoff", "estimator", "problem"):
-        for name in installed().entries(kind):
-            assert f"`{name}`" in text("command.md")
+    for name in installed().entries("problem"):
+        assert f"`{name}`" in text("command.md")
+
+
+@pytest.mark.parametrize("kind", ["sampler", "model", "scheme", "payoff", "estimator"])
+def test_the_catalogue_has_the_registrys_names_and_keys(kind):
+    sections = re.findall(rf"^## {kind.title()}s.*?(?=^## )", text("catalogue.md"), re.M | re.S)
+    tables = re.findall(r"^\| Name \| Keys.*?\n\n", "".join(sections), re.M | re.S)
+    documented = {
+        name: set(re.findall(r"\[?`\w+`\]?", keys))
+        for names, keys in re.findall(r"^\| (`.*?) \|(.*?)\|", "".join(tables), re.M)
+        for name in re.findall(r"\w+", names)
+    }
+    registered = {
+        name: {
+            f"`{key}`" if parameter.default is parameter.empty else f"[`{key}`]"
+            for key, parameter in (
+                signature(e.value).parameters if callable(e.value) else {}
+            ).items()
+            if key not in ("model", "scheme", "payoff")
+        }
+        for name, e in installed().entries(kind).items()
+    }
+    assert documented == registered

@@ -48,6 +48,10 @@ class BiasModel:
         return squares
 
 
+def no_bias(alpha: float | None, points: int) -> BiasModel:
+    return BiasModel(np.ones(1), np.zeros((1, points, points)), alpha or 1.0, 1.0, 1.0)
+
+
 def increment_means(
     groups: Iterable[tuple[Sequence[int], Moments]], noise: Noise, tolerance: float, base: int
 ) -> tuple[Floats, Floats]:

@@ -9,13 +9,14 @@ from mlrr_core._adaptive.store import Store
 from mlrr_core._adaptive.survey import CONTRADICTED, Survey
 from mlrr_core._goal import Goal
 from mlrr_core._moments import Moments
-from mlrr_core._problem import Problem
+from mlrr_core._problem import Problem, is_sure
 
 _SIGMAS = 3
 _SLACK = 1.8
 _SETTLED = 5
-_FLAT = 0.1  # a beta below this is no decay
+FLAT = 0.1  # a beta below this is no decay
 _COUPLED = 0.5  # the least correlation between neighbouring resolutions that counts as coupling
+_CLOSE = 0.1  # a correction is near its final rate only once it is this small beside Y
 
 NOT_DECAYING = (
     "The variance of the corrections does not decay as the resolution grows, so the levels save "
@@ -25,6 +26,8 @@ NOT_DECAYING = (
 
 def doubts(view: Survey, store: Store, problem: Problem, goal: Goal) -> tuple[bool, list[str]]:
     """Whether the error bar can be relied on, and the warnings."""
+    if is_sure(problem):
+        return True, []
     rungs, warnings, reliable = store.by_rung(), [], True
     for output, noise in enumerate(view.noises):
         prefix = f"Output {output + 1}: " if rungs[0].is_vector else ""
@@ -35,6 +38,8 @@ def doubts(view: Survey, store: Store, problem: Problem, goal: Goal) -> tuple[bo
                 "measure the variance: the event is too rare, or the tails too heavy. The error "
                 "may be far larger than shown; consider importance sampling."
             )
+        if problem.exact:  # its corrections are rounding errors, or of no use
+            continue
         found = [
             *_bias_doubts(view, output, problem),
             *variance_doubts(noise, rungs[-1].outputs[output], problem.beta, store.base),
@@ -72,14 +77,13 @@ def variance_doubts(noise: Noise, top: Moments, beta: float | None, base: int) -
     settled = len(noise.counts) >= _SETTLED and noise.is_trusted(int(noise.counts[_SETTLED - 1]))
     width = len(top.mean)
     pair = top.variance_of([1] * width) + top.variance_of([1] * (width - 1) + [0])
-    uncoupled = (
-        noise.variances[-1] > 0 and top.variance_of([0] * (width - 1) + [1]) > _COUPLED * pair
-    )
-    if (settled and rate + _SIGMAS * error < _FLAT) or (
-        uncoupled and rate - _SIGMAS * error < _FLAT / 2
+    last = top.variance_of([0] * (width - 1) + [1])
+    uncoupled = noise.variances[-1] > 0 and last > _COUPLED * pair
+    if (settled and rate + _SIGMAS * error < FLAT) or (
+        uncoupled and rate - _SIGMAS * error < FLAT / 2
     ):
         yield NOT_DECAYING
-    elif beta is not None and _contradicts(rate, error, beta) and settled:
+    elif beta is not None and _contradicts(rate, error, beta) and settled and last < _CLOSE * pair:
         yield (
             f"The level variances contradict the declared beta = {beta:g}; they suggest about "
             f"{rate:.2g}. The sample sizes do not rely on it."

@@ -55,6 +55,8 @@ def search_for_events(store: Store) -> list[int]:
 
 def next_counts(store: Store, view: Survey, max_rungs: int, ceiling: float) -> list[int]:
     """Nothing, once the pilot has had its share of the cost and has reached the design's top."""
+    if max_rungs == 1:  # there is no bias to explore
+        return []
     choice, spent, rungs = view.choice, store.cost(Purpose.PILOT), store.rungs
     wanted = rungs_to(choice.option.resolutions[-1], store.base)
     costs = [store.unit_cost(store.ladder(rung + 1)) for rung in range(max(wanted, rungs + 1))]

@@ -88,12 +88,19 @@ def decay_rate(
 ) -> tuple[float, float]:
     """Beta and its standard error, from the finest increments that vary."""
     rungs = (np.flatnonzero(variances[1:]) + 1)[-_FITTED_RUNGS:]
+    precision = counts[rungs] / np.maximum(kurtosis[rungs] - 1, 2)
+    return fitted_rate(rungs, variances[rungs], precision, base)
+
+
+def fitted_rate(
+    rungs: np.ndarray, sizes: Floats, precision: Floats, base: int
+) -> tuple[float, float]:
+    """The rate at which sizes fall, and its standard error. `precision` is that of their logs."""
     if len(rungs) < 2:
         return 0.0, math.inf
-    weights = counts[rungs] / np.maximum(kurtosis[rungs] - 1, 2)
-    x = (rungs - np.average(rungs, weights=weights)) * math.log(base)
-    spread = float(weights @ x**2)
-    return -float(weights @ (x * np.log(variances[rungs]))) / spread, spread**-0.5
+    x = (rungs - np.average(rungs, weights=precision)) * math.log(base)
+    spread = float(precision @ x**2)
+    return -float(precision @ (x * np.log(sizes))) / spread, spread**-0.5
 
 
 def shrunk_correlation(moments: Moments) -> Floats:

@@ -10,7 +10,8 @@ from mlrr_core._adaptive import exploration, optimal
 from mlrr_core._adaptive.choice import MIN_SAMPLES
 from mlrr_core._adaptive.doubts import doubts, fitted_beta
 from mlrr_core._adaptive.noise import column_variances, increments_of
-from mlrr_core._adaptive.options import Menu
+from mlrr_core._adaptive.options import Menu, rungs_to
+from mlrr_core._adaptive.settling import unsettled_rungs
 from mlrr_core._adaptive.store import Store
 from mlrr_core._adaptive.survey import Survey, survey
 from mlrr_core._allocation import top_up
@@ -22,6 +23,7 @@ from mlrr_core._executor import Executor
 from mlrr_core._goal import Goal, too_costly
 from mlrr_core._moments import Batch
 from mlrr_core._plan import Plan
+from mlrr_core._problem import is_sure
 from mlrr_core._result import Result
 from mlrr_core._streams import Purpose
 from mlrr_core._summary import summarise
@@ -33,6 +35,7 @@ _LAST_STAGE = 0.7
 _AIM = 0.99  # of the variance allowed: aiming just under it mostly spares a further round
 _PLAN_AIM = 0.85  # a plan gets no further round
 _PILOT_LIMIT = 1e7  # spent before a predicted cost is believed enough to refuse it
+_ROOM_TO_CLIMB = 4
 _TOLERANCES = (1e-100, 1e100)  # squares stay in range
 
 
@@ -48,14 +51,20 @@ class Adaptive:
 
     @classmethod
     def start(cls, executor: Executor, request: Request, goal: Goal) -> "Adaptive":
-        base = request.root or 2
-        max_rungs = 1 + math.floor(math.log(goal.max_resolution, base) + 1e-9)
-        if max_rungs < 3:
+        problem, base = executor.problem, request.root or 2
+        reach = 1 + math.floor(math.log(goal.max_resolution, base) + 1e-9)
+        if problem.exact and request.depth in (None, 1) and not isinstance(request.design, Design):
+            request, skipped, max_rungs = attrs.evolve(request, depth=1), 0, 1
+        elif reach < 3:
             raise MlrrError(
                 f"max_resolution is {goal.max_resolution}, and the bias cannot be measured from "
                 f"fewer than three resolutions; raise it to at least {base**2}."
             )
-        self = cls(Store(executor, base), Menu(executor.problem, request, base), goal, max_rungs)
+        else:
+            skipped = min(rungs_to(problem.coarsest, base) - 1, reach - 3)
+            max_rungs = reach - skipped
+        store = Store(executor, base, base**skipped)
+        self = cls(store, Menu(problem, request, base), goal, max_rungs)
         self._begin()
         return self
 
@@ -95,7 +104,7 @@ class Adaptive:
         return attrs.evolve(
             result,
             cost=self.store.cost(),
-            alpha=settled.order,
+            alpha=self.menu.problem.alpha if self.menu.problem.exact else settled.order,
             beta=self.menu.problem.beta or fitted_beta(settled, self.store.base),
             warnings=(*result.warnings, *stops),
         )
@@ -114,8 +123,11 @@ class Adaptive:
         self.menu.table(store.ladder(rungs), (self.menu.problem.alpha or 1.0,), False)
         store.explore([0] * (rungs - 1) + [MIN_SAMPLES])
         given = goal.tolerances(store.by_rung()[0])
-        while self._draw_pilot(exploration.search_for_events(store)):
+        sure = is_sure(self.menu.problem)
+        while not sure and self._draw_pilot(exploration.search_for_events(store)):
             pass
+        if self._climbed():
+            return
         first = store.by_rung()[0]
         deviations = np.sqrt([moments.variance_of([1]) for moments in first.outputs])
         floor = deviations * math.sqrt(store.unit_cost((1,)))
@@ -130,6 +142,23 @@ class Adaptive:
             raise too_costly(least, goal.epsilon, goal.max_cost, at_least=True)
         self.tolerances = given.clip(*_TOLERANCES)
 
+    def _climbed(self) -> bool:
+        """Begin again above any rungs that mislead, if there is room and little would be lost."""
+        store = self.store
+        rungs = 0 if store.cost(Purpose.RUN) else unsettled_rungs(store)
+        top = rungs + max(exploration.FIRST_RUNGS, self.menu.least_rungs)
+        if not rungs or top > self.max_rungs:
+            return False
+        if (
+            _ROOM_TO_CLIMB * (store.cost() + MIN_SAMPLES * store.unit_cost(store.ladder(top)))
+            > self.goal.limit
+        ):
+            return False
+        store.skip(rungs)
+        self.max_rungs -= rungs
+        self._begin()
+        return True
+
     def _draw_pilot(self, counts: Sequence[int]) -> bool:
         """Half of a budget is the most that a pilot may take."""
         store = self.store
@@ -143,6 +172,7 @@ class Adaptive:
     def _explore(self, view: Survey | None = None) -> Survey:
         store, goal = self.store, self.goal
         while True:
+            view = None if self._climbed() else view
             view = survey(store, self.menu, self.tolerances, self.max_rungs, goal.budget, view)
             counts = exploration.next_counts(store, view, self.max_rungs, goal.budget or math.inf)
             dear = view.choice.cost > goal.max_cost and not store.cost(Purpose.RUN)
@@ -227,7 +257,7 @@ class Adaptive:
         return Plan(
             design,
             counts,
-            view.choice.option.h_inverse,
+            self.store.unit * view.choice.option.h_inverse,
             epsilon=self.goal.epsilon,
             complexity=self.menu.problem.complexity,
             bias=bias if self.store.by_rung()[0].is_vector else bias[0],

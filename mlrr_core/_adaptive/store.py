@@ -26,12 +26,17 @@ class Group:
 
 @attrs.define
 class Store:
-    """The pilot's group l holds the resolutions 1, base, ..., base^l: the rungs of the ladder."""
+    """The pilot's group l holds the resolutions 1, base, ..., base^l: the rungs of the ladder.
+
+    Resolutions here, and throughout the planner, are in units of `unit`, the coarsest sampled.
+    """
 
     executor: Executor
     base: int
+    unit: int
     groups: dict[Group, Batch] = attrs.Factory(dict)
     _rounds: int = 0
+    _sunk: float = 0.0
     _unit_costs: dict[Resolutions, float] = attrs.Factory(dict)
 
     def ladder(self, rungs: int) -> Resolutions:
@@ -43,15 +48,27 @@ class Store:
 
     def unit_cost(self, resolutions: Resolutions) -> float:
         if resolutions not in self._unit_costs:
-            self._unit_costs[resolutions] = unit_cost(self.executor.problem.complexity, resolutions)
+            self._unit_costs[resolutions] = unit_cost(
+                self.executor.problem.complexity, self._actual(resolutions)
+            )
         return self._unit_costs[resolutions]
 
+    def _actual(self, resolutions: Resolutions) -> Resolutions:
+        return tuple(self.unit * n for n in resolutions)
+
     def cost(self, purpose: Purpose | None = None) -> float:
-        return sum(
+        return (self._sunk if purpose is None else 0.0) + sum(
             batch.count * self.unit_cost(group.resolutions)
             for group, batch in self.groups.items()
             if purpose in (None, group.purpose)
         )
+
+    def skip(self, rungs: int) -> None:
+        """Begin again, this many rungs further up. What was spent still counts."""
+        self._sunk = self.cost()
+        self.unit *= self.base**rungs
+        self.groups.clear()
+        self._unit_costs.clear()
 
     def explore(self, counts: Sequence[int]) -> None:
         """Add `counts[l]` pilot samples that reach rung l."""
@@ -63,7 +80,7 @@ class Store:
 
     def _draw(self, groups: Sequence[Group], counts: Sequence[int]) -> None:
         jobs = {
-            group: Job(group.resolutions, count, group.purpose, level, self._rounds)
+            group: Job(self._actual(group.resolutions), count, group.purpose, level, self._rounds)
             for level, (group, count) in enumerate(zip(groups, counts, strict=True))
             if count and group.resolutions
         }

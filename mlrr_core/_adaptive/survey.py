@@ -1,17 +1,18 @@
 """One look at the samples so far: their noise, the bias, and the best design that follows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
 
-from mlrr_core._adaptive.bias import BiasModel, fit_bias, increment_means
+from mlrr_core._adaptive.bias import BiasModel, fit_bias, increment_means, no_bias
 from mlrr_core._adaptive.choice import Choice, Chooser
 from mlrr_core._adaptive.noise import Noise, measure_noise
 from mlrr_core._adaptive.options import Menu
 from mlrr_core._adaptive.store import Store
 from mlrr_core._arrays import Floats
 from mlrr_core._errors import MlrrError
+from mlrr_core._problem import Problem
 
 CONTRADICTED = 0.02  # a chance below which the declared expansion is given up
 
@@ -45,17 +46,8 @@ def survey(
         measure_noise([rung.outputs[o] for rung in rungs], tolerance, base, len(ladder), beta)
         for o, tolerance in enumerate(tolerances)
     ]
-    measured = set(ladder[: store.rungs])
-    groups = [
-        (group.resolutions, batch)
-        for group, batch in store.groups.items()
-        if len(group.resolutions) > 1 and measured.issuperset(group.resolutions)
-    ]
-    means = [
-        increment_means(((n, b.outputs[o]) for n, b in groups), noise, tolerances[o], base)
-        for o, noise in enumerate(noises)
-    ]
-    biases = [fit_bias(*pair, alpha, ladder) for pair in means]
+    fit = _bias_fitter(store, noises, tolerances, menu.problem)
+    biases = fit(ladder)
     doubtful = min(biases, key=lambda bias: (bias.support, bias.order))
     trusted = alpha is not None and doubtful.support > CONTRADICTED
     order = alpha if alpha is not None and trusted else doubtful.order
@@ -67,12 +59,31 @@ def survey(
             "max_resolution, or lower the depth or the root."
         )
     if table.points != ladder:
-        biases = [fit_bias(*pair, alpha, table.points) for pair in means]
+        biases = fit(table.points)
     covariance = _blend(noises, base)
     choice = Chooser(store, menu, covariance, budget).best(
         table, biases, before.choice.option if before else None
     )
     return Survey(noises, biases, covariance, order, choice)
+
+
+def _bias_fitter(
+    store: Store, noises: Sequence[Noise], tolerances: Floats, problem: Problem
+) -> Callable[[tuple[int, ...]], list[BiasModel]]:
+    """From the resolutions that designs may use, to a model of each output's bias."""
+    if problem.exact:
+        return lambda points: [no_bias(problem.alpha, len(points))] * len(noises)
+    measured = set(store.ladder(store.rungs))
+    groups = [
+        (group.resolutions, batch)
+        for group, batch in store.groups.items()
+        if len(group.resolutions) > 1 and measured.issuperset(group.resolutions)
+    ]
+    means = [
+        increment_means(((n, b.outputs[o]) for n, b in groups), noise, tolerances[o], store.base)
+        for o, noise in enumerate(noises)
+    ]
+    return lambda points: [fit_bias(*pair, problem.alpha, points) for pair in means]
 
 
 def _blend(noises: Sequence[Noise], base: int) -> Floats:

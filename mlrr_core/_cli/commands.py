@@ -1,4 +1,4 @@
-"""`run`, `plan`, `study`, `diagnose` and `plugins`."""
+"""`run`, `plan`, `study` and `diagnose`; and the list of all the core's commands."""
 
 from itertools import product
 from pathlib import Path
@@ -10,13 +10,10 @@ import click
 from mlrr_core import _api, _diagnosis, checks
 from mlrr_core._candidates import DEFAULT_ESTIMATOR
 from mlrr_core._cli import options, output, plots, tables
-from mlrr_core._hooks import KINDS
+from mlrr_core._cli.plugins import plugins
 from mlrr_core._loading import load_problem
-from mlrr_core._registry import installed
 from mlrr_core._streams import resolve_seed
 from mlrr_core._study import run_study
-
-FAILED = 1
 
 
 @click.command()
@@ -35,7 +32,7 @@ def run(problem: str, as_json: bool, plot: Path | None, **settings: Any) -> None
     output.warn(result.warnings)
     plots.save(plot, plots.of_result, result)
     if not result.converged:
-        raise click.exceptions.Exit(FAILED)
+        raise click.exceptions.Exit(output.FAILED)
 
 
 @click.command()
@@ -96,7 +93,7 @@ def study(
 @click.argument("problem")
 @click.option("--levels", type=int, help=f"Resolutions to test.  [default: {_diagnosis.LEVELS}]")
 @click.option("--samples", type=options.number, help=f"On each.  [default: {_diagnosis.SAMPLES}]")
-@click.option("--root", type=int, help="The ratio between them.  [default: 2]")
+@click.option("--root", type=int, help="The ratio between them.  [default: 2, or the sampler's]")
 @click.option("--output", type=int, help="Which of several outputs, from 1.  [default: 1]")
 @options.sampling
 @options.plot
@@ -110,19 +107,7 @@ def diagnose(problem: str, as_json: bool, plot: Path | None, **settings: Any) ->
     output.warn(loaded.warnings)
     plots.save(plot, plots.of_diagnosis, found)
     if not found.passed:
-        raise click.exceptions.Exit(FAILED)
-
-
-@click.command()
-@options.as_json
-def plugins(as_json: bool) -> None:
-    """List what is registered, and by which plugin."""
-    registry = installed()
-    owners = {
-        f"{kind}s": {name: entry.plugin for name, entry in sorted(registry.entries(kind).items())}
-        for kind in KINDS
-    }
-    output.emit({**owners, "failures": registry.failures} if as_json else tables.of_plugins(owners))
+        raise click.exceptions.Exit(output.FAILED)
 
 
 COMMANDS = {"run": run, "plan": plan, "study": study, "diagnose": diagnose, "plugins": plugins}

@@ -55,7 +55,7 @@ def estimator(*, multiple: bool = False) -> Decorator:
         metavar="NAME",
         multiple=True,
         callback=None if multiple else _single,
-        help="ml2r (the default), mlmc, multistep, crude, or a plugin's.",
+        help="ml2r (the default), mlmc, multistep, crude, unbiased, or a plugin's.",
     )
 
 

@@ -12,6 +12,8 @@ from rich.console import Console, RenderableType
 
 from mlrr_core._executor import Progress
 
+FAILED = 1  # the exit status
+
 _UNLIMITED = 10_000
 
 

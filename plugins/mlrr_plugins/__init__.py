@@ -1,5 +1,19 @@
 """The built-in samplers, models, schemes and payoffs, and the base classes for your own."""
 
-from mlrr_plugins._parts import Model, NestedPayoff, Payoff, Scheme, Step
+from mlrr_plugins._level_function import level_function_problem
+from mlrr_plugins._nested_functions import nested_problem
+from mlrr_plugins._normal_law import normal_cdf
+from mlrr_plugins._parts import LossModel, Model, NestedPayoff, Payoff, Scheme
+from mlrr_plugins._step import Step
 
-__all__ = ["Model", "NestedPayoff", "Payoff", "Scheme", "Step"]
+__all__ = [
+    "LossModel",
+    "Model",
+    "NestedPayoff",
+    "Payoff",
+    "Scheme",
+    "Step",
+    "level_function_problem",
+    "nested_problem",
+    "normal_cdf",
+]

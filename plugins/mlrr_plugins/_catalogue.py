@@ -2,16 +2,33 @@
 
 import tomllib
 from collections.abc import Callable
+from functools import partial
 from importlib.resources import files
+from itertools import product
 from typing import Any
 
-from mlrr_core import Problem, hookimpl
-from mlrr_plugins._black_scholes import BlackScholes
-from mlrr_plugins._compound import PutOnCall
-from mlrr_plugins._euler import Euler
+from mlrr_core import Estimator, Problem, hookimpl
+from mlrr_plugins._examples import examples
+from mlrr_plugins._models.black_scholes import black_scholes, merton
+from mlrr_plugins._models.formula import formula
+from mlrr_plugins._models.gaussian_loss import GaussianLoss
+from mlrr_plugins._models.heston import Heston, QuadraticExponential
 from mlrr_plugins._nested import nested
-from mlrr_plugins._options import Call, LookbackCall, UpAndOutCall
+from mlrr_plugins._payoffs.asian import AsianTerms
+from mlrr_plugins._payoffs.barrier import BarrierTerms
+from mlrr_plugins._payoffs.compound import compound
+from mlrr_plugins._payoffs.european import Basket, Digital, Exchange, Vanilla
+from mlrr_plugins._payoffs.extremum import FixedTerms, FloatingTerms
+from mlrr_plugins._payoffs.formula import FormulaTerms
+from mlrr_plugins._payoffs.losses import LossProbability, PositivePart
+from mlrr_plugins._payoffs.strikes import SIDES
+from mlrr_plugins._schemes.euler import Euler, TamedEuler
+from mlrr_plugins._schemes.exact import Exact
+from mlrr_plugins._schemes.milstein import AntitheticMilstein, Milstein
 from mlrr_plugins._sde import sde
+from mlrr_plugins._unbiased import UNBIASED
+
+Factories = dict[str, Callable[..., object]]
 
 
 @hookimpl
@@ -20,23 +37,63 @@ def mlrr_samplers() -> dict[str, Callable[..., Problem]]:
 
 
 @hookimpl
-def mlrr_models() -> dict[str, type]:
-    return {"black_scholes": BlackScholes}
-
-
-@hookimpl
-def mlrr_schemes() -> dict[str, type]:
-    return {"euler": Euler}
-
-
-@hookimpl
-def mlrr_payoffs() -> dict[str, type]:
+def mlrr_models() -> Factories:
     return {
-        "call": Call,
-        "lookback_call": LookbackCall,
-        "up_and_out_call": UpAndOutCall,
-        "put_on_call": PutOnCall,
+        "black_scholes": black_scholes,
+        "heston": Heston,
+        "merton": merton,
+        "formula": formula,
+        "gaussian_loss": GaussianLoss,
     }
+
+
+@hookimpl
+def mlrr_schemes() -> Factories:
+    return {
+        "euler": Euler,
+        "tamed_euler": TamedEuler,
+        "milstein": Milstein,
+        "antithetic_milstein": AntitheticMilstein,
+        "exact": Exact,
+        "quadratic_exponential": QuadraticExponential,
+    }
+
+
+@hookimpl
+def mlrr_payoffs() -> Factories:
+    families: Factories = {  # each takes the side, call or put, first
+        "": Vanilla,
+        "digital_": Digital,
+        "asian_": AsianTerms,
+        "basket_": Basket,
+        "lookback_": FloatingTerms,
+        "fixed_lookback_": FixedTerms,
+        **{
+            f"{way}_and_{effect}_": partial(BarrierTerms, way == "up", effect == "out")
+            for way, effect in product(("up", "down"), ("out", "in"))
+        },
+        **{f"{name}_on_": partial(compound, side) for name, side in SIDES.items()},
+    }
+    return {
+        **{
+            prefix + name: partial(family, side)
+            for (prefix, family), (name, side) in product(families.items(), SIDES.items())
+        },
+        "exchange": Exchange,
+        "formula": FormulaTerms,
+        "loss_probability": LossProbability,
+        "positive_part": PositivePart,
+    }
+
+
+@hookimpl
+def mlrr_estimators() -> dict[str, Estimator]:
+    return {"unbiased": UNBIASED}
+
+
+@hookimpl
+def mlrr_examples() -> dict[str, dict[str, Any]]:
+    return dict(examples())
 
 
 @hookimpl

@@ -1,7 +1,10 @@
 """The union of several uniform grids on [0, 1], walked in whole numbers and constant memory.
 
-Both paths use these functions, so they keep to what Numba can compile.
+Both paths use the functions of nodes, so those keep to what Numba can compile.
 """
+
+from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +12,14 @@ from numpy.typing import NDArray
 Integers = NDArray[np.int64]
 
 MAX_RESOLUTION = 2**31  # products of two resolutions must fit in 64 bits
+
+_LONGEST_MIRROR = 1024  # the noise of this many steps is held, to be taken in reverse
+
+
+def mirror_lengths(resolutions: Sequence[int] | Integers) -> list[int]:
+    """For each grid, its steps in one step of the grid before; or 0 if it has no mirror image."""
+    ratios = (divmod(int(fine), int(coarse)) for coarse, fine in pairwise(resolutions))
+    return [0, *(0 if rest or ratio > _LONGEST_MIRROR else ratio for ratio, rest in ratios)]
 
 
 def next_node(done: Integers, resolutions: Integers) -> tuple[int, int]:

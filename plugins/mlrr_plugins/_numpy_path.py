@@ -1,60 +1,113 @@
 """Programs run by NumPy, one step at a time on a batch of paths."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mlrr_plugins._grid import Integers, ends_at, gap, next_node
-from mlrr_plugins._parts import Vector
-from mlrr_plugins._program import Program
+from mlrr_plugins._grid import Integers, ends_at, gap, mirror_lengths, next_node
+from mlrr_plugins._program import Program, Walk
+from mlrr_plugins._values import Floats, Value, Vector
 
-Floats = NDArray[np.float64]
 Normals = Callable[[tuple[int, int]], Floats]
 
 
 def simulate(program: Program, normals: Normals, resolutions: Integers, size: int) -> Floats:
-    walk = _walk_nested if program.nested else _walk_grids
+    walk = _walk_grids if program.walk in (Walk.GRIDS, Walk.MIRRORED) else _walk_nested
     # np.where evaluates both branches. A NaN that reaches the value is reported by the executor.
     with np.errstate(all="ignore"):
-        state = _rows(program.start(_rows(normals((program.noises[0], size)), size)), size)
-        values = walk(program, normals, resolutions, state, size)
-    return np.array(_rows(values, size)).T
+        state = _rows(program.start(_rows(normals((program.start_normals, size)), size)), size)
+        return np.stack(walk(program, normals, resolutions, state, size), axis=1)
 
 
 def _walk_grids(
     program: Program, normals: Normals, resolutions: Integers, start: Vector, size: int
-) -> Vector:
-    states = [start] * len(resolutions)
-    pending: list[Floats | None] = [None] * len(resolutions)
+) -> list[Floats]:
+    width = len(resolutions)
+    lengths = mirror_lengths(resolutions) if program.walk is Walk.MIRRORED else [0] * width
+    states, mirrors = [start] * width, [start] * width
+    held: list[list[Vector]] = [[] for _ in resolutions]
+    for i, index, noise in _steps(program, normals, resolutions, size):
+        h = program.noise.horizon / resolutions[i]
+        states[i] = _rows(program.step(index * h, h, states[i], noise), size)
+        if lengths[i]:
+            held[i].append(noise)
+        if len(held[i]) == lengths[i]:
+            for k in range(index + 1 - lengths[i], index + 1):
+                mirrors[i] = _rows(program.step(k * h, h, mirrors[i], held[i].pop()), size)
+    values: list[Floats] = []
+    shift: Value = 0.0
+    for n, state, mirror, length in zip(resolutions, states, mirrors, lengths, strict=True):
+        value = _finish(program, n, state, size)
+        if length:
+            shift = shift + (_finish(program, n, mirror, size) - value) / 2
+        values.append(value + shift)
+    return values
+
+
+def _steps(
+    program: Program, normals: Normals, resolutions: Integers, size: int
+) -> Iterator[tuple[int, int, Vector]]:
+    """Each step as it falls due: which grid takes it, its place in that grid, and its noise."""
+    noise = program.noise
+    pending: list[Vector | None] = [None] * len(resolutions)
     done = np.zeros_like(resolutions)
     now = (0, 1)
     while now[0] < now[1]:
         node = next_node(done, resolutions)
-        dw = normals((program.noises[1], size)) * math.sqrt(program.horizon * gap(now, node))
+        h = noise.horizon * gap(now, node)
+        drawn = noise.draw(h, list(normals((noise.size, size)) * math.sqrt(h)))
         for i, n in enumerate(resolutions):
             earlier = pending[i]
-            pending[i] = total = dw if earlier is None else earlier + dw
+            pending[i] = total = drawn if earlier is None else noise.join(earlier, drawn)
             if ends_at(node, done[i], n):
-                h = program.horizon / n
-                states[i] = _rows(program.step(done[i] * h, h, states[i], _rows(total, size)), size)
+                yield i, int(done[i]), _rows(total, size)
                 pending[i] = None
                 done[i] += 1
         now = node
-    return [program.finish(float(n), state) for n, state in zip(resolutions, states, strict=True)]
 
 
 def _walk_nested(
-    program: Program, normals: Normals, resolutions: Integers, state: Vector, size: int
-) -> Vector:
-    values = []
-    for more, n in zip(np.diff(resolutions, prepend=0), resolutions, strict=True):
-        for _ in range(more):
-            noise = _rows(normals((program.noises[1], size)), size)
+    program: Program, normals: Normals, resolutions: Integers, start: Vector, size: int
+) -> list[Floats]:
+    def totals() -> Iterator[Floats]:
+        state = start
+        while True:
+            noise = _rows(normals((program.noise.size, size)), size)
             state = _rows(program.step(0.0, 0.0, state, noise), size)
-        values.append(program.finish(float(n), state))
-    return values
+            yield state[0]
+
+    def outer(total: Floats, count: int) -> Floats:
+        return _finish(program, count, [*_rows([total], size), *start[1:]], size)
+
+    return nested_values(totals(), outer, resolutions.tolist(), program.walk is Walk.BLOCKS)
+
+
+def nested_values(
+    totals: Iterator[Floats],
+    outer: Callable[[Floats, int], Floats],
+    resolutions: Sequence[int],
+    antithetic: bool,
+) -> list[Floats]:
+    """Each resolution's mean of `outer` over its first block of inner samples, or over them all.
+
+    `totals` yields the running total of the inner samples.
+    """
+    marks: list[Value] = [0.0] * len(resolutions)
+    values: list[Value] = [0.0] * len(resolutions)
+    blocks = [resolutions[-1] // n if antithetic else 1 for n in resolutions]
+    for count, total in zip(range(1, resolutions[-1] + 1), totals, strict=False):
+        for i, n in enumerate(resolutions):
+            if count % n == 0 and count <= n * blocks[i]:
+                values[i], marks[i] = values[i] + outer(total - marks[i], n), total
+    return [value / count for value, count in zip(values, blocks, strict=True)]
+
+
+def _finish(program: Program, steps: int, state: Vector, size: int) -> Floats:
+    value = program.finish(float(steps), state)
+    if isinstance(value, list):
+        return np.stack(_rows(value, size), axis=1)
+    return np.asarray(_rows([value], size)[0])
 
 
 def _rows(values: Vector | Floats, size: int) -> Vector:

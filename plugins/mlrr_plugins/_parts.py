@@ -5,28 +5,15 @@ The same methods are run on arrays by the NumPy path and traced for the compiled
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any
-
-import attrs
+from collections.abc import Mapping, Sequence
 
 from mlrr_core import MlrrError
-
-Value = Any  # a float, an array over paths, or a traced stand-in for either
-Vector = Sequence[Value]
+from mlrr_plugins._step import Step
+from mlrr_plugins._values import Rates, Value, Vector
 
 
 class Model(ABC):
     """The equation dX = drift(t, X) dt + diffusion(t, X) dW, with independent components of W."""
-
-    @property
-    def noises(self) -> int:
-        """The number of components of W."""
-        return 1
-
-    @property
-    def discount_rate(self) -> float:
-        return 0.0
 
     @abstractmethod
     def initial(self) -> Sequence[float]:
@@ -40,48 +27,95 @@ class Model(ABC):
     def diffusion(self, t: Value, x: Vector) -> Sequence[Vector]:
         """One row a component, one column a noise."""
 
-    def transition(self, t: float, h: float, x: Vector, z: Vector) -> Vector:
-        """The exact X at t + h from standard normals z, where it is known."""
+    @property
+    def noises(self) -> int:
+        """The number of components of W."""
+        return 1
+
+    @property
+    def discount_rate(self) -> float:
+        return 0.0
+
+    @property
+    def assets(self) -> int:
+        """How many of the first components are prices, for a basket."""
+        return len(self.initial())
+
+    @property
+    def names(self) -> Sequence[str]:
+        """What a formula payoff calls the components."""
+        count = len(self.initial())
+        return ["x"] if count == 1 else [f"x{i + 1}" for i in range(count)]
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """The numbers that a formula payoff may use."""
+        return {}
+
+    @property
+    def jump_rate(self) -> float:
+        """The intensity of the Poisson process whose jumps `jump` applies."""
+        return 0.0
+
+    def jump(self, x: Vector, count: Value, marks: Value) -> Vector:
+        """X after `count` jumps, each with a standard normal mark; `marks` is their total."""
+        raise MlrrError(f"{type(self).__name__} has a jump_rate; give it jump(x, count, marks).")
+
+    def transition(self, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
+        """A draw from the exact law of X at t + h, before any jumps, where that law is known."""
         raise MlrrError(
-            f"The model {type(self).__name__} has no exact transition, which this payoff needs; "
-            "give it a transition(t, h, x, z) method."
+            f"The model {type(self).__name__} has no exact transition; choose another model, "
+            "scheme or payoff, or give it a transition(t, h, x, dw) method."
         )
+
+    def milstein_term(self, t: Value, h: Value, x: Vector, dw: Vector) -> Vector | None:
+        """What Milstein's scheme adds to Euler's, without Lévy areas. None asks sympy for it."""
+        return None
+
+    def default_scheme(self) -> "Scheme | None":
+        """None leaves the choice to the sampler."""
+        return None
+
+    def rates(self, alpha: float, beta: float) -> Rates:
+        """Alpha and beta for this model, given the scheme's."""
+        # A jump is applied at the end of its step, when the path has moved by about sqrt(h).
+        return (min(alpha, 1), min(beta, 1)) if self.jump_rate else (alpha, beta)
 
 
 class Scheme(ABC):
     """One step of a discretisation. It consumes increments and never draws them."""
 
-    @property
     @abstractmethod
-    def rates(self) -> tuple[float, float]:
-        """Alpha and beta for a Lipschitz function of the final state."""
+    def rates(self, model: Model) -> tuple[float, float]:
+        """Alpha and beta for a Lipschitz function of the final state.
+
+        It is called first, and raises `MlrrError` for a model that the scheme does not suit.
+        """
 
     @abstractmethod
     def step(self, model: Model, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
         """The state at t + h, given the Brownian increments over the step."""
 
+    @property
+    def exact(self) -> bool:
+        """Whether the state has its exact law after every step."""
+        return False
 
-@attrs.frozen(kw_only=True)
-class Step:
-    """What a payoff sees of one step: the state `before`, at time t, and `after`, at t + h."""
+    def is_antithetic(self, model: Model) -> bool:
+        """Whether to average a fine path with one that takes its increments in reverse order."""
+        return False
 
-    t: Value
-    h: Value
-    before: Vector
-    after: Vector
+    def is_logarithmic(self, model: Model) -> bool:
+        """Whether it steps the logarithm of the first component, which a bridge should follow."""
+        return False
 
 
 class Payoff(ABC):
     """A function of a path. Its `memory` is whatever it must carry from step to step."""
 
-    @property
-    def discounted(self) -> bool:
-        """Whether the value is discounted at the model's rate."""
-        return True
-
-    def rates(self, alpha: float, beta: float) -> tuple[float, float]:
-        """Alpha and beta for this payoff, given the scheme's."""
-        return alpha, beta
+    @abstractmethod
+    def value(self, x: Vector, memory: Vector) -> Value:
+        """The payoff at maturity, before discounting; or a list of several."""
 
     def start(self, x: Vector) -> Vector:
         """The memory at time 0."""
@@ -91,30 +125,91 @@ class Payoff(ABC):
         """The memory after a step."""
         return memory
 
-    @abstractmethod
-    def value(self, x: Vector, memory: Vector) -> Value:
-        """The payoff at maturity, before discounting."""
+    def bind(self, model: Model, scheme: Scheme, maturity: float) -> "Payoff":
+        """The payoff to use with these; or `MlrrError`, if it does not suit them."""
+        return self
+
+    @property
+    def discounted(self) -> bool:
+        """Whether the value is discounted at the model's rate."""
+        return True
+
+    @property
+    def smoothness(self) -> str:
+        """One of "smooth", "kinked" (Lipschitz) and "rough" (with a jump or an extremum)."""
+        return "kinked"
+
+    @property
+    def watches(self) -> str | None:
+        """Either "min" or "max", to be given that extreme of each step as `step.extreme`."""
+        return None
+
+    @property
+    def exact(self) -> bool:
+        """Whether an exact scheme leaves it with no bias, however long the steps."""
+        return not _looks_at_steps(self)
+
+    def rates(self, alpha: float, beta: float) -> Rates:
+        """Alpha and beta for this payoff, given those of the final state."""
+        if _looks_at_steps(self):
+            return None, None
+        return alpha, beta / 2 if self.smoothness == "rough" else beta
+
+
+def has_transition(model: Model) -> bool:
+    return type(model).transition is not Model.transition
+
+
+def require_transition(model: Model) -> None:
+    if not has_transition(model):
+        model.transition(0.0, 0.0, (), ())  # raises, with the reason
+
+
+def _looks_at_steps(payoff: Payoff) -> bool:
+    return type(payoff).update is not Payoff.update
 
 
 class NestedPayoff(ABC):
     """outer(E[inner | scenario]), with the expectation replaced by a mean of inner samples."""
 
-    def rates(self, alpha: float, beta: float) -> tuple[float, float]:
-        """Alpha and beta for this payoff, given those of a Lipschitz outer function."""
-        return alpha, beta
-
-    def noises(self, model: Model) -> tuple[int, int]:
-        """How many standard normals a scenario takes, and how many an inner sample takes."""
-        return model.noises, model.noises
+    @abstractmethod
+    def scenario(self, model: Value, z: Vector) -> Vector:
+        """The outer draw, from standard normals."""
 
     @abstractmethod
-    def scenario(self, model: Model, z: Vector) -> Vector:
-        """The outer draw."""
-
-    @abstractmethod
-    def inner(self, model: Model, scenario: Vector, z: Vector) -> Value:
+    def inner(self, model: Value, scenario: Vector, z: Vector) -> Value:
         """One inner sample."""
 
     @abstractmethod
-    def outer(self, model: Model, mean: Value) -> Value:
-        """The payoff, given the mean of the inner samples."""
+    def outer(self, model: Value, mean: Value) -> Value:
+        """The payoff, given the mean of the inner samples; or a list of several."""
+
+    def noises(self, model: Value) -> tuple[int, int]:
+        """How many normals a scenario takes, and an inner sample. It is called first."""
+        return (model.noises, model.noises) if isinstance(model, Model) else (1, 1)
+
+    @property
+    def smoothness(self) -> str:
+        """Of the outer function: "smooth", "kinked" (Lipschitz) or "rough" (with a jump)."""
+        return "kinked"
+
+    def rates(self, alpha: float, beta: float) -> Rates:
+        """Alpha and beta for this payoff, given those of a Lipschitz outer function."""
+        return alpha, beta / 2 if self.smoothness == "rough" else beta
+
+
+class LossModel(ABC):
+    """A loss E[inner | scenario], for the nested payoffs that are functions of a loss."""
+
+    @abstractmethod
+    def scenario(self, z: Vector) -> Vector:
+        """The outer draw, from standard normals."""
+
+    @abstractmethod
+    def inner(self, scenario: Vector, z: Vector) -> Value:
+        """One sample of the loss."""
+
+    @property
+    def noises(self) -> tuple[int, int]:
+        """How many normals a scenario takes, and an inner sample."""
+        return 1, 1

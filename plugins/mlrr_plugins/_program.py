@@ -1,58 +1,59 @@
-"""Programs: a problem's parts joined into the three stages that either path can run."""
+"""Programs: a problem's parts joined into the stages that either path can run."""
 
+import enum
 from typing import Any, Protocol
 
-from mlrr_core import MlrrError
-from mlrr_plugins._parts import Value, Vector
+from mlrr_core import MlrrError, checks
+from mlrr_plugins._noise import Noise
+from mlrr_plugins._values import Rates, Value, Vector
+
+# Averaging with an antithetic partner cancels the first-order error, where there is a derivative.
+_ANTITHETIC_GAIN = {"smooth": 2.0, "kinked": 1.5, "rough": 1.0}
+
+
+class Walk(enum.Enum):
+    """How the resolutions of one sample share their noise."""
+
+    GRIDS = "grids"  # each has its own state, and steps with the noise of its own intervals
+    MIRRORED = "mirrored"  # likewise, and each also takes that noise in reverse
+    PREFIXES = "prefixes"  # one state takes standard normals, and each finishes from it in turn
+    BLOCKS = "blocks"  # likewise, and each finishes from every block of its own length
 
 
 class Program(Protocol):
-    """A sample at resolution n is `start`, then n times `step`, then `finish`.
-
-    With `nested` false, each resolution has its own state and `step` gets Brownian increments
-    over [0, horizon]. With `nested` true, one state takes standard normals, and each resolution
-    finishes from it in turn.
-    """
+    """A sample at resolution n is `start`, then n times `step`, then `finish`."""
 
     @property
-    def nested(self) -> bool: ...
+    def walk(self) -> Walk: ...
 
     @property
-    def horizon(self) -> float: ...
+    def start_normals(self) -> int: ...
 
     @property
-    def noises(self) -> tuple[int, int]:
-        """How many normals `start` and `step` take."""
+    def noise(self) -> Noise:
+        """What `step` takes."""
 
-    def start(self, noise: Vector) -> Vector: ...
+    def start(self, normals: Vector) -> Vector: ...
 
     def step(self, t: Value, h: Value, state: Vector, noise: Vector) -> Vector: ...
 
-    def finish(self, steps: Value, state: Vector) -> Value: ...
+    def finish(self, steps: Value, state: Vector) -> Value:
+        """One value, or a list of several."""
 
 
-def as_vector(part: object, method: str, values: Any, length: int | None = None) -> Vector:
-    """What a part's method returned, if it is a list of the right length."""
-    is_list = isinstance(values, list | tuple) or getattr(values, "ndim", 0) > 0
-    if not is_list or length not in (None, len(values)):
-        found = f"{len(values)} entries" if is_list else "something that is not a list"
-        wanted = "a list" if length is None else f"a list of {length}"
-        raise MlrrError(f"{type(part).__name__}.{method} returned {found}; return {wanted}.")
-    return list(values)
-
-
-def require(part: Any, base: type, sampler: str) -> None:
+def require(part: Any, base: type, user: str) -> None:
     if not isinstance(part, base):
         raise MlrrError(
-            f"The {sampler} sampler needs a {base.__name__}, and {part!r} is not one. Choose "
+            f"{user} needs a {base.__name__}, and {type(part).__name__} is not one. Choose "
             f"another sampler or part, or give an instance of a subclass of "
             f"mlrr_plugins.{base.__name__}."
         )
 
 
-def tainted(value: Value, sources: Vector) -> Value:
-    """`value`, made NaN wherever a source is not finite.
+def as_smoothness(name: str) -> str:
+    return checks.choice("smoothness", name, _ANTITHETIC_GAIN)
 
-    A comparison with NaN is false, so a payoff could turn a broken path into a quiet 0.
-    """
-    return sum((source * 0.0 for source in sources), value)
+
+def antithetic_rates(rates: Rates, smoothness: str) -> Rates:
+    alpha, beta = rates
+    return alpha, beta and beta * _ANTITHETIC_GAIN[as_smoothness(smoothness)]

@@ -7,8 +7,8 @@ from mlrr_core import MlrrError, checks
 from mlrr_plugins import _numpy_path
 from mlrr_plugins._compiled.blueprint import LANES, Blueprint, blueprint_of
 from mlrr_plugins._grid import MAX_RESOLUTION, Integers
-from mlrr_plugins._numpy_path import Floats
 from mlrr_plugins._program import Program
+from mlrr_plugins._values import Floats
 
 _NUMPY_ROWS = 2**14  # a few arrays of this length stay in the second-level cache
 _STEPS_PER_CHUNK = 2**22  # some milliseconds compiled, against 0.1 ms of Python for each chunk
@@ -21,10 +21,15 @@ class NumpySampler:
     program: Program
 
     def __call__(self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int) -> Floats:
-        return _numpy_path.simulate(self.program, rng.standard_normal, _checked(resolutions), size)
+        return _numpy_path.simulate(self.program, rng.standard_normal, checked(resolutions), size)
 
     def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
-        return min(_NUMPY_ROWS, max(_NUMPY_ROWS // 8, _STEPS_PER_CHUNK // resolutions[-1]))
+        return numpy_chunk_size(resolutions)
+
+
+def numpy_chunk_size(resolutions: tuple[int, ...]) -> int:
+    """For samplers that take one step at a time, on arrays over paths."""
+    return min(_NUMPY_ROWS, max(_NUMPY_ROWS // 8, _STEPS_PER_CHUNK // resolutions[-1]))
 
 
 @attrs.frozen
@@ -32,20 +37,32 @@ class CompiledSampler:
     """Numba is imported, and the code compiled or loaded, when the first sample is asked for."""
 
     name: str
+    program: Program = attrs.field(repr=False)
     blueprint: Blueprint
 
     def __call__(self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int) -> Floats:
         from mlrr_plugins._compiled import launch
 
         size = checks.integer("size", size, at_least=0)
-        return launch.samples(self.blueprint, rng, _checked(resolutions), size)
+        return launch.samples(self.blueprint, rng, checked(resolutions), size)
 
     def moments(
         self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
     ) -> tuple[Floats, Floats]:
         from mlrr_plugins._compiled import launch
 
-        return launch.moments(self.blueprint, rng, _checked(resolutions), size)
+        return launch.moments(self.blueprint, rng, checked(resolutions), size)
+
+    def reference(
+        self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
+    ) -> Floats:
+        """The same samples, worked out by NumPy from the compiled path's normals."""
+        from mlrr_plugins._compiled import launch
+
+        normals, grids = launch.normals_of(rng), checked(resolutions)
+        tiles = range(0, size, LANES)
+        rows = [_numpy_path.simulate(self.program, normals, grids, LANES) for _ in tiles]
+        return np.concatenate(rows)[:size]
 
     def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
         """Chunks shorten towards the end, so that no worker is left alone with a long one."""
@@ -61,7 +78,7 @@ def sampler_for(
     if checks.choice("backend", backend, ("auto", "compiled", "numpy")) == "numpy":
         return NumpySampler(name, program), ()
     try:
-        return CompiledSampler(name, blueprint_of(program)), ()
+        return CompiledSampler(name, program, blueprint_of(program)), ()
     except MlrrError:
         raise
     except Exception as error:  # parts may do anything with arrays, so any failure means NumPy
@@ -71,7 +88,7 @@ def sampler_for(
         return NumpySampler(name, program), (f"{reason}, so it runs on the slower NumPy path.",)
 
 
-def _checked(resolutions: tuple[int, ...]) -> Integers:
+def checked(resolutions: tuple[int, ...]) -> Integers:
     """Compiled code checks no bounds, so nothing out of range may reach it."""
     counts = [
         checks.integer("A resolution", n, at_least=1, at_most=MAX_RESOLUTION)

@@ -21,7 +21,7 @@ OPTIMISTIC = attrs.evolve(DECLARED, variance=0.4, v1=0.1)
         {"design": RICHARDSON},
         {"estimator": mlrr.Estimator(lambda refiners, problem: mlrr.weights(refiners, 1))},
     ],
-    ids=str,
+    ids=lambda options: str(options)[:40],
 )
 def test_every_estimator_reaches_the_accuracy(options):
     result = mlrr.estimate(GAUSSIAN, 0.02, planner="paper", seed=0, **options)

@@ -19,7 +19,7 @@ def test_bundled_problems_are_the_papers(name, tmp_path):
 
 @pytest.mark.parametrize("name", PAPER)
 def test_plugins_declare_the_papers_rates(name):
-    tables = {kind: table for kind, table in paper_tables(name).items() if kind != "scheme"}
+    tables = paper_tables(name)
     problem, structure = mlrr.load_problem(tables), PAPER[name]["structure"]
     assert (problem.alpha, problem.beta) == (structure["alpha"], structure["beta"])
     assert problem.variance is problem.v1 is None
@@ -48,7 +48,7 @@ def test_marked_encodings_and_crlf(encoding, tmp_path):
         ("maturity = 1", "maturity = 0", r"\[sampler\]: maturity is 0"),
         ("maturity = 1", 'maturity = 1\nmodel = "x"', "table of its own"),
         ('"sde"\nmaturity = 1', '"nested"', r"remove the \[scheme\] table"),
-        ('"grid"', '"exact"', "Choose from: grid"),
+        ('"grid"', '"exact"', "Choose from: bridge, grid"),
         ("v1 = 5.3", "v_1 = 5.3", r"\[structure\]: Unknown key 'v_1'. Did you mean 'v1'"),
         ("v1 = 5.3", "v1 = -1", "v1 is -1"),
     ],

@@ -5,9 +5,11 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import special
 from test_samplers import Brownian, Final, draw, sampler_of
 
 import mlrr_core as mlrr
+from mlrr_plugins import normal_cdf
 from mlrr_plugins._compiled import tracing
 from support import paper_tables
 
@@ -30,6 +32,7 @@ EXPRESSIONS = {
     "truth values": lambda x: ((x > 0) + (x > 1)) * 1.0 + (x == x).astype(float) + (x > 0),
     "likes": lambda x: np.zeros_like(x) + np.ones_like(x) + np.full_like(x, 4),
     "in place": in_place,
+    "normal law": lambda x: normal_cdf(x) + special.ndtr(2 * x),
     "library": lambda x: sum(getattr(np, f)(abs(x) / 9) for f in tracing._LIBRARY_CALLS),
     "others": lambda x: np.hypot(x, 2) + np.arctan2(x, 2) + np.square(x) + np.reciprocal(x),
 }
@@ -42,6 +45,13 @@ def test_compiled_code_computes_what_numpy_does(name):
     found = draw(sampler_of("compiled", Brownian(), Final(lambda x: function(x[0]))), (1,), 2000)
     with np.errstate(invalid="ignore"):
         np.testing.assert_allclose(found, function(points), rtol=1e-13, atol=1e-13)
+
+
+def test_the_normal_law_keeps_its_relative_accuracy_in_the_tail():
+    points = draw(sampler_of("compiled", Brownian(), Final()), (1,), 20_000)
+    law = Final(lambda x: normal_cdf(np.clip(12 * x[0], -37, 37)))
+    found = draw(sampler_of("compiled", Brownian(), law), (1,), 20_000)
+    np.testing.assert_allclose(found, special.ndtr(np.clip(12 * points, -37, 37)), rtol=1e-12)
 
 
 def test_parameters_do_not_change_the_compiled_code():

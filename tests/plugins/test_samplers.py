@@ -102,10 +102,11 @@ def test_three_components_two_noises_and_time(backend):
 @both_paths
 def test_a_users_scheme(backend):
     class Exact(Scheme):
-        rates = (1, 2)
+        def rates(self, model):
+            return 1, 2
 
         def step(self, model, t, h, x, dw):
-            return [x[0] * np.exp((model.r - model.sigma**2 / 2) * h + model.sigma * dw[0])]
+            return [x[0] * np.exp((0.06 - 0.4**2 / 2) * h + 0.4 * dw[0])]
 
     tables = paper_tables("call")
     sampler = sampler_of(backend, tables["model"], tables["payoff"], scheme=Exact())

@@ -1,57 +1,79 @@
-"""A traced program as the source of three loops over a tile of paths. Numba is not needed yet."""
+"""A traced program as the source of a few loops over a tile of paths. Numba is not needed yet."""
 
 from collections.abc import Callable
 
 import attrs
 
 from mlrr_plugins._compiled.tracing import Symbol, Tape
-from mlrr_plugins._parts import Vector
-from mlrr_plugins._program import Program
+from mlrr_plugins._program import Program, Walk
+from mlrr_plugins._values import Vector
 
 LANES = 256  # paths in a tile: its rows stay in the first-level cache
 
+_Function = Callable[[Symbol, Symbol, Vector, Vector], Vector]
+
 _HEADER = """\
 import numpy as np
-from mlrr_plugins._compiled.elementary import exp, log
+from mlrr_plugins._compiled.elementary import exp, log, normal_cdf
 from mlrr_plugins._compiled.lowlevel import sqrt, stage
 """
 
 
 @attrs.frozen(kw_only=True)
 class Blueprint:
-    """All that is needed to compile and run a program, as plain values."""
+    """All that is needed to compile and run a program, as plain values.
+
+    `outputs` is None for a single value, which has no axis of its own.
+    """
 
     source: str = attrs.field(repr=False)
     constants: tuple[float, ...]
     state_rows: int
-    noises: tuple[int, int]
+    outputs: int | None
+    start_normals: int
+    noise_rows: int
     horizon: float
-    nested: bool
+    walk: Walk
 
 
 def blueprint_of(program: Program) -> Blueprint:
     constants: list[float] = []
-    start_noises, step_noises = program.noises
+    noise, outputs = program.noise, None
+
+    def finish(steps: Symbol, h: Symbol, _: Vector, state: Vector) -> Vector:
+        nonlocal outputs
+        value = program.finish(steps, state)
+        outputs = len(value) if isinstance(value, list) else None
+        return value if isinstance(value, list) else [value]
+
     start, rows = _stage(
-        "start", lambda t, h, _, noise: program.start(noise), 0, start_noises, constants
+        "start", lambda t, h, _, z: program.start(z), 0, program.start_normals, constants
     )
-    step, _ = _stage("step", program.step, rows, step_noises, constants)
-    finish, _ = _stage(
-        "finish", lambda steps, h, _, state: [program.finish(steps, state)], 0, rows, constants
-    )
+    stages: list[tuple[str, _Function, int, int]] = [
+        ("step", program.step, rows, noise.size),
+        ("finish", finish, 0, rows),
+    ]
+    if noise.size > noise.brownians:  # the driver draws and joins Brownian increments by itself
+        stages += [
+            ("draw", lambda t, h, increments, _: noise.draw(h, increments), noise.size, 0),
+            ("join", lambda t, h, a, b: noise.join(a, b), noise.size, noise.size),
+        ]
+    sources = [_stage(*stage, constants)[0] for stage in stages]
     return Blueprint(
-        source="\n\n".join([_HEADER, start, step, finish]),
+        source="\n\n".join([_HEADER, start, *sources]),
         constants=tuple(constants),
         state_rows=rows,
-        noises=program.noises,
-        horizon=program.horizon,
-        nested=program.nested,
+        outputs=outputs,
+        start_normals=program.start_normals,
+        noise_rows=noise.size,
+        horizon=noise.horizon,
+        walk=program.walk,
     )
 
 
 def _stage(
     name: str,
-    function: Callable[[Symbol, Symbol, Vector, Vector], Vector],
+    function: _Function,
     target_rows: int,
     source_rows: int,
     constants: list[float],
@@ -72,6 +94,7 @@ def _stage(
         "@stage",
         f"def {name}(target, source, constants, t, h):",
         *(f"    c{k} = constants[{k}]" for k in range(tape.first_constant, len(constants))),
+        *(f"    {line}" for line in tape.prelude),
         f"    for i in range({LANES}):",
         *(f"        {line}" for line in body),
     ]

@@ -1,4 +1,5 @@
-"""exp, log, sin and cos as polynomials and bit casts, good to a few ulps.
+"""exp, log, sin, cos and the normal law as polynomials and bit casts, the first four good to
+a few ulps.
 
 LLVM does not vectorise a loop that calls the C library, and these dominate the work.
 """
@@ -16,6 +17,21 @@ _exp_series = polynomial([1 / math.factorial(k) for k in range(14)])
 _log_series = polynomial([2 / (2 * k + 1) for k in range(10)])
 _sin_series = polynomial([(-1) ** k / math.factorial(2 * k + 1) for k in range(8)])
 _cos_series = polynomial([(-1) ** k / math.factorial(2 * k) for k in range(9)])
+
+_TAIL_CENTRE = 5.0
+_TAIL_END = 37.0  # the tail beyond is below 1e-299
+
+
+def _tail_factor(y: float) -> float:
+    """P(Z > x) exp(x^2 / 2) (x + c), which is smooth in y = (x - c) / (x + c)."""
+    x = _TAIL_CENTRE * (1 + y) / (1 - y)
+    return math.erfc(x / math.sqrt(2)) / 2 * math.exp(x * x / 2) * (x + _TAIL_CENTRE)
+
+
+_tail_fit = np.polynomial.Chebyshev.interpolate(
+    np.vectorize(_tail_factor), 20, [-1, (_TAIL_END - _TAIL_CENTRE) / (_TAIL_END + _TAIL_CENTRE)]
+)
+_tail_series = polynomial(_tail_fit.convert(kind=np.polynomial.Polynomial).coef.real.tolist())
 
 _LN2 = math.log(2)
 _LN2_HIGH = round(_LN2 * 2**32) / 2**32  # so short that its product with an exponent is exact
@@ -73,6 +89,16 @@ def log(x: float) -> float:
 def sin_cos(x: float) -> tuple[float, float]:
     """For |x| <= pi / 4."""
     return x * _sin_series(x * x), _cos_series(x * x)
+
+
+@jitable
+def normal_cdf(x: float) -> float:
+    """Within 1e-12 of its own size, even far into the lower tail."""
+    size = abs(x)
+    inverse = 1 / (size + _TAIL_CENTRE)
+    tail = _tail_series((size - _TAIL_CENTRE) * inverse) * inverse * exp(-0.5 * x * x)
+    tail = 0.0 if size > _TAIL_END else tail
+    return 1 - tail if x > 0 else tail
 
 
 @jitable

@@ -35,6 +35,7 @@ _ARITHMETIC = {
     "sqrt": "sqrt({0})",
     "exp": "exp({0})",
     "log": "log({0})",
+    "ndtr": "normal_cdf({0})",
     "hypot": "np.hypot({0}, {1})",
     "arctan2": "np.arctan2({0}, {1})",
     **{name: f"np.{name}({{0}})" for name in _LIBRARY_CALLS},
@@ -64,12 +65,17 @@ class UntraceableError(TypeError):
 
 
 class Tape:
-    """The lines recorded for one stage. The stages of a program share their `constants`."""
+    """The lines recorded for one stage. The stages of a program share their `constants`.
+
+    `prelude` holds the lines that are the same for every path.
+    """
 
     def __init__(self, constants: list[float]) -> None:
         self.constants = constants
         self.first_constant = len(constants)
+        self.prelude: list[str] = []
         self.lines: list[str] = []
+        self._shared = {"t", "h"}
 
     def name_of(self, value: object) -> str:
         if isinstance(value, np.ndarray) and value.ndim == 0:
@@ -80,14 +86,17 @@ class Tape:
             raise UntraceableError("a part keeps a value from one call to the next")
         if not isinstance(value, Real | np.bool_):
             raise UntraceableError(f"a value of type {type(value).__name__} is used as a number")
+        self._shared.add(name := f"c{len(self.constants)}")
         self.constants.append(float(value))
-        return f"c{len(self.constants) - 1}"
+        return name
 
     def record(self, template: str, *operands: object, boolean: bool = False) -> "Symbol":
-        if len(self.lines) >= _MAX_LINES:
+        if (count := len(self.prelude) + len(self.lines)) >= _MAX_LINES:
             raise UntraceableError(f"one step takes more than {_MAX_LINES} operations")
-        name = f"v{len(self.lines)}"
-        self.lines.append(f"{name} = {template.format(*map(self.name_of, operands))}")
+        name, names = f"v{count}", [self.name_of(operand) for operand in operands]
+        if shared := self._shared.issuperset(names):
+            self._shared.add(name)
+        (self.prelude if shared else self.lines).append(f"{name} = {template.format(*names)}")
         return Symbol(self, name, boolean)
 
 
@@ -120,6 +129,9 @@ class Symbol(NDArrayOperatorsMixin):
         if np.dtype(dtype) != np.float64:
             raise UntraceableError(f"astype({np.dtype(dtype)}) has no compiled form")
         return self.tape.record("{0}", self)
+
+    def normal_cdf(self) -> "Symbol":
+        return _apply(self.tape, "ndtr", (self,))
 
     def __bool__(self) -> NoReturn:
         raise UntraceableError("a Python branch depends on a path or on time; np.where compiles")

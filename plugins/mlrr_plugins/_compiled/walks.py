@@ -1,0 +1,154 @@
+"""The compiled walks: each carries one tile of paths through a program's stages.
+
+A tile is a flat array in which each row, one number for every path, takes LANES entries.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mlrr_plugins import _grid
+from mlrr_plugins._compiled.blueprint import LANES
+from mlrr_plugins._compiled.lowlevel import call_stage, jitable
+from mlrr_plugins._compiled.normals import Words, fill
+from mlrr_plugins._values import Floats
+
+next_node = jitable(_grid.next_node)
+ends_at = jitable(_grid.ends_at)
+gap = jitable(_grid.gap)
+
+
+class Stages(NamedTuple):
+    """The addresses of a blueprint's compiled loops, 0 for one that it lacks, and its fields."""
+
+    start: np.uint64
+    step: np.uint64
+    finish: np.uint64
+    draw: np.uint64
+    join: np.uint64
+    constants: Floats
+    start_normals: int
+    noise_rows: int
+    horizon: float
+
+
+class Workspace(NamedTuple):
+    """Memory for one tile. The arrays from `states` on have an entry for each resolution."""
+
+    words: Words
+    noise: Floats
+    spare: Floats
+    states: Floats
+    mirrors: Floats
+    pending: Floats
+    held: Floats
+    values: Floats
+    lengths: _grid.Integers
+    done: _grid.Integers
+    waiting: _grid.Integers
+
+
+@jitable
+def walk_grids(stages: Stages, work: Workspace, resolutions: _grid.Integers) -> None:
+    constants, noise, done, waiting = stages.constants, work.noise, work.done, work.waiting
+    for r in range(len(resolutions)):
+        call_stage(stages.start, work.states[r], noise, constants, 0.0, 0.0)
+        if work.lengths[r]:
+            call_stage(stages.start, work.mirrors[r], noise, constants, 0.0, 0.0)
+        done[r] = waiting[r] = 0
+    now = (0, 1)
+    while now[0] < now[1]:
+        node = next_node(done, resolutions)
+        interval = stages.horizon * gap(now, node)
+        fill(work.words, noise, stages.noise_rows, interval)
+        if stages.draw:
+            call_stage(stages.draw, noise, work.spare, constants, 0.0, interval)
+        for r in range(len(resolutions)):
+            due = ends_at(node, done[r], resolutions[r])
+            pending = work.pending[r]
+            if waiting[r] and stages.join:
+                call_stage(stages.join, pending, noise, constants, 0.0, 0.0)
+            elif waiting[r]:
+                for i in range(len(pending)):
+                    pending[i] += noise[i]
+            elif not due:
+                _copy(pending, noise)
+            if due:
+                h = stages.horizon / resolutions[r]
+                increments = pending if waiting[r] else noise
+                call_stage(stages.step, work.states[r], increments, constants, done[r] * h, h)
+                if work.lengths[r]:
+                    _step_mirror(stages, work, r, increments, h)
+                done[r] += 1
+            waiting[r] = not due
+        now = node
+    _finish_grids(stages, work, resolutions)
+
+
+@jitable
+def _step_mirror(stages: Stages, work: Workspace, r: int, noise: Floats, h: float) -> None:
+    """Hold the noise until the coarser grid's step ends, and then take it in reverse."""
+    length, done = work.lengths[r], work.done[r]
+    _copy(work.held[r, done % length], noise)
+    if (done + 1) % length == 0:
+        for k in range(length - 1, -1, -1):
+            t = (done - k) * h
+            call_stage(stages.step, work.mirrors[r], work.held[r, k], stages.constants, t, h)
+
+
+@jitable
+def _finish_grids(stages: Stages, work: Workspace, resolutions: _grid.Integers) -> None:
+    """A mirror's share goes to every finer column too, so that each difference is antithetic."""
+    constants, values, spare = stages.constants, work.values, work.spare
+    for r in range(len(resolutions) - 1, -1, -1):
+        call_stage(stages.finish, values[r], work.states[r], constants, resolutions[r], 0.0)
+        if work.lengths[r]:
+            call_stage(stages.finish, spare, work.mirrors[r], constants, resolutions[r], 0.0)
+            for finer in range(len(resolutions) - 1, r - 1, -1):
+                for i in range(len(spare)):
+                    values[finer, i] += (spare[i] - values[r, i]) / 2
+
+
+@jitable
+def walk_prefixes(stages: Stages, work: Workspace, resolutions: _grid.Integers) -> None:
+    constants, noise, state = stages.constants, work.noise, work.states[0]
+    fill(work.words, noise, stages.start_normals, 1.0)
+    call_stage(stages.start, state, noise, constants, 0.0, 0.0)
+    done = 0
+    for r in range(len(resolutions)):
+        for _ in range(done, resolutions[r]):
+            fill(work.words, noise, stages.noise_rows, 1.0)
+            call_stage(stages.step, state, noise, constants, 0.0, 0.0)
+        done = resolutions[r]
+        call_stage(stages.finish, work.values[r], state, constants, done, 0.0)
+
+
+@jitable
+def walk_blocks(stages: Stages, work: Workspace, resolutions: _grid.Integers) -> None:
+    """The first row of the state is a running total; `pending` holds it at a block's start."""
+    constants, noise, spare = stages.constants, work.noise, work.spare
+    state, block = work.states[0], work.mirrors[0]
+    fill(work.words, noise, stages.start_normals, 1.0)
+    call_stage(stages.start, state, noise, constants, 0.0, 0.0)
+    for count in range(1, resolutions[-1] + 1):
+        fill(work.words, noise, stages.noise_rows, 1.0)
+        call_stage(stages.step, state, noise, constants, 0.0, 0.0)
+        for r in range(len(resolutions)):
+            n, mark, value = resolutions[r], work.pending[r], work.values[r]
+            if count % n == 0:
+                for i in range(LANES):
+                    block[i] = state[i] - (mark[i] if count > n else 0.0)
+                    mark[i] = state[i]
+                call_stage(stages.finish, spare, block, constants, n, 0.0)
+                blocks = resolutions[-1] // n if count + n > resolutions[-1] else 1
+                for i in range(len(value)):
+                    value[i] = spare[i] + (value[i] if count > n else 0.0)
+                if blocks > 1:
+                    for i in range(len(value)):
+                        value[i] /= blocks
+
+
+@jitable
+def _copy(target: Floats, source: Floats) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]

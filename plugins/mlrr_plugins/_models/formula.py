@@ -1,0 +1,121 @@
+"""Models written as text."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mlrr_core import MlrrError, checks
+from mlrr_core.inputs import Expression
+from mlrr_plugins._formulas import TIME, as_parameters, as_table, evaluate, parse
+from mlrr_plugins._models.correlation import Matrix, factor_of, is_list
+from mlrr_plugins._parts import Model
+from mlrr_plugins._values import Value, Vector, dot
+
+MAX_COMPONENTS = 1000
+
+
+@attrs.frozen(kw_only=True)
+class FormulaModel(Model):
+    """`mixing` holds the columns that turn independent noises into correlated ones."""
+
+    state: Mapping[str, float]
+    constants: Mapping[str, float]
+    drifts: Sequence[Expression]
+    diffusions: Sequence[Sequence[Expression]]
+    mixing: Matrix | None
+
+    @property
+    def noises(self) -> int:
+        return len(self.diffusions[0])
+
+    @property
+    def discount_rate(self) -> float:
+        return self.constants.get("r", 0.0)
+
+    @property
+    def names(self) -> Sequence[str]:
+        return list(self.state)
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return self.constants
+
+    def initial(self) -> Sequence[float]:
+        return list(self.state.values())
+
+    def drift(self, t: Value, x: Vector) -> Vector:
+        values = self._values(t, x)
+        return [evaluate(formula, values) for formula in self.drifts]
+
+    def diffusion(self, t: Value, x: Vector) -> Sequence[Vector]:
+        values = self._values(t, x)
+        rows = [[evaluate(formula, values) for formula in row] for row in self.diffusions]
+        if self.mixing is None:
+            return rows
+        return [[dot(row, column) for column in self.mixing] for row in rows]
+
+    def _values(self, t: Value, x: Vector) -> dict[str, Value]:
+        return {**self.constants, TIME: t, **dict(zip(self.state, x, strict=True))}
+
+
+def formula(
+    *,
+    state: Mapping[str, Any],
+    drift: Mapping[str, Any],
+    diffusion: Mapping[str, Any],
+    parameters: Mapping[str, float] | None = None,
+    correlation: Any = None,
+) -> FormulaModel:
+    """Each table has an entry for each component; that of `diffusion` lists one for each noise."""
+    state = as_table("state", state)
+    checks.integer("The number of components", len(state), at_least=1, at_most=MAX_COMPONENTS)
+    constants = as_parameters(parameters, state)
+    names = [*state, *constants, TIME]
+    start = {
+        x: _number(f"state.{x}", parse(f"state.{x}", entry, constants), constants)
+        for x, entry in state.items()
+    }
+
+    def coefficient(place: str, entry: object) -> Expression:
+        parsed = parse(place, entry, names)
+        _number(f"{place} at the initial state", parsed, {**constants, **start, TIME: 0.0})
+        return parsed
+
+    drifts = [coefficient(place, entry) for place, entry in _entries("drift", drift, state)]
+    diffusions = [
+        [coefficient(place, b) for b in (checks.sequence(place, row) if is_list(row) else [row])]
+        for place, row in _entries("diffusion", diffusion, state)
+    ]
+    noises = max(map(len, diffusions))
+    for x, row in zip(state, diffusions, strict=True):
+        if len(row) != noises:
+            raise MlrrError(
+                f"diffusion.{x} has {len(row)} entries, but there are {noises} noises; give one "
+                'for each, with "0" for a noise that does not act on it.'
+            )
+    factor = None if correlation is None else factor_of(correlation, noises)
+    mixing = factor and tuple(zip(*factor, strict=True))
+    return FormulaModel(
+        state=start, constants=constants, drifts=drifts, diffusions=diffusions, mixing=mixing
+    )
+
+
+def _entries(key: str, table: object, state: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    entries = as_table(key, table)
+    for name in entries:
+        checks.choice(f"component in {key}:", name, state)
+    for name in state:
+        if name not in entries:
+            raise MlrrError(f'{key} has no entry for {name!r}; add one, "0" if it has none.')
+    return [(f"{key}.{name}", entries[name]) for name in state]
+
+
+def _number(place: str, formula: Expression, values: Mapping[str, float]) -> float:
+    value = float(evaluate(formula, values))
+    if not np.isfinite(value):
+        raise MlrrError(
+            f"{place} is {value}; mend the formula {formula.text!r:.80} or its numbers."
+        )
+    return value

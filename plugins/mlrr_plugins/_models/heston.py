@@ -1,0 +1,126 @@
+"""Heston's model, and the scheme that keeps it sound when the Feller condition fails."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import cast
+
+import attrs
+import numpy as np
+
+from mlrr_core import MlrrError
+from mlrr_core.checks import number_field
+from mlrr_plugins._normal_law import normal_cdf
+from mlrr_plugins._parts import Model, Scheme
+from mlrr_plugins._values import TINY, Rates, Value, Vector
+
+_SWITCH = 1.5  # Andersen's psi_c
+
+
+@attrs.frozen(kw_only=True)
+class Heston(Model):
+    """dS = (r - dividend) S dt + sqrt(V) S dW, dV = kappa (theta - V) dt + xi sqrt(V) dB.
+
+    W and B have correlation rho. The coefficients read a negative V as 0 (full truncation).
+    """
+
+    s0: float = number_field(above=0)
+    r: float = number_field()
+    v0: float = number_field(at_least=0)
+    kappa: float = number_field(at_least=0)
+    theta: float = number_field(at_least=0)
+    xi: float = number_field(at_least=0)
+    rho: float = number_field(at_least=-1, at_most=1)
+    dividend: float = number_field(default=0.0)
+
+    noises = 2
+    assets = 1
+    names = ("s", "v")
+
+    @property
+    def discount_rate(self) -> float:
+        return self.r
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return attrs.asdict(self)
+
+    @property
+    def rho_bar(self) -> float:
+        return math.sqrt(1 - self.rho**2)
+
+    def initial(self) -> Sequence[float]:
+        return [self.s0, self.v0]
+
+    def drift(self, t: Value, x: Vector) -> Vector:
+        return [(self.r - self.dividend) * x[0], self.kappa * (self.theta - np.maximum(x[1], 0.0))]
+
+    def diffusion(self, t: Value, x: Vector) -> Sequence[Vector]:
+        root = np.sqrt(np.maximum(x[1], 0.0))
+        return [[root * x[0], 0.0], [self.xi * self.rho * root, self.xi * self.rho_bar * root]]
+
+    def milstein_term(self, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
+        (s, v), db = x, self.rho * dw[0] + self.rho_bar * dw[1]
+        price = v / 2 * (dw[0] ** 2 - h) + self.xi / 4 * (dw[0] * db - self.rho * h)
+        return [(v > 0) * s * price, (v > 0) * (self.xi**2 / 4) * (db**2 - h)]
+
+    def steps_to_resolve(self, maturity: float) -> float:
+        """V forgets its past in a time 1 / kappa, and moves by its own size in a time V / xi^2."""
+        swings = maturity * self.xi**2 / (max(self.theta, self.v0) or math.inf)
+        return max(self.kappa * maturity / 2, math.sqrt(swings))
+
+    def default_scheme(self) -> Scheme:
+        return QuadraticExponential()
+
+    def rates(self, alpha: float, beta: float) -> Rates:
+        # Where V reaches 0, the rates depend on how often it does.
+        feller = 2 * self.kappa * self.theta >= self.xi**2
+        return (alpha, beta) if feller else (None, None)
+
+
+@attrs.frozen
+class QuadraticExponential(Scheme):
+    """Andersen's scheme for V, which matches its mean and variance; then log S given V."""
+
+    def rates(self, model: Model) -> tuple[float, float]:
+        if not isinstance(model, Heston):
+            raise MlrrError(
+                "The scheme quadratic_exponential is for the heston model alone; choose another, "
+                "or leave the [scheme] table out."
+            )
+        return 2.0, 1.0
+
+    def is_logarithmic(self, model: Model) -> bool:
+        return True
+
+    def step(self, model: Model, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
+        m, (s, v) = cast(Heston, model), x
+        kappa, xi = max(m.kappa, 1e-100), max(m.xi, 1e-100)  # the formulas have limits at 0
+        unit = 1 / np.sqrt(h)
+        along = (m.rho * unit) * dw[0] + (m.rho_bar * unit) * dw[1]
+        across = (m.rho_bar * unit) * dw[0] - (m.rho * unit) * dw[1]
+
+        memory = -np.expm1(-kappa * h) / kappa
+        kept, fresh = v * np.exp(-kappa * h), m.theta * kappa * memory
+        mean, spread = kept + fresh, memory * (kept + fresh / 2)  # the variance is xi^2 spread
+        surprise = _surprise(mean, xi**2 * spread, along)
+
+        # The integral of V is its regression on V's surprise, which holds for long steps too.
+        slope = np.tanh(kappa * h / 2) / kappa
+        expected = m.theta * h + (v - m.theta) * memory
+        integral = np.maximum(expected + slope * surprise, 0.0)
+        lever = 1 + kappa * slope
+        unexplained = np.maximum(expected - lever**2 * spread, 0.0)
+        shock = (m.rho / xi * lever) * surprise
+        shock = shock + np.sqrt(m.rho_bar**2 * integral + m.rho**2 * unexplained) * across
+        growth = (m.r - m.dividend) * h - 0.5 * integral + shock
+        return [s * np.exp(growth), np.maximum(mean + surprise, 0.0)]
+
+
+def _surprise(mean: Value, variance: Value, z: Value) -> Value:
+    """V less its mean: from a squared normal, or from an exponential with an atom at 0."""
+    psi = variance / (mean * mean + TINY)
+    c2 = psi / (2 - psi + np.sqrt(4 - 2 * psi))
+    quadratic = (2 * np.sqrt(c2) * z + c2 * (z * z - 1)) / (1 + c2)
+    scale = (psi + 1) * 0.5
+    exponential = scale * np.maximum(-np.log(scale * normal_cdf(-z) + TINY), 0.0) - 1
+    return mean * np.where(psi <= _SWITCH, quadratic, exponential)

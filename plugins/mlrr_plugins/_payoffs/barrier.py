@@ -1,0 +1,91 @@
+"""The eight barrier options, on the first component, watched continuously."""
+
+import attrs
+import numpy as np
+
+from mlrr_core import checks
+from mlrr_plugins._parts import Model, Payoff, Scheme
+from mlrr_plugins._payoffs.european import Vanilla
+from mlrr_plugins._payoffs.extremum import RunningExtreme, has_exact_bridge
+from mlrr_plugins._payoffs.strikes import (
+    Strike,
+    as_extremum,
+    as_strike,
+    each,
+    intrinsic,
+    uses_bridge,
+)
+from mlrr_plugins._step import Step
+from mlrr_plugins._values import Rates, Value, Vector
+
+
+@attrs.frozen
+class BarrierTerms:
+    is_up: bool
+    is_out: bool
+    side: int
+    strike: Strike = attrs.field(converter=as_strike)
+    barrier: float = checks.number_field(above=0)
+    extremum: str | None = attrs.field(default=None, converter=as_extremum)
+
+    def bind(self, model: Model, scheme: Scheme, maturity: float) -> Payoff:
+        bridged = uses_bridge(self.extremum, model)
+        if not self.is_clear(model.initial()[0]):
+            return KnockedOut(self.strike) if self.is_out else Vanilla(self.side, self.strike)
+        if bridged and has_exact_bridge(model, scheme):
+            return WeightedBarrier(self)
+        return Barrier(terms=self, is_maximum=self.is_up, bridged=bridged, exact_bridge=False)
+
+    def is_clear(self, price: Value) -> Value:
+        return price < self.barrier if self.is_up else price > self.barrier
+
+    def pay(self, final: Value, untouched: Value) -> Value:
+        alive = untouched if self.is_out else 1 - untouched
+        return each(self.strike, lambda k: alive * intrinsic(self.side, final, k))
+
+
+@attrs.frozen(kw_only=True)
+class Barrier(RunningExtreme):
+    """Decided by the running extreme, which fine and coarse paths mostly agree on."""
+
+    terms: BarrierTerms
+
+    def rates(self, alpha: float, beta: float) -> Rates:
+        # The paths disagree when the barrier lies between their extremes.
+        alpha_of_extreme, beta_of_extreme = super().rates(alpha, beta)
+        return alpha_of_extreme, beta_of_extreme and beta_of_extreme / 2
+
+    def value(self, x: Vector, memory: Vector) -> Value:
+        return self.terms.pay(x[0], np.where(self.terms.is_clear(memory[0]), 1.0, 0.0))
+
+
+@attrs.frozen
+class WeightedBarrier(Payoff):
+    """Weighted by the chance of no touch, which has less variance where one step is exact."""
+
+    terms: BarrierTerms
+
+    smoothness = "rough"
+    exact = True
+
+    def rates(self, alpha: float, beta: float) -> Rates:
+        return 1.0, 0.5
+
+    def start(self, x: Vector) -> Vector:
+        return [1.0]
+
+    def update(self, memory: Vector, step: Step) -> Vector:
+        return [memory[0] * step.chance_to_avoid(self.terms.barrier)]
+
+    def value(self, x: Vector, memory: Vector) -> Value:
+        return self.terms.pay(x[0], memory[0])
+
+
+@attrs.frozen
+class KnockedOut(Payoff):
+    strike: Strike
+
+    WARNING = "The spot is already at or past the barrier, so the option is knocked out."
+
+    def value(self, x: Vector, memory: Vector) -> Value:
+        return each(self.strike, lambda k: 0.0)

@@ -1,0 +1,103 @@
+"""The running minimum or maximum of the first component, and the lookback options on it."""
+
+import attrs
+import numpy as np
+
+from mlrr_core import checks
+from mlrr_plugins._parts import Model, Payoff, Scheme
+from mlrr_plugins._payoffs.strikes import (
+    CALL,
+    Strike,
+    as_extremum,
+    as_strike,
+    excess,
+    intrinsic,
+    uses_bridge,
+)
+from mlrr_plugins._step import Step
+from mlrr_plugins._values import Rates, Value, Vector
+
+
+def has_exact_bridge(model: Model, scheme: Scheme) -> bool:
+    """Only a lognormal price has a logarithm that is a Brownian bridge between exact steps."""
+    return scheme.exact and scheme.is_logarithmic(model)
+
+
+@attrs.frozen(kw_only=True)
+class RunningExtreme(Payoff):
+    """Its memory is the extreme so far: of the grid's points, or of the bridges between them."""
+
+    is_maximum: bool
+    bridged: bool
+    exact_bridge: bool
+
+    smoothness = "rough"
+
+    @property
+    def watches(self) -> str | None:
+        return ("max" if self.is_maximum else "min") if self.bridged else None
+
+    @property
+    def exact(self) -> bool:
+        return self.bridged and self.exact_bridge
+
+    def rates(self, alpha: float, beta: float) -> Rates:
+        # The grid misses the true extreme by about sqrt(h), and the bridge by about h.
+        order = 1.0 if self.bridged else 0.5
+        return min(alpha, order), min(beta, 2 * order)
+
+    def start(self, x: Vector) -> Vector:
+        return [x[0]]
+
+    def update(self, memory: Vector, step: Step) -> Vector:
+        further = np.maximum if self.is_maximum else np.minimum
+        return [further(memory[0], step.extreme if self.bridged else step.after[0])]
+
+
+@attrs.frozen
+class FloatingTerms:
+    """(S_T - factor min S)+ for a call, and (factor max S - S_T)+ for a put."""
+
+    side: int
+    factor: float = checks.number_field(above=0, default=1.0)
+    extremum: str | None = attrs.field(default=None, converter=as_extremum)
+
+    def bind(self, model: Model, scheme: Scheme, maturity: float) -> Payoff:
+        return _lookback(self, self.side != CALL, model, scheme)
+
+    def pay(self, final: Value, extreme: Value) -> Value:
+        return np.maximum(excess(self.side, final, self.factor * extreme), 0.0)
+
+
+@attrs.frozen
+class FixedTerms:
+    """(max S - strike)+ for a call, and (strike - min S)+ for a put."""
+
+    side: int
+    strike: Strike = attrs.field(converter=as_strike)
+    extremum: str | None = attrs.field(default=None, converter=as_extremum)
+
+    def bind(self, model: Model, scheme: Scheme, maturity: float) -> Payoff:
+        return _lookback(self, self.side == CALL, model, scheme)
+
+    def pay(self, final: Value, extreme: Value) -> Value:
+        return intrinsic(self.side, extreme, self.strike)
+
+
+@attrs.frozen(kw_only=True)
+class Lookback(RunningExtreme):
+    terms: FloatingTerms | FixedTerms
+
+    def value(self, x: Vector, memory: Vector) -> Value:
+        return self.terms.pay(x[0], memory[0])
+
+
+def _lookback(
+    terms: FloatingTerms | FixedTerms, is_maximum: bool, model: Model, scheme: Scheme
+) -> Lookback:
+    return Lookback(
+        terms=terms,
+        is_maximum=is_maximum,
+        bridged=uses_bridge(terms.extremum, model),
+        exact_bridge=has_exact_bridge(model, scheme),
+    )

@@ -1,0 +1,49 @@
+"""Functions of a loss that only nested simulation can reach."""
+
+import math
+
+import attrs
+import numpy as np
+
+from mlrr_plugins._parts import LossModel, NestedPayoff
+from mlrr_plugins._payoffs.strikes import CALL, Strike, as_strike, each, intrinsic
+from mlrr_plugins._program import require
+from mlrr_plugins._values import Value, Vector
+
+
+class _OfLoss(NestedPayoff):
+    def noises(self, model: LossModel) -> tuple[int, int]:
+        require(model, LossModel, "This payoff")
+        return model.noises
+
+    def scenario(self, model: LossModel, z: Vector) -> Vector:
+        return model.scenario(z)
+
+    def inner(self, model: LossModel, scenario: Vector, z: Vector) -> Value:
+        return model.inner(scenario, z)
+
+
+def _as_threshold(value: Strike) -> Strike:
+    return as_strike(value, "threshold", at_least=-math.inf)
+
+
+@attrs.frozen(kw_only=True)
+class LossProbability(_OfLoss):
+    """P(L > threshold)."""
+
+    threshold: Strike = attrs.field(converter=_as_threshold)
+
+    smoothness = "rough"
+
+    def outer(self, model: LossModel, mean: Value) -> Value:
+        return each(self.threshold, lambda level: np.where(mean > level, 1.0, 0.0))
+
+
+@attrs.frozen(kw_only=True)
+class PositivePart(_OfLoss):
+    """E[(L - threshold)+]."""
+
+    threshold: Strike = attrs.field(default=0.0, converter=_as_threshold)
+
+    def outer(self, model: LossModel, mean: Value) -> Value:
+        return intrinsic(CALL, mean, self.threshold)

@@ -1,0 +1,51 @@
+"""What calls and puts of every family share. A list of strikes gives a list of payoffs."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mlrr_core import MlrrError, checks
+from mlrr_plugins._models.correlation import is_list, numbers
+from mlrr_plugins._parts import Model
+from mlrr_plugins._values import Value
+
+Strike = float | Sequence[float]
+
+CALL, PUT = 1, -1
+SIDES = {"call": CALL, "put": PUT}
+MAX_STRIKES = 256
+
+
+def as_strike(value: Strike, name: str = "strike", **bounds: float) -> Strike:
+    strikes = numbers(name, value, **(bounds or {"at_least": 0}))
+    checks.integer(f"The length of {name}", len(strikes), at_least=1, at_most=MAX_STRIKES)
+    return strikes if is_list(value) else strikes[0]
+
+
+def each(strike: Strike, payoff: Callable[[float], Value]) -> Value:
+    return [payoff(k) for k in strike] if isinstance(strike, Sequence) else payoff(strike)
+
+
+def excess(side: int, price: Value, strike: Value) -> Value:
+    return price - strike if side == CALL else strike - price
+
+
+def intrinsic(side: int, price: Value, strike: Strike) -> Value:
+    return each(strike, lambda k: np.maximum(excess(side, price, k), 0.0))
+
+
+def is_geometric(average: str) -> bool:
+    return checks.choice("average", average, ("arithmetic", "geometric")) == "geometric"
+
+
+def as_extremum(name: str | None) -> str | None:
+    return None if name is None else checks.choice("extremum", name, ("bridge", "grid"))
+
+
+def uses_bridge(extremum: str | None, model: Model) -> bool:
+    if extremum == "bridge" and model.jump_rate:
+        raise MlrrError(
+            'extremum is "bridge", but the model jumps, so a Brownian bridge does not describe it '
+            'between steps; choose "grid".'
+        )
+    return extremum != "grid" and not model.jump_rate

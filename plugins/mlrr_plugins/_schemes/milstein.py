@@ -1,0 +1,49 @@
+"""Milstein's scheme, and the antithetic form of it that needs no Lévy areas."""
+
+import attrs
+
+from mlrr_core import MlrrError
+from mlrr_plugins._parts import Model, Scheme
+from mlrr_plugins._schemes.euler import Euler
+from mlrr_plugins._schemes.probing import has_commuting_noise
+from mlrr_plugins._values import Value, Vector, as_vector, is_zero
+
+
+@attrs.frozen
+class Milstein(Scheme):
+    """Euler's step plus the second-order term in dW: weak and strong order 1."""
+
+    def rates(self, model: Model) -> tuple[float, float]:
+        if not has_commuting_noise(model):
+            raise MlrrError(
+                "The noises of this model do not commute, so Milstein's scheme would need Lévy "
+                "areas; choose antithetic_milstein, which does without them, or euler."
+            )
+        return 1.0, 2.0
+
+    def step(self, model: Model, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
+        terms = model.milstein_term(t, h, x, dw)
+        if terms is None:
+            from mlrr_plugins._schemes.derivatives import milstein_term  # imports sympy
+
+            terms = milstein_term(model, t, h, x, dw)
+        terms = as_vector(model, "milstein_term", terms, len(x))
+        first_order = Euler().step(model, t, h, x, dw)
+        return [
+            y if is_zero(term) else y + term for y, term in zip(first_order, terms, strict=True)
+        ]
+
+
+@attrs.frozen
+class AntitheticMilstein(Milstein):
+    """The scheme of Giles and Szpruch. For commuting noises it is Milstein's.
+
+    Reversing the fine increments within a coarse step changes the sign of the Lévy areas that the
+    coarse step lacks, so the mean of the two fine paths is within O(h) of the coarse one.
+    """
+
+    def rates(self, model: Model) -> tuple[float, float]:
+        return 1.0, 1.0 if self.is_antithetic(model) else 2.0
+
+    def is_antithetic(self, model: Model) -> bool:
+        return not has_commuting_noise(model)

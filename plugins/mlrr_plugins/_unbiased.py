@@ -1,0 +1,114 @@
+"""The unbiased estimator of Rhee and Glynn, built from the core's public names alone.
+
+A sample is Y at the coarsest resolution plus, with probability p_l, the correction of level l
+divided by p_l. Its mean is E[Y_0]. If the corrections' mean squares fall faster than their cost
+grows, p_l can be chosen so that both its variance and its expected cost are finite.
+"""
+
+import math
+from itertools import pairwise
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+import mlrr_core as mlrr
+
+_PILOT_LEVELS = 5
+_PILOT_SAMPLES = 400
+_PILOT_SEED = 2**127 + 1  # fixed, so that a saved plan finds the same probabilities again
+_MARGIN = 0.2  # by which a fitted rate must pass the cost's
+_FINEST = 2**31
+_LEAST_CHANCE = 0.01  # of level 1, for a pilot that saw no correction
+_ROWS = 2**19
+
+
+@attrs.frozen
+class Randomised:
+    """`chances[l]` is that of the correction from `ladder[l]` to `ladder[l + 1]`."""
+
+    problem: mlrr.Problem
+    ladder: tuple[int, ...]
+    chances: tuple[float, ...]
+    name: str = "unbiased"
+
+    def __call__(
+        self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
+    ) -> NDArray[np.float64]:
+        rows = self._draw(rng, self.ladder[:1], size)
+        counts = rng.multinomial(size, [*self.chances, 0.0])[:-1]  # the rest get no correction
+        places = rng.choice(size, counts.sum(), replace=False)
+        shares = np.split(places, counts.cumsum()[:-1])
+        for pair, chance, share in zip(pairwise(self.ladder), self.chances, shares, strict=True):
+            if len(share):
+                rows[share] += np.diff(self._draw(rng, pair, len(share)), axis=1) / chance
+        return np.repeat(rows, len(resolutions), axis=1)
+
+    def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
+        return _ROWS if hasattr(self.problem.sample, "moments") else _ROWS // 16
+
+    def _draw(
+        self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
+    ) -> NDArray[np.float64]:
+        return np.array(self.problem.sample(rng, resolutions, size), dtype=np.float64)
+
+
+@attrs.frozen
+class _ExpectedCost:
+    cost: float
+
+    def __call__(self, resolutions: tuple[int, ...]) -> float:
+        return self.cost
+
+
+def randomise(problem: mlrr.Problem) -> tuple[mlrr.Problem, float]:
+    """The exact problem whose samples pick their own level, and the cost of tuning it."""
+    if problem.exact:
+        return problem, 0.0
+    pilot = mlrr.diagnose(problem, levels=_PILOT_LEVELS, samples=_PILOT_SAMPLES, seed=_PILOT_SEED)
+    first, *levels = pilot.levels
+    root = levels[0].resolution // first.resolution
+    decay = root ** -((_decay_rate(problem, pilot) + pilot.gamma) / 2)
+
+    # The best p_l is proportional to the root of a level's mean square over its cost.
+    unit = math.sqrt(first.variance / first.cost) or math.inf
+    best = [math.sqrt((rung.variance + rung.mean**2) / rung.cost) / unit for rung in levels]
+    ladder, costs = [rung.resolution for rung in pilot.levels], [rung.cost for rung in levels]
+    chances = [max(best[0], _LEAST_CHANCE)]
+    for chance in best[1:]:
+        chances.append(max(chance, chances[-1] * decay))
+    while ladder[-1] * root <= _FINEST:
+        ladder.append(ladder[-1] * root)
+        costs.append(costs[-1] * root**pilot.gamma)
+        chances.append(chances[-1] * decay)
+    scaled = np.array(chances) / max(1.0, sum(chances) * (1 + 1e-9))
+    randomised = mlrr.Problem(
+        Randomised(problem, tuple(ladder), tuple(scaled.tolist())),
+        problem.alpha,
+        problem.beta,
+        complexity=_ExpectedCost(first.cost + float(scaled @ costs)),
+        exact=True,
+        warnings=problem.warnings,
+    )
+    return randomised, pilot.samples * sum(rung.cost for rung in pilot.levels)
+
+
+def _decay_rate(problem: mlrr.Problem, pilot: mlrr.Diagnosis) -> float:
+    """The rate at which a correction's mean square falls, if it is fast enough."""
+    beta = problem.beta or pilot.beta
+    rate = min(beta or 0.0, 2 * (problem.alpha or math.inf))
+    if rate <= pilot.gamma + (1e-9 if problem.beta else _MARGIN):
+        found = "unknown" if beta is None else f"{beta:.2g}"
+        raise mlrr.MlrrError(
+            f"The unbiased estimator needs beta and 2 alpha above {pilot.gamma:.2g}, the rate at "
+            f"which the cost grows, but beta is {found} and alpha is {problem.alpha or 'unknown'}. "
+            "Its variance or its cost would be infinite; choose ml2r, or a scheme such as milstein."
+        )
+    return rate
+
+
+def _one_weight(refiners: tuple[int, ...], problem: mlrr.Problem) -> list[float]:
+    return [1.0] + [0.0] * (len(refiners) - 1)
+
+
+UNBIASED = mlrr.Estimator(_one_weight, template="single", prepare=randomise)

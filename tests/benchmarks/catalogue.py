@@ -1,0 +1,42 @@
+"""The error of the catalogue's problems on default settings, over many seeds.
+
+Run `python tests/benchmarks/catalogue.py [reference|hard] [SEEDS] [WORD IN THE NAME]`.
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import mlrr_core as mlrr
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from hard_problems import hard_problems
+from support import REFERENCE
+
+
+def one_run(tables, value, epsilon, seed):
+    result = mlrr.estimate(mlrr.load_problem(tables), epsilon, seed=seed, workers=1)
+    covered = result.interval[0] <= value <= result.interval[1]
+    error = (result.value - value) / epsilon
+    return error**2, covered, result.converged, bool(result.warnings), result.cost
+
+
+def table(pool, problems, seeds, word):
+    print("| Problem | ε | RMSE / ε | Covered | Converged | Warned | Cost |")
+    print("|---|---|---|---|---|---|---|")
+    for name, case in problems.items():
+        if word in name:
+            square, *shares, cost = np.mean(list(pool.map(partial(one_run, *case), seeds)), axis=0)
+            cells = [f"{case[2]:.2g}", f"{square**0.5:.2f}", *(f"{s:.0%}" for s in shares)]
+            print(f"| {name} | {' | '.join(cells)} | {cost:.1e} |", flush=True)
+
+
+if __name__ == "__main__":
+    kind, count, word = [*sys.argv[1:], *["", "50", ""][len(sys.argv) - 1 :]]
+    with ProcessPoolExecutor() as processes:
+        for name, problems in {"reference": REFERENCE, "hard": hard_problems()}.items():
+            if kind in ("", name):
+                table(processes, problems, range(int(count)), word)
