@@ -9,6 +9,7 @@ from mlrr_core._estimators import Estimator
 from mlrr_core._hooks import hookimpl
 from mlrr_core._loading import load_design, load_problem
 from mlrr_core._plan import Plan
+from mlrr_core._points import Points
 from mlrr_core._problem import Problem
 from mlrr_core._refiners import geometric_refiners, linear_refiners
 from mlrr_core._result import Level, Result
@@ -21,6 +22,7 @@ __all__ = [
     "Level",
     "MlrrError",
     "Plan",
+    "Points",
     "Problem",
     "Result",
     "checks",

@@ -15,12 +15,14 @@ from mlrr_core._executor import Executor, Progress
 from mlrr_core._goal import MAX_RESOLUTION, Goal, as_max_cost, too_costly
 from mlrr_core._paper import paper_plan
 from mlrr_core._plan import Plan, columns_in
+from mlrr_core._points import RANDOM, replicates_for, require_opt_in
 from mlrr_core._problem import Problem
+from mlrr_core._quasi.planner import QuasiAdaptive
+from mlrr_core._registry import installed
 from mlrr_core._result import Result
 from mlrr_core._streams import Purpose
 from mlrr_core._summary import summarise
 
-POINTS = ("random",)
 MAX_RUN_COST = 1e13  # some hours of one core on the compiled path
 MAX_PLAN_COST = 1e18  # a plan is cheap to look at, so only the absurd is refused
 
@@ -38,7 +40,7 @@ def plan(
     pilot_samples: int | None = None,
     max_cost: float = MAX_PLAN_COST,
     max_resolution: int | None = None,
-    points: str = "random",
+    points: str = RANDOM,
     seed: int | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
@@ -49,10 +51,11 @@ def plan(
         as_request(problem, estimator, design, depth, root),
         _goal(planner, epsilon, budget, max_cost, max_resolution, pilot_samples),
         estimator,
+        points,
     )
     if planner == "paper":
         return task.marked(paper_plan(task.executor, task.request, task.goal, pilot_samples)[0])
-    return task.marked(Adaptive.start(task.executor, task.request, task.goal).plan())
+    return task.marked(task.adaptive().plan())
 
 
 def run(
@@ -60,18 +63,19 @@ def run(
     plan: Plan,
     *,
     max_cost: float = MAX_RUN_COST,
-    points: str = "random",
+    points: str | None = None,
     seed: int | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Draw exactly the samples of `plan`. See `estimate` for the options."""
     started = time.perf_counter()
-    executor = executor_for(problem, points, seed, workers, progress)
     if not isinstance(plan, Plan):
         raise MlrrError(f"plan is {show(plan)}; give a Plan, such as one from mlrr.plan.")
+    points = plan.points if points is None else points
+    executor = executor_for(problem, points, seed, workers, progress)
     problem, spent = prepared(problem, plan.prepared_by) if plan.prepared_by else (problem, 0.0)
-    plan = attrs.evolve(plan, complexity=problem.complexity)
+    plan = attrs.evolve(plan, complexity=problem.complexity, points=points)
     if plan.cost > as_max_cost(max_cost):
         raise too_costly(plan.cost, plan.epsilon, max_cost)
     result = _carry_out(attrs.evolve(executor, problem=problem), plan)
@@ -91,7 +95,7 @@ def estimate(
     pilot_samples: int | None = None,
     max_cost: float = MAX_RUN_COST,
     max_resolution: int | None = None,
-    points: str = "random",
+    points: str = RANDOM,
     seed: int | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
@@ -112,7 +116,7 @@ def estimate(
         pilot_samples: The size of the paper planner's pilot: 100,000 unless given.
         max_cost: A plan that costs more is refused.
         max_resolution: The finest that the adaptive planner may use: 2^20 unless given.
-        points: The source of randomness.
+        points: "random", "sobol" (scrambled, in 16 replicates), or a plugin's name.
         seed: The same seed gives the same bits. Without one, one is drawn and reported.
         workers: Threads; by default one for each usable core.
         progress: Called with the cost done and the cost due in the current stage.
@@ -123,12 +127,13 @@ def estimate(
         as_request(problem, estimator, design, depth, root),
         _goal(planner, epsilon, budget, max_cost, max_resolution, pilot_samples),
         estimator,
+        points,
     )
     if planner == "paper":
         chosen, pilot_cost = paper_plan(task.executor, task.request, task.goal, pilot_samples)
         result = attrs.evolve(_carry_out(task.executor, chosen), cost=chosen.cost + pilot_cost)
     else:
-        result = Adaptive.start(task.executor, task.request, task.goal).estimate()
+        result = task.adaptive().estimate()
     return attrs.evolve(
         result,
         plan=task.marked(result.plan),
@@ -144,21 +149,33 @@ class _Task:
     executor: Executor
     request: Request
     goal: Goal
+    points: str
     spent: float = 0.0
     prepared_by: str | Estimator | None = None
 
     @classmethod
     def of(
-        cls, executor: Executor, request: Request, goal: Goal, estimator: str | Estimator
+        cls,
+        executor: Executor,
+        request: Request,
+        goal: Goal,
+        estimator: str | Estimator,
+        points: str,
     ) -> "_Task":
         if request.estimator.prepare is None:
-            return cls(executor, request, goal)
+            return cls(executor, request, goal, points)
         problem, spent = prepared(executor.problem, estimator)
+        if executor.point_set:
+            require_opt_in(problem.sample, points)
         executor = attrs.evolve(executor, problem=problem)
-        return cls(executor, request, goal.after(spent), spent, estimator)
+        return cls(executor, request, goal.after(spent), points, spent, estimator)
+
+    def adaptive(self) -> Adaptive | QuasiAdaptive:
+        kind = QuasiAdaptive if self.executor.point_set else Adaptive
+        return kind.start(self.executor, self.request, self.goal)
 
     def marked(self, plan: Plan) -> Plan:
-        return attrs.evolve(plan, prepared_by=self.prepared_by)
+        return attrs.evolve(plan, points=self.points, prepared_by=self.prepared_by)
 
 
 def executor_for(
@@ -168,8 +185,11 @@ def executor_for(
         raise MlrrError(
             f"problem is {show(problem)}; give Problem(sample, ...) or load_problem(source)."
         )
-    checks.choice("points", points, POINTS)
-    return Executor(problem, seed, workers, progress)
+    if points == RANDOM:
+        return Executor(problem, seed, workers, progress)
+    checks.choice("points", points, [RANDOM, *installed().entries("point")])
+    require_opt_in(problem.sample, points)
+    return Executor(problem, seed, workers, progress, installed().get("point", points))
 
 
 def _goal(
@@ -196,5 +216,14 @@ def _goal(
 
 def _carry_out(executor: Executor, plan: Plan) -> Result:
     levels = enumerate(zip(columns_in(plan), plan.samples, strict=True))
-    jobs = [Job(column.resolutions, n, Purpose.RUN, level) for level, (column, n) in levels]
+    jobs = [
+        Job(
+            column.resolutions,
+            n,
+            Purpose.RUN,
+            level,
+            replicates=replicates_for(n) if executor.point_set else 0,
+        )
+        for level, (column, n) in levels
+    ]
     return summarise(executor.problem, plan, executor.measure(jobs), executor.seed)

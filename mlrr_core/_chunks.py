@@ -1,6 +1,7 @@
 """Chunks: the unit of sampling. How work is cut never depends on who carries it out."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import attrs
@@ -10,6 +11,7 @@ from mlrr_core import checks
 from mlrr_core._arrays import Floats
 from mlrr_core._errors import MlrrError, describe, show
 from mlrr_core._moments import Batch, Moments
+from mlrr_core._points import Points, PointSet
 from mlrr_core._problem import Sampler
 from mlrr_core._streams import Purpose, stream
 
@@ -17,17 +19,24 @@ _MAX_ROWS = 2**15
 _MAX_STEPS = 2**20  # bounds the memory of a sampler that draws all its steps at once
 _MIN_CHUNKS = 4  # lets workers share a few costly samples
 _MIN_ROWS = 16
+_MAX_COORDINATES = 2**18
+_MIN_POINT_ROWS = 256
 
 
 @attrs.frozen
 class Job:
-    """`count` samples of one level. Jobs that differ in purpose, level or round are independent."""
+    """`count` samples of one level. Jobs that differ in purpose, level or round are independent.
+
+    With `replicates`, they are rows of the level's point set from `first_row` on.
+    """
 
     resolutions: tuple[int, ...]
     count: int
     purpose: Purpose
     level: int = 0
     round: int = 0
+    first_row: int = 0
+    replicates: int = 0
 
     @property
     def higher(self) -> bool:
@@ -40,17 +49,24 @@ class Chunk:
     job: Job
     index: int
     size: int
+    offset: int = 0
 
 
 def chunks_of(sampler: Sampler, job: Job) -> Iterator[Chunk]:
     index, remaining = 0, job.count if job.resolutions else 0
     while remaining:
         size = min(remaining, _chunk_size(sampler, job, remaining))
-        yield Chunk(job, index, size)
+        yield Chunk(job, index, size, job.count - remaining)
         index, remaining = index + 1, remaining - size
 
 
 def _chunk_size(sampler: Sampler, job: Job, remaining: int) -> int:
+    if job.replicates:  # the coordinates of a chunk are held at once
+        rows = min(
+            _MAX_ROWS,
+            _MAX_COORDINATES // min(job.resolutions[-1], _MAX_COORDINATES // _MIN_POINT_ROWS),
+        )
+        return 1 << rows.bit_length() - 1
     if hasattr(sampler, "chunk_size"):
         size = sampler.chunk_size(job.resolutions, remaining)
         size = checks.integer("chunk_size", size, at_least=1)
@@ -59,12 +75,22 @@ def _chunk_size(sampler: Sampler, job: Job, remaining: int) -> int:
     return max(1, min(_MAX_ROWS, _MAX_STEPS // job.resolutions[-1], shared))
 
 
-def sample_chunk(sampler: Sampler, seed: int, chunk: Chunk) -> Batch:
+def sample_chunk(
+    sampler: Sampler, seed: int, chunk: Chunk, point_set: PointSet | None = None
+) -> Batch:
     """Call the sampler once, and refuse whatever would make the estimate wrong."""
     job = chunk.job
     rng = stream(seed, job.purpose, job.level, job.round, chunk.index)
     try:
-        batch = _measure(sampler, rng, job, chunk.size)
+        if point_set and job.replicates:
+            first = job.first_row + chunk.offset
+            scrambler = partial(stream, seed, Purpose.SCRAMBLE, job.level)
+            points = Points(
+                point_set, scrambler, range(first, first + chunk.size), job.replicates, rng
+            )
+            batch = _from_samples(partial(sampler, points=points), rng, job, chunk.size)  # type: ignore[call-arg]
+        else:
+            batch = _measure(sampler, rng, job, chunk.size)
         _require_finite(batch)
     except Exception as error:
         name = getattr(sampler, "__name__", getattr(sampler, "name", type(sampler).__name__))
@@ -84,10 +110,18 @@ def _measure(sampler: Sampler, rng: np.random.Generator, job: Job, size: int) ->
         return _from_moments(size, width, *sampler.higher_moments(rng, job.resolutions, size))
     if hasattr(sampler, "moments") and not job.higher:
         return _from_moments(size, width, *sampler.moments(rng, job.resolutions, size))
-    samples = _as_reals(sampler(rng, job.resolutions, size), (size, width), vector=True)
+    return _from_samples(sampler, rng, job, size)
+
+
+def _from_samples(sampler: Sampler, rng: np.random.Generator, job: Job, size: int) -> Batch:
+    shape = size, len(job.resolutions)
+    samples = _as_reals(sampler(rng, job.resolutions, size), shape, vector=True)
     outputs = np.moveaxis(samples, 2, 0) if samples.ndim == 3 else [samples]
     with np.errstate(invalid="ignore", over="ignore"):  # reported by _require_finite
-        return Batch(tuple(Moments.of(values, job.higher) for values in outputs), samples.ndim == 3)
+        return Batch(
+            tuple(Moments.of(values, job.higher, job.replicates) for values in outputs),
+            samples.ndim == 3,
+        )
 
 
 def _from_moments(size: int, width: int, mean: Any, comoment: Any, higher: Any = None) -> Batch:

@@ -13,6 +13,7 @@ from mlrr_core import checks
 from mlrr_core._chunks import Chunk, Job, chunks_of, sample_chunk
 from mlrr_core._complexity import unit_cost
 from mlrr_core._moments import Batch
+from mlrr_core._points import PointSet
 from mlrr_core._problem import Problem
 from mlrr_core._streams import resolve_seed
 
@@ -39,6 +40,7 @@ class Executor:
     seed: int = attrs.field(converter=resolve_seed)
     workers: int = attrs.field(converter=_resolve_workers)
     progress: Progress | None = None
+    point_set: PointSet | None = None
 
     def measure(self, jobs: Sequence[Job]) -> list[Batch]:
         """The moments of each job: the same bits for any number of workers."""
@@ -47,7 +49,7 @@ class Executor:
         costs = {job: unit_cost(self.problem.complexity, job.resolutions) for job in jobs}
         done, due = 0.0, sum(job.count * costs[job] for job in jobs)
         chunks = (chunk for job in jobs for chunk in chunks_of(sampler, job))
-        work = partial(sample_chunk, sampler, self.seed)
+        work = partial(sample_chunk, sampler, self.seed, point_set=self.point_set)
         workers = 1 if getattr(sampler, "serial", False) else self.workers
         with closing(_in_order(work, chunks, workers)) as results:
             for chunk, batch in results:

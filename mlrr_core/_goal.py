@@ -68,11 +68,14 @@ class Goal:
     def limit(self) -> float:
         return self.budget or self.max_cost
 
+    def too_little(self, least: float) -> MlrrError:
+        name = "max_cost" if self.budget is None else "budget"
+        return MlrrError(f"{name} is {self.limit:g}; raise it to at least {least:.3g}.")
+
     def after(self, spent: float) -> "Goal":
         """What is left once a cost has been paid."""
         if spent >= self.limit:
-            name = "max_cost" if self.budget is None else "budget"
-            raise MlrrError(f"{name} is {self.limit:g}; raise it well above {spent:.3g}.")
+            raise self.too_little(2 * spent)
         budget = None if self.budget is None else self.budget - spent
         return attrs.evolve(self, budget=budget, max_cost=self.max_cost - spent)
 

@@ -9,12 +9,13 @@ if TYPE_CHECKING:
     import click
 
     from mlrr_core._estimators import Estimator
+    from mlrr_core._points import PointSet
     from mlrr_core._problem import Problem
     from mlrr_core._templates import Template
 
 PROJECT = "mlrr"
 KINDS = (
-    *("sampler", "model", "scheme", "payoff", "estimator", "template"),
+    *("sampler", "model", "scheme", "payoff", "estimator", "template", "point"),
     *("problem", "example", "command"),
 )
 
@@ -46,6 +47,10 @@ class Hooks(Protocol):
     @_hookspec
     def mlrr_templates(self) -> Mapping[str, "Template"]:
         """Values for --design: functions from row sums to a matrix."""
+
+    @_hookspec
+    def mlrr_points(self) -> Mapping[str, "PointSet"]:
+        """Values for --points."""
 
     @_hookspec
     def mlrr_problems(self) -> Mapping[str, Mapping[str, Any]]:

@@ -10,6 +10,8 @@ import numpy as np
 from mlrr_core._arrays import Floats
 from mlrr_core._errors import MlrrError
 
+_LEAST_TAILS = 4.0  # the square of a jump, over the variance, when it is met half the time
+
 
 @attrs.frozen(eq=False)
 class Moments:
@@ -23,9 +25,10 @@ class Moments:
     mean: Floats
     comoment: Floats
     higher: Floats | None = None  # if asked for: two rows, the centred sums of cubes and 4th powers
+    replicates: Floats | None = None  # of a point set: the sums of each, which has every R-th row
 
     @classmethod
-    def of(cls, samples: Floats, higher: bool = False) -> Self:
+    def of(cls, samples: Floats, higher: bool = False, replicates: int = 0) -> Self:
         """From an array with one row a sample and one column a resolution."""
         increments = np.array(samples.T, order="C")
         increments[1:] -= samples.T[:-1]
@@ -36,11 +39,15 @@ class Moments:
         increments -= offset[:, np.newaxis]
         # Not matmul: the order of a BLAS sum can depend on its thread count.
         comoment = np.einsum("in,jn->ij", increments, increments)
-        if not higher:
-            return cls(len(samples), shift + offset, comoment)
-        squares = increments * increments
-        sums = [np.einsum("in,in->i", squares, power) for power in (increments, squares)]
-        return cls(len(samples), shift + offset, comoment, np.array(sums))
+        mean = shift + offset
+        powers = sums = None
+        if higher or replicates:
+            squares = increments * increments
+            powers = np.array([np.einsum("in,in->i", squares, x) for x in (increments, squares)])
+        if replicates:
+            sums = _sums_by_replicate(increments, replicates)
+            sums += mean[:, np.newaxis] * _sizes(len(samples), replicates)
+        return cls(len(samples), mean, comoment, powers, sums)
 
     def merge(self, other: "Moments") -> "Moments":
         """The moments of both sets of samples, by the update of Chan, Golub and LeVeque."""
@@ -52,7 +59,10 @@ class Moments:
         if self.higher is not None and other.higher is not None:
             higher = self._higher_about(gap * share) + other._higher_about(gap * (share - 1))
         comoment = self.comoment + other.comoment + between
-        return Moments(count, self.mean + gap * share, comoment, higher)
+        sums = None
+        if self.replicates is not None and other.replicates is not None:
+            sums = self.replicates + other.replicates
+        return Moments(count, self.mean + gap * share, comoment, higher, sums)
 
     def _higher_about(self, shift: Floats) -> Floats:
         """The sums of cubes and fourth powers about the mean plus `shift`."""
@@ -67,14 +77,14 @@ class Moments:
 
     def restricted(self, kept: Sequence[int]) -> "Moments":
         """The moments at some of the resolutions, given by their increasing positions."""
-        if list(kept) == list(range(len(kept))):
-            end = len(kept)
-            higher = None if self.higher is None else self.higher[:, :end]
-            return Moments(self.count, self.mean[:end], self.comoment[:end, :end], higher)
         starts, end = [0, *(position + 1 for position in kept[:-1])], kept[-1] + 1
+        sums = None if self.replicates is None else np.add.reduceat(self.replicates[:end], starts)
+        if end == len(kept):
+            higher = None if self.higher is None else self.higher[:, :end]
+            return Moments(self.count, self.mean[:end], self.comoment[:end, :end], higher, sums)
         rows = np.add.reduceat(self.comoment[:end, :end], starts, axis=0)
         mean = np.add.reduceat(self.mean[:end], starts)
-        return Moments(self.count, mean, np.add.reduceat(rows, starts, axis=1))
+        return Moments(self.count, mean, np.add.reduceat(rows, starts, axis=1), None, sums)
 
     def kurtosis(self) -> Floats:
         """Of each increment: 3 for a normal one, and 0 for a constant."""
@@ -95,6 +105,32 @@ class Moments:
             return math.inf
         squares = np.einsum("i,ij,j", coefficients, self.comoment, coefficients)
         return max(float(squares), 0.0) / (self.count - 1)
+
+    @property
+    def independent(self) -> int:
+        """How many independent estimates the mean is made of."""
+        return self.count if self.replicates is None else self.replicates.shape[1]
+
+    def variance_of_mean(self, coefficients: Sequence[float]) -> float:
+        if self.replicates is None or self.independent < 2:
+            return self.variance_of(coefficients) / self.count
+        sizes = _sizes(self.count, self.independent)
+        gaps = self.replicates / sizes - (self.replicates[:, :1] / sizes[0])
+        spread = float(np.einsum("i,ir->r", coefficients, gaps).var(ddof=1)) / self.independent
+        # At a jump the replicates may all agree by luck, and yet be wrong by a sample or so.
+        tails = _LEAST_TAILS if self.higher is None else max(_LEAST_TAILS, self.kurtosis()[-1])
+        return spread + self.variance_of(coefficients) * float(tails) / self.count**2
+
+
+def _sizes(count: int, replicates: int) -> Floats:
+    return np.where(np.arange(replicates) < count % replicates, 1.0, 0.0) + count // replicates
+
+
+def _sums_by_replicate(rows: Floats, replicates: int) -> Floats:
+    whole = rows.shape[1] - rows.shape[1] % replicates
+    sums: Floats = np.einsum("inr->ir", rows[:, :whole].reshape(len(rows), -1, replicates))
+    sums[:, : rows.shape[1] - whole] += rows[:, whole:]
+    return sums
 
 
 @attrs.frozen(eq=False)

@@ -12,6 +12,7 @@ from mlrr_core._errors import MlrrError, show
 from mlrr_core._estimators import Estimator
 from mlrr_core._goal import PerOutput, as_epsilon, per_output
 from mlrr_core._notebook import html_table
+from mlrr_core._points import RANDOM
 
 
 def _as_design(design: Design) -> Design:
@@ -42,6 +43,7 @@ class Plan:
     `complexity` prices the plan; a run replaces it with its problem's rule. `bias` is the
     size of the bias where a pilot has estimated it, and `warnings` are what that pilot found.
     If it could not measure the variance, `reliable` is false and no run counts as converged.
+    `points` are those that its samples were counted for, and that a run uses unless told otherwise.
     `prepared_by` is the estimator, if it samples a problem of its own in place of the user's.
     """
 
@@ -53,6 +55,7 @@ class Plan:
     reliable: bool = attrs.field(default=True, kw_only=True)
     warnings: tuple[str, ...] = attrs.field(default=(), kw_only=True)
     complexity: Complexity = attrs.field(default="sum", converter=as_complexity, kw_only=True)
+    points: str = attrs.field(default=RANDOM, kw_only=True)
     prepared_by: str | Estimator | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
@@ -103,6 +106,7 @@ class Plan:
             "bias": _listed(self.bias),
             "reliable": self.reliable,
             "warnings": list(self.warnings),
+            "points": self.points,
             "prepared_by": show(by) if isinstance(by := self.prepared_by, Estimator) else by,
         }
 

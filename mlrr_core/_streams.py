@@ -12,6 +12,7 @@ class Purpose(enum.IntEnum):
     PILOT = 0
     RUN = 1
     STUDY = 2
+    SCRAMBLE = 3
 
 
 def resolve_seed(seed: int | None) -> int:

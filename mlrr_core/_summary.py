@@ -1,7 +1,7 @@
 """From level moments to a result, with every reason to doubt it."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -30,17 +30,16 @@ def summarise(problem: Problem, plan: Plan, batches: Sequence[Batch], seed: int)
         return tuple(figures) if shape.is_vector else next(iter(figures))
 
     def level(column: Column, batch: Batch, unit_cost: float) -> Level:
-        means = [moments.mean_of(column.tails) for moments in batch.outputs] or [0.0] * count
-        variances = [moments.variance_of(column.tails) for moments in batch.outputs] or [
-            0.0
-        ] * count
+        def figure(of: Callable[[Moments, tuple[float, ...]], float]) -> Any:
+            return each([of(moments, column.tails) for moments in batch.outputs] or [0.0] * count)
+
         return Level(
             resolutions=column.resolutions,
             coefficients=column.coefficients,
             samples=batch.count,
-            mean=each(means),
-            variance=each(variances),
-            std_error=each(math.sqrt(v / max(batch.count, 1)) for v in variances),
+            mean=figure(Moments.mean_of),
+            variance=figure(Moments.variance_of),
+            std_error=figure(lambda moments, tails: math.sqrt(moments.variance_of_mean(tails))),
             cost=batch.count * unit_cost,
         )
 
@@ -79,9 +78,9 @@ class _Output(NamedTuple):
 
 def _output(levels: Sequence[tuple[Column, Moments]], bias: float) -> _Output:
     value = _value(levels)
-    variances = [moments.variance_of(column.tails) / moments.count for column, moments in levels]
+    variances = [moments.variance_of_mean(column.tails) for column, moments in levels]
     std_error = math.sqrt(sum(variances))
-    factor = coverage_factor(variances, [moments.count for _, moments in levels])
+    factor = coverage_factor(variances, [moments.independent for _, moments in levels])
     # The first covers a bias of known size, and the second one that is itself uncertain.
     margin = max(bias + factor * std_error, math.hypot(factor * std_error, NORMAL_FACTOR * bias))
     return _Output(value, std_error, math.hypot(std_error, bias), (value - margin, value + margin))

@@ -52,6 +52,10 @@ def no_bias(alpha: float | None, points: int) -> BiasModel:
     return BiasModel(np.ones(1), np.zeros((1, points, points)), alpha or 1.0, 1.0, 1.0)
 
 
+def precision_floor(means: Floats) -> Floats:
+    return _PRECISION**2 + (_RELATIVE_PRECISION * means) ** 2
+
+
 def increment_means(
     groups: Iterable[tuple[Sequence[int], Moments]], noise: Noise, tolerance: float, base: int
 ) -> tuple[Floats, Floats]:
@@ -65,7 +69,7 @@ def increment_means(
         if noise.is_trusted(moments.count) and (moments.comoment.diagonal()[1:] > 0).all():
             spread = np.sqrt(moments.comoment.diagonal()[1:] / moments.count) / tolerance
             covariance = shrunk_correlation(moments)[1:, 1:] * np.outer(spread, spread)
-        floor = np.diag(_PRECISION**2 + (_RELATIVE_PRECISION * means) ** 2)
+        floor = np.diag(precision_floor(means))
         weighted = np.linalg.solve(covariance / moments.count + floor, rows).T
         information += weighted @ rows
         score += weighted @ means

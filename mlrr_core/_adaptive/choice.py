@@ -17,8 +17,8 @@ from mlrr_core._design import columns_of
 
 MIN_SAMPLES = 32
 
-_MAX_BIAS_SHARE = 0.6  # of the squared error: the bias is the less certain part
-_RELAXED_SHARE = 0.5
+MAX_BIAS_SHARE = 0.6  # of the squared error: the bias is the less certain part
+RELAXED_SHARE = 0.5
 _RELAXED_COST = 100  # times what the accuracy would cost if there were no bias
 _RISK = 0.5  # a large bias estimate may grow, and changing the design then wastes samples
 _SHORTLIST = 8
@@ -51,16 +51,15 @@ class Chooser:
 
     def best(self, table: Table, models: Sequence[BiasModel], incumbent: Option | None) -> Choice:
         """One model an output. The incumbent's samples may keep it ahead."""
-        weights = np.zeros((len(table.places), len(table.points)))
-        np.add.at(weights, (np.arange(len(weights))[:, np.newaxis], table.places), table.weights)
+        weights = table.row_sums()
         biases = np.array([model.squared_biases(weights) for model in models]).T
         worst = biases.max(axis=1)
         if self.budget is not None:
             goal, rows = math.nan, np.arange(len(worst))
             merits = worst + self._efforts(table, rows) / self.budget
         else:
-            goal = 1.0 if worst.min() <= _MAX_BIAS_SHARE else self._relaxed_goal(table, worst)
-            rows = np.flatnonzero(worst <= _MAX_BIAS_SHARE * goal)
+            goal = 1.0 if worst.min() <= MAX_BIAS_SHARE else self._relaxed_goal(table, worst)
+            rows = np.flatnonzero(worst <= MAX_BIAS_SHARE * goal)
             least = [MIN_SAMPLES * self.store.unit_cost((n,)) for n in table.points]
             merits = self._efforts(table, rows) / (goal - worst[rows])
             merits += np.array(least)[table.places[rows, -1]]
@@ -74,7 +73,7 @@ class Chooser:
     def _relaxed_goal(self, table: Table, biases: Floats) -> float:
         """The least error on offer at a cost in proportion to the accuracy that was asked for."""
         efforts = self._efforts(table, np.arange(len(biases))) + 1e-30
-        return float((biases / _RELAXED_SHARE + efforts / (_RELAXED_COST * efforts.min())).min())
+        return float((biases / RELAXED_SHARE + efforts / (_RELAXED_COST * efforts.min())).min())
 
     def _efforts(self, table: Table, rows: np.ndarray) -> Floats:
         """A quick ranking: variance times cost, for optimal columns of unconstrained sizes."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from mlrr_core._adaptive import exploration
+from mlrr_core._adaptive.bias import BiasModel
 from mlrr_core._adaptive.noise import Noise
 from mlrr_core._adaptive.store import Store
 from mlrr_core._adaptive.survey import CONTRADICTED, Survey
@@ -25,11 +26,23 @@ NOT_DECAYING = (
 
 
 def doubts(view: Survey, store: Store, problem: Problem, goal: Goal) -> tuple[bool, list[str]]:
-    """Whether the error bar can be relied on, and the warnings."""
+    found = [
+        [*bias_doubts(bias, problem), *variance_doubts(noise, top, problem.beta, store.base)]
+        for bias, noise, top in zip(
+            view.biases, view.noises, store.by_rung()[-1].outputs, strict=True
+        )
+    ]
+    return collected(store, problem, goal, view.choice.goal, found)
+
+
+def collected(
+    store: Store, problem: Problem, goal: Goal, aim: float, found: list[list[str]]
+) -> tuple[bool, list[str]]:
+    """Whether the error bar can be relied on, and the warnings, given those of each output."""
     if is_sure(problem):
         return True, []
     rungs, warnings, reliable = store.by_rung(), [], True
-    for output, noise in enumerate(view.noises):
+    for output, own in enumerate(found):
         prefix = f"Output {output + 1}: " if rungs[0].is_vector else ""
         if exploration.is_blind(rungs, output) and not exploration.is_sure(rungs, output):
             reliable = False
@@ -38,14 +51,9 @@ def doubts(view: Survey, store: Store, problem: Problem, goal: Goal) -> tuple[bo
                 "measure the variance: the event is too rare, or the tails too heavy. The error "
                 "may be far larger than shown; consider importance sampling."
             )
-        if problem.exact:  # its corrections are rounding errors, or of no use
-            continue
-        found = [
-            *_bias_doubts(view, output, problem),
-            *variance_doubts(noise, rungs[-1].outputs[output], problem.beta, store.base),
-        ]
-        warnings += [prefix + warning for warning in found]
-    if view.choice.goal > 1 and goal.budget is None:
+        if not problem.exact:  # its corrections are rounding errors, or of no use
+            warnings += [prefix + warning for warning in own]
+    if aim > 1 and goal.budget is None:
         warnings.append(
             f"The bias stays too large at every resolution that the limits allow (max_resolution "
             f"= {goal.max_resolution:,}, max_cost = {goal.max_cost:.3g}). Raise them, or use a "
@@ -54,13 +62,16 @@ def doubts(view: Survey, store: Store, problem: Problem, goal: Goal) -> tuple[bo
     return reliable, warnings
 
 
+def stopped_by_cost(cost: float) -> str:
+    return f"It would take a cost of {cost:.3g} more; raise max_cost for that."
+
+
 def fitted_beta(view: Survey, base: int) -> float | None:
     fits = [n.decay(base) for n in view.noises]
     return min((rate for rate, error in fits if math.isfinite(error)), default=None)
 
 
-def _bias_doubts(view: Survey, output: int, problem: Problem) -> Iterator[str]:
-    bias = view.biases[output]
+def bias_doubts(bias: BiasModel, problem: Problem) -> Iterator[str]:
     safe = "The design and the error estimate do not rely on it."
     if problem.alpha is not None and bias.support <= CONTRADICTED and bias.order != problem.alpha:
         yield (
@@ -75,19 +86,28 @@ def variance_doubts(noise: Noise, top: Moments, beta: float | None, base: int) -
     rate, error = noise.decay(base)
     # The coarsest rungs often decay at a rate of their own.
     settled = len(noise.counts) >= _SETTLED and noise.is_trusted(int(noise.counts[_SETTLED - 1]))
-    width = len(top.mean)
-    pair = top.variance_of([1] * width) + top.variance_of([1] * (width - 1) + [0])
-    last = top.variance_of([0] * (width - 1) + [1])
-    uncoupled = noise.variances[-1] > 0 and last > _COUPLED * pair
+    uncoupled = is_uncoupled(top)
     if (settled and rate + _SIGMAS * error < FLAT) or (
         uncoupled and rate - _SIGMAS * error < FLAT / 2
     ):
         yield NOT_DECAYING
-    elif beta is not None and _contradicts(rate, error, beta) and settled and last < _CLOSE * pair:
+    elif (
+        beta is not None
+        and _contradicts(rate, error, beta)
+        and settled
+        and not is_uncoupled(top, _CLOSE)
+    ):
         yield (
             f"The level variances contradict the declared beta = {beta:g}; they suggest about "
             f"{rate:.2g}. The sample sizes do not rely on it."
         )
+
+
+def is_uncoupled(top: Moments, share: float = _COUPLED) -> bool:
+    """Whether the last correction has more than this share of the variance of its two ends."""
+    width = len(top.mean)
+    ends = top.variance_of([1] * width) + top.variance_of([1] * (width - 1) + [0])
+    return top.variance_of([0] * (width - 1) + [1]) > share * ends
 
 
 def _contradicts(rate: float, error: float, beta: float) -> bool:

@@ -48,7 +48,7 @@ def measure_noise(
     variances = np.array([rung.comoment[-1, -1] for rung in rungs]).clip(0) / (counts - 1)
     variances = variances / tolerance / tolerance
     kurtosis = np.array([rung.kurtosis()[-1] for rung in rungs])
-    cautious, tails = _with_unseen_events(variances, kurtosis, counts, base, beta)
+    cautious, tails = with_unseen_events(variances, kurtosis, counts, base, beta)
     rate = max(0.0, decay_rate(cautious, counts, kurtosis, base)[0])
     beyond = cautious[-1] * float(base) ** (-rate * np.arange(1, length - len(rungs) + 1))
     correlation = np.eye(length)
@@ -59,7 +59,7 @@ def measure_noise(
     return Noise(covariance, counts, variances, kurtosis, tails)
 
 
-def _with_unseen_events(
+def with_unseen_events(
     variances: Floats, kurtosis: Floats, counts: Floats, base: int, beta: float | None
 ) -> tuple[Floats, float]:
     """Variances that allow for large values not yet seen, and the largest kurtosis that implies.

@@ -58,6 +58,12 @@ class Table:
     places: NDArray[np.int64]
     weights: Floats
 
+    def row_sums(self) -> Floats:
+        """One row an option, one column a point."""
+        sums = np.zeros((len(self.places), len(self.points)))
+        np.add.at(sums, (np.arange(len(sums))[:, np.newaxis], self.places), self.weights)
+        return sums
+
     def option(self, row: int) -> Option:
         return Option(self.layouts[self.kinds[row]], int(self.starts[row]))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mlrr_core._adaptive import exploration, optimal
 from mlrr_core._adaptive.choice import MIN_SAMPLES
-from mlrr_core._adaptive.doubts import doubts, fitted_beta
+from mlrr_core._adaptive.doubts import doubts, fitted_beta, stopped_by_cost
 from mlrr_core._adaptive.noise import column_variances, increments_of
 from mlrr_core._adaptive.options import Menu, rungs_to
 from mlrr_core._adaptive.settling import unsettled_rungs
@@ -77,7 +77,7 @@ class Adaptive:
         if self.goal.budget is not None:
             spare = self.goal.budget - self._cost(view, least)
             if spare < 0:
-                raise self._too_little(view.choice.cost)
+                raise self.goal.too_little(view.choice.cost)
             counts = self._within(view, counts, spare)
         return self._as_plan(view, design, list(map(max, counts, least)))
 
@@ -91,13 +91,13 @@ class Adaptive:
                 settled = view  # the latest design that could be reported as it stands
             extra = self._extra(view, deviations, have)
             if self.store.cost() + (cost := self._cost(view, extra)) > self.goal.max_cost:
-                stops.append(f"It would take a cost of {cost:.3g} more; raise max_cost for that.")
+                stops.append(stopped_by_cost(cost))
             if stops or not any(extra):
                 break
             self.store.produce(view.choice.columns, extra)
             view = self._explore(view)
         if settled is None:
-            raise self._too_little(self.store.cost() + view.choice.cost)
+            raise self.goal.too_little(self.store.cost() + view.choice.cost)
         design, _, batches = self._lay_out(settled)
         plan = self._as_plan(settled, design, [batch.count for batch in batches])
         result = summarise(self.menu.problem, plan, batches, self.store.executor.seed)
@@ -109,16 +109,12 @@ class Adaptive:
             warnings=(*result.warnings, *stops),
         )
 
-    def _too_little(self, least: float) -> MlrrError:
-        name = "max_cost" if self.goal.budget is None else "budget"
-        return MlrrError(f"{name} is {self.goal.limit:g}; raise it to at least {least:.3g}.")
-
     def _begin(self) -> None:
         store, goal = self.store, self.goal
         rungs = min(exploration.FIRST_RUNGS if store.base < 4 else 3, self.max_rungs)
         least = 2 * MIN_SAMPLES * store.unit_cost(store.ladder(rungs))
         if goal.limit < least:
-            raise self._too_little(least)
+            raise self.goal.too_little(least)
         # A faulty estimator shows here, before any sample is paid for.
         self.menu.table(store.ladder(rungs), (self.menu.problem.alpha or 1.0,), False)
         store.explore([0] * (rungs - 1) + [MIN_SAMPLES])
@@ -138,6 +134,8 @@ class Adaptive:
             return
         with np.errstate(over="ignore"):
             least = float((floor / given).max() ** 2)
+        if store.executor.point_set:  # at best its error falls like N^(-3/2)
+            least **= 1 / 3
         if least > goal.max_cost:
             raise too_costly(least, goal.epsilon, goal.max_cost, at_least=True)
         self.tolerances = given.clip(*_TOLERANCES)

@@ -49,11 +49,11 @@ class Store:
     def unit_cost(self, resolutions: Resolutions) -> float:
         if resolutions not in self._unit_costs:
             self._unit_costs[resolutions] = unit_cost(
-                self.executor.problem.complexity, self._actual(resolutions)
+                self.executor.problem.complexity, self.actual(resolutions)
             )
         return self._unit_costs[resolutions]
 
-    def _actual(self, resolutions: Resolutions) -> Resolutions:
+    def actual(self, resolutions: Resolutions) -> Resolutions:
         return tuple(self.unit * n for n in resolutions)
 
     def cost(self, purpose: Purpose | None = None) -> float:
@@ -80,7 +80,7 @@ class Store:
 
     def _draw(self, groups: Sequence[Group], counts: Sequence[int]) -> None:
         jobs = {
-            group: Job(self._actual(group.resolutions), count, group.purpose, level, self._rounds)
+            group: Job(self.actual(group.resolutions), count, group.purpose, level, self._rounds)
             for level, (group, count) in enumerate(zip(groups, counts, strict=True))
             if count and group.resolutions
         }

@@ -8,7 +8,7 @@ import numpy as np
 from mlrr_core._adaptive.bias import BiasModel, fit_bias, increment_means, no_bias
 from mlrr_core._adaptive.choice import Choice, Chooser
 from mlrr_core._adaptive.noise import Noise, measure_noise
-from mlrr_core._adaptive.options import Menu
+from mlrr_core._adaptive.options import Menu, Table
 from mlrr_core._adaptive.store import Store
 from mlrr_core._arrays import Floats
 from mlrr_core._errors import MlrrError
@@ -39,15 +39,30 @@ def survey(
     budget: float | None,
     before: Survey | None,
 ) -> Survey:
-    alpha, beta, base = menu.problem.alpha, menu.problem.beta, store.base
-    ladder = store.ladder(min(max(store.rungs + _LOOKAHEAD, menu.least_rungs), max_rungs))
-    rungs = store.by_rung()
+    beta, base = menu.problem.beta, store.base
+    ladder, rungs = ladder_in_view(store, menu, store.rungs, max_rungs), store.by_rung()
     noises = [
         measure_noise([rung.outputs[o] for rung in rungs], tolerance, base, len(ladder), beta)
         for o, tolerance in enumerate(tolerances)
     ]
     fit = _bias_fitter(store, noises, tolerances, menu.problem)
-    biases = fit(ladder)
+    table, biases, order = table_for(menu, ladder, fit)
+    covariance = _blend(noises, base)
+    choice = Chooser(store, menu, covariance, budget).best(
+        table, biases, before.choice.option if before else None
+    )
+    return Survey(noises, biases, covariance, order, choice)
+
+
+def ladder_in_view(store: Store, menu: Menu, rungs: int, max_rungs: int) -> tuple[int, ...]:
+    return store.ladder(min(max(rungs + _LOOKAHEAD, menu.least_rungs), max_rungs))
+
+
+def table_for(
+    menu: Menu, ladder: tuple[int, ...], fit: Callable[[tuple[int, ...]], list[BiasModel]]
+) -> tuple[Table, list[BiasModel], float]:
+    """The options that the level means allow, the models of their bias, and the order in force."""
+    alpha, biases = menu.problem.alpha, fit(ladder)
     doubtful = min(biases, key=lambda bias: (bias.support, bias.order))
     trusted = alpha is not None and doubtful.support > CONTRADICTED
     order = alpha if alpha is not None and trusted else doubtful.order
@@ -58,13 +73,7 @@ def survey(
             f"No design of this depth fits under the resolution {ladder[-1]}; raise "
             "max_resolution, or lower the depth or the root."
         )
-    if table.points != ladder:
-        biases = fit(table.points)
-    covariance = _blend(noises, base)
-    choice = Chooser(store, menu, covariance, budget).best(
-        table, biases, before.choice.option if before else None
-    )
-    return Survey(noises, biases, covariance, order, choice)
+    return table, biases if table.points == ladder else fit(table.points), order
 
 
 def _bias_fitter(

@@ -99,7 +99,7 @@ planning = together(
     click.option(
         "--max-resolution", type=number, help="The adaptive planner's finest.  [default: 2^20]"
     ),
-    click.option("--points", metavar="NAME", help="The source of randomness: random."),
+    click.option("--points", metavar="NAME", help="random (the default), sobol, or a plugin's."),
     sampling,
 )
 

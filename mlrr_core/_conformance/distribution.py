@@ -14,6 +14,7 @@ from mlrr_core._conformance.report import Check, Conformance, attempt
 from mlrr_core._errors import MlrrError, describe, show, suggest
 from mlrr_core._hooks import KINDS
 from mlrr_core._loading import load_problem
+from mlrr_core._points import Points
 from mlrr_core._problem import Problem
 from mlrr_core._registry import installed
 
@@ -59,7 +60,7 @@ def checks_of(name: str | None, trial: Trial) -> Iterator[tuple[Check, ...]]:
         for part in own[kind]:
             if not any(_uses(tables, kind, part) for _, tables in cases):
                 yield _check_part(kind, part, trial)
-    for kind, option in [("estimator", "estimator"), ("template", "design")]:
+    for kind, option in [("estimator", "estimator"), ("template", "design"), ("point", "points")]:
         for key in own[kind]:
             yield (
                 attempt(f"{kind} {key}", "accuracy", partial(_accuracy, trial, **{option: key})),
@@ -106,8 +107,10 @@ def _accuracy(trial: Trial, **option: Any) -> str:
     return found
 
 
-def _known(rng: np.random.Generator, resolutions: tuple[int, ...], size: int) -> Floats:
+def _known(
+    rng: np.random.Generator, resolutions: tuple[int, ...], size: int, points: Points | None = None
+) -> Floats:
     """E[Y_h] = 1 + h."""
-    level, slope = rng.normal(1, 1, (2, size, 1))
-    rows: Floats = level + slope / np.array(resolutions)
+    z = 1 + (points.normals(2) if points else rng.standard_normal((size, 2)))
+    rows: Floats = z[:, :1] + z[:, 1:] / np.array(resolutions)
     return rows

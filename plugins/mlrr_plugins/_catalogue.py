@@ -26,6 +26,7 @@ from mlrr_plugins._schemes.euler import Euler, TamedEuler
 from mlrr_plugins._schemes.exact import Exact
 from mlrr_plugins._schemes.milstein import AntitheticMilstein, Milstein
 from mlrr_plugins._sde import sde
+from mlrr_plugins._sobol import sobol
 from mlrr_plugins._unbiased import UNBIASED
 
 Factories = dict[str, Callable[..., object]]
@@ -89,6 +90,11 @@ def mlrr_payoffs() -> Factories:
 @hookimpl
 def mlrr_estimators() -> dict[str, Estimator]:
     return {"unbiased": UNBIASED}
+
+
+@hookimpl
+def mlrr_points() -> Factories:
+    return {"sobol": sobol}
 
 
 @hookimpl

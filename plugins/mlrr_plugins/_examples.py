@@ -40,6 +40,7 @@ _PATHS = [
     ("black_scholes", "euler", _part("digital_call", **_AT_100)),
     ("black_scholes", "milstein", _part("digital_put", **_AT_100)),
     ("black_scholes", "exact", _part("asian_call", **_AT_100)),
+    ("two assets", "exact", _part("asian_put", **_AT_100, average="geometric")),
     ("black_scholes", "milstein", _part("asian_put", **_AT_100, average="geometric")),
     ("black_scholes", "exact", _part("lookback_call")),
     ("black_scholes", "milstein", _part("lookback_put")),

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Integers = NDArray[np.int64]
+Node = tuple[int, int]  # a time, as a fraction
 
 MAX_RESOLUTION = 2**31  # products of two resolutions must fit in 64 bits
 
@@ -22,7 +23,7 @@ def mirror_lengths(resolutions: Sequence[int] | Integers) -> list[int]:
     return [0, *(0 if rest or ratio > _LONGEST_MIRROR else ratio for ratio, rest in ratios)]
 
 
-def next_node(done: Integers, resolutions: Integers) -> tuple[int, int]:
+def next_node(done: Integers, resolutions: Integers) -> Node:
     """The earliest time, as a fraction, at which a grid that has `done` steps ends its next."""
     top, bottom = done[0] + 1, resolutions[0]
     for i in range(1, len(resolutions)):
@@ -31,9 +32,9 @@ def next_node(done: Integers, resolutions: Integers) -> tuple[int, int]:
     return top, bottom
 
 
-def ends_at(node: tuple[int, int], done: int, resolution: int) -> bool:
+def ends_at(node: Node, done: int, resolution: int) -> bool:
     return (done + 1) * node[1] == node[0] * resolution
 
 
-def gap(earlier: tuple[int, int], later: tuple[int, int]) -> float:
+def gap(earlier: Node, later: Node) -> float:
     return (later[0] * earlier[1] - earlier[0] * later[1]) / (earlier[1] * later[1])

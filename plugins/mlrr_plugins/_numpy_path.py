@@ -3,31 +3,65 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 
+import attrs
 import numpy as np
 
-from mlrr_plugins._grid import Integers, ends_at, gap, mirror_lengths, next_node
+from mlrr_plugins._grid import Integers, Node, ends_at, gap, mirror_lengths, next_node
 from mlrr_plugins._program import Program, Walk
 from mlrr_plugins._values import Floats, Value, Vector
 
 Normals = Callable[[tuple[int, int]], Floats]
 
 
-def simulate(program: Program, normals: Normals, resolutions: Integers, size: int) -> Floats:
+@attrs.define
+class Source:
+    """Noise for `size` paths: from the generator alone, or filling in a skeleton."""
+
+    normals: Normals
+    size: int
+    skeleton: tuple[Floats, Integers] | None = None
+    _interval: int = 0
+    _rest: Floats | None = None
+
+    def start(self, rows: int) -> Floats:
+        if self.skeleton is None:
+            return self.normals((rows, self.size))
+        return self.skeleton[0][:rows, : self.size]
+
+    def increments(self, rows: int, now: Node, node: Node, horizon: float) -> Floats:
+        variance = horizon * gap(now, node)
+        if self.skeleton is None:
+            return self.normals((rows, self.size)) * math.sqrt(variance)
+        given, ends = self.skeleton
+        first = len(given) - (len(ends) - self._interval) * rows
+        rest = given[first : first + rows, : self.size] if self._rest is None else self._rest
+        end = int(ends[self._interval]), int(ends[-1])
+        if gap(node, end) == 0:
+            self._interval, self._rest = self._interval + 1, None
+            return rest
+        share = gap(now, node) / gap(now, end)
+        noise = share * rest + self.normals((rows, self.size)) * math.sqrt(variance * (1 - share))
+        self._rest = rest - noise
+        return noise
+
+
+def simulate(program: Program, source: Source, resolutions: Integers) -> Floats:
     walk = _walk_grids if program.walk in (Walk.GRIDS, Walk.MIRRORED) else _walk_nested
+    size = source.size
     # np.where evaluates both branches. A NaN that reaches the value is reported by the executor.
     with np.errstate(all="ignore"):
-        state = _rows(program.start(_rows(normals((program.start_normals, size)), size)), size)
-        return np.stack(walk(program, normals, resolutions, state, size), axis=1)
+        state = _rows(program.start(_rows(source.start(program.start_normals), size)), size)
+        return np.stack(walk(program, source, resolutions, state, size), axis=1)
 
 
 def _walk_grids(
-    program: Program, normals: Normals, resolutions: Integers, start: Vector, size: int
+    program: Program, source: Source, resolutions: Integers, start: Vector, size: int
 ) -> list[Floats]:
     width = len(resolutions)
     lengths = mirror_lengths(resolutions) if program.walk is Walk.MIRRORED else [0] * width
     states, mirrors = [start] * width, [start] * width
     held: list[list[Vector]] = [[] for _ in resolutions]
-    for i, index, noise in _steps(program, normals, resolutions, size):
+    for i, index, noise in _steps(program, source, resolutions, size):
         h = program.noise.horizon / resolutions[i]
         states[i] = _rows(program.step(index * h, h, states[i], noise), size)
         if lengths[i]:
@@ -46,7 +80,7 @@ def _walk_grids(
 
 
 def _steps(
-    program: Program, normals: Normals, resolutions: Integers, size: int
+    program: Program, source: Source, resolutions: Integers, size: int
 ) -> Iterator[tuple[int, int, Vector]]:
     """Each step as it falls due: which grid takes it, its place in that grid, and its noise."""
     noise = program.noise
@@ -56,7 +90,7 @@ def _steps(
     while now[0] < now[1]:
         node = next_node(done, resolutions)
         h = noise.horizon * gap(now, node)
-        drawn = noise.draw(h, list(normals((noise.size, size)) * math.sqrt(h)))
+        drawn = noise.draw(h, list(source.increments(noise.size, now, node, noise.horizon)))
         for i, n in enumerate(resolutions):
             earlier = pending[i]
             pending[i] = total = drawn if earlier is None else noise.join(earlier, drawn)
@@ -68,12 +102,13 @@ def _steps(
 
 
 def _walk_nested(
-    program: Program, normals: Normals, resolutions: Integers, start: Vector, size: int
+    program: Program, source: Source, resolutions: Integers, start: Vector, size: int
 ) -> list[Floats]:
     def totals() -> Iterator[Floats]:
-        state = start
-        while True:
-            noise = _rows(normals((program.noise.size, size)), size)
+        state, total = start, int(resolutions[-1])
+        for k in range(total):
+            drawn = source.increments(program.noise.size, (k, total), (k + 1, total), total)
+            noise = _rows(drawn, size)
             state = _rows(program.step(0.0, 0.0, state, noise), size)
             yield state[0]
 

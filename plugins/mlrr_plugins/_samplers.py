@@ -3,11 +3,13 @@
 import attrs
 import numpy as np
 
-from mlrr_core import MlrrError, checks
+from mlrr_core import MlrrError, Points, checks
 from mlrr_plugins import _numpy_path
-from mlrr_plugins._compiled.blueprint import LANES, Blueprint, blueprint_of
+from mlrr_plugins._compiled.blueprint import Blueprint, blueprint_of
+from mlrr_plugins._compiled.layout import LANES
 from mlrr_plugins._grid import MAX_RESOLUTION, Integers
-from mlrr_plugins._program import Program
+from mlrr_plugins._program import Program, Walk
+from mlrr_plugins._skeleton import skeleton
 from mlrr_plugins._values import Floats
 
 _NUMPY_ROWS = 2**14  # a few arrays of this length stay in the second-level cache
@@ -20,8 +22,18 @@ class NumpySampler:
     name: str
     program: Program
 
-    def __call__(self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int) -> Floats:
-        return _numpy_path.simulate(self.program, rng.standard_normal, checked(resolutions), size)
+    def __call__(
+        self,
+        rng: np.random.Generator,
+        resolutions: tuple[int, ...],
+        size: int,
+        points: Points | None = None,
+    ) -> Floats:
+        grids = checked(resolutions)
+        source = _numpy_path.Source(
+            rng.standard_normal, size, _given(self.program, grids, size, points)
+        )
+        return _numpy_path.simulate(self.program, source, grids)
 
     def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
         return numpy_chunk_size(resolutions)
@@ -34,17 +46,24 @@ def numpy_chunk_size(resolutions: tuple[int, ...]) -> int:
 
 @attrs.frozen
 class CompiledSampler:
-    """Numba is imported, and the code compiled or loaded, when the first sample is asked for."""
+    """The code is compiled or loaded when the first sample is asked for."""
 
     name: str
     program: Program = attrs.field(repr=False)
     blueprint: Blueprint
 
-    def __call__(self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int) -> Floats:
+    def __call__(
+        self,
+        rng: np.random.Generator,
+        resolutions: tuple[int, ...],
+        size: int,
+        points: Points | None = None,
+    ) -> Floats:
         from mlrr_plugins._compiled import launch
 
-        size = checks.integer("size", size, at_least=0)
-        return launch.samples(self.blueprint, rng, checked(resolutions), size)
+        size, grids = checks.integer("size", size, at_least=0), checked(resolutions)
+        given = _given(self.program, grids, size, points)
+        return launch.samples(self.blueprint, rng, grids, size, given)
 
     def moments(
         self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
@@ -59,9 +78,9 @@ class CompiledSampler:
         """The same samples, worked out by NumPy from the compiled path's normals."""
         from mlrr_plugins._compiled import launch
 
-        normals, grids = launch.normals_of(rng), checked(resolutions)
+        source, grids = _numpy_path.Source(launch.normals_of(rng), LANES), checked(resolutions)
         tiles = range(0, size, LANES)
-        rows = [_numpy_path.simulate(self.program, normals, grids, LANES) for _ in tiles]
+        rows = [_numpy_path.simulate(self.program, source, grids) for _ in tiles]
         return np.concatenate(rows)[:size]
 
     def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
@@ -86,6 +105,18 @@ def sampler_for(
         if backend == "compiled":
             raise MlrrError(f'{reason}; set backend = "numpy", or change that part.') from error
         return NumpySampler(name, program), (f"{reason}, so it runs on the slower NumPy path.",)
+
+
+def _given(
+    program: Program, resolutions: Integers, size: int, points: Points | None
+) -> tuple[Floats, Integers] | None:
+    if points is None:
+        return None
+    if points.size != size:
+        raise MlrrError(f"size is {size}, but there are {points.size} points; make them equal.")
+    finest = int(resolutions[-1])
+    horizon = program.noise.horizon if program.walk in (Walk.GRIDS, Walk.MIRRORED) else finest
+    return skeleton(points, program.start_normals, program.noise.size, finest, horizon)
 
 
 def checked(resolutions: tuple[int, ...]) -> Integers:

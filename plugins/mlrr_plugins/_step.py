@@ -26,6 +26,11 @@ class Step:
     _excursion: Value  # a standard exponential that decides the extreme
 
     @property
+    def variance(self) -> Value:
+        """Of the bridge's Brownian motion over the whole step."""
+        return self._variance()
+
+    @property
     def extreme(self) -> Value:
         """A draw of the first component's minimum or maximum, whichever the payoff `watches`."""
         if not self._side:

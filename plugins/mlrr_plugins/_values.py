@@ -1,6 +1,8 @@
 """The values that parts compute with, and checks on what parts return."""
 
 from collections.abc import Iterable, Sequence
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -48,7 +50,7 @@ def tainted(value: Value, sources: Vector) -> Value:
 
     A comparison with NaN is false, so a payoff could turn a broken path into a quiet 0.
     """
-    taint = sum(source * 0.0 for source in sources)
+    taint = reduce(add, (source * 0.0 for source in sources))
     return [v + taint for v in value] if isinstance(value, list | tuple) else value + taint
 
 

@@ -1,6 +1,6 @@
 """The adaptive planner's error, coverage and cost, over many seeds.
 
-Run `python tests/benchmarks/accuracy.py [paper|synthetic|outside|planning] [SEEDS]`.
+Run `python tests/benchmarks/accuracy.py [paper|sobol|synthetic|outside|planning] [SEEDS]`.
 """
 
 import statistics
@@ -20,18 +20,23 @@ from support import PAPER, TABLES
 from synthetic import FAMILY, OUTSIDE, TRUTH
 
 SYNTHETIC = FAMILY | OUTSIDE
+PRINTED = {(r["problem"], r["estimator"], int(r["k"])): float(r["cost"]) for r in TABLES}
 
 
-def one_run(name, estimator, epsilon, seed):
+def one_run(name, estimator, epsilon, seed, points="random", scheme=None):
     problem = SYNTHETIC.get(name) or mlrr.load_problem(f"paper-{name}")
+    if scheme:
+        problem = mlrr.load_problem({**PAPER[name]["problem"], "scheme": {"name": scheme}})
     truth = TRUTH if name in SYNTHETIC else PAPER[name]["value"]
-    result = mlrr.estimate(problem, epsilon, estimator=estimator, seed=seed, workers=1)
+    options = {"estimator": estimator, "points": points, "seed": seed, "workers": 1}
+    result = mlrr.estimate(problem, epsilon, **options)
     covered = result.interval[0] <= truth <= result.interval[1]
     return ((result.value - truth) / epsilon) ** 2, covered, result.cost
 
 
-def measure(pool, seeds, *case):
-    square, covered, cost = np.mean(list(pool.map(partial(one_run, *case), seeds, chunksize=5)), 0)
+def measure(pool, seeds, *case, **options):
+    runs = pool.map(partial(one_run, *case, **options), seeds, chunksize=5)
+    square, covered, cost = np.mean(list(runs), axis=0)
     return f"{square**0.5:.2f}, {covered:.0%}", cost
 
 
@@ -40,11 +45,20 @@ def paper(pool, seeds):
     print("|---|---|---|---|---|---|")
     cases = [(name, "ml2r", k) for name in PAPER for k in (4, 6, 8)]
     cases += [(name, "mlmc", k) for name in ("call", "nested") for k in (2, 4, 6)]
-    printed = {(r["problem"], r["estimator"], int(r["k"])): float(r["cost"]) for r in TABLES}
     for name, estimator, k in cases:
         cell, cost = measure(pool, seeds, name, estimator, 2.0**-k)
-        gain = printed[name, estimator, k] / cost
+        gain = PRINTED[name, estimator, k] / cost
         print(f"| {name} | {estimator} | {k} | {cell} | {cost:.2e} | {gain:.2f} |", flush=True)
+
+
+def sobol(pool, seeds):
+    print("| Problem | RMSE / ε, covered | Cost | Paper's cost / ours |\n|---|---|---|---|")
+    for name, scheme in [("call", "milstein"), *((name, None) for name in PAPER)]:
+        cell, cost = measure(pool, seeds, name, "ml2r", 2**-8, points="sobol", scheme=scheme)
+        label = name + ", Milstein" * bool(scheme)
+        print(
+            f"| {label} | {cell} | {cost:.2e} | {PRINTED[name, 'ml2r', 8] / cost:.3g} |", flush=True
+        )
 
 
 def synthetic(pool, seeds, family=FAMILY):
@@ -75,7 +89,7 @@ def planning(pool, seeds):
 
 
 if __name__ == "__main__":
-    studies = {"paper": paper, "synthetic": synthetic, "planning": planning}
+    studies = {"paper": paper, "sobol": sobol, "synthetic": synthetic, "planning": planning}
     studies["outside"] = partial(synthetic, family=OUTSIDE)
     with ProcessPoolExecutor() as processes:
         for chosen in sys.argv[1:2] or studies:

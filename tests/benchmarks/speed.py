@@ -1,23 +1,32 @@
 """Speed against plain NumPy, scaling over workers, and peak memory, on the paper's ML2R plans.
 
-Run `python tests/benchmarks/speed.py` on an idle Linux machine.
+Run `python tests/benchmarks/speed.py [ROUNDS]` on an idle Linux machine.
 """
 
-import json
 import math
 import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import numpy_baseline
 
 import mlrr_core as mlrr
+from mlrr_plugins._compiled import launch, layout
 
-PROBLEMS = json.loads((Path(__file__).parents[1] / "data/paper_problems.json").read_text())
-ROUNDS = 11
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from support import PAPER, REFERENCE
+
+STEPPED = [
+    *("paper-call", "paper-nested", "bs_up_and_out_call", "bs_lookback_call", "merton_call"),
+    *("heston_call_feller_violated", "geometric_basket_call"),
+]
+ROUNDS = int(sys.argv[1]) if sys.argv[1:] else 11
 
 
 def timed(function, *arguments, **options):
@@ -52,8 +61,41 @@ def row(entry):
     )
 
 
+def step_times():
+    """Nanoseconds for each fine step of a level of 16 and 64 steps, beside its normals alone."""
+    rng, steps = np.random.default_rng(0), 2**21
+    words, tile = layout.seeded(rng), layout.aligned(256 * layout.LANES)
+    cases = {"one normal alone": lambda: [launch._FILL(words, tile, 256, 1.0) for _ in range(32)]}
+    for name in STEPPED:
+        sampler = mlrr.load_problem(REFERENCE[name][0] if name in REFERENCE else name).sample
+        label = f"`{name}`, {sampler.blueprint.noise_rows} a step"
+        cases[label] = partial(sampler.moments, rng, (16, 64), steps // 64)
+    rounds = [[timed(case)[0] for case in cases.values()] for _ in range(10 * ROUNDS)]
+    for name, times in zip(cases, np.array(rounds).T, strict=True):
+        print(f"| {name} | {np.median(times) / steps * 1e9:.1f} |")
+
+
+def start_up():
+    """With bytecode for both, as after an ordinary installation."""
+    with tempfile.TemporaryDirectory() as folder:
+        environment = {**os.environ, "PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
+        run = partial(subprocess.run, env=environment, capture_output=True, check=True)
+        small = ["-m", "mlrr_core", "run", "paper-call", "--epsilon", "0.5", "--seed", "0"]
+        lines = [["-c", "import numba"], small, [*small, "--points", "sobol"]]
+        times = [[timed(run, [sys.executable, *line])[0] for line in lines] for _ in range(ROUNDS)]
+    numba, *ours = np.array(times).T
+    ratios = " and ".join(f"{np.median(own / numba):.1f}" for own in ours)
+    print(
+        f"A small run takes {np.median(ours[0]):.2f} s. Random and Sobol points take {ratios} times"
+    )
+    print("as long as importing Numba.")
+
+
 if __name__ == "__main__":
     print("| Problem | Cost | NumPy (s) | mlrr (s) | Speed-up | Two workers | MB at 2^-8 |")
     print("|---|---|---|---|---|---|---|")
-    for entry in PROBLEMS:
+    for entry in PAPER.values():
         print(row(entry), flush=True)
+    print("\n| Problem and normals | ns a step |\n|---|---|")
+    step_times()
+    start_up()

@@ -166,7 +166,7 @@ def test_the_unbiased_estimator_has_no_bias(beta):
     ("tables", "value", "epsilon"),
     [
         (MILSTEIN_CALL, PAPER["call"]["value"], 0.03),
-        REFERENCE["bs_geometric_asian_call"],
+        REFERENCE["bs_arithmetic_asian_call"],
         (
             REFERENCE["clark_cameron_cos"][0] | {"scheme": part("antithetic_milstein")},
             math.cosh(1) ** -0.5,

@@ -1,5 +1,6 @@
 import math
 import os
+import re
 import subprocess
 import sys
 
@@ -10,8 +11,13 @@ from test_samplers import Brownian, Final, draw, sampler_of
 
 import mlrr_core as mlrr
 from mlrr_plugins import normal_cdf
-from mlrr_plugins._compiled import tracing
-from support import paper_tables
+from mlrr_plugins._compiled import cache, compiler, launch, tracing
+from support import REFERENCE, paper_tables
+
+VECTORISED = [
+    *("bs_up_and_out_call", "bs_lookback_call", "merton_call", "heston_call_feller_violated"),
+    *("geometric_basket_call", "nested_put_on_call_discounted"),
+]
 
 
 def in_place(x):
@@ -103,18 +109,48 @@ def test_the_cache_is_used_survives_damage_and_is_not_required(tmp_path):
         return done.stdout.splitlines()[0], "Compiling" in done.stderr
 
     def stamps():
-        return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nb[ic]")}
+        return {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
 
     value, compiled = run(tmp_path)
     written = stamps()
     assert compiled
-    assert len(written) == 8  # an index and the code, for the driver and for three stages
+    assert len(written) == 2  # the driver and the stages
     assert run(tmp_path) == (value, False)
     assert stamps() == written
 
     for path in written:
-        path.write_bytes(path.read_bytes()[:40])
+        path.write_bytes(path.read_bytes()[:-1] + b"?")
     assert run(tmp_path) == (value, True)
 
     (tmp_path / "file").touch()
     assert run(tmp_path / "file" / "cannot be made") == (value, True)
+
+
+@pytest.mark.parametrize("name", ["bs_lookback_call", "ou_second_moment", "clark_cameron_cos"])
+def test_a_warm_run_imports_no_heavy_library(name):
+    tables = REFERENCE[name][0]
+    value = mlrr.estimate(mlrr.load_problem(tables), 0.1, points="sobol", seed=0).value
+    script = (
+        f"import sys, mlrr_core as m; problem = m.load_problem({tables});"
+        "print(m.estimate(problem, 0.1, points='sobol', seed=0).value);"
+        "print({'numba', 'scipy', 'sympy'} & set(sys.modules))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.split() == [str(value), "set()"], done.stderr
+
+
+@pytest.mark.skipif("+avx2" not in cache.processor()[1], reason="it reads x86 assembly")
+@pytest.mark.parametrize("name", [*VECTORISED, "normals"])
+def test_the_loops_are_vectorised(name):
+    """Each function has arithmetic on whole vectors."""
+    if name == "normals":
+        source = launch._FILL.source(np.empty(1, np.uint64), np.empty(1), 1, 1.0)
+    else:
+        source = mlrr.load_problem(REFERENCE[name][0]).sample.blueprint.source
+    module, symbols = compiler.optimised(source)
+    assembly = cache.target_machine().emit_assembly(module)
+    for stage in set(symbols) - {"start"}:
+        # The C function's loop may be inlined, or left in a function named without the prefix.
+        names = re.escape(symbols[stage].removeprefix("cfunc."))
+        bodies = re.findall(rf"^(?:cfunc\.)?{names}:(.*?)^\.Lfunc_end", assembly, re.M | re.S)
+        assert re.search(r"v(add|mul|fmadd\d+)pd\s.*%[yz]mm", "".join(bodies)), stage

@@ -7,7 +7,7 @@ from scipy import stats
 
 from mlrr_core._streams import Purpose, stream
 from mlrr_plugins._compiled import elementary, normals
-from mlrr_plugins._compiled.blueprint import LANES
+from mlrr_plugins._compiled.layout import LANES, seeded
 from support import SIGMAS
 
 P_VALUE = 2 * stats.norm.sf(SIGMAS)
@@ -34,7 +34,7 @@ def pair(first, second):
 
 def draw(rows, chunk=0, seed=0):
     out = np.empty(rows * LANES)
-    fill(normals.seeded(stream(seed, Purpose.RUN, 0, 0, chunk)), out)
+    fill(seeded(stream(seed, Purpose.RUN, 0, 0, chunk)), out)
     return out.reshape(rows, LANES)
 
 
@@ -53,7 +53,7 @@ def test_known_answers_of_xoshiro256_plus_plus():
 
 
 def test_each_pair_of_lanes_follows_its_own_generator():
-    words = normals.seeded(stream(0, Purpose.RUN, 0, 0, 0)).reshape(4, -1)
+    words = seeded(stream(0, Purpose.RUN, 0, 0, 0)).reshape(4, -1)
     found = draw(3)
     for lane in (0, 77, normals.GENERATORS - 1):
         expected = [pair(*two) for two in outputs(words[:, lane].copy(), 6).reshape(3, 2)]

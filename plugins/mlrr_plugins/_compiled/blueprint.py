@@ -4,11 +4,10 @@ from collections.abc import Callable
 
 import attrs
 
+from mlrr_plugins._compiled.layout import LANES
 from mlrr_plugins._compiled.tracing import Symbol, Tape
 from mlrr_plugins._program import Program, Walk
 from mlrr_plugins._values import Vector
-
-LANES = 256  # paths in a tile: its rows stay in the first-level cache
 
 _Function = Callable[[Symbol, Symbol, Vector, Vector], Vector]
 
@@ -88,7 +87,11 @@ def _stage(
         *(f"target{row} = target[i + {row * LANES}]" for row in range(target_rows)),
         *(f"source{row} = source[i + {row * LANES}]" for row in range(source_rows)),
         *tape.lines,
-        *(f"target[i + {row * LANES}] = {result}" for row, result in enumerate(names)),
+        *(
+            f"target[i + {row * LANES}] = {result}"
+            for row, result in enumerate(names)
+            if result != f"target{row}"
+        ),
     ]
     lines = [
         "@stage",

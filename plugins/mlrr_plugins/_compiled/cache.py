@@ -1,63 +1,100 @@
-"""Compiled code on disk.
+"""Machine code on disk, so that a warm run needs LLVM's loader and not Numba.
 
-Numba caches a function beside its source file, and overlooks edits to what it calls. So each
-piece of generated source gets a folder of its own, named after a hash of that source, of the
-code that it calls, and of the versions that compile it.
+Importing Numba and waking its compiler takes a second, even when its own cache has the code. Each
+file is named after a hash of its source, of all that the source may call, and of the processor.
 """
 
-import atexit
 import hashlib
-import importlib.util
+import json
 import logging
 import os
-import shutil
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import ModuleType
+from typing import Any, NamedTuple
 
-import numba
+import llvmlite
+import llvmlite.binding as llvm
 import platformdirs
 
 _log = logging.getLogger("mlrr")
 _lock = threading.Lock()
-_loaded: dict[str, ModuleType] = {}
+_loaded: dict[str, dict[str, int]] = {}
+_engines: list[Any] = []  # each owns the memory that its code runs from
+_DIGEST_BYTES = hashlib.sha256().digest_size
 
 
-def load(source: str, what: str, prepare: Callable[[ModuleType], object]) -> ModuleType:
-    """`source` as a module, once for each process. `prepare` forces what compiles lazily."""
+class MachineCode(NamedTuple):
+    """An object file, the symbol of each function in it, and the symbols that it needs."""
+
+    image: bytes
+    symbols: dict[str, str]
+    needs: list[str]
+
+
+def load(source: str, what: str) -> dict[str, int]:
+    """The address of each C function that `source` defines."""
     with _lock:
         if source not in _loaded:
-            name = "mlrr_" + hashlib.sha256(_fingerprint() + source.encode()).hexdigest()[:32]
-            try:
-                _loaded[source] = _import(_cache_folder() / name, source, what, prepare)
-            except Exception:
-                # The cache is unwritable or damaged. Any other fault recurs below, and is raised.
-                shutil.rmtree(_cache_folder() / name, ignore_errors=True)
-                _loaded[source] = _import(_scratch_folder() / name, source, what, prepare)
+            name = hashlib.sha256(_fingerprint() + source.encode()).hexdigest()[:32]
+            path = _cache_folder() / f"{name}.bin"
+            if (code := _read(path)) is None:
+                _log.info("Compiling %s.", what)
+                from mlrr_plugins._compiled.compiler import compile_source
+
+                code = compile_source(source)
+                _write(path, code)
+            _loaded[source] = _link(code)
         return _loaded[source]
 
 
-def _import(
-    folder: Path, source: str, what: str, prepare: Callable[[ModuleType], object]
-) -> ModuleType:
-    path = folder / f"{folder.name}.py"
-    if not path.is_file() or path.read_bytes() != source.encode():
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
-            file.write(source.encode())
-        os.replace(file.name, path)  # another process must never see half a file
-        _log.info("Compiling %s.", what)
-    spec = importlib.util.spec_from_file_location(path.stem, path)
-    assert spec is not None
-    assert spec.loader is not None
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    prepare(module)
-    return module
+def target_machine() -> Any:
+    """This processor, with the settings that Numba's own JIT uses."""
+    cpu, features = processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    placement = {"x86": "static", "ppc": "pic"}.get(target.name[:3], "default")
+    return target.create_target_machine(
+        cpu=cpu, features=features, opt=3, reloc=placement, codemodel="jitdefault", jit=True
+    )
+
+
+def _link(code: MachineCode) -> dict[str, int]:
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+    # LLVM aborts on a missing symbol. Numba supplies those that the C library may lack.
+    if sys.platform == "win32" or not all(map(llvm.address_of_symbol, code.needs)):
+        from mlrr_plugins._compiled.compiler import install_helpers
+
+        install_helpers()
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code.image))
+    engine.finalize_object()
+    _engines.append(engine)
+    return {name: engine.get_function_address(symbol) for name, symbol in code.symbols.items()}
+
+
+def _read(path: Path) -> MachineCode | None:
+    """Nothing, if the file is missing or damaged: running damaged code could do anything."""
+    try:
+        data = path.read_bytes()
+    except OSError:
+        return None
+    digest, body = data[:_DIGEST_BYTES], data[_DIGEST_BYTES:]
+    if digest != hashlib.sha256(path.name.encode() + body).digest():
+        return None
+    header, _, image = body.partition(b"\n")
+    return MachineCode(image, *json.loads(header))
+
+
+def _write(path: Path, code: MachineCode) -> None:
+    body = json.dumps([code.symbols, code.needs]).encode() + b"\n" + code.image
+    with suppress(OSError):  # then each process compiles for itself
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+            draft = Path(folder, path.name)
+            draft.write_bytes(hashlib.sha256(path.name.encode() + body).digest() + body)
+            draft.replace(path)
 
 
 def _cache_folder() -> Path:
@@ -65,15 +102,18 @@ def _cache_folder() -> Path:
 
 
 @cache
-def _scratch_folder() -> Path:
-    folder = tempfile.mkdtemp(prefix="mlrr-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder)
+def processor() -> tuple[str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # some systems do not tell
+        return llvm.get_host_cpu_name(), ""
 
 
 @cache
 def _fingerprint() -> bytes:
     here = Path(__file__).parent
     callees = [*sorted(here.glob("*.py")), here.parent / "_grid.py"]
-    versions = f"{sys.version} {numba.__version__}".encode()
-    return hashlib.sha256(b"".join([versions, *(path.read_bytes() for path in callees)])).digest()
+    setting = f"{llvmlite.__version__} {llvm.get_process_triple()} {processor()}".encode()
+    return hashlib.sha256(b"".join([setting, *(path.read_bytes() for path in callees)])).digest()

@@ -5,18 +5,35 @@ LLVM does not vectorise a loop that calls the C library, and these dominate the 
 """
 
 import math
+from collections.abc import Callable
 from decimal import Decimal
 
 import numpy as np
 from numpy import uint64
+from numpy.polynomial import Chebyshev, Polynomial
 
 from mlrr_plugins._compiled.lowlevel import bits_of, float_of, jitable, polynomial
 
-# Taylor series, each cut where the next term falls below half an ulp on its range.
-_exp_series = polynomial([1 / math.factorial(k) for k in range(14)])
-_log_series = polynomial([2 / (2 * k + 1) for k in range(10)])
-_sin_series = polynomial([(-1) ** k / math.factorial(2 * k + 1) for k in range(8)])
-_cos_series = polynomial([(-1) ** k / math.factorial(2 * k) for k in range(9)])
+
+def _economised(
+    term: Callable[[int], float], terms: int, low: float, high: float, exact: int = 1
+) -> Callable[[float], float]:
+    """A power series, shortened to `terms` by dropping Chebyshev polynomials on [low, high].
+
+    The first `exact` terms are kept, so that the error vanishes at 0.
+    """
+    tail = Polynomial([term(k) for k in range(exact, terms + 8)])
+    while tail.degree() >= terms - exact:
+        small = Chebyshev.basis(tail.degree(), [low, high]).convert(kind=Polynomial)
+        tail = (tail - small * (tail.coef[-1] / small.coef[-1])).cutdeg(tail.degree() - 1)
+    return polynomial([*map(term, range(exact)), *tail.coef.real.tolist()])
+
+
+# Each is as short as it can be while within about an ulp on its range.
+_exp_series = _economised(lambda k: 1 / math.factorial(k), 12, -0.347, 0.347)
+_log_series = _economised(lambda k: 2 / (2 * k + 1), 8, 0, 0.0295)
+_sin_series = _economised(lambda k: (-1) ** k / math.factorial(2 * k + 1), 7, 0, 0.617)
+_cos_series = _economised(lambda k: (-1) ** k / math.factorial(2 * k), 7, 0, 0.617)
 
 _TAIL_CENTRE = 5.0
 _TAIL_END = 37.0  # the tail beyond is below 1e-299
@@ -28,10 +45,10 @@ def _tail_factor(y: float) -> float:
     return math.erfc(x / math.sqrt(2)) / 2 * math.exp(x * x / 2) * (x + _TAIL_CENTRE)
 
 
-_tail_fit = np.polynomial.Chebyshev.interpolate(
+_tail_fit = Chebyshev.interpolate(
     np.vectorize(_tail_factor), 20, [-1, (_TAIL_END - _TAIL_CENTRE) / (_TAIL_END + _TAIL_CENTRE)]
 )
-_tail_series = polynomial(_tail_fit.convert(kind=np.polynomial.Polynomial).coef.real.tolist())
+_tail_series = polynomial(_tail_fit.convert(kind=Polynomial).coef.real.tolist())
 
 _LN2 = math.log(2)
 _LN2_HIGH = round(_LN2 * 2**32) / 2**32  # so short that its product with an exponent is exact
@@ -39,20 +56,12 @@ _LN2_LOW = float(Decimal(2).ln() - Decimal(_LN2_HIGH))
 
 _MANTISSA_BITS = uint64(52)
 _MANTISSA = uint64(2**52 - 1)
-_BIAS = uint64(1023)
 _ONE = np.float64(1).view(uint64)
 _ROOT_HALF = np.float64(math.sqrt(0.5)).view(uint64)
 _INTEGERS = 2.0**52  # floats from here to 2^53 are the integers, so their low bits count
 _INTEGERS_BITS = np.float64(_INTEGERS).view(uint64)
-_ROUNDER = 1.5 * _INTEGERS
+_ROUNDER = 1.5 * _INTEGERS + 2 * 1023
 _SMALLEST_NORMAL = float(np.finfo(float).tiny)
-
-
-@jitable
-def _power_of_two(shifted: float) -> float:
-    """2^k, given k + _ROUNDER."""
-    power: float = float_of((bits_of(shifted) + _BIAS) << _MANTISSA_BITS)
-    return power
 
 
 @jitable
@@ -63,8 +72,12 @@ def exp(x: float) -> float:
     k = shifted - _ROUNDER
     series = _exp_series(x - k * _LN2_HIGH - k * _LN2_LOW)
     # Two factors reach the subnormals and the largest floats, where 2^k is out of range.
-    half = 0.5 * k + _ROUNDER
-    return series * _power_of_two(half) * _power_of_two(shifted - (half - _ROUNDER))
+    both = bits_of(shifted)  # its low bits are the sum of their biased exponents
+    half = both >> uint64(1)
+    result: float = (
+        series * float_of(half << _MANTISSA_BITS) * float_of((both - half) << _MANTISSA_BITS)
+    )
+    return result
 
 
 @jitable
@@ -104,5 +117,10 @@ def normal_cdf(x: float) -> float:
 @jitable
 def unit_interval(word: uint64) -> float:
     """The top 52 bits of a word, as the midpoint of one of 2^52 equal cells of (0, 1)."""
-    from_one_to_two: float = float_of((word >> uint64(12)) | _ONE)
-    return from_one_to_two - (1 - 2.0**-53)
+    return one_to_two(word) - (1 - 2.0**-53)
+
+
+@jitable
+def one_to_two(word: uint64) -> float:
+    result: float = float_of((word >> uint64(12)) | _ONE)
+    return result

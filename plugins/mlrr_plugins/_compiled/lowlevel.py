@@ -11,7 +11,8 @@ from numba.extending import intrinsic, register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-adds are the only liberty: NaN must propagate, and sums must keep their order.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+# Python owns all the memory, so the code needs no reference counts and none of Numba's runtime.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 _POINTER = types.CPointer(types.float64)
 _STAGE = types.void(_POINTER, _POINTER, _POINTER, types.float64, types.float64)
 
@@ -21,14 +22,14 @@ def jitable(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
-def kernel(function: Function) -> Function:
-    """For what Python calls: cached on disk, and free of the GIL."""
-    return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+def entry(function: Callable[..., None]) -> Any:
+    """For what Python calls, with a table of words."""
+    return numba.cfunc(types.void(types.CPointer(types.int64)), **_OPTIONS)(function)
 
 
 def stage(function: Callable[..., None]) -> Any:
     """For traced loops. They are called by address, so one compiled driver serves them all."""
-    return numba.cfunc(_STAGE, cache=True, **_OPTIONS)(function)
+    return numba.cfunc(_STAGE, **_OPTIONS)(function)
 
 
 def _cast_to(result: Any, argument: Any) -> Any:
@@ -66,6 +67,32 @@ def _declare_sqrt(typing_context: Any, value: Any) -> Any:
     return types.float64(types.float64), generate
 
 
+def _declare_reversal(typing_context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitreverse(values[0])
+
+    return types.uint64(types.uint64), generate
+
+
+def _declare_array(typing_context: Any, address: Any, shape: Any, kind: Any) -> Any:
+    """Like numba.carray for 8-byte entries, but that one needs Numba's runtime."""
+    array_type = types.Array(kind.dtype, len(shape), "C")
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sizes = [builder.extract_value(values[1], axis) for axis in range(len(shape))]
+        strides = [context.get_constant(types.intp, 8)]
+        for size in sizes[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], size))
+        array = context.make_array(array_type)(context, builder)
+        data = builder.inttoptr(values[0], array.data.type)
+        context.populate_array(
+            array, data=data, shape=sizes, strides=strides, itemsize=8, meminfo=None
+        )
+        return array._getvalue()
+
+    return array_type(types.int64, shape, kind), generate
+
+
 def _declare_call(
     typing_context: Any, address: Any, target: Any, source: Any, constants: Any, t: Any, h: Any
 ) -> Any:
@@ -78,10 +105,12 @@ def _declare_call(
         return context.get_dummy_value()
 
     number = types.float64
-    return types.void(types.uint64, target, source, constants, number, number), generate
+    return types.void(types.int64, target, source, constants, number, number), generate
 
 
 bits_of = _cast_to(types.uint64, types.float64)
 float_of = _cast_to(types.float64, types.uint64)
 sqrt = intrinsic(_declare_sqrt)
+reversed_bits = intrinsic(_declare_reversal)
 call_stage = intrinsic(_declare_call)
+array_at = intrinsic(_declare_array)

@@ -2,23 +2,14 @@
 
 import math
 
-import numpy as np
 from numpy import uint64
-from numpy.typing import NDArray
 
-from mlrr_plugins._compiled.blueprint import LANES
-from mlrr_plugins._compiled.elementary import log_of_normal, sin_cos, unit_interval
+from mlrr_plugins._compiled.elementary import log_of_normal, one_to_two, sin_cos, unit_interval
+from mlrr_plugins._compiled.layout import GENERATORS, LANES, Words
 from mlrr_plugins._compiled.lowlevel import jitable, sqrt
+from mlrr_plugins._values import Floats
 
-GENERATORS = LANES // 2
-
-Words = NDArray[np.uint64]
 State = tuple[uint64, uint64, uint64, uint64]
-
-
-def seeded(rng: np.random.Generator) -> Words:
-    """Random points of a cycle of 2^256 - 1 states: too far apart for streams ever to overlap."""
-    return rng.integers(0, 2**64, size=4 * GENERATORS, dtype=uint64)
 
 
 @jitable
@@ -39,14 +30,14 @@ def normal_pair(first: uint64, second: uint64, variance: float) -> tuple[float, 
     """Two independent normals, out to 8.57 deviations: all but 1e-16 of the pairs' law."""
     radius = sqrt(-2 * variance * log_of_normal(unit_interval(first)))
     # The angle covers a quarter of the circle, and two unused bits choose which.
-    sine, cosine = sin_cos((unit_interval(second) - 0.5) * (math.pi / 2))
+    sine, cosine = sin_cos(one_to_two(second) * (math.pi / 2) - 0.75 * math.pi)
     cosine = -cosine if second & uint64(1) else cosine
     swapped = (second & uint64(2)) != 0
     return radius * (sine if swapped else cosine), radius * (cosine if swapped else sine)
 
 
 @jitable
-def fill(words: Words, out: NDArray[np.float64], rows: int, variance: float) -> None:
+def fill(words: Words, out: Floats, rows: int, variance: float) -> None:
     """Fill the first `rows` rows of a tile."""
     for row in range(rows):
         lanes = out[row * LANES : (row + 1) * LANES]

@@ -1,18 +1,8 @@
 """What becomes of a finished tile: it is stored, or added to the moments."""
 
-from typing import NamedTuple
-
-from mlrr_plugins._compiled.blueprint import LANES
+from mlrr_plugins._compiled.layout import LANES, Totals
 from mlrr_plugins._compiled.lowlevel import jitable
 from mlrr_plugins._values import Floats
-
-
-class Totals(NamedTuple):
-    """For each output: lane by lane, sums of the increments less `shift`, and of their products."""
-
-    shift: Floats
-    sums: Floats
-    products: Floats
 
 
 @jitable

@@ -1,51 +1,13 @@
-"""The compiled walks: each carries one tile of paths through a program's stages.
-
-A tile is a flat array in which each row, one number for every path, takes LANES entries.
-"""
-
-from typing import NamedTuple
-
-import numpy as np
+"""The compiled walks: each carries one tile of paths through a program's stages."""
 
 from mlrr_plugins import _grid
-from mlrr_plugins._compiled.blueprint import LANES
+from mlrr_plugins._compiled.layout import LANES, Stages, Workspace
 from mlrr_plugins._compiled.lowlevel import call_stage, jitable
-from mlrr_plugins._compiled.normals import Words, fill
+from mlrr_plugins._compiled.sources import draw_noise, draw_start, gap
 from mlrr_plugins._values import Floats
 
 next_node = jitable(_grid.next_node)
 ends_at = jitable(_grid.ends_at)
-gap = jitable(_grid.gap)
-
-
-class Stages(NamedTuple):
-    """The addresses of a blueprint's compiled loops, 0 for one that it lacks, and its fields."""
-
-    start: np.uint64
-    step: np.uint64
-    finish: np.uint64
-    draw: np.uint64
-    join: np.uint64
-    constants: Floats
-    start_normals: int
-    noise_rows: int
-    horizon: float
-
-
-class Workspace(NamedTuple):
-    """Memory for one tile. The arrays from `states` on have an entry for each resolution."""
-
-    words: Words
-    noise: Floats
-    spare: Floats
-    states: Floats
-    mirrors: Floats
-    pending: Floats
-    held: Floats
-    values: Floats
-    lengths: _grid.Integers
-    done: _grid.Integers
-    waiting: _grid.Integers
 
 
 @jitable
@@ -59,9 +21,9 @@ def walk_grids(stages: Stages, work: Workspace, resolutions: _grid.Integers) -> 
     now = (0, 1)
     while now[0] < now[1]:
         node = next_node(done, resolutions)
-        interval = stages.horizon * gap(now, node)
-        fill(work.words, noise, stages.noise_rows, interval)
+        draw_noise(work, stages.noise_rows, now, node, stages.horizon)
         if stages.draw:
+            interval = stages.horizon * gap(now, node)
             call_stage(stages.draw, noise, work.spare, constants, 0.0, interval)
         for r in range(len(resolutions)):
             due = ends_at(node, done[r], resolutions[r])
@@ -112,12 +74,12 @@ def _finish_grids(stages: Stages, work: Workspace, resolutions: _grid.Integers) 
 @jitable
 def walk_prefixes(stages: Stages, work: Workspace, resolutions: _grid.Integers) -> None:
     constants, noise, state = stages.constants, work.noise, work.states[0]
-    fill(work.words, noise, stages.start_normals, 1.0)
+    draw_start(work, stages.start_normals)
     call_stage(stages.start, state, noise, constants, 0.0, 0.0)
     done = 0
     for r in range(len(resolutions)):
-        for _ in range(done, resolutions[r]):
-            fill(work.words, noise, stages.noise_rows, 1.0)
+        for count in range(done, resolutions[r]):
+            _draw_inner(work, stages.noise_rows, count, resolutions[-1])
             call_stage(stages.step, state, noise, constants, 0.0, 0.0)
         done = resolutions[r]
         call_stage(stages.finish, work.values[r], state, constants, done, 0.0)
@@ -128,10 +90,10 @@ def walk_blocks(stages: Stages, work: Workspace, resolutions: _grid.Integers) ->
     """The first row of the state is a running total; `pending` holds it at a block's start."""
     constants, noise, spare = stages.constants, work.noise, work.spare
     state, block = work.states[0], work.mirrors[0]
-    fill(work.words, noise, stages.start_normals, 1.0)
+    draw_start(work, stages.start_normals)
     call_stage(stages.start, state, noise, constants, 0.0, 0.0)
     for count in range(1, resolutions[-1] + 1):
-        fill(work.words, noise, stages.noise_rows, 1.0)
+        _draw_inner(work, stages.noise_rows, count - 1, resolutions[-1])
         call_stage(stages.step, state, noise, constants, 0.0, 0.0)
         for r in range(len(resolutions)):
             n, mark, value = resolutions[r], work.pending[r], work.values[r]
@@ -146,6 +108,12 @@ def walk_blocks(stages: Stages, work: Workspace, resolutions: _grid.Integers) ->
                 if blocks > 1:
                     for i in range(len(value)):
                         value[i] /= blocks
+
+
+@jitable
+def _draw_inner(work: Workspace, rows: int, done: int, total: int) -> None:
+    """Inner normals are the unit steps of a Brownian motion, so a skeleton can fix their sums."""
+    draw_noise(work, rows, (done, total), (done + 1, total), float(total))
 
 
 @jitable

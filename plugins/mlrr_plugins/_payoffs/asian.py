@@ -1,12 +1,16 @@
 """Options on the continuous average of the first component, by the trapezoidal rule."""
 
+import math
+
 import attrs
 import numpy as np
 
+from mlrr_plugins._normal_law import normal_cdf
 from mlrr_plugins._parts import Model, Payoff, Scheme
-from mlrr_plugins._payoffs.strikes import Strike, as_strike, intrinsic, is_geometric
+from mlrr_plugins._payoffs.extremum import has_exact_bridge
+from mlrr_plugins._payoffs.strikes import Strike, as_strike, each, intrinsic, is_geometric
 from mlrr_plugins._step import Step
-from mlrr_plugins._values import Rates, Value, Vector, floored_log
+from mlrr_plugins._values import TINY, Rates, Value, Vector, floored_log
 
 
 @attrs.frozen
@@ -16,6 +20,8 @@ class AsianTerms:
     average: str = attrs.field(default="arithmetic", validator=lambda _, __, v: is_geometric(v))
 
     def bind(self, model: Model, scheme: Scheme, maturity: float) -> Payoff:
+        if is_geometric(self.average) and has_exact_bridge(model, scheme):
+            return BridgedGeometricAsian(self, maturity)
         return Asian(self, is_geometric(self.average), maturity, scheme.exact)
 
 
@@ -47,3 +53,38 @@ class Asian(Payoff):
 
     def _integrand(self, x: Vector) -> Value:
         return floored_log(x[0]) if self.geometric else x[0]
+
+
+@attrs.frozen
+class BridgedGeometricAsian(Payoff):
+    """The expected payoff given the steps, where log S is a Brownian bridge between them.
+
+    What the rule misses of the integral is then normal. The memory is the rule's sum, and the
+    variance of what it misses.
+    """
+
+    terms: AsianTerms
+    maturity: float
+
+    exact = True
+
+    def rates(self, alpha: float, beta: float) -> Rates:
+        return 2.0, 2.0
+
+    def start(self, x: Vector) -> Vector:
+        return [0.0, 0.0]
+
+    def update(self, memory: Vector, step: Step) -> Vector:
+        share = step.h / self.maturity
+        middle = 0.5 * (np.log(step.before[0]) + np.log(step.after[0]))
+        return [memory[0] + share * middle, memory[1] + step.variance * (share**2 / 12)]
+
+    def value(self, x: Vector, memory: Vector) -> Value:
+        (mean, variance), side = memory, self.terms.side
+        deviation, forward = np.sqrt(variance + TINY), np.exp(mean + variance / 2)
+
+        def black(strike: float) -> Value:
+            d = side * (mean - math.log(strike + TINY)) / deviation
+            return side * (forward * normal_cdf(d + side * deviation) - strike * normal_cdf(d))
+
+        return each(self.terms.strike, black)

@@ -1,0 +1,1 @@
+"""The adaptive planner for point sets, whose errors come from replicates."""

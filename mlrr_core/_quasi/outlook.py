@@ -1,0 +1,105 @@
+"""One look at the ladder's pairs: the bias, and the row sums that promise the least cost.
+
+Any row sums on the ladder are a weighted sum of its pairs, so a new choice wastes no sample.
+"""
+
+import math
+
+import attrs
+import numpy as np
+
+from mlrr_core._adaptive.bias import BiasModel, fit_bias, no_bias, precision_floor
+from mlrr_core._adaptive.choice import MAX_BIAS_SHARE, RELAXED_SHARE
+from mlrr_core._adaptive.noise import on_ladder
+from mlrr_core._adaptive.options import Menu, Option, rungs_to
+from mlrr_core._adaptive.survey import ladder_in_view, table_for
+from mlrr_core._arrays import Floats
+from mlrr_core._quasi.levels import Levels
+
+RATE = 1.3  # a variance is expected to fall like N to this power, where random points give 1
+
+
+@attrs.frozen(eq=False)
+class Outlook:
+    """In units of each output's tolerance. `goal` is the mean squared error aimed at.
+
+    The estimate is Y at rung `foot`, plus `tails[l]` times the correction of each later rung l.
+    """
+
+    biases: list[BiasModel]
+    order: float
+    option: Option
+    foot: int
+    tails: Floats
+    squared_bias: Floats
+    goal: float
+    cost: float
+
+
+def outlook(
+    levels: Levels, menu: Menu, tolerances: Floats, max_rungs: int, budget: float | None
+) -> Outlook:
+    store, problem, rungs = levels.store, menu.problem, levels.rungs
+    ladder = ladder_in_view(store, menu, rungs, max_rungs)
+    variances = _correction_variances(levels, problem.beta) / tolerances**2
+    keys = [levels.pair(rung) for rung in range(rungs)]
+    means = np.array([[m.mean[-1] for m in levels.batches[k].outputs] for k in keys]) / tolerances
+
+    def fit(points: tuple[int, ...]) -> list[BiasModel]:
+        if problem.exact:
+            return [no_bias(problem.alpha, len(points))] * len(tolerances)
+        return [
+            fit_bias(
+                mean, np.diag((variance + precision_floor(mean)) ** -0.5), problem.alpha, points
+            )
+            for mean, variance in zip(means[1:].T, variances[1:].T, strict=True)
+        ]
+
+    table, biases, order = table_for(menu, ladder, fit)
+    weights = table.row_sums()
+    squared = np.array([model.squared_biases(weights) for model in biases]).T
+    worst = squared.max(axis=1)
+    tails = weights @ on_ladder(table.points, store.base, len(ladder))
+    feet, efforts = _efforts(levels, variances.max(axis=1), tolerances, tails, table.starts)
+    with np.errstate(over="ignore", divide="ignore"):
+        if budget is not None:
+            errors = worst + efforts ** (RATE + 1) / budget**RATE
+            row = int(errors.argmin())
+            goal, cost = float(errors[row]), budget
+        else:
+            goal = 1.0 if worst.min() <= MAX_BIAS_SHARE else float(worst.min()) / RELAXED_SHARE
+            room = np.where(worst <= MAX_BIAS_SHARE * goal, goal - worst, 0.0)
+            costs = (efforts + 1e-30) ** (1 + 1 / RATE) / room ** (1 / RATE)
+            row = int(costs.argmin())
+            cost = float(costs[row])
+    option = table.option(row)
+    top = rungs_to(option.resolutions[-1], store.base)
+    return Outlook(
+        biases, order, option, int(feet[row]), tails[row, :top], squared[row], goal, cost
+    )
+
+
+def _correction_variances(levels: Levels, beta: float | None) -> Floats:
+    """One row a rung, and one column an output."""
+    keys = [levels.pair(rung) for rung in range(levels.rungs)]
+    measured = np.array([levels.variances(key, (0.0, 1.0)[-len(key[0]) :]) for key in keys])
+    return measured + levels.unseen(beta)
+
+
+def _efforts(
+    levels: Levels, variances: Floats, tolerances: Floats, tails: Floats, starts: np.ndarray
+) -> tuple[np.ndarray, Floats]:
+    """For each option: the best foot, and E, for which a cost C buys a variance E (E / C)^RATE."""
+    keys = [levels.pair(rung) for rung in range(len(variances))]
+    spent = np.array([levels.count(key) * levels.unit_cost(key) for key in keys])
+    whole = [(levels.variances(key, (1.0,) * len(key[0])) / tolerances**2).max() for key in keys]
+    as_foot, as_correction = ((v * spent**RATE) ** (1 / (RATE + 1)) for v in (whole, variances))
+    # Point sets help less in more dimensions, so an unsampled rung is taken to be no easier.
+    ahead = as_correction[-1] * math.sqrt(levels.store.base) ** (
+        np.arange(1, tails.shape[1] - len(keys) + 1) / 2
+    )
+    terms = np.abs(tails) ** (2 / (RATE + 1)) * np.concatenate([as_correction, ahead])
+    later = terms.sum(axis=1, keepdims=True) - terms.cumsum(axis=1)[:, : len(keys)]
+    allowed = np.array(levels.store.ladder(len(keys))) <= starts[:, np.newaxis]
+    totals = np.where(allowed, as_foot + later.clip(0), math.inf)
+    return totals.argmin(axis=1), totals.min(axis=1)
