@@ -12,13 +12,14 @@ from mlrr_core._plan import Plan
 from mlrr_core._points import Points
 from mlrr_core._problem import Problem
 from mlrr_core._refiners import geometric_refiners, linear_refiners
-from mlrr_core._result import Level, Result
+from mlrr_core._result import Interrupted, Level, Result
 from mlrr_core._weights import weights
 
 __all__ = [
     "Design",
     "Diagnosis",
     "Estimator",
+    "Interrupted",
     "Level",
     "MlrrError",
     "Plan",

@@ -1,30 +1,40 @@
 """`plan`, `run` and `estimate`."""
 
+import math
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import attrs
 
 from mlrr_core import checks
 from mlrr_core._adaptive.planner import Adaptive
-from mlrr_core._candidates import DEFAULT_ESTIMATOR, DesignOption, Request, as_request, prepared
-from mlrr_core._chunks import Job
+from mlrr_core._candidates import (
+    DEFAULT_ESTIMATOR,
+    DesignOption,
+    Request,
+    as_estimator,
+    as_request,
+    prepared,
+)
 from mlrr_core._errors import MlrrError, show
 from mlrr_core._estimators import Estimator
 from mlrr_core._executor import Executor, Progress
+from mlrr_core._fixed import carry_out
 from mlrr_core._goal import MAX_RESOLUTION, Goal, as_max_cost, too_costly
 from mlrr_core._paper import paper_plan
-from mlrr_core._plan import Plan, columns_in
-from mlrr_core._points import RANDOM, replicates_for, require_opt_in
-from mlrr_core._problem import Problem
+from mlrr_core._plan import Plan
+from mlrr_core._points import RANDOM
+from mlrr_core._problem import Problem, description_of
 from mlrr_core._quasi.planner import QuasiAdaptive
-from mlrr_core._registry import installed
-from mlrr_core._result import Result
-from mlrr_core._streams import Purpose
-from mlrr_core._summary import summarise
+from mlrr_core._result import Interrupted, Result
+from mlrr_core._saving import versions
+from mlrr_core._session import FileName, Session, as_points, as_problem
 
 MAX_RUN_COST = 1e13  # some hours of one core on the compiled path
 MAX_PLAN_COST = 1e18  # a plan is cheap to look at, so only the absurd is refused
+
+_PLANNERS = ("adaptive", "paper")
 
 
 def plan(
@@ -43,19 +53,22 @@ def plan(
     points: str = RANDOM,
     seed: int | None = None,
     workers: int | None = None,
+    executor: Any = None,
+    scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Plan:
     """The cheapest plan that a pilot can find. See `estimate` for the options."""
-    task = _Task.of(
-        executor_for(problem, points, seed, workers, progress),
-        as_request(problem, estimator, design, depth, root),
-        _goal(planner, epsilon, budget, max_cost, max_resolution, pilot_samples),
-        estimator,
-        points,
-    )
-    if planner == "paper":
-        return task.marked(paper_plan(task.executor, task.request, task.goal, pilot_samples)[0])
-    return task.marked(task.adaptive().plan())
+    planner, points = checks.choice("planner", planner, _PLANNERS), as_points(points)
+    request = as_request(as_problem(problem), estimator, design, depth, root)
+    goal = _goal(planner, epsilon, budget, max_cost, max_resolution, pilot_samples)
+    sampled, spent = prepared(problem, estimator)
+    session = Session(problem, sampled, points, seed, workers, executor, scheduler, progress)
+    with session.opened() as sampling:
+        if planner == "paper":
+            chosen = paper_plan(sampling, request, goal.after(spent), pilot_samples)
+        else:
+            chosen = _adaptive(sampling, request, goal.after(spent)).plan()
+    return _signed(chosen, session, estimator)
 
 
 def run(
@@ -66,20 +79,33 @@ def run(
     points: str | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    executor: Any = None,
+    scheduler: str | None = None,
+    checkpoint: FileName | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Draw exactly the samples of `plan`. See `estimate` for the options."""
-    started = time.perf_counter()
+    """Draw exactly the samples of `plan`, on its own `points` unless others are given.
+
+    See `estimate` for the options.
+    """
+    started, problem = time.perf_counter(), as_problem(problem)
     if not isinstance(plan, Plan):
         raise MlrrError(f"plan is {show(plan)}; give a Plan, such as one from mlrr.plan.")
-    points = plan.points if points is None else points
-    executor = executor_for(problem, points, seed, workers, progress)
-    problem, spent = prepared(problem, plan.prepared_by) if plan.prepared_by else (problem, 0.0)
-    plan = attrs.evolve(plan, complexity=problem.complexity, points=points)
+    points = as_points(plan.points if points is None else points)
+    estimator = plan.prepared_by or DEFAULT_ESTIMATOR
+    sampled, spent = prepared(problem, estimator)
+    plan = attrs.evolve(_fitted(plan, problem), complexity=sampled.complexity)
     if plan.cost > as_max_cost(max_cost):
         raise too_costly(plan.cost, plan.epsilon, max_cost)
-    result = _carry_out(attrs.evolve(executor, problem=problem), plan)
-    return attrs.evolve(result, cost=plan.cost + spent, seconds=time.perf_counter() - started)
+    session = Session(problem, sampled, points, seed, workers, executor, scheduler, progress)
+    options = {"planner": None, "prepared_by": plan.prepared_by}
+    goal = {key: getattr(plan, key) for key in ("matrix", "refiners", "h_inverse", "samples")}
+
+    def sample() -> Result:
+        with session.opened(checkpoint, options, goal) as sampling:
+            return carry_out(sampling, plan)
+
+    return _completed(sample, session, estimator, spent, started)
 
 
 def estimate(
@@ -98,6 +124,9 @@ def estimate(
     points: str = RANDOM,
     seed: int | None = None,
     workers: int | None = None,
+    executor: Any = None,
+    scheduler: str | None = None,
+    checkpoint: FileName | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Estimate E[Y_0] to a root mean squared error of `epsilon`, or as well as `budget` allows.
@@ -118,78 +147,82 @@ def estimate(
         max_resolution: The finest that the adaptive planner may use: 2^20 unless given.
         points: "random", "sobol" (scrambled, in 16 replicates), or a plugin's name.
         seed: The same seed gives the same bits. Without one, one is drawn and reported.
-        workers: Threads; by default one for each usable core.
+        workers: Threads or processes; by default one for each usable core.
+        executor: "threads" (the default), "processes", "dask" (a local cluster), a Dask client, or
+            a `concurrent.futures.Executor`. The result does not depend on it.
+        scheduler: The address of a Dask cluster to join.
+        checkpoint: A file to save to every few seconds, and to go on from if it exists.
         progress: Called with the cost done and the cost due in the current stage.
+
+    Ctrl-C raises `Interrupted`, which holds the estimate so far.
     """
     started = time.perf_counter()
-    task = _Task.of(
-        executor_for(problem, points, seed, workers, progress),
-        as_request(problem, estimator, design, depth, root),
-        _goal(planner, epsilon, budget, max_cost, max_resolution, pilot_samples),
-        estimator,
-        points,
-    )
-    if planner == "paper":
-        chosen, pilot_cost = paper_plan(task.executor, task.request, task.goal, pilot_samples)
-        result = attrs.evolve(_carry_out(task.executor, chosen), cost=chosen.cost + pilot_cost)
-    else:
-        result = task.adaptive().estimate()
-    return attrs.evolve(
-        result,
-        plan=task.marked(result.plan),
-        cost=result.cost + task.spent,
-        seconds=time.perf_counter() - started,
-    )
+    planner, points = checks.choice("planner", planner, _PLANNERS), as_points(points)
+    request = as_request(as_problem(problem), estimator, design, depth, root)
+    goal = _goal(planner, epsilon, budget, max_cost, max_resolution, pilot_samples)
+    sampled, spent = prepared(problem, estimator)
+    session = Session(problem, sampled, points, seed, workers, executor, scheduler, progress)
+    options = {"planner": planner, **attrs.asdict(request, recurse=False), "estimator": estimator}
+    aims = {key: None if x == math.inf else x for key, x in attrs.asdict(goal).items()}
+
+    def sample() -> Result:
+        with session.opened(
+            checkpoint, options | {"pilot_samples": pilot_samples}, aims
+        ) as sampling:
+            if planner == "paper":
+                return carry_out(
+                    sampling, paper_plan(sampling, request, goal.after(spent), pilot_samples)
+                )
+            return _adaptive(sampling, request, goal.after(spent)).estimate()
+
+    return _completed(sample, session, estimator, spent, started)
 
 
-@attrs.frozen
-class _Task:
-    """What a planner is given, once the estimator has prepared the problem at a cost of `spent`."""
-
-    executor: Executor
-    request: Request
-    goal: Goal
-    points: str
-    spent: float = 0.0
-    prepared_by: str | Estimator | None = None
-
-    @classmethod
-    def of(
-        cls,
-        executor: Executor,
-        request: Request,
-        goal: Goal,
-        estimator: str | Estimator,
-        points: str,
-    ) -> "_Task":
-        if request.estimator.prepare is None:
-            return cls(executor, request, goal, points)
-        problem, spent = prepared(executor.problem, estimator)
-        if executor.point_set:
-            require_opt_in(problem.sample, points)
-        executor = attrs.evolve(executor, problem=problem)
-        return cls(executor, request, goal.after(spent), points, spent, estimator)
-
-    def adaptive(self) -> Adaptive | QuasiAdaptive:
-        kind = QuasiAdaptive if self.executor.point_set else Adaptive
-        return kind.start(self.executor, self.request, self.goal)
-
-    def marked(self, plan: Plan) -> Plan:
-        return attrs.evolve(plan, points=self.points, prepared_by=self.prepared_by)
+def _adaptive(executor: Executor, request: Request, goal: Goal) -> Adaptive | QuasiAdaptive:
+    return (QuasiAdaptive if executor.point_set else Adaptive).start(executor, request, goal)
 
 
-def executor_for(
-    problem: Problem, points: str, seed: int | None, workers: int | None, progress: Progress | None
-) -> Executor:
-    if not isinstance(problem, Problem):
-        raise MlrrError(
-            f"problem is {show(problem)}; give Problem(sample, ...) or load_problem(source)."
+def _completed(
+    sample: Callable[[], Result],
+    session: Session,
+    estimator: str | Estimator,
+    spent: float,
+    started: float,
+) -> Result:
+    """The result, or that of an interrupted run, with what the planners know nothing of."""
+
+    def complete(result: Result) -> Result:
+        return attrs.evolve(
+            result,
+            plan=_signed(result.plan, session, estimator),
+            cost=result.cost + spent,
+            seconds=time.perf_counter() - started,
         )
-    if points == RANDOM:
-        return Executor(problem, seed, workers, progress)
-    checks.choice("points", points, [RANDOM, *installed().entries("point")])
-    require_opt_in(problem.sample, points)
-    return Executor(problem, seed, workers, progress, installed().get("point", points))
+
+    try:
+        return complete(sample())
+    except KeyboardInterrupt as stop:
+        so_far = stop.result if isinstance(stop, Interrupted) else None
+        raise Interrupted(so_far and complete(so_far)) from None
+
+
+def _signed(plan: Plan, session: Session, estimator: str | Estimator) -> Plan:
+    return attrs.evolve(
+        plan,
+        points=session.points,
+        prepared_by=estimator if as_estimator(estimator).prepare else None,
+        problem=description_of(session.problem),
+        versions=versions(),
+    )
+
+
+def _fitted(plan: Plan, problem: Problem) -> Plan:
+    """A bias that a pilot measured says nothing of another problem."""
+    tables = plan.problem or {"python": None}, description_of(problem)
+    if plan.bias is None or any("python" in table for table in tables) or tables[0] == tables[1]:
+        return plan
+    warning = "The plan was made for another problem, so its estimate of the bias is not used."
+    return attrs.evolve(plan, bias=None, warnings=(*plan.warnings, warning))
 
 
 def _goal(
@@ -204,7 +237,7 @@ def _goal(
         "adaptive": {"pilot_samples": pilot_samples},
         "paper": {"budget": budget, "max_resolution": max_resolution},
     }
-    for name, value in unused[checks.choice("planner", planner, unused)].items():
+    for name, value in unused[planner].items():
         if value is not None:
             raise MlrrError(
                 f"{name} is {show(value)}, but the {planner} planner has no use for it; leave it "
@@ -212,18 +245,3 @@ def _goal(
             )
     finest = MAX_RESOLUTION if max_resolution is None else max_resolution
     return Goal(epsilon=epsilon, budget=budget, max_cost=max_cost, max_resolution=finest)
-
-
-def _carry_out(executor: Executor, plan: Plan) -> Result:
-    levels = enumerate(zip(columns_in(plan), plan.samples, strict=True))
-    jobs = [
-        Job(
-            column.resolutions,
-            n,
-            Purpose.RUN,
-            level,
-            replicates=replicates_for(n) if executor.point_set else 0,
-        )
-        for level, (column, n) in levels
-    ]
-    return summarise(executor.problem, plan, executor.measure(jobs), executor.seed)

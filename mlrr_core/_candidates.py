@@ -58,7 +58,7 @@ def as_request(
                 "leave those options out, or give a template's name as the design."
             )
     elif isinstance(design, str):
-        checks.choice("design", design, [*installed().entries("template"), OPTIMAL])
+        design = checks.choice("design", design, [*installed().entries("template"), OPTIMAL])
     elif not (design is None or callable(design)):
         raise MlrrError(
             f"design is {show(design)}; give Design(matrix, refiners), a design file or a "

@@ -9,7 +9,7 @@ import numpy as np
 
 from mlrr_core import checks
 from mlrr_core._arrays import Floats
-from mlrr_core._errors import MlrrError, describe, show
+from mlrr_core._errors import MlrrError, describe, name_of, show
 from mlrr_core._moments import Batch, Moments
 from mlrr_core._points import Points, PointSet
 from mlrr_core._problem import Sampler
@@ -43,6 +43,11 @@ class Job:
         """Whether third and fourth moments are kept. They are too slow for a whole run."""
         return self.purpose is Purpose.PILOT
 
+    @property
+    def streams(self) -> tuple[Purpose, int, int]:
+        """With a chunk's index and the seed, this decides its random numbers."""
+        return self.purpose, self.level, self.round
+
 
 @attrs.frozen
 class Chunk:
@@ -52,8 +57,9 @@ class Chunk:
     offset: int = 0
 
 
-def chunks_of(sampler: Sampler, job: Job) -> Iterator[Chunk]:
-    index, remaining = 0, job.count if job.resolutions else 0
+def chunks_of(sampler: Sampler, job: Job, index: int = 0, done: int = 0) -> Iterator[Chunk]:
+    """From chunk number `index` on, which comes after `done` samples."""
+    remaining = job.count - done if job.resolutions else 0
     while remaining:
         size = min(remaining, _chunk_size(sampler, job, remaining))
         yield Chunk(job, index, size, job.count - remaining)
@@ -62,10 +68,7 @@ def chunks_of(sampler: Sampler, job: Job) -> Iterator[Chunk]:
 
 def _chunk_size(sampler: Sampler, job: Job, remaining: int) -> int:
     if job.replicates:  # the coordinates of a chunk are held at once
-        rows = min(
-            _MAX_ROWS,
-            _MAX_COORDINATES // min(job.resolutions[-1], _MAX_COORDINATES // _MIN_POINT_ROWS),
-        )
+        rows = min(_MAX_ROWS, max(_MAX_COORDINATES // job.resolutions[-1], _MIN_POINT_ROWS))
         return 1 << rows.bit_length() - 1
     if hasattr(sampler, "chunk_size"):
         size = sampler.chunk_size(job.resolutions, remaining)
@@ -80,7 +83,7 @@ def sample_chunk(
 ) -> Batch:
     """Call the sampler once, and refuse whatever would make the estimate wrong."""
     job = chunk.job
-    rng = stream(seed, job.purpose, job.level, job.round, chunk.index)
+    rng = stream(seed, *job.streams, chunk.index)
     try:
         if point_set and job.replicates:
             first = job.first_row + chunk.offset
@@ -92,8 +95,8 @@ def sample_chunk(
         else:
             batch = _measure(sampler, rng, job, chunk.size)
         _require_finite(batch)
-    except Exception as error:
-        name = getattr(sampler, "__name__", getattr(sampler, "name", type(sampler).__name__))
+    except (Exception, SystemExit) as error:
+        name = name_of(sampler)
         where = f"The sampler {name!r} failed at resolutions {job.resolutions} with seed {seed}"
         if isinstance(error, MlrrError):
             raise MlrrError(f"{where}: {error}") from error

@@ -7,14 +7,16 @@ from typing import Any
 import attrs
 
 from mlrr_core import checks
-from mlrr_core._api import MAX_RUN_COST, executor_for
+from mlrr_core._api import MAX_RUN_COST
 from mlrr_core._errors import MlrrError
 from mlrr_core._evidence import Rung, gather
 from mlrr_core._executor import Progress
 from mlrr_core._goal import as_max_cost
 from mlrr_core._notebook import html_table
+from mlrr_core._points import RANDOM
 from mlrr_core._problem import Problem
 from mlrr_core._result import plain
+from mlrr_core._session import Session, as_problem
 
 LEVELS = 8
 SAMPLES = 100_000
@@ -54,6 +56,8 @@ def diagnose(
     max_cost: float = MAX_RUN_COST,
     seed: int | None = None,
     workers: int | None = None,
+    executor: Any = None,
+    scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Diagnosis:
     """Sample the resolutions 1, root, root^2, ... in pairs, and test what multilevel methods need.
@@ -61,11 +65,13 @@ def diagnose(
     They begin at the problem's `coarsest`. `root` is 2 unless the problem has its own. `output`
     counts from 1, for a sampler with several.
     """
-    executor = executor_for(problem, "random", seed, workers, progress)
+    problem = as_problem(problem)
     samples = checks.integer("samples", samples, at_least=10)
     output = checks.integer("output", output, at_least=1)
     levels = checks.integer("levels", levels, at_least=3, at_most=60)
-    outputs = gather(executor, levels, samples, root, as_max_cost(max_cost))
+    session = Session(problem, problem, RANDOM, seed, workers, executor, scheduler, progress)
+    with session.opened() as sampling:
+        outputs = gather(sampling, levels, samples, root, as_max_cost(max_cost))
     if output > len(outputs):
         raise MlrrError(f"output is {output}, but the sampler has {len(outputs)}; count from 1.")
     evidence = outputs[output - 1]
@@ -82,7 +88,7 @@ def diagnose(
         passed=not faults,
         advice=(*faults, *_remarks(rungs, problem.exact, alpha, None if faults else beta, gamma)),
         samples=samples,
-        seed=executor.seed,
+        seed=sampling.seed,
     )
 
 

@@ -19,6 +19,10 @@ def show(value: object) -> str:
     return " ".join(line.strip() for line in _BRIEF.repr(value).splitlines())
 
 
+def name_of(sampler: object) -> str:
+    return str(getattr(sampler, "__name__", getattr(sampler, "name", type(sampler).__name__)))
+
+
 def describe(error: BaseException) -> str:
     return str(error) if isinstance(error, MlrrError) else f"{type(error).__name__}: {error}"
 

@@ -14,6 +14,7 @@ from typing import Any
 import attrs
 
 from mlrr_core._errors import MlrrError, show, suggest
+from mlrr_core._spelling import comma_hint
 
 MAX_LENGTH = 4000
 MAX_NESTING = 100
@@ -83,7 +84,7 @@ def parse_expression(
         tree = _syntax(text)
         _Measure(names, functions, exact).digits(tree, 0)
     except MlrrError as error:
-        raise MlrrError(f"{show(text)} {error}") from None
+        raise MlrrError(f"{show(text)} {error}{comma_hint(text)}") from None
     return Expression(text, tree)
 
 

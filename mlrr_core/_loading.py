@@ -1,8 +1,11 @@
 """Problems and designs from files, bundled names and mappings."""
 
 import inspect
+import json
 import os
+import re
 from collections.abc import Callable, Mapping
+from datetime import date, time
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +20,12 @@ from mlrr_core._files import is_file_name, read_table
 from mlrr_core._problem import Problem
 from mlrr_core._refiners import as_refiners
 from mlrr_core._registry import installed
+from mlrr_core._spelling import respelled, unquoted, with_known_keys
 
 _PARTS = ("model", "scheme", "payoff")
+_TABLES = ("sampler", *_PARTS, "structure")
+_FILE_VALUES = (Mapping, str, list, int, float, date, time, type(None))
+_TEXT = r"(<class 'str'>|str)( \| None)?"  # annotations of parameters that keep their quotes
 _STRUCTURE = ("alpha", "beta", "variance", "v1", "c1", "c_tilde", "strong_error", "coarsest")
 
 
@@ -32,7 +39,9 @@ def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:
     if not isinstance(source, str | os.PathLike):
         raise MlrrError(f"The problem is {show(source)}; give a path, a bundled name or a mapping.")
     name = os.fspath(source)
-    if name in installed().entries("problem") or not is_file_name(name):
+    if respelled(name, installed().entries("problem")) in installed().entries(
+        "problem"
+    ) or not is_file_name(name):
         tables = installed().get("problem", name)
         with located(name):
             return _assemble(_as_table(tables))
@@ -71,45 +80,65 @@ def read_design(
             "`matrix` and `refiners`."
         )
     rows, refiners = _call(
-        lambda matrix, refiners: (as_rows(matrix), as_refiners(refiners)), source
+        lambda matrix, refiners: (as_rows(matrix), as_refiners(unquoted("refiners", refiners))),
+        with_known_keys(source, ("matrix", "refiners")),
     )
     require_row_each(rows, refiners)
     return convert_entries(rows, convert), refiners
 
 
-def _assemble(tables: Mapping[str, Any]) -> Problem:
-    for name in tables:
-        checks.choice("table", name, ("sampler", *_PARTS, "structure"))
-    if "sampler" not in tables:
+def _assemble(source: Mapping[str, Any]) -> Problem:
+    given = with_known_keys(source, _TABLES)
+    for name in given:
+        checks.choice("table", name, _TABLES)
+    if "sampler" not in given:
         raise MlrrError(f"The [sampler] table is missing. {_choices('sampler')}")
-    parts = {kind: _part(kind, tables[kind]) for kind in _PARTS if kind in tables}
+    tables: dict[str, Any] = {}
+    parts = {}
+    for kind in (kind for kind in _PARTS if kind in given):
+        with located(f"[{kind}]"):
+            is_ready = not isinstance(given[kind], _FILE_VALUES)
+            tables[kind] = given[kind] if is_ready else _tidied(kind, given[kind])
+            parts[kind] = given[kind] if is_ready else _build(kind, tables[kind], {})
     with located("[sampler]"):
+        tables["sampler"] = _tidied("sampler", given["sampler"])
         problem = _build("sampler", tables["sampler"], parts)
         if not isinstance(problem, Problem):
             raise MlrrError(f"Its plugin returned {show(problem)}; it must return a Problem.")
     with located("[structure]"):
-        structure = _as_table(tables.get("structure", {}))
-        for key in structure:
-            checks.choice("key", key, _STRUCTURE)
-        return attrs.evolve(problem, **structure)
+        structure = with_known_keys(_as_table(given.get("structure", {})), _STRUCTURE)
+        structure = {
+            checks.choice("key", k, _STRUCTURE): unquoted(k, v) for k, v in structure.items()
+        }
+        problem = attrs.evolve(problem, **structure)
+    try:
+        saved = json.loads(
+            json.dumps(tables | ({"structure": structure} if structure else {}), allow_nan=False)
+        )
+    except (TypeError, ValueError):  # a part was given as an object
+        return problem
+    return attrs.evolve(problem, _origin=(problem.sample, saved))
 
 
-def _part(kind: str, table: object) -> object:
-    if table is not None and not isinstance(table, Mapping | str | list | int | float):
-        return table
-    with located(f"[{kind}]"):
-        return _build(kind, table, {})
-
-
-def _build(kind: str, source: object, parts: Mapping[str, object]) -> object:
-    table = dict(_as_table(source))
+def _tidied(kind: str, source: object) -> dict[str, Any]:
+    """A table in the plugin's own spelling, with its numbers out of their quotes."""
+    table = with_known_keys(_as_table(source), ["name"])
     if "name" not in table:
         raise MlrrError(f"The key 'name' is missing. {_choices(kind)}")
-    name = table.pop("name")
+    name = respelled(table.pop("name"), installed().entries(kind))
+    parameters = _signature(installed().get(kind, name))
+    texts = {key for key, p in parameters.items() if re.fullmatch(_TEXT, str(p.annotation))}
+    table = with_known_keys(table, parameters)
+    return {"name": name} | {k: v if k in texts else unquoted(k, v) for k, v in table.items()}
+
+
+def _build(kind: str, table: Mapping[str, Any], parts: Mapping[str, object]) -> object:
+    keys = dict(table)
+    name = keys.pop("name")
     factory = installed().get(kind, name)
     if kind == "sampler":
-        _check_parts(name, factory, table, parts)
-    return _call(factory, {**table, **parts})
+        _check_parts(name, factory, keys, parts)
+    return _call(factory, {**keys, **parts})
 
 
 def _check_parts(
@@ -144,14 +173,18 @@ def _call(factory: Callable[..., Any], arguments: Mapping[str, Any]) -> Any:
         ) from error
 
 
-def _parameters(factory: Callable[..., object]) -> tuple[list[str] | None, list[str]]:
-    """The keywords that a factory accepts (None for any) and those that it requires."""
+def _signature(factory: Callable[..., object]) -> Mapping[str, inspect.Parameter]:
     try:
-        parameters = inspect.signature(factory).parameters.values()
+        return inspect.signature(factory).parameters
     except (TypeError, ValueError):
         raise MlrrError(
             f"Its plugin registered {show(factory)}; it must register a class or a function."
         ) from None
+
+
+def _parameters(factory: Callable[..., object]) -> tuple[list[str] | None, list[str]]:
+    """The keywords that a factory accepts (None for any) and those that it requires."""
+    parameters = _signature(factory).values()
     named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
     takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)
     required = [p.name for p in named if p.default is p.empty]

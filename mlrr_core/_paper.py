@@ -22,10 +22,8 @@ _HOPELESS = 1e300
 _ROUNDING = 1e-12
 
 
-def paper_plan(
-    executor: Executor, request: Request, goal: Goal, pilot_samples: int | None
-) -> tuple[Plan, float]:
-    """The cheapest candidate's plan, and the cost of its pilot."""
+def paper_plan(executor: Executor, request: Request, goal: Goal, pilot_samples: int | None) -> Plan:
+    """The cheapest candidate's plan."""
     problem = executor.problem
     if not isinstance(goal.epsilon, float):
         raise MlrrError(f"epsilon is {goal.epsilon}; give the paper planner a single number.")
@@ -35,7 +33,7 @@ def paper_plan(
     size = checks.integer("pilot_samples", size, at_least=2)
     alpha, _ = rates_of(problem)
     options = candidates(problem, goal.epsilon, request)
-    strong, pilot_cost = find_strong_error(executor, size)
+    strong = find_strong_error(executor, size)
     offers = (_offer(problem, goal.epsilon, candidate, strong) for candidate in options)
     _, plan = min(filter(None, offers), key=lambda offer: offer[0], default=(0, None))
     if plan is None:
@@ -45,7 +43,7 @@ def paper_plan(
         )
     if plan.cost > goal.max_cost:
         raise too_costly(plan.cost, goal.epsilon, goal.max_cost)
-    return plan, pilot_cost
+    return plan
 
 
 def _offer(

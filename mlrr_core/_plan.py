@@ -1,11 +1,12 @@
 """A plan: a design, its first step and its sample sizes."""
 
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
 
-from mlrr_core import checks
+from mlrr_core import _saving, checks
 from mlrr_core._complexity import Complexity, as_complexity, unit_cost
 from mlrr_core._design import Column, Design, Matrix, columns_of
 from mlrr_core._errors import MlrrError, show
@@ -45,6 +46,7 @@ class Plan:
     If it could not measure the variance, `reliable` is false and no run counts as converged.
     `points` are those that its samples were counted for, and that a run uses unless told otherwise.
     `prepared_by` is the estimator, if it samples a problem of its own in place of the user's.
+    `problem` and `versions` say what made the plan, if a planner or a run did.
     """
 
     design: Design = attrs.field(converter=_as_design)
@@ -57,6 +59,15 @@ class Plan:
     complexity: Complexity = attrs.field(default="sum", converter=as_complexity, kw_only=True)
     points: str = attrs.field(default=RANDOM, kw_only=True)
     prepared_by: str | Estimator | None = attrs.field(default=None, kw_only=True)
+    problem: Mapping[str, Any] | None = attrs.field(
+        default=None, kw_only=True, eq=False, repr=False
+    )
+    versions: Mapping[str, str] = attrs.field(
+        factory=_saving.versions, kw_only=True, eq=False, repr=False
+    )
+
+    format = "mlrr-plan"
+    format_version = _saving.FORMAT_VERSION
 
     def __attrs_post_init__(self) -> None:
         columns = columns_in(self)
@@ -94,7 +105,10 @@ class Plan:
         return sum(n * cost for n, cost in zip(self.samples, unit_costs(self), strict=True))
 
     def to_dict(self) -> dict[str, Any]:
+        by = self.prepared_by
         return {
+            "format": self.format,
+            "format_version": self.format_version,
             "epsilon": _listed(self.epsilon),
             "depth": self.depth,
             "root": self.root,
@@ -107,11 +121,46 @@ class Plan:
             "reliable": self.reliable,
             "warnings": list(self.warnings),
             "points": self.points,
-            "prepared_by": show(by) if isinstance(by := self.prepared_by, Estimator) else by,
+            "prepared_by": show(by) if isinstance(by, Estimator) else by,
+            "complexity": self.complexity if isinstance(self.complexity, str) else unit_costs(self),
+            "problem": self.problem,
+            "versions": self.versions,
         }
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `to_dict()` as JSON."""
+        _saving.save(path, self.to_dict())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Plan":
+        """From a file that `save` or `mlrr plan --json` wrote."""
+        return _saving.load(path, cls.format, plan_from)
 
     def _repr_html_(self) -> str:
         return html_table([self.to_dict()])
+
+
+def plan_from(table: Mapping[str, Any]) -> Plan:
+    design, rule = Design(table["matrix"], table["refiners"]), table["complexity"]
+    if not isinstance(rule, str):  # a function is saved as its value on each column
+        columns = columns_of(design, _as_h_inverse(table["h_inverse"]))
+        rule = _KnownCosts(tuple(zip((c.resolutions for c in columns), rule, strict=True)))
+    keys = "samples", "h_inverse", "epsilon", "bias", "prepared_by", "points", "problem", "versions"
+    return Plan(
+        design,
+        complexity=rule,
+        reliable=checks.flag("reliable", table["reliable"]),
+        warnings=tuple(table["warnings"]),
+        **{key: table[key] for key in keys},
+    )
+
+
+@attrs.frozen
+class _KnownCosts:
+    costs: tuple[tuple[tuple[int, ...], float], ...]
+
+    def __call__(self, resolutions: tuple[int, ...]) -> float:
+        return dict(self.costs)[resolutions]
 
 
 def _listed(value: PerOutput | None) -> list[float] | float | None:

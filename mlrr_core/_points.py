@@ -8,7 +8,7 @@ import numpy as np
 
 from mlrr_core import checks
 from mlrr_core._arrays import Floats
-from mlrr_core._errors import MlrrError, show
+from mlrr_core._errors import MlrrError, name_of, show
 
 PointSet = Callable[[np.random.Generator, int, range, int, bool], Floats]
 
@@ -72,7 +72,7 @@ def require_opt_in(sampler: Callable[..., object], points: str) -> None:
     except (TypeError, ValueError):
         accepted = False
     if not accepted:
-        name = getattr(sampler, "__name__", getattr(sampler, "name", type(sampler).__name__))
+        name = name_of(sampler)
         raise MlrrError(
             f"points is {show(points)}, but the sampler {name!r} draws from `rng` alone. Use "
             f'"{RANDOM}", or give it the keyword points=None and draw from points.normals(d).'

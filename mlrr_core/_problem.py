@@ -1,6 +1,8 @@
 """A problem: a way to sample Y_h, and what is known of its errors."""
 
-from collections.abc import Callable, Iterable
+import copy
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -8,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mlrr_core import checks
 from mlrr_core._complexity import Complexity, as_complexity
-from mlrr_core._errors import MlrrError, show
+from mlrr_core._errors import MlrrError, name_of, show
 from mlrr_core._refiners import as_root
 
 Sampler = Callable[[np.random.Generator, tuple[int, ...], int], ArrayLike]
@@ -83,6 +85,19 @@ class Problem:
     coarsest: int = attrs.field(default=1, converter=_as_coarsest, kw_only=True)
     root: int | None = attrs.field(default=None, converter=_as_only_root, kw_only=True)
     warnings: tuple[str, ...] = attrs.field(default=(), converter=_as_warnings, kw_only=True)
+    # The sampler that `load_problem` made, and the tables that it made it from.
+    _origin: tuple[Sampler, Mapping[str, Any]] | None = attrs.field(
+        default=None, kw_only=True, eq=False, repr=False, alias="_origin"
+    )
+
+
+def description_of(problem: Problem) -> dict[str, Any]:
+    """As JSON: the tables that `load_problem` would take, or else the sampler's name."""
+    if problem._origin and problem._origin[0] is problem.sample:
+        return copy.deepcopy(dict(problem._origin[1]))
+    rule = problem.complexity if isinstance(problem.complexity, str) else None
+    rates = {"alpha": problem.alpha, "beta": problem.beta, "h_max": problem.h_max}
+    return {"python": name_of(problem.sample), **rates, "complexity": rule}
 
 
 def is_sure(problem: Problem) -> bool:

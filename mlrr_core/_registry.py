@@ -12,6 +12,7 @@ import pluggy
 from mlrr_core import checks
 from mlrr_core._errors import MlrrError, describe, show, suggest
 from mlrr_core._hooks import KINDS, PROJECT, Hooks
+from mlrr_core._spelling import respelled
 
 _log = logging.getLogger(PROJECT)
 
@@ -42,6 +43,7 @@ class Registry:
 
     def get(self, kind: str, name: object) -> Any:
         entries = self.entries(kind)
+        name = respelled(name, [*entries, *(n for k, n in self._contested if k == kind)])
         if isinstance(name, str) and (kind, name) in self._contested:
             raise MlrrError(self._contested[kind, name])
         return entries[checks.choice(kind, name, entries)].value

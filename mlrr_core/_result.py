@@ -1,12 +1,15 @@
 """What a run returns."""
 
 import math
+import os
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
 
+from mlrr_core import _saving
 from mlrr_core._notebook import html_table
-from mlrr_core._plan import Plan
+from mlrr_core._plan import Plan, plan_from
 
 Figure = Any  # a float; for a sampler with several outputs, a tuple with one entry for each
 
@@ -52,14 +55,79 @@ class Result:
     levels: tuple[Level, ...]
     warnings: tuple[str, ...]
 
+    format = "mlrr-result"
+    format_version = _saving.FORMAT_VERSION
+
+    @property
+    def problem(self) -> Mapping[str, Any] | None:
+        """The tables of the problem that was run; or its sampler's name, under "python"."""
+        return self.plan.problem
+
+    @property
+    def versions(self) -> Mapping[str, str]:
+        return self.plan.versions
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON, which has no infinity: None stands in for it."""
-        return dict(plain(self))
+        header = {"format": self.format, "format_version": self.format_version}
+        return {**header, **plain(self), "problem": self.problem, "versions": self.versions}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `to_dict()` as JSON."""
+        _saving.save(path, self.to_dict())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Result":
+        """From a file that `save` or `mlrr run --json` wrote."""
+        return _saving.load(path, cls.format, _result_from)
 
     def _repr_html_(self) -> str:
         summary = self.to_dict()
         levels, _ = summary.pop("levels"), summary.pop("plan")
         return html_table([summary]) + html_table(levels)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. `result` is the estimate so far, or None if there is none yet."""
+
+    def __init__(self, result: Result | None = None) -> None:
+        super().__init__()
+        self.result = result
+
+
+def interrupted(result: Result | None) -> Interrupted:
+    if result is None:
+        return Interrupted()
+    warnings = *result.warnings, "The run was interrupted, and this is the estimate so far."
+    return Interrupted(attrs.evolve(result, converged=False, warnings=warnings))
+
+
+def _result_from(table: Mapping[str, Any]) -> Result:
+    readers: dict[str, Callable[[Any], Any]] = {
+        **dict.fromkeys(("value", "std_error", "bias", "rmse", "warnings"), _figure),
+        "interval": _interval,
+        "plan": plan_from,
+        "levels": lambda levels: tuple(map(_level_from, levels)),
+    }
+    fields = {field.name: table[field.name] for field in attrs.fields(Result)}
+    return Result(**fields | {name: read(fields[name]) for name, read in readers.items()})
+
+
+def _level_from(table: Mapping[str, Any]) -> Level:
+    return Level(**{field.name: _figure(table[field.name]) for field in attrs.fields(Level)})
+
+
+def _interval(ends: list[Any]) -> tuple[Any, ...]:
+    if isinstance(ends[0], list):
+        return tuple(map(_interval, ends))
+    return -math.inf if ends[0] is None else ends[0], _figure(ends[1])
+
+
+def _figure(value: Any) -> Any:
+    """The inverse of `plain`."""
+    if isinstance(value, list):
+        return tuple(map(_figure, value))
+    return math.inf if value is None else value
 
 
 def plain(value: Any) -> Any:

@@ -13,6 +13,7 @@ class Purpose(enum.IntEnum):
     RUN = 1
     STUDY = 2
     SCRAMBLE = 3
+    PROBE = 4
 
 
 def resolve_seed(seed: int | None) -> int:

@@ -6,7 +6,6 @@ from itertools import pairwise
 import attrs
 
 from mlrr_core._chunks import Job
-from mlrr_core._complexity import unit_cost
 from mlrr_core._design import Column
 from mlrr_core._executor import Executor
 from mlrr_core._problem import rates_of
@@ -38,20 +37,19 @@ class StrongError:
         return abs(column.tails[0]) * math.sqrt(self.variance) + math.sqrt(self.v1) * spread
 
 
-def find_strong_error(executor: Executor, pilot_samples: int) -> tuple[StrongError, float]:
-    """The declared constants, completed by a pilot at h_max and h_max / 10; and its cost.
+def find_strong_error(executor: Executor, pilot_samples: int) -> StrongError:
+    """The declared constants, completed by a pilot at h_max and h_max / 10.
 
     As in the paper's experiments, the variance at the coarsest step stands for var(Y_0). Of
     several outputs, the noisiest counts.
     """
     problem = executor.problem
     _, beta = rates_of(problem)
-    variance, v1, cost = problem.variance, problem.v1, 0.0
+    variance, v1 = problem.variance, problem.v1
     if variance is None or v1 is None:
         ratio = problem.root or _PILOT_ROOT
         job = Job((1, ratio), pilot_samples, Purpose.PILOT)
         (batch,) = executor.measure([job])
-        cost = job.count * unit_cost(problem.complexity, job.resolutions)
         if variance is None:
             variance = max(moments.variance_of((1, 0)) for moments in batch.outputs)
         if v1 is None:
@@ -60,7 +58,7 @@ def find_strong_error(executor: Executor, pilot_samples: int) -> tuple[StrongErr
                 m.variance_of((0, 1)) + uncentred * m.mean_of((0, 1)) ** 2 for m in batch.outputs
             )
             v1 = gap / (_pilot_factor(problem.strong_error, beta, ratio) * problem.h_max**beta)
-    return StrongError(variance, v1, beta, problem.h_max, problem.strong_error), cost
+    return StrongError(variance, v1, beta, problem.h_max, problem.strong_error)
 
 
 def _pilot_factor(assumption: str, beta: float, ratio: int) -> float:

@@ -11,6 +11,7 @@ from mlrr_core import checks
 from mlrr_core._api import MAX_RUN_COST, estimate, plan
 from mlrr_core._errors import MlrrError
 from mlrr_core._executor import Progress
+from mlrr_core._pools import opened
 from mlrr_core._problem import Problem
 from mlrr_core._result import Result
 from mlrr_core._streams import Purpose, stream
@@ -45,6 +46,24 @@ def run_study(
 ) -> list[StudyRow]:
     """One row for each (estimator, epsilon). `settings` are further options of `estimate`."""
     replications = checks.integer("replications", replications, at_least=2)
+    given = dict(settings)
+    with opened(
+        given.pop("executor", None), given.pop("scheduler", None), given.get("workers")
+    ) as pool:
+        return _rows(
+            problem, cases, replications, exact, seed, {**given, "executor": pool}, progress
+        )
+
+
+def _rows(
+    problem: Problem,
+    cases: Sequence[tuple[str, float]],
+    replications: int,
+    exact: float | None,
+    seed: int,
+    settings: Mapping[str, Any],
+    progress: Progress | None,
+) -> list[StudyRow]:
     # Planning every case first finds a bad one before hours go into the others.
     limited = {"max_cost": MAX_RUN_COST, **settings}
     costs = [plan(problem, eps, estimator=name, seed=seed, **limited).cost for name, eps in cases]
@@ -54,6 +73,8 @@ def run_study(
         results = []
         for own in seeds.tolist():
             results.append(estimate(problem, epsilon, estimator=estimator, seed=own, **settings))
+            if isinstance(results[0].value, tuple):
+                raise MlrrError("The sampler has several outputs; a study takes one at a time.")
             if progress:
                 done = sum(costs[:index]) * replications + costs[index] * len(results)
                 progress(done, sum(costs) * replications)
@@ -64,8 +85,6 @@ def run_study(
 def _row(
     estimator: str, epsilon: float, results: Sequence[Result], exact: float | None
 ) -> StudyRow:
-    if isinstance(results[0].value, tuple):
-        raise MlrrError("The sampler has several outputs; a study takes one at a time.")
     values = [result.value for result in results]
     spread = variance(values)
     bias = rmse = coverage = None

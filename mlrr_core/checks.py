@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 
 from mlrr_core._errors import MlrrError, show, suggest
+from mlrr_core._spelling import comma_hint, respelled
 
 __all__ = ["choice", "flag", "integer", "number", "number_field", "sequence"]
 
@@ -22,7 +23,7 @@ def number(
 ) -> float:
     """A finite real number, optionally bounded."""
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise MlrrError(f"{name} is {show(value)}; give a number.")
+        raise MlrrError(f"{name} is {show(value)}; give a number.{comma_hint(value)}")
     try:
         result = float(value)
     except OverflowError:
@@ -53,13 +54,14 @@ def integer(name: str, value: object, *, at_least: int, at_most: int | None = No
 def flag(name: str, value: object) -> bool:
     """True or false. Text is refused, because "false" would count as true."""
     if not isinstance(value, bool):
-        raise MlrrError(f"{name} is {show(value)}; give true or false, without quotes.")
+        raise MlrrError(f"{name} is {show(value)}; give true or false.")
     return value
 
 
 def choice(name: str, value: object, choices: Iterable[str]) -> str:
-    """One of a few names."""
+    """One of a few names, in their own spelling: letter case and hyphens may differ."""
     known = list(choices)
+    value = respelled(value, known)
     if not isinstance(value, str) or value not in known:
         raise MlrrError(f"Unknown {name} {show(value)}. {suggest(value, known)}")
     return value

@@ -24,6 +24,7 @@ _WORTHWHILE = 1.5  # a smaller growth of the pilot does not pay for another look
 _TILT = 0.15  # favours coarse rungs, where the higher terms of the bias show
 _FINEST_ERROR = 1 / 8  # in tolerances: no increment needs to be known better
 _EVENTS = 8
+_FOR_ONE_VARIANCE = 2**15
 _SEARCH_FOR_ZERO = 2**20
 _SEARCH_FOR_CONSTANT = 2**13
 
@@ -55,9 +56,11 @@ def search_for_events(store: Store) -> list[int]:
 
 def next_counts(store: Store, view: Survey, max_rungs: int, ceiling: float) -> list[int]:
     """Nothing, once the pilot has had its share of the cost and has reached the design's top."""
-    if max_rungs == 1:  # there is no bias to explore
-        return []
     choice, spent, rungs = view.choice, store.cost(Purpose.PILOT), store.rungs
+    if max_rungs == 1:  # there is no bias to explore, and only one variance to measure
+        have = spent / store.unit_cost((1,))
+        enough = min(_SHARE * min(choice.cost, ceiling) / spent * have, _FOR_ONE_VARIANCE)
+        return [int(enough - have)] if enough > _WORTHWHILE * have else []
     wanted = rungs_to(choice.option.resolutions[-1], store.base)
     costs = [store.unit_cost(store.ladder(rung + 1)) for rung in range(max(wanted, rungs + 1))]
     share = _SHARE * min(choice.cost, ceiling)

@@ -24,7 +24,7 @@ from mlrr_core._goal import Goal, too_costly
 from mlrr_core._moments import Batch
 from mlrr_core._plan import Plan
 from mlrr_core._problem import is_sure
-from mlrr_core._result import Result
+from mlrr_core._result import Result, interrupted
 from mlrr_core._streams import Purpose
 from mlrr_core._summary import summarise
 
@@ -48,23 +48,28 @@ class Adaptive:
     goal: Goal
     max_rungs: int
     tolerances: Floats = attrs.field(init=False)
+    _views: list[Survey] = attrs.field(factory=list, init=False)
 
     @classmethod
     def start(cls, executor: Executor, request: Request, goal: Goal) -> "Adaptive":
         problem, base = executor.problem, request.root or 2
         reach = 1 + math.floor(math.log(goal.max_resolution, base) + 1e-9)
-        if problem.exact and request.depth in (None, 1) and not isinstance(request.design, Design):
-            request, skipped, max_rungs = attrs.evolve(request, depth=1), 0, 1
-        elif reach < 3:
-            raise MlrrError(
-                f"max_resolution is {goal.max_resolution}, and the bias cannot be measured from "
-                f"fewer than three resolutions; raise it to at least {base**2}."
-            )
-        else:
-            skipped = min(rungs_to(problem.coarsest, base) - 1, reach - 3)
-            max_rungs = reach - skipped
+        plain = (
+            problem.exact and request.depth in (None, 1) and not isinstance(request.design, Design)
+        )
+        least = 1 if plain else 3
+        skipped = 0 if plain else max(0, min(rungs_to(problem.coarsest, base) - 1, reach - least))
         store = Store(executor, base, base**skipped)
-        self = cls(store, Menu(problem, request, base), goal, max_rungs)
+        store.inherit()
+        finest = max((group.resolutions[-1] for group in store.groups), default=1)
+        if (needed := store.unit * max(finest, base ** (least - 1))) > goal.max_resolution:
+            need = "the samples at hand" if store.groups else "three resolutions to show a bias"
+            raise MlrrError(
+                f"max_resolution is {goal.max_resolution}, too low for {need}; raise it to at "
+                f"least {needed}."
+            )
+        menu = Menu(problem, attrs.evolve(request, depth=1) if plain else request, base)
+        self = cls(store, menu, goal, 1 if plain else reach + 1 - rungs_to(store.unit, base))
         self._begin()
         return self
 
@@ -82,30 +87,44 @@ class Adaptive:
         return self._as_plan(view, design, list(map(max, counts, least)))
 
     def estimate(self) -> Result:
-        stops: list[str] = []
-        view, settled = self._explore(), None
+        try:
+            stops = self._refine()
+        except KeyboardInterrupt:
+            raise interrupted(self._result([])) from None
+        if result := self._result(stops):
+            return result
+        raise self.goal.too_little(self.store.cost() + self._views[-1].choice.cost)
+
+    def _refine(self) -> list[str]:
+        """Sample until the goal is met. Returns the reason if it stops short."""
+        view = self._explore()
         for _round in range(_MAX_ROUNDS):
             _, deviations, batches = self._lay_out(view)
-            have = [batch.count for batch in batches]
-            if all(n > 1 for n, column in zip(have, view.choice.columns, strict=True) if column):
-                settled = view  # the latest design that could be reported as it stands
-            extra = self._extra(view, deviations, have)
+            extra = self._extra(view, deviations, [batch.count for batch in batches])
             if self.store.cost() + (cost := self._cost(view, extra)) > self.goal.max_cost:
-                stops.append(stopped_by_cost(cost))
-            if stops or not any(extra):
+                return [stopped_by_cost(cost)]
+            if not any(extra):
                 break
             self.store.produce(view.choice.columns, extra)
             view = self._explore(view)
-        if settled is None:
-            raise self.goal.too_little(self.store.cost() + view.choice.cost)
-        design, _, batches = self._lay_out(settled)
-        plan = self._as_plan(settled, design, [batch.count for batch in batches])
+        return []
+
+    def _result(self, stops: list[str]) -> Result | None:
+        """From the latest design that has samples in all its columns."""
+        for view in reversed(self._views):
+            counts = zip(self.store.counts(view.choice.columns), view.choice.columns, strict=True)
+            if all(count > 1 for count, column in counts if column):
+                break
+        else:
+            return None
+        design, _, batches = self._lay_out(view)
+        plan = self._as_plan(view, design, [batch.count for batch in batches])
         result = summarise(self.menu.problem, plan, batches, self.store.executor.seed)
         return attrs.evolve(
             result,
             cost=self.store.cost(),
-            alpha=self.menu.problem.alpha if self.menu.problem.exact else settled.order,
-            beta=self.menu.problem.beta or fitted_beta(settled, self.store.base),
+            alpha=self.menu.problem.alpha if self.menu.problem.exact else view.order,
+            beta=self.menu.problem.beta or fitted_beta(view, self.store.base),
             warnings=(*result.warnings, *stops),
         )
 
@@ -117,7 +136,8 @@ class Adaptive:
             raise self.goal.too_little(least)
         # A faulty estimator shows here, before any sample is paid for.
         self.menu.table(store.ladder(rungs), (self.menu.problem.alpha or 1.0,), False)
-        store.explore([0] * (rungs - 1) + [MIN_SAMPLES])
+        if not store.groups:
+            store.explore([0] * (rungs - 1) + [MIN_SAMPLES])
         given = goal.tolerances(store.by_rung()[0])
         sure = is_sure(self.menu.problem)
         while not sure and self._draw_pilot(exploration.search_for_events(store)):
@@ -143,7 +163,9 @@ class Adaptive:
     def _climbed(self) -> bool:
         """Begin again above any rungs that mislead, if there is room and little would be lost."""
         store = self.store
-        rungs = 0 if store.cost(Purpose.RUN) else unsettled_rungs(store)
+        inherited = store.executor.journal.inherited
+        committed = store.cost(Purpose.RUN) or any(r.job.replicates for r in inherited)
+        rungs = 0 if committed else unsettled_rungs(store)
         top = rungs + max(exploration.FIRST_RUNGS, self.menu.least_rungs)
         if not rungs or top > self.max_rungs:
             return False
@@ -152,6 +174,7 @@ class Adaptive:
             > self.goal.limit
         ):
             return False
+        self._views.clear()
         store.skip(rungs)
         self.max_rungs -= rungs
         self._begin()
@@ -172,6 +195,7 @@ class Adaptive:
         while True:
             view = None if self._climbed() else view
             view = survey(store, self.menu, self.tolerances, self.max_rungs, goal.budget, view)
+            self._views.append(view)
             counts = exploration.next_counts(store, view, self.max_rungs, goal.budget or math.inf)
             dear = view.choice.cost > goal.max_cost and not store.cost(Purpose.RUN)
             if (dear and store.cost() > _PILOT_LIMIT) or not self._draw_pilot(counts):

@@ -85,9 +85,32 @@ class Store:
             if count and group.resolutions
         }
         self._rounds += 1
-        for group, batch in zip(jobs, self.executor.measure(list(jobs.values())), strict=True):
-            self.groups[group] = self.groups.get(group, Batch()).merge(batch)
+        try:
+            self.executor.measure(list(jobs.values()))
+        finally:  # what an interrupted round has drawn still counts
+            for group, job in jobs.items():
+                self._add(group, self.executor.journal.batch(job))
         reduce(Batch.require_alike, self.groups.values())
+
+    def _add(self, group: Group, batch: Batch) -> None:
+        if batch.count:
+            self.groups[group] = self.groups.get(group, Batch()).merge(batch)
+
+    def inherit(self) -> None:
+        """Take over what a checkpoint holds from earlier goals, on the ladder where it ended."""
+        journal = self.executor.journal
+        records = [record for record in journal.inherited if not record.job.replicates]
+        pilots = [record.job for record in records if record.job.purpose is Purpose.PILOT]
+        self.unit = pilots[-1].resolutions[0] if pilots else self.unit
+        self._rounds = max((record.job.round + 1 for record in records), default=0)
+        for record in records:
+            job, count = record.job, record.batch.count
+            if job.resolutions[0] >= self.unit and count > 1:
+                self._add(
+                    Group(tuple(n // self.unit for n in job.resolutions), job.purpose), record.batch
+                )
+            else:
+                self._sunk += count * unit_cost(self.executor.problem.complexity, job.resolutions)
 
     def by_rung(self) -> list[Batch]:
         """For each rung, all the pilot samples that reach it, cut off there."""

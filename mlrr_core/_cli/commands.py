@@ -1,5 +1,6 @@
 """`run`, `plan`, `study` and `diagnose`; and the list of all the core's commands."""
 
+import inspect
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,10 @@ from mlrr_core import _api, _diagnosis, checks
 from mlrr_core._candidates import DEFAULT_ESTIMATOR
 from mlrr_core._cli import options, output, plots, tables
 from mlrr_core._cli.plugins import plugins
+from mlrr_core._errors import MlrrError
 from mlrr_core._loading import load_problem
+from mlrr_core._plan import Plan
+from mlrr_core._result import Interrupted, Result
 from mlrr_core._streams import resolve_seed
 from mlrr_core._study import run_study
 
@@ -22,14 +26,35 @@ from mlrr_core._study import run_study
 @options.budget
 @options.estimator()
 @options.planning
+@click.option("--plan", "plan_file", metavar="FILE", help="Run what `mlrr plan --json` saved.")
+@click.option("--checkpoint", metavar="FILE", help="Save here as it runs, and go on from here.")
 @options.plot
-def run(problem: str, as_json: bool, plot: Path | None, **settings: Any) -> None:
+def run(
+    problem: str, plan_file: str | None, as_json: bool, plot: Path | None, **settings: Any
+) -> None:
     """Estimate PROBLEM, a .toml or .json file or a bundled name."""
+
+    def report(result: Result) -> None:
+        output.emit(result.to_dict() if as_json else tables.of_result(result))
+        output.warn(result.warnings)
+
     plots.check(plot)
-    with output.progress_bar() as progress:
-        result = _api.estimate(load_problem(problem), progress=progress, **options.given(settings))
-    output.emit(result.to_dict() if as_json else tables.of_result(result))
-    output.warn(result.warnings)
+    loaded, given = load_problem(problem), options.given(settings)
+    try:
+        with output.progress_bar() as progress:
+            if plan_file is None:
+                result = _api.estimate(loaded, progress=progress, **given)
+            else:
+                for name in sorted(set(given) - set(inspect.signature(_api.run).parameters)):
+                    raise MlrrError(
+                        f"--plan fixes --{name.replace('_', '-')}; leave one of them out."
+                    )
+                result = _api.run(loaded, Plan.load(plan_file), progress=progress, **given)
+    except Interrupted as stop:
+        if stop.result:
+            report(stop.result)
+        raise
+    report(result)
     plots.save(plot, plots.of_result, result)
     if not result.converged:
         raise click.exceptions.Exit(output.FAILED)

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from mlrr_core import _api, _paper
+from mlrr_core._spelling import comma_hint
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -19,7 +20,9 @@ def number(text: str) -> float:
     try:
         return math.pow(float(base), float(exponent[0])) if exponent else float(base)
     except (ValueError, OverflowError):
-        raise ValueError(f"{text!r} is not a number; write it like 0.004, 4e-3 or 2^-8.") from None
+        raise ValueError(
+            f"{text!r} is not a number; write it like 0.004, 4e-3 or 2^-8.{comma_hint(text)}"
+        ) from None
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -74,7 +77,9 @@ sampling = together(
         f"{_api.MAX_PLAN_COST:g} for plan]",
     ),
     click.option("--seed", type=int, help="Replays a run. Without it, one is drawn and reported."),
-    click.option("--workers", type=int, help="Threads.  [default: the usable cores]"),
+    click.option("--workers", type=int, help="Threads or processes.  [default: the usable cores]"),
+    click.option("--executor", metavar="NAME", help="threads (the default), processes or dask."),
+    click.option("--scheduler", metavar="ADDRESS", help="Join this Dask cluster."),
     as_json,
 )
 

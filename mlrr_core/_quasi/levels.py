@@ -28,6 +28,17 @@ class Levels:
     _earlier: dict[Key, Batch] = attrs.Factory(dict)
     _variances: dict[tuple[Batch, tuple[float, ...]], Floats] = attrs.Factory(dict)
 
+    def inherit(self) -> None:
+        """Take over what a checkpoint holds. A level's place among the batches is its scramble."""
+        keys: dict[int, Key] = {}
+        for record in self.store.executor.journal.inherited:
+            if (job := record.job).replicates:
+                resolutions = tuple(n // self.store.unit for n in job.resolutions)
+                copy = sum(key[0] == resolutions for key in keys.values())
+                key = keys.setdefault(job.level, (resolutions, copy))
+                self._earlier[key] = Batch()
+                self.batches[key] = self.batches.get(key, Batch()).merge(record.batch)
+
     def pair(self, rung: int) -> Key:
         return self.store.ladder(rung + 1)[-2:], 0
 

@@ -21,7 +21,7 @@ from mlrr_core._points import REPLICATES
 from mlrr_core._quasi.growth import doubled, doublings, targets_for
 from mlrr_core._quasi.levels import Key, Levels
 from mlrr_core._quasi.outlook import Outlook, outlook
-from mlrr_core._result import Result
+from mlrr_core._result import Result, interrupted
 from mlrr_core._summary import summarise
 from mlrr_core._templates import telescopic
 
@@ -67,8 +67,10 @@ class QuasiAdaptive:
         scout = Adaptive.start(executor, request, goal)
         self = cls(Levels(scout.store), scout.menu, goal, scout.max_rungs, scout.tolerances)
         size = max(_FIRST_SAMPLES, doubled(1, scout.store.by_rung()[0].count))
-        totals = {self.levels.pair(rung): size for rung in range(scout.store.rungs)}
-        if not self._grow(totals):
+        self.levels.inherit()
+        pairs = map(self.levels.pair, range(scout.store.rungs))
+        totals = {key: size for key in pairs if self.levels.count(key) < size}
+        if totals and not self._grow(totals):
             raise goal.too_little(self.levels.cost() + self.levels.cost_to(totals))
         return self
 
@@ -90,9 +92,16 @@ class QuasiAdaptive:
         return plan
 
     def estimate(self) -> Result:
-        view, layout = self._choose(settle=True)
-        while self._improve(view, layout):
-            pass
+        try:
+            view, layout = self._choose(settle=True)
+            while self._improve(view, layout):
+                pass
+        except KeyboardInterrupt:
+            view = self._look(self.levels.rungs)
+            raise interrupted(self._result(view, self._pairs(view))) from None
+        return self._result(view, layout)
+
+    def _result(self, view: Outlook, layout: _Layout) -> Result:
         batches = [
             self.levels.batches[key].restricted([key[0].index(n) for n in column.resolutions])
             if column.resolutions
@@ -203,7 +212,11 @@ class QuasiAdaptive:
             ]
         return any(
             self._grow(
-                {k: int(n) << int(d) for k, n, d in zip(keys, counts, step, strict=True) if d}
+                {
+                    k: doubled(1, n + 1) << int(d) - 1
+                    for k, n, d in zip(keys, counts, step, strict=True)
+                    if d
+                }
             )
             for step in steps
         )

@@ -120,7 +120,8 @@ def quantlib(quasi, option, strike, tolerance, seed):
     if quasi:
         samples = 2 ** round(math.log2(_DEVIATION[option] / tolerance) + 2) - 1
     traits = "lowdiscrepancy" if quasi else "pseudorandom"
-    settings = {"brownianBridge": quasi, "requiredSamples": samples, "seed": seed + 1}
+    # Seed 0 means the clock, and the barrier engine's bridge has seed 5 for itself.
+    settings = {"brownianBridge": quasi, "requiredSamples": samples, "seed": seed + 1000}
     if option == ASIAN:
         steps = min(
             n for n in range(1, 181) if 180 % n == 0 and n >= min(_asian_steps(tolerance), 180)

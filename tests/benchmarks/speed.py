@@ -5,6 +5,7 @@ Run `python tests/benchmarks/speed.py [ROUNDS]` on an idle Linux machine.
 
 import math
 import os
+import re
 import statistics
 import subprocess
 import sys
@@ -36,11 +37,14 @@ def timed(function, *arguments, **options):
 
 
 def peak_megabytes(name):
-    line = f"-m mlrr_core run paper-{name} --epsilon 2^-8 --planner paper --seed 0".split()
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    _, status, usage = os.wait4(subprocess.Popen([sys.executable, *line], **quiet).pid, 0)
-    assert os.waitstatus_to_exitcode(status) in (0, 1)
-    return usage.ru_maxrss * 1024 / 1e6
+    """The run reports its own peak: the one that a parent is told of includes the parent's."""
+    script = (
+        "import atexit; from mlrr_core._cli.main import main;"
+        "atexit.register(lambda: print(open('/proc/self/status').read())); main()"
+    )
+    line = f"run paper-{name} --epsilon 2^-8 --planner paper --seed 0".split()
+    done = subprocess.run([sys.executable, "-c", script, *line], capture_output=True, text=True)
+    return int(re.search(r"VmHWM:\s+(\d+)", done.stdout)[1]) * 1024 / 1e6
 
 
 def row(entry):

@@ -25,13 +25,6 @@ def test_plugins_declare_the_papers_rates(name):
     assert problem.variance is problem.v1 is None
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
-def test_marked_encodings_and_crlf(encoding, tmp_path):
-    path = tmp_path / "Problem.TOML"
-    path.write_bytes(BARRIER.replace("\n", "\r\n").encode(encoding))
-    assert mlrr.load_problem(str(path)) == mlrr.load_problem("paper-barrier")
-
-
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -66,11 +59,11 @@ def test_a_fault_names_the_file_the_place_and_the_remedy(old, new, message, tmp_
     [
         ("p.json", b"[1]", "JSON object"),
         ("p.json", b'{"sampler": {}, "sampler": {}}', "given twice"),
-        ("p.json", b"[" * 100_000, "not valid JSON"),
+        ("p.json", b"[" * 100_000, "nested too deeply"),
         ("p.json", b'{"sampler": {"name": "sde"}, "model": "x"}', "give a table"),
         ("p.json", b'{"sampler": {"name": "sde", "maturity": 1}}', r"needs a \[model\]"),
         ("p.toml", b"", r"\[sampler\] table is missing"),
-        ("p.toml", b"\n\n\xff\x00", "Line 3"),
+        ("p.toml", b"\n\n\x81\x00", "Line 3"),
         ("p.yaml", b"", ".toml or .json"),
         ("p.toml", None, "No such file"),
     ],

@@ -31,7 +31,7 @@ def test_the_papers_tables(row):
 def test_the_pilot_finds_the_papers_constants(name):
     """The paper's figures are one pilot of this size, so they vary as our replications do."""
     problem = mlrr.load_problem(paper_tables(name))
-    pilots = [find_strong_error(Executor(problem, seed, 1), 100_000)[0] for seed in range(30)]
+    pilots = [find_strong_error(Executor(problem, seed, 1), 100_000) for seed in range(30)]
     for key, rounding in [("variance", 0.5 if name == "lookback" else 0.05), ("v1", 0.05)]:
         found = np.array([getattr(pilot, key) for pilot in pilots])
         printed = PAPER[name]["structure"][key]
@@ -49,7 +49,8 @@ def test_the_pilot_finds_the_papers_constants(name):
 def test_the_pilot_under_each_assumption(assumption, v1):
     size = 200_000
     problem = attrs.evolve(GAUSSIAN, strong_error=assumption, h_max=2)
-    strong, cost = find_strong_error(Executor(problem, 0, 1), size)
+    executor = Executor(problem, 0, 1)
+    strong, cost = find_strong_error(executor, size), executor.journal.cost("sum")
     assert strong.v1 == pytest.approx(v1 / 2, rel=SIGMAS * math.sqrt(2 / size))
     assert strong.variance == pytest.approx(5, rel=SIGMAS * math.sqrt(2 / size))
     assert cost == 11 * size

@@ -105,7 +105,10 @@ def formula(
 def _entries(key: str, table: object, state: Mapping[str, Any]) -> list[tuple[str, Any]]:
     entries = as_table(key, table)
     for name in entries:
-        checks.choice(f"component in {key}:", name, state)
+        if name not in state:
+            raise MlrrError(
+                f"Unknown component in {key}: {name!r}. The state has: {', '.join(state)}."
+            )
     for name in state:
         if name not in entries:
             raise MlrrError(f'{key} has no entry for {name!r}; add one, "0" if it has none.')

@@ -1,0 +1,73 @@
+"""Whether a checkpoint's samples are those of this problem, seed and options."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mlrr_core._checkpoint import Saved
+from mlrr_core._chunks import Chunk, Job, sample_chunk
+from mlrr_core._errors import MlrrError, show
+from mlrr_core._problem import Problem, description_of
+from mlrr_core._streams import Purpose
+
+_PROBE_ROWS = 64
+_ROUNDING = 1e-9
+_REMEDY = "It is left as it was; name another file to start afresh."
+
+
+def identity_of(problem: Problem) -> dict[str, Any]:
+    """A file's tables say what it is. Python code has to be known by what it returns."""
+    description = description_of(problem)
+    if "python" not in description or getattr(problem.sample, "serial", False):
+        return description
+    step = problem.root or 2
+    job = Job((problem.coarsest, step * problem.coarsest), _PROBE_ROWS, Purpose.PROBE)
+    return {**description, "probe": _probe(problem, job)}
+
+
+def require_same(saved: Saved, now: Saved) -> None:
+    if difference := _problem_difference(dict(saved.problem), dict(now.problem)):
+        raise MlrrError(f"It is of another problem: {difference}. {_REMEDY}")
+    if saved.seed != now.seed:
+        raise MlrrError(
+            f"It has the seed {saved.seed}, and this run has {now.seed}; leave the seed out to "
+            f"resume it. {_REMEDY}"
+        )
+    # A later version may have options that the file knows nothing of.
+    if difference := _difference(
+        saved.options, {key: now.options.get(key) for key in saved.options}
+    ):
+        raise MlrrError(f"It was run with other options: {difference}. {_REMEDY}")
+
+
+def named(option: Any) -> object:
+    """An option as JSON. A function or an estimator goes by its name."""
+    if attrs.has(type(option)):
+        return {f.name: named(getattr(option, f.name)) for f in attrs.fields(type(option)) if f.eq}
+    return getattr(option, "__qualname__", type(option).__name__) if callable(option) else option
+
+
+def _probe(problem: Problem, job: Job) -> list[float]:
+    batch = sample_chunk(problem.sample, 0, Chunk(job, 0, job.count))
+    return [
+        float(x) for m in batch.outputs for x in (*m.mean, *np.sqrt(m.comoment.diagonal().clip(0)))
+    ]
+
+
+def _problem_difference(saved: dict[str, Any], now: dict[str, Any]) -> str | None:
+    if "probe" in saved and "probe" in now:
+        old, new = np.array(saved.pop("probe")), np.array(now.pop("probe"))
+        if old.shape != new.shape or np.abs(old - new).max() > _ROUNDING * np.abs(old).max():
+            return "the sampler gives other samples from the same random numbers"
+        if old.any():  # the samples vouch for it, even under a new name
+            saved["python"] = now["python"]
+    return _difference(saved, now)
+
+
+def _difference(saved: Any, now: Any, place: str = "") -> str | None:
+    if isinstance(saved, Mapping) and isinstance(now, Mapping):
+        found = (_difference(saved.get(k), now.get(k), f"{place}.{k}") for k in {**saved, **now})
+        return next(filter(None, found), None)
+    return None if saved == now else f"{place[1:]} was {show(saved)} and is now {show(now)}"
