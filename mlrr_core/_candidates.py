@@ -22,6 +22,7 @@ from mlrr_core._refiners import (
     linear_refiners,
 )
 from mlrr_core._registry import installed
+from mlrr_core._spelling import plain_name
 from mlrr_core._templates import Template
 
 DesignOption = Design | Template | str | os.PathLike[str] | None
@@ -52,7 +53,7 @@ def as_request(
     if isinstance(design, os.PathLike) or (isinstance(design, str) and is_file_name(design)):
         design = load_design(design, problem.alpha)
     if isinstance(design, Design):
-        if estimator != DEFAULT_ESTIMATOR or depth is not None or root is not None:
+        if plain_name(estimator) != DEFAULT_ESTIMATOR or depth is not None or root is not None:
             raise MlrrError(
                 "A design matrix fixes the estimator, the depth and the root; "
                 "leave those options out, or give a template's name as the design."

@@ -1,6 +1,6 @@
 """Chunks: the unit of sampling. How work is cut never depends on who carries it out."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
 from functools import partial
 from typing import Any
 
@@ -14,6 +14,8 @@ from mlrr_core._moments import Batch, Moments
 from mlrr_core._points import Points, PointSet
 from mlrr_core._problem import Sampler
 from mlrr_core._streams import Purpose, stream
+
+QUEUED_PER_WORKER = 4
 
 _MAX_ROWS = 2**15
 _MAX_STEPS = 2**20  # bounds the memory of a sampler that draws all its steps at once
@@ -55,6 +57,10 @@ class Chunk:
     index: int
     size: int
     offset: int = 0
+
+
+Work = Callable[[Chunk], Batch]
+Results = Generator[tuple[Chunk, Batch], None, None]
 
 
 def chunks_of(sampler: Sampler, job: Job, index: int = 0, done: int = 0) -> Iterator[Chunk]:

@@ -1,5 +1,7 @@
 """Carrying out a plan as it stands."""
 
+from collections.abc import Iterator
+
 import attrs
 
 from mlrr_core._chunks import Job
@@ -15,28 +17,8 @@ from mlrr_core._summary import summarise
 
 def carry_out(executor: Executor, plan: Plan) -> Result:
     """Samples that a checkpoint has at a column's resolutions count towards that column."""
-    journal, jobs, earlier = executor.journal, [], []
-    levels = _by_level(journal.inherited)
-    unused = max(levels, default=-1) + 1
-    for index, (column, count) in enumerate(zip(columns_in(plan), plan.samples, strict=True)):
-        replicates = replicates_for(count) if executor.point_set else 0
-        job = Job(
-            column.resolutions,
-            count,
-            Purpose.RUN,
-            unused + index,
-            journal.next_round,
-            0,
-            replicates,
-        )
-        level = next((level for level, found in levels.items() if _continues(found, job)), None)
-        have = Batch() if level is None else levels.pop(level).batch
-        if level is not None:
-            job = attrs.evolve(
-                job, count=max(count - have.count, 0), level=level, first_row=have.count
-            )
-        jobs.append(job)
-        earlier.append(have)
+    journal = executor.journal
+    jobs, earlier = zip(*_jobs(executor, plan), strict=True)
 
     def result() -> Result | None:
         batches = [have.merge(journal.batch(job)) for have, job in zip(earlier, jobs, strict=True)]
@@ -57,6 +39,19 @@ def carry_out(executor: Executor, plan: Plan) -> Result:
     whole = result()
     assert whole is not None
     return whole
+
+
+def _jobs(executor: Executor, plan: Plan) -> Iterator[tuple[Job, Batch]]:
+    """For each column, what is still to draw and what is there."""
+    levels, round_ = _by_level(executor.journal.inherited), executor.journal.next_round
+    columns = zip(columns_in(plan), plan.samples, strict=True)
+    for unused, (column, count) in enumerate(columns, start=max(levels, default=-1) + 1):
+        replicates = replicates_for(count) if executor.point_set else 0
+        job = Job(column.resolutions, count, Purpose.RUN, unused, round_, replicates=replicates)
+        level = next((level for level, found in levels.items() if _continues(found, job)), unused)
+        have = levels.pop(level, Record(job)).batch
+        rest = max(count - have.count, 0)
+        yield attrs.evolve(job, count=rest, level=level, first_row=have.count), have
 
 
 def _by_level(records: list[Record]) -> dict[int, Record]:

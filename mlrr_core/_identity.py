@@ -10,6 +10,7 @@ from mlrr_core._checkpoint import Saved
 from mlrr_core._chunks import Chunk, Job, sample_chunk
 from mlrr_core._errors import MlrrError, show
 from mlrr_core._problem import Problem, description_of
+from mlrr_core._spelling import plain_name
 from mlrr_core._streams import Purpose
 
 _PROBE_ROWS = 64
@@ -46,7 +47,11 @@ def named(option: Any) -> object:
     """An option as JSON. A function or an estimator goes by its name."""
     if attrs.has(type(option)):
         return {f.name: named(getattr(option, f.name)) for f in attrs.fields(type(option)) if f.eq}
-    return getattr(option, "__qualname__", type(option).__name__) if callable(option) else option
+    return (
+        getattr(option, "__qualname__", type(option).__name__)
+        if callable(option)
+        else plain_name(option)
+    )
 
 
 def _probe(problem: Problem, job: Job) -> list[float]:

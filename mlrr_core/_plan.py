@@ -145,12 +145,14 @@ def plan_from(table: Mapping[str, Any]) -> Plan:
     if not isinstance(rule, str):  # a function is saved as its value on each column
         columns = columns_of(design, _as_h_inverse(table["h_inverse"]))
         rule = _KnownCosts(tuple(zip((c.resolutions for c in columns), rule, strict=True)))
-    keys = "samples", "h_inverse", "epsilon", "bias", "prepared_by", "points", "problem", "versions"
+    keys = "samples", "h_inverse", "epsilon", "bias", "prepared_by", "points"
     return Plan(
         design,
         complexity=rule,
         reliable=checks.flag("reliable", table["reliable"]),
-        warnings=tuple(table["warnings"]),
+        warnings=tuple(map(str, table["warnings"])),
+        problem=None if table["problem"] is None else dict(table["problem"]),
+        versions=dict(table["versions"]),
         **{key: table[key] for key in keys},
     )
 

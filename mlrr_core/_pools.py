@@ -1,26 +1,17 @@
-"""Other people's schedulers: local processes, Dask, or any `concurrent.futures.Executor`."""
+"""Starting and ending other people's schedulers: local processes, and Dask."""
 
 import logging
 import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Executor as FuturesExecutor
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import lru_cache, partial
 from typing import Any
 
-import attrs
-
 from mlrr_core import checks
-from mlrr_core._chunks import Chunk
 from mlrr_core._errors import MlrrError, describe, show
-from mlrr_core._moments import Batch
-
-Work = Callable[[Chunk], Batch]
-Submit = Callable[[Chunk], Any]  # returns a future
 
 _MAX_WORKERS = 1024
 _LOOPBACK = "127.0.0.1"
@@ -41,7 +32,7 @@ def opened(executor: Any, scheduler: str | None, workers: int | None) -> Iterato
     if isinstance(executor, str) or executor is None:
         name = executor or ("threads" if scheduler is None else "dask")
         executor = checks.choice("executor", name, ("threads", "processes", "dask"))
-    elif not (isinstance(executor, FuturesExecutor) or _is_dask(executor)):
+    elif not (isinstance(executor, FuturesExecutor) or is_dask(executor)):
         raise MlrrError(
             f'executor is {show(executor)}; give "threads", "processes", "dask", a Dask client '
             "or a concurrent.futures.Executor."
@@ -58,51 +49,12 @@ def opened(executor: Any, scheduler: str | None, workers: int | None) -> Iterato
 
 def slots_of(pool: Any, workers: int | None) -> int:
     """How many tasks can run at once, as far as that is known."""
-    if workers is None and _is_dask(pool):
+    if workers is None and is_dask(pool):
         return max(1, int(sum(pool.nthreads().values())))
     return resolve_workers(workers)
 
 
-def submitter(pool: Any, work: Work) -> Submit:
-    """`work` is pickled once, closures and all. Only a chunk goes out, and only moments return."""
-    if isinstance(pool, ThreadPoolExecutor):
-        return lambda chunk: pool.submit(work, chunk)
-    import cloudpickle
-
-    try:
-        parcel = _Parcel(cloudpickle.dumps(work))
-    except Exception as error:
-        raise MlrrError(
-            f"The sampler cannot be sent to another process ({describe(error)}). Let it open any "
-            'file or lock when it is called, or use the executor "threads".'
-        ) from error
-    if _is_dask(pool):  # as a task, it goes to each worker once and outlives any of them
-        return partial(pool.submit, _carry_out, pool.submit(_same, parcel, pure=False), pure=False)
-    return partial(pool.submit, _carry_out, parcel)
-
-
-@attrs.frozen
-class _Parcel:
-    contents: bytes = attrs.field(repr=False)
-
-
-def _same(parcel: _Parcel) -> _Parcel:
-    return parcel
-
-
-def _carry_out(parcel: _Parcel, chunk: Chunk) -> Batch:
-    return _unpacked(parcel)(chunk)
-
-
-@lru_cache(maxsize=1)
-def _unpacked(parcel: _Parcel) -> Work:
-    import cloudpickle
-
-    work: Work = cloudpickle.loads(parcel.contents)
-    return work
-
-
-def _is_dask(pool: object) -> bool:
+def is_dask(pool: object) -> bool:
     return hasattr(pool, "submit") and hasattr(pool, "nthreads")
 
 

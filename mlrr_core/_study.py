@@ -11,7 +11,6 @@ from mlrr_core import checks
 from mlrr_core._api import MAX_RUN_COST, estimate, plan
 from mlrr_core._errors import MlrrError
 from mlrr_core._executor import Progress
-from mlrr_core._pools import opened
 from mlrr_core._problem import Problem
 from mlrr_core._result import Result
 from mlrr_core._streams import Purpose, stream
@@ -46,24 +45,6 @@ def run_study(
 ) -> list[StudyRow]:
     """One row for each (estimator, epsilon). `settings` are further options of `estimate`."""
     replications = checks.integer("replications", replications, at_least=2)
-    given = dict(settings)
-    with opened(
-        given.pop("executor", None), given.pop("scheduler", None), given.get("workers")
-    ) as pool:
-        return _rows(
-            problem, cases, replications, exact, seed, {**given, "executor": pool}, progress
-        )
-
-
-def _rows(
-    problem: Problem,
-    cases: Sequence[tuple[str, float]],
-    replications: int,
-    exact: float | None,
-    seed: int,
-    settings: Mapping[str, Any],
-    progress: Progress | None,
-) -> list[StudyRow]:
     # Planning every case first finds a bad one before hours go into the others.
     limited = {"max_cost": MAX_RUN_COST, **settings}
     costs = [plan(problem, eps, estimator=name, seed=seed, **limited).cost for name, eps in cases]

@@ -56,6 +56,11 @@ class Counting:
         return sum(sum(resolutions) * len(batch) for resolutions, batch in self.batches)
 
 
+def assert_close(result, value):
+    assert result.converged, result.warnings
+    assert np.all(np.abs(np.subtract(result.value, value)) < SIGMAS * np.array(result.rmse))
+
+
 def assert_means(samples, expected, slack=0.0):
     errors = samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
     gaps = np.abs(samples.mean(axis=0) - expected)

@@ -15,6 +15,7 @@ from mlrr_core._cli.plugins import plugins
 from mlrr_core._errors import MlrrError
 from mlrr_core._loading import load_problem
 from mlrr_core._plan import Plan
+from mlrr_core._pools import opened
 from mlrr_core._result import Interrupted, Result
 from mlrr_core._streams import resolve_seed
 from mlrr_core._study import run_study
@@ -104,10 +105,10 @@ def study(
     plots.check(plot)
     exact = None if exact is None else checks.number("exact", exact)
     cases = list(product(estimator or [DEFAULT_ESTIMATOR], epsilon))
-    with output.progress_bar() as progress:
-        rows = run_study(
-            loaded, cases, replications, exact, seed, options.given(settings), progress
-        )
+    pool = opened(settings.pop("executor"), settings.pop("scheduler"), settings["workers"])
+    with pool as executor, output.progress_bar() as progress:  # one pool for all the runs
+        given = options.given({**settings, "executor": executor})
+        rows = run_study(loaded, cases, replications, exact, seed, given, progress)
     report = {"seed": seed, "exact": exact, "rows": [attrs.asdict(row) for row in rows]}
     output.emit(report if as_json else tables.of_study(rows, seed))
     output.warn(loaded.warnings)

@@ -125,7 +125,9 @@ class QuasiAdaptive:
         levels = self.levels
         while True:
             view = self._look(self.max_rungs)
-            if view.cost > self.goal.max_cost and levels.cost() > _PILOT_LIMIT:
+            # A run that has had much of its limit goes on to it, and reports what it has.
+            is_early = _PILOT_LIMIT < levels.cost() < _PILOT_SHARE * self.goal.max_cost
+            if is_early and view.cost > self.goal.max_cost:
                 raise too_costly(view.cost, self.goal.epsilon, self.goal.max_cost)
             deeper = len(view.tails) > levels.rungs or (
                 view.goal > 1 and self.goal.budget is None and levels.rungs < self.max_rungs
@@ -210,16 +212,7 @@ class QuasiAdaptive:
             steps += [
                 np.eye(len(own), dtype=int)[j] for j in np.argsort(-own / counts / costs) if own[j]
             ]
-        return any(
-            self._grow(
-                {
-                    k: doubled(1, n + 1) << int(d) - 1
-                    for k, n, d in zip(keys, counts, step, strict=True)
-                    if d
-                }
-            )
-            for step in steps
-        )
+        return any(self._grow(_totals(keys, counts, step)) for step in steps)
 
     def _grow(self, totals: Mapping[Key, int]) -> bool:
         cost = self.levels.cost_to(totals)
@@ -253,3 +246,9 @@ class QuasiAdaptive:
             reliable=reliable,
             warnings=tuple(warnings),
         )
+
+
+def _totals(keys: Sequence[Key], counts: Floats, step: np.ndarray) -> dict[Key, int]:
+    """A level that an interruption left between two powers of 2 first goes to the next."""
+    levels = zip(keys, counts.tolist(), step.tolist(), strict=True)
+    return {key: doubled(1, count + 1) << (times - 1) for key, count, times in levels if times}

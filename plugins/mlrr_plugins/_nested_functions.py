@@ -1,19 +1,20 @@
 """Nested simulation from three plain functions, which may draw from any law."""
 
+import inspect
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import attrs
 import numpy as np
 
-from mlrr_core import MlrrError, Problem, checks
+from mlrr_core import MlrrError, Points, Problem, checks
 from mlrr_plugins._numpy_path import nested_values
 from mlrr_plugins._samplers import checked, numpy_chunk_size
 from mlrr_plugins._values import Floats
 
 
 def nested_problem(
-    outer_draw: Callable[[np.random.Generator, int], Any],
+    outer_draw: Callable[..., Any],
     inner_draw: Callable[[np.random.Generator, Any], Any],
     outer_function: Callable[[Floats], Any],
     *,
@@ -24,7 +25,8 @@ def nested_problem(
     """E[outer_function(E[inner | scenario])], where resolution n is n inner samples.
 
     Args:
-        outer_draw: `outer_draw(rng, size)` returns `size` scenarios, in any form.
+        outer_draw: `outer_draw(rng, size)` returns `size` scenarios, in any form. With the
+            keyword `points`, it can draw them from Sobol points.
         inner_draw: `inner_draw(rng, scenarios)` returns one inner sample for each: an array of
             shape (size,), or (size, k) for k conditional means at once.
         outer_function: Takes the means in that shape, and returns (size,) or (size, outputs).
@@ -45,14 +47,22 @@ def nested_problem(
 
 @attrs.frozen
 class _NestedFunctions:
-    outer_draw: Callable[[np.random.Generator, int], Any]
+    outer_draw: Callable[..., Any]
     inner_draw: Callable[[np.random.Generator, Any], Any]
     outer_function: Callable[[Floats], Any]
     antithetic: bool
     name: str = "nested_problem"
 
-    def __call__(self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int) -> Floats:
-        scenarios = self.outer_draw(rng, size)
+    def __call__(
+        self,
+        rng: np.random.Generator,
+        resolutions: tuple[int, ...],
+        size: int,
+        points: Points | None = None,
+    ) -> Floats:
+        if points and "points" not in inspect.signature(self.outer_draw).parameters:
+            raise MlrrError("outer_draw takes no point set; give it the keyword points=None.")
+        scenarios = self.outer_draw(rng, size, **({"points": points} if points else {}))
 
         def totals() -> Iterator[Floats]:
             total: Any = 0.0

@@ -6,8 +6,11 @@ Run `python tests/benchmarks/scaling.py` on an idle machine, with the `dask` ext
 import random
 import statistics
 import tracemalloc
+from functools import partial
+from unittest import mock
 
 import mlrr_core as mlrr
+from mlrr_core import _dispatch
 from mlrr_core._pools import opened
 
 ROUNDS = 5
@@ -50,15 +53,15 @@ def processes():
 
 
 def task_costs():
-    for name in ("threads", "processes", "dask"):
+    """With nothing to sample: the cost of a task of one chunk, and of each chunk in a bundle."""
+    for name in ("processes", "dask"):
         with opened(name, None, 2) as pool:
-            runs = [
-                mlrr.run(mlrr.Problem(Idle()), crude(1, TASKS), executor=pool)
-                for _ in range(ROUNDS)
-            ]
-        print(
-            f"{name}: {statistics.median(run.seconds for run in runs) / TASKS * 1e3:.2f} ms a task"
-        )
+            costs = []
+            for seconds, chunks in [(0, TASKS), (_dispatch._TASK_SECONDS, 20 * TASKS)]:
+                with mock.patch.object(_dispatch, "_TASK_SECONDS", seconds):
+                    run = partial(mlrr.run, mlrr.Problem(Idle()), crude(1, chunks), executor=pool)
+                    costs.append(statistics.median(run().seconds for _ in range(ROUNDS)) / chunks)
+        print(f"{name}: {costs[0] * 1e3:.2f} ms a task, and {costs[1] * 1e3:.2f} ms a chunk")
 
 
 def growth():

@@ -70,9 +70,9 @@ def test_only_moments_travel_and_few_tasks_are_in_flight():
 
             def result():
                 pool.waiting -= 1
-                found = function(*arguments)
-                assert isinstance(found, Batch)
-                return found
+                batches, seconds = function(*arguments)
+                assert {type(batch) for batch in batches} == {Batch}
+                return batches, seconds
 
             future.result = result
             self.waiting += 1

@@ -93,6 +93,7 @@ def test_options_may_be_in_any_case(command):
         ("[scheme]", "[Model]", "'model' is given twice"),
         ("[sampler]", "epsilon = 0.1\n[sampler]", "Unknown table 'epsilon'"),
         ("v1 = 5.3", "#" * 10_000_000, "limit of 10,000,000 bytes"),
+        ("v1 = 5.3", 'v1 = { "\\u001b[2J" = nan }', re.escape(r"v1.\x1b[2J is nan")),
         ('"euler"', '"[red]\\u001b[2J$x$"', re.escape(r"'[red]\x1b[2J$x$'")),
     ],
     ids=lambda value: value[:24],

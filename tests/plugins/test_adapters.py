@@ -10,12 +10,7 @@ import mlrr_core as mlrr
 from hard_problems import nested, part
 from mlrr_core.testing import check_problem
 from mlrr_plugins import level_function_problem, nested_problem
-from support import PAPER, REFERENCE, SIGMAS, assert_means, paper_tables
-
-
-def assert_close(result, value):
-    assert result.converged, result.warnings
-    assert np.all(np.abs(np.subtract(result.value, value)) < SIGMAS * np.array(result.rmse))
+from support import PAPER, REFERENCE, SIGMAS, assert_close, assert_means, paper_tables
 
 
 def rates(rng, size):
@@ -35,6 +30,16 @@ def test_nested_functions_with_laws_that_are_not_normal(antithetic):
     problem = nested_problem(rates, claims, excess, antithetic=antithetic)
     assert_close(mlrr.estimate(problem, 0.005, seed=0), 2 * math.exp(-1.5))
     check_problem(problem, samples=10_000).require()
+
+
+def test_an_outer_draw_can_take_sobol_points():
+    def quasi_rates(rng, size, points=None):
+        return -2 * np.log(points.uniforms(1)[:, 0]) if points else rates(rng, size)
+
+    problem = nested_problem(quasi_rates, claims, excess)
+    assert_close(mlrr.estimate(problem, 0.005, points="sobol", seed=0), 2 * math.exp(-1.5))
+    with pytest.raises(mlrr.MlrrError, match="outer_draw takes no point set"):
+        mlrr.estimate(nested_problem(rates, claims, excess), 0.1, points="sobol")
 
 
 def test_nested_functions_with_several_means_and_outputs():

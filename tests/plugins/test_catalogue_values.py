@@ -8,7 +8,7 @@ import pytest
 import exact_values as exact
 import mlrr_core as mlrr
 from hard_problems import hard_problems, nested, part, sde
-from support import REFERENCE, SIGMAS, assert_means
+from support import REFERENCE, assert_close, assert_means
 
 MARKET = {"s0": 100, "r": 0.04, "sigma": 0.3}
 BLACK_SCHOLES = part("black_scholes", **MARKET)
@@ -22,8 +22,7 @@ HARD = hard_problems()
 
 def assert_estimates(tables, value, epsilon, **options):
     result = mlrr.estimate(mlrr.load_problem(tables), epsilon, seed=0, **options)
-    assert result.converged, result.warnings
-    assert (np.abs(np.subtract(result.value, value)) < SIGMAS * np.array(result.rmse)).all()
+    assert_close(result, value)
     return result
 
 

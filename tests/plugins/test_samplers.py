@@ -32,6 +32,17 @@ class Brownian(Model):
         return [[1]]
 
 
+class Area(Payoff):
+    def start(self, x):
+        return [0]
+
+    def update(self, memory, step):
+        return [memory[0] + step.after[0] * step.h]
+
+    def value(self, x, memory):
+        return memory[0]
+
+
 class Final(Payoff):
     def __init__(self, function=lambda x: x[0]):
         self.function = function
@@ -64,16 +75,6 @@ def test_any_resolutions_share_one_brownian_path(backend, resolutions):
 
 @both_paths
 def test_interior_points_have_the_brownian_covariance(backend):
-    class Area(Payoff):
-        def start(self, x):
-            return [0]
-
-        def update(self, memory, step):
-            return [memory[0] + step.after[0] * step.h]
-
-        def value(self, x, memory):
-            return memory[0]
-
     samples = draw(sampler_of(backend, Brownian(), Area()), (2, 3, 5), 200_000)
     grids = [np.arange(1, n + 1) / n for n in (2, 3, 5)]
     exact = [np.minimum.outer(s, t).mean() for s in grids for t in grids]

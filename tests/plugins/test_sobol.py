@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy import special
 from scipy.stats import qmc
-from test_samplers import Brownian, Final, sampler_of
+from test_samplers import Area, Brownian, Final, sampler_of
 
 import mlrr_core as mlrr
 from hard_problems import nested, part, sde
-from mlrr_plugins import Payoff, _sobol, brownian_increments
+from mlrr_plugins import _sobol, brownian_increments
 from mlrr_plugins._compiled.quantile import normal_quantile
-from support import GAUSSIAN, PAPER, REFERENCE, SIGMAS, assert_means, paper_tables
+from support import GAUSSIAN, PAPER, REFERENCE, SIGMAS, assert_close, assert_means, paper_tables
 
 CALL, CALL_VALUE = mlrr.load_problem("paper-call"), PAPER["call"]["value"]
 
@@ -25,11 +25,6 @@ def points(size, seed=0):
     """Their means are at least as good as those of independent rows, which the tests assume."""
     scrambler = lambda: np.random.default_rng(seed)  # noqa: E731
     return mlrr.Points(_sobol.sobol, scrambler, range(size), 16, np.random.default_rng(seed + 1))
-
-
-def assert_close(result, value):
-    assert result.converged, result.warnings
-    assert np.all(np.abs(np.subtract(result.value, value)) < SIGMAS * np.array(result.rmse))
 
 
 def test_the_direction_numbers_are_scipys():
@@ -107,17 +102,6 @@ def test_bridge_increments_are_independent_with_equal_variances(steps):
     assert_means(
         (dw[:, :, None] * dw[:, None, :]).reshape(len(dw), -1), np.eye(dw.shape[1]).ravel()
     )
-
-
-class Area(Payoff):
-    def start(self, x):
-        return [0]
-
-    def update(self, memory, step):
-        return [memory[0] + step.after[0] * step.h]
-
-    def value(self, x, memory):
-        return memory[0]
 
 
 @pytest.mark.parametrize("backend", ["compiled", "numpy"])

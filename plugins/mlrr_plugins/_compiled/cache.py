@@ -8,6 +8,7 @@ import hashlib
 import json
 import logging
 import os
+import platform
 import sys
 import tempfile
 import threading
@@ -25,6 +26,8 @@ _lock = threading.Lock()
 _loaded: dict[str, dict[str, int]] = {}
 _engines: list[Any] = []  # each owns the memory that its code runs from
 _DIGEST_BYTES = hashlib.sha256().digest_size
+# Constants within reach of the code need no instruction for their address: a tenth less time.
+_COMPACT = sys.platform == "linux" and platform.machine() == "x86_64"
 
 
 class MachineCode(NamedTuple):
@@ -52,17 +55,18 @@ def load(source: str, what: str) -> dict[str, int]:
 
 
 def target_machine() -> Any:
-    """This processor, with the settings that Numba's own JIT uses."""
     cpu, features = processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    placement = {"x86": "static", "ppc": "pic"}.get(target.name[:3], "default")
+    placement = {"x86": "static", "ppc": "pic"}.get(target.name[:3], "default")  # as in Numba's JIT
+    reloc, model = ("pic", "small") if _COMPACT else (placement, "jitdefault")
     return target.create_target_machine(
-        cpu=cpu, features=features, opt=3, reloc=placement, codemodel="jitdefault", jit=True
+        cpu=cpu, features=features, opt=3, reloc=reloc, codemodel=model, jit=True
     )
 
 
 def _link(code: MachineCode) -> dict[str, int]:
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+    # llvmlite's own memory manager keeps the code and its constants in one block.
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine(), _COMPACT or None)
     # LLVM aborts on a missing symbol. Numba supplies those that the C library may lack.
     if sys.platform == "win32" or not all(map(llvm.address_of_symbol, code.needs)):
         from mlrr_plugins._compiled.compiler import install_helpers

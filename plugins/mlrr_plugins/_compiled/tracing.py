@@ -40,6 +40,10 @@ _ARITHMETIC = {
     "arctan2": "np.arctan2({0}, {1})",
     **{name: f"np.{name}({{0}})" for name in _LIBRARY_CALLS},
 }
+_AGAINST_A_NUMBER = {  # one instruction, since only the first operand can be NaN
+    "maximum": "{1} if {0} < {1} else {0}",
+    "minimum": "{1} if {0} > {1} else {0}",
+}
 _CONDITIONS = {
     "less": "{0} < {1}",
     "less_equal": "{0} <= {1}",
@@ -160,6 +164,8 @@ def _apply(tape: Tape, name: str, inputs: tuple[Any, ...]) -> Symbol:
             exponent = int(float(inputs[1]))
             product = " * ".join(["{0}"] * abs(exponent)) or "1.0"
             return tape.record(product if exponent >= 0 else f"1.0 / ({product})", inputs[0])
+    if name in _AGAINST_A_NUMBER and isinstance(inputs[1], Real) and inputs[1] == inputs[1]:
+        return tape.record(_AGAINST_A_NUMBER[name], *inputs)
     if name not in _ARITHMETIC:
         raise UntraceableError(f"np.{name} has no compiled form")
     return tape.record(_ARITHMETIC[name], *inputs)
