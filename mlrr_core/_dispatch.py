@@ -29,6 +29,7 @@ class Dispatcher:
 
     submit: Callable[[_Task], Any]
     workers: int
+    cancels: bool = True
     _cost_a_second: float = 0.0
 
     @classmethod
@@ -37,7 +38,9 @@ class Dispatcher:
             return cls(lambda task: pool.submit(_timed, work, task), workers)
         parcel = _packed(work)
         if not is_dask(pool):
-            return cls(partial(pool.submit, _carry_out, parcel), workers)
+            # loky prints a traceback if it is shut down with a cancelled task in its queue.
+            cancels = not type(pool).__module__.startswith("loky")
+            return cls(partial(pool.submit, _carry_out, parcel), workers, cancels)
         with _pool_faults():  # as a task, it goes to each worker once and outlives any of them
             shared = pool.submit(_same, parcel, pure=False)
         return cls(partial(pool.submit, _carry_out, shared, pure=False), workers)
@@ -62,7 +65,7 @@ class Dispatcher:
                 yield from drain(keep=in_flight)
             yield from drain(keep=0)
         finally:
-            for *_, future in queue:
+            for *_, future in queue if self.cancels else ():
                 future.cancel()
 
     def _tasks(

@@ -72,15 +72,20 @@ def _processes(workers: int) -> Iterator[Any]:
         pool.shutdown(kill_workers=not finished)
 
 
+def _ignore_ctrl_c() -> None:
+    """A terminal sends it to the workers too, but the parent is to decide what becomes of them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
 def _follow(parent: int) -> None:
-    """A worker leaves Ctrl-C to its parent, and does not outlive one that was killed."""
+    """A worker must not outlive a parent that was killed."""
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
         os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _ignore_ctrl_c()
     if os.getppid() == parent:  # some launchers put a process in between
         threading.Thread(target=watch, daemon=True).start()
 
@@ -114,4 +119,5 @@ def _dask(scheduler: str | None, workers: int) -> Iterator[Any]:
         silence_logs=logging.CRITICAL,
     )
     with cluster, Client(cluster, set_as_default=False) as client:
+        client.run(_ignore_ctrl_c)
         yield client

@@ -6,6 +6,7 @@ import attrs
 
 from mlrr_core import MlrrError, Problem, checks
 from mlrr_plugins._grid import mirror_lengths
+from mlrr_plugins._models.black_scholes import Merton
 from mlrr_plugins._noise import Noise
 from mlrr_plugins._parts import Model, Payoff, Scheme
 from mlrr_plugins._payoffs.barrier import KnockedOut
@@ -105,13 +106,15 @@ def sde(
     sampler, warnings = sampler_for(
         "sde", SdeProgram(model, scheme, payoff, initial, noise, walk), backend
     )
+    # A jump waits for the end of its step, which is harmless only if the two commute.
+    jumps_are_exact = not jump_rate or isinstance(model, Merton)
     sure = isinstance(payoff, KnockedOut)
     return Problem(
         sampler,
         *(antithetic_rates(rates, payoff.smoothness) if mirrored else rates),
         h_max=maturity,
         complexity=mirrored_cost if mirrored else "sum",
-        exact=sure or (scheme.exact and payoff.exact),
+        exact=sure or (scheme.exact and payoff.exact and jumps_are_exact),
         coarsest=advice.least_steps(model, scheme, maturity),
         variance=0 if sure else None,
         warnings=(*warnings, *advice.warnings(model, scheme), *[KnockedOut.WARNING] * sure),

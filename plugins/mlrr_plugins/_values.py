@@ -50,6 +50,8 @@ def tainted(value: Value, sources: Vector) -> Value:
 
     A comparison with NaN is false, so a payoff could turn a broken path into a quiet 0.
     """
+    if isinstance(value, list | tuple) and not value:
+        raise MlrrError("The payoff returned an empty list; return a value, or a list of some.")
     taint = reduce(add, (source * 0.0 for source in sources))
     return [v + taint for v in value] if isinstance(value, list | tuple) else value + taint
 

@@ -139,7 +139,9 @@ def started(path, *more):
     ]
     before = path.stat().st_mtime_ns if path.exists() else None
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    process = subprocess.Popen([sys.executable, "-c", QUICK_SAVES, *line, *more], **pipes)
+    process = subprocess.Popen(
+        [sys.executable, "-c", QUICK_SAVES, *line, *more], start_new_session=True, **pipes
+    )
     while process.poll() is None and (
         not path.exists() or path.stat().st_mtime_ns == before or '"run"' not in path.read_text()
     ):
@@ -147,7 +149,7 @@ def started(path, *more):
     return process
 
 
-def test_sigkill_and_ctrl_c_at_random_moments_change_no_bit(path):
+def test_sigkill_at_random_moments_change_no_bit(path):
     moments, expected = random.Random(0), mlrr.estimate(CALL, 0.003, seed=5)
     for executor in ("threads", "processes", "threads"):
         with started(path, "--workers", "1", "--executor", executor) as process:
@@ -155,14 +157,18 @@ def test_sigkill_and_ctrl_c_at_random_moments_change_no_bit(path):
             process.kill()
             process.communicate()  # returns only when the workers have gone too
             assert process.returncode == -signal.SIGKILL
-    with started(path, "--workers", "1") as process:
-        process.send_signal(signal.SIGINT)
+    assert mlrr.estimate(CALL, 0.003, checkpoint=path) == expected
+
+
+@pytest.mark.parametrize("executor", ["threads", "processes", "dask"])
+def test_ctrl_c_prints_the_estimate_so_far_and_no_traceback(executor, path):
+    with started(path, "--workers", "1", "--executor", executor) as process:
+        os.killpg(process.pid, signal.SIGINT)  # as a terminal does: to the workers too
         out, err = process.communicate()
-    assert (process.returncode, "Traceback" in err) == (130, False)
+    assert (process.returncode, "Traceback" in err) == (130, False), err
     so_far = json.loads(out)
     assert abs(so_far["value"] - CALL_VALUE) < SIGMAS * so_far["rmse"]
     assert not so_far["converged"]
-    assert mlrr.estimate(CALL, 0.003, checkpoint=path) == expected
 
 
 def test_a_full_disk_keeps_the_last_good_checkpoint_and_the_run(path, monkeypatch, caplog):

@@ -154,3 +154,18 @@ def test_a_path_dependent_payoff_that_declares_nothing_is_not_taken_as_exact():
     assert (problem.exact, problem.alpha, problem.beta) == (False, None, None)
     result = mlrr.estimate(problem, 0.001, seed=0)
     assert abs(result.value - -math.expm1(-0.3) / 0.3) < 4 * result.rmse
+
+
+def test_jumps_that_do_not_commute_with_an_exact_step_are_not_taken_as_exact():
+    class ShotNoise(Tabulated):
+        jump_rate = 2
+
+        def transition(self, t, h, x, dw):
+            return [x[0] * np.exp(-h)]
+
+        def jump(self, x, count, marks):
+            return [x[0] + count]
+
+    problem = mlrr.load_problem(sde(1, ShotNoise(), part("formula", value="x")))
+    result = mlrr.estimate(problem, 0.005, seed=0)
+    assert abs(result.value - (2 - math.exp(-1))) < 4 * result.rmse
