@@ -60,7 +60,9 @@ def next_counts(store: Store, view: Survey, max_rungs: int, ceiling: float) -> l
     if max_rungs == 1:  # there is no bias to explore, and only one variance to measure
         have = spent / store.unit_cost((1,))
         enough = min(_SHARE * min(choice.cost, ceiling) / spent * have, _FOR_ONE_VARIANCE)
-        return [int(enough - have)] if enough > _WORTHWHILE * have else []
+        if enough > _WORTHWHILE * have:
+            return [int(enough - have)]
+        return search_for_events(store) if view.covariance.any() else []  # for a heavy tail
     wanted = rungs_to(choice.option.resolutions[-1], store.base)
     costs = [store.unit_cost(store.ladder(rung + 1)) for rung in range(max(wanted, rungs + 1))]
     share = _SHARE * min(choice.cost, ceiling)
