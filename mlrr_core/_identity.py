@@ -25,7 +25,10 @@ def identity_of(problem: Problem) -> dict[str, Any]:
         return description
     step = problem.root or 2
     job = Job((problem.coarsest, step * problem.coarsest), _PROBE_ROWS, Purpose.PROBE)
-    return {**description, "probe": _probe(problem, job)}
+    try:
+        return {**description, "probe": _probe(problem, job)}
+    except MlrrError:  # it may serve only the resolutions of its plan; the run will tell
+        return description
 
 
 def require_same(saved: Saved, now: Saved) -> None:
@@ -62,8 +65,8 @@ def _probe(problem: Problem, job: Job) -> list[float]:
 
 
 def _problem_difference(saved: dict[str, Any], now: dict[str, Any]) -> str | None:
-    if "probe" in saved and "probe" in now:
-        old, new = np.array(saved.pop("probe")), np.array(now.pop("probe"))
+    old, new = (np.array(table.pop("probe", ())) for table in (saved, now))
+    if old.size and new.size:
         if old.shape != new.shape or np.abs(old - new).max() > _ROUNDING * np.abs(old).max():
             return "the sampler gives other samples from the same random numbers"
         if old.any():  # the samples vouch for it, even under a new name

@@ -225,6 +225,19 @@ def test_a_python_sampler_is_known_by_its_samples(path):
         mlrr.estimate(shifted(1e-3), 0.1, checkpoint=path)
 
 
+def test_a_sampler_that_serves_only_its_plan_is_known_by_its_name(path):
+    def sample(rng, resolutions, size):
+        return rng.random((size, 1))
+
+    def run(sampler):
+        plan = mlrr.Plan(mlrr.Design([[1]], [5]), [100])
+        return mlrr.run(mlrr.Problem(sampler), plan, checkpoint=path)
+
+    assert run(sample) == run(sample)
+    with pytest.raises(mlrr.MlrrError, match="python was 'sample' and is now 'gaussian'"):
+        run(gaussian)
+
+
 @pytest.mark.parametrize("name", ["missing/run.json", "."])
 def test_a_bad_path_is_refused_before_any_sampling(name, tmp_path):
     with pytest.raises(mlrr.MlrrError, match="The checkpoint"):

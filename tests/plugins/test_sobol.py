@@ -130,6 +130,22 @@ def test_level_means(name, backend):
     assert_means(np.diff(samples), np.diff(list(means.values())), 1e-4)
 
 
+def test_ever_deeper_levels_need_no_more_coordinates():
+    """So the work of a step stays flat, which `benchmarks/scaling.py` times."""
+    asked = []
+
+    def counting(rng, dimension, *others):
+        asked.append(dimension)
+        return _sobol.sobol(rng, dimension, *others)
+
+    for steps in (2**7, 2**11, 3**10):
+        source = mlrr.Points(
+            counting, np.random.default_rng, range(16), 16, np.random.default_rng()
+        )
+        CALL.sample(np.random.default_rng(0), (steps,), 16, source)
+    assert asked == [128] * 3
+
+
 @pytest.mark.parametrize("name", REFERENCE)
 def test_a_reference_problem(name):
     tables, value, epsilon = REFERENCE[name]
