@@ -10,7 +10,7 @@ from mlrr_core._errors import MlrrError, show
 MAX_NESTING = 20
 
 _WHOLE = re.compile(r"[+-]?\d{1,300}", re.ASCII)
-_DECIMAL = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.ASCII | re.I)
+_DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.ASCII | re.I)
 _COMMA = re.compile(r"\d,\d")
 _MINUS = "\N{MINUS SIGN}"
 

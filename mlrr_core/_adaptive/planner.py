@@ -169,10 +169,8 @@ class Adaptive:
         top = rungs + max(exploration.FIRST_RUNGS, self.menu.least_rungs)
         if not rungs or top > self.max_rungs:
             return False
-        if (
-            _ROOM_TO_CLIMB * (store.cost() + MIN_SAMPLES * store.unit_cost(store.ladder(top)))
-            > self.goal.limit
-        ):
+        restart = store.cost() + MIN_SAMPLES * store.unit_cost(store.ladder(top))
+        if _ROOM_TO_CLIMB * restart > self.goal.limit:
             return False
         self._views.clear()
         store.skip(rungs)

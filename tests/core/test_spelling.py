@@ -41,9 +41,9 @@ def test_symbols_in_formulas_keep_their_case():
     model = {
         "Name": "Formula",
         "STATE": {"X": "1", "x": "\N{MINUS SIGN}2"},
-        "Drift": {"X": "K", "x": "k"},
+        "Drift": {"X": "K", "x": "inf"},
         "Diffusion": {"X": ["0"], "x": "0"},
-        "Parameters": {"K": "10", "k": 100},
+        "Parameters": {"K": "10", "inf": 100},
     }
     payoff = {"name": "formula", "Value": "X - x"}
     problem = mlrr.load_problem(
@@ -84,7 +84,7 @@ def test_options_may_be_in_any_case(command):
     [
         ("sigma = 0.15", "sigma = 0,15", r"line \d+.*'sigma = 0,15'.*with a point"),
         ("sigma = 0.15", 'sigma = "0,15"', r"\[model\]: sigma is '0,15'.*with a point"),
-        ("sigma = 0.15", 'sigma = "NaN"', "sigma is nan"),
+        ("sigma = 0.15", 'sigma = "NaN"', "sigma is 'NaN'; give a number"),
         ("sigma = 0.15", 'sigma = "15%"', "sigma is '15%'; give a number"),
         ("sigma = 0.15", "sigma = 0.15\nSigma = 0.2", "'sigma' is given twice"),
         ("sigma = 0.15", "sigma = " + "[" * 30 + "]" * 30, "limit is 20 levels"),
