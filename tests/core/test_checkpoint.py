@@ -118,10 +118,20 @@ def test_a_larger_plan_goes_on_along_the_same_sobol_sequence(path):
     )
 
 
-QUICK_SAVES = (
-    "from mlrr_core import _checkpoint; _checkpoint._SECONDS = 0.01;"
-    "from mlrr_core._cli.main import main; main()"
-)
+# It saves and dawdles after every chunk, so that a signal finds it in mid-run on any machine.
+QUICK_SAVES = """
+import time
+from mlrr_core._checkpoint import _Saver
+from mlrr_core._cli.main import main
+
+def changed(saver, note=_Saver.changed):
+    note(saver)
+    saver.save()
+    time.sleep(0.01)
+
+_Saver.changed = changed
+main()
+"""
 
 
 def started(path, *more):
