@@ -97,14 +97,19 @@ class Evidence:
         ]
 
 
+def ladder_of(problem: Problem, levels: int, root: int | None) -> tuple[int, ...]:
+    """Powers of the root, from the first that is no coarser than the problem allows."""
+    root = root_for(problem, root) or 2
+    unit = root ** (rungs_to(problem.coarsest, root) - 1)
+    return tuple(unit * n for n in geometric_refiners(levels, root))
+
+
 def gather(
     executor: Executor, levels: int, samples: int, root: int | None, max_cost: float
 ) -> list[Evidence]:
     """The evidence on each output."""
     problem = executor.problem
-    root = root_for(problem, root) or 2
-    unit = root ** (rungs_to(problem.coarsest, root) - 1)
-    ladder = tuple(unit * n for n in geometric_refiners(levels, root))
+    ladder = ladder_of(problem, levels, root)
     pairs = [ladder[max(level - 1, 0) : level + 1] for level in range(levels)]
     costs = [unit_cost(problem.complexity, pair) for pair in pairs]
     if samples * sum(costs) > max_cost:

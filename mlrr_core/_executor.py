@@ -15,7 +15,7 @@ from mlrr_core._journal import Journal
 from mlrr_core._moments import Batch
 from mlrr_core._points import PointSet
 from mlrr_core._pools import resolve_workers
-from mlrr_core._problem import Problem
+from mlrr_core._problem import Problem, is_serial
 from mlrr_core._streams import resolve_seed
 from mlrr_core._threads import on_threads
 
@@ -50,8 +50,7 @@ class Executor:
         if self.pool is not None:
             results = self._dispatcher.results(chunks, costs, due - done)
         else:
-            serial = getattr(self.problem.sample, "serial", False)
-            results = on_threads(self._work, chunks, 1 if serial else self.workers)
+            results = on_threads(self._work, chunks, 1 if is_serial(self.problem) else self.workers)
         with closing(results):
             for chunk, batch in results:
                 journal.add(chunk.job, batch)

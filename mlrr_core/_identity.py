@@ -9,7 +9,7 @@ import numpy as np
 from mlrr_core._checkpoint import Saved
 from mlrr_core._chunks import Chunk, Job, sample_chunk
 from mlrr_core._errors import MlrrError, show
-from mlrr_core._problem import Problem, description_of
+from mlrr_core._problem import Problem, description_of, is_serial
 from mlrr_core._spelling import plain_name
 from mlrr_core._streams import Purpose
 
@@ -21,7 +21,7 @@ _REMEDY = "It is left as it was; name another file to start afresh."
 def identity_of(problem: Problem) -> dict[str, Any]:
     """A file's tables say what it is. Python code has to be known by what it returns."""
     description = description_of(problem)
-    if "python" not in description or getattr(problem.sample, "serial", False):
+    if "python" not in description or is_serial(problem):
         return description
     step = problem.root or 2
     job = Job((problem.coarsest, step * problem.coarsest), _PROBE_ROWS, Purpose.PROBE)

@@ -100,6 +100,11 @@ def description_of(problem: Problem) -> dict[str, Any]:
     return {"python": name_of(problem.sample), **rates, "complexity": rule}
 
 
+def is_serial(problem: Problem) -> bool:
+    """Whether its sampler draws its own random numbers, and so must stay on the calling thread."""
+    return bool(getattr(problem.sample, "serial", False))
+
+
 def is_sure(problem: Problem) -> bool:
     """Whether the value is declared to be certain, so that a lack of variance is no surprise."""
     return problem.exact and problem.variance == 0

@@ -11,7 +11,7 @@ from mlrr_core import _checkpoint, _identity, _pools, checks
 from mlrr_core._errors import MlrrError, located, show
 from mlrr_core._executor import Executor, Progress
 from mlrr_core._points import RANDOM, require_opt_in
-from mlrr_core._problem import Problem
+from mlrr_core._problem import Problem, is_serial
 from mlrr_core._registry import installed
 from mlrr_core._streams import resolve_seed
 
@@ -59,9 +59,7 @@ class Session:
         if self.points != RANDOM:
             require_opt_in(self.sampled.sample, self.points)
             point_set = installed().get("point", self.points)
-        if getattr(self.sampled.sample, "serial", False) and (
-            self.scheduler or self.executor not in (None, "threads")
-        ):
+        if is_serial(self.sampled) and (self.scheduler or self.executor not in (None, "threads")):
             raise MlrrError("The sampler must run on the calling thread; leave the executor out.")
         path = None if checkpoint is None else _checkpoint.as_path(checkpoint)
         saved = None if path is None else _checkpoint.read(path)

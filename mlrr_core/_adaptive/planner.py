@@ -28,13 +28,14 @@ from mlrr_core._result import Result, interrupted
 from mlrr_core._streams import Purpose
 from mlrr_core._summary import summarise
 
+PILOT_LIMIT = 1e7  # spent before a predicted cost is believed enough to refuse it
+
 _MAX_ROUNDS = 60
 _FIRST_STAGE = 0.15  # of the samples, after which the design may still change cheaply
 _STAGE_GROWTH = 2.5
 _LAST_STAGE = 0.7
 _AIM = 0.99  # of the variance allowed: aiming just under it mostly spares a further round
 _PLAN_AIM = 0.85  # a plan gets no further round
-_PILOT_LIMIT = 1e7  # spent before a predicted cost is believed enough to refuse it
 _ROOM_TO_CLIMB = 4
 _TOLERANCES = (1e-100, 1e100)  # squares stay in range
 
@@ -196,7 +197,7 @@ class Adaptive:
             self._views.append(view)
             counts = exploration.next_counts(store, view, self.max_rungs, goal.budget or math.inf)
             dear = view.choice.cost > goal.max_cost and not store.cost(Purpose.RUN)
-            if (dear and store.cost() > _PILOT_LIMIT) or not self._draw_pilot(counts):
+            if (dear and store.cost() > PILOT_LIMIT) or not self._draw_pilot(counts):
                 if dear:
                     raise too_costly(view.choice.cost, goal.epsilon, goal.max_cost)
                 return view

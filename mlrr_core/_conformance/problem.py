@@ -12,15 +12,14 @@ import attrs
 import numpy as np
 
 from mlrr_core import checks
-from mlrr_core._adaptive.options import rungs_to
 from mlrr_core._chunks import Chunk, Job, sample_chunk
 from mlrr_core._conformance.report import Conformance, NotApplicableError, attempt
 from mlrr_core._errors import MlrrError, describe
-from mlrr_core._evidence import Evidence, gather
+from mlrr_core._evidence import Evidence, gather, ladder_of
 from mlrr_core._executor import Executor
 from mlrr_core._loading import load_problem
 from mlrr_core._moments import Batch
-from mlrr_core._problem import Problem, Sampler
+from mlrr_core._problem import Problem, Sampler, is_serial
 from mlrr_core._streams import Purpose, resolve_seed
 
 LEVELS = 7
@@ -174,9 +173,7 @@ class _Probe:
 
     @cached_property
     def _ladder(self) -> tuple[int, ...]:
-        root = self.problem.root or 2
-        first = rungs_to(self.problem.coarsest, root) - 1
-        return tuple(root**k for k in range(first, first + 3))
+        return ladder_of(self.problem, 3, None)
 
     @cached_property
     def _executor(self) -> Executor:
@@ -187,7 +184,7 @@ class _Probe:
         return gather(self._executor, self.trial.levels, self.trial.samples, None, math.inf)
 
     def _require_seeded(self) -> None:
-        if getattr(self.problem.sample, "serial", False):
+        if is_serial(self.problem):
             raise NotApplicableError("The sampler is serial, and draws its own random numbers.")
 
     def _draw(

@@ -8,7 +8,7 @@ import numpy as np
 
 from mlrr_core._adaptive import doubts
 from mlrr_core._adaptive.options import Menu
-from mlrr_core._adaptive.planner import Adaptive
+from mlrr_core._adaptive.planner import PILOT_LIMIT, Adaptive
 from mlrr_core._arrays import Floats
 from mlrr_core._candidates import OPTIMAL, Request
 from mlrr_core._design import Column, Design, columns_of
@@ -29,7 +29,6 @@ _FIRST_SAMPLES = 16 * REPLICATES
 _NEW_RUNG_SHARE = 0.1  # of the cost so far: noise makes deep designs look necessary
 _PILOT_SHARE = 0.2  # of the predicted cost
 _PLAN_AIM = 0.6  # a plan gets no further look, and its variance is known from few replicates
-_PILOT_LIMIT = 1e7  # spent before a predicted cost is believed enough to refuse it
 
 
 @attrs.frozen(eq=False)
@@ -126,7 +125,7 @@ class QuasiAdaptive:
         while True:
             view = self._look(self.max_rungs)
             # A run that has had much of its limit goes on to it, and reports what it has.
-            is_early = _PILOT_LIMIT < levels.cost() < _PILOT_SHARE * self.goal.max_cost
+            is_early = PILOT_LIMIT < levels.cost() < _PILOT_SHARE * self.goal.max_cost
             if is_early and view.cost > self.goal.max_cost:
                 raise too_costly(view.cost, self.goal.epsilon, self.goal.max_cost)
             deeper = len(view.tails) > levels.rungs or (
