@@ -44,6 +44,20 @@ def _as_only_root(value: int | None) -> int | None:
     return None if value is None else as_root(value)
 
 
+def _as_revision(value: int) -> int:
+    return checks.integer("revision", value, at_least=0)
+
+
+def _check_earlier(problem: "Problem", _: object, earlier: object) -> None:
+    if earlier is not None and not (
+        isinstance(earlier, Problem) and earlier.revision < problem.revision
+    ):
+        raise MlrrError(
+            f"earlier is {show(earlier)}; give a Problem whose revision is below "
+            f"{problem.revision}, or leave it out."
+        )
+
+
 def _as_warnings(warnings: Iterable[str]) -> tuple[str, ...]:
     return (warnings,) if isinstance(warnings, str) else tuple(warnings)
 
@@ -67,8 +81,13 @@ class Problem:
     Its pilot measures `variance`, that is var(Y_0), and `v1` where they are None.
 
     `exact` declares that no resolution has any bias, and with `variance=0` that the value is sure.
-    The adaptive planner and `diagnose` use no resolution below `coarsest`. `root` is for a sampler
+    No planner uses a resolution below `coarsest`, and nor does `diagnose`. `rarest` is the
+    probability of a rare event that the samples must meet, such as a jump. `root` is for a sampler
     that can refine by that factor alone. `warnings` are repeated in every result.
+
+    Raise `revision` when the mean of some resolution changes, so that saved samples are not merged
+    with new ones. `earlier` is the problem as it was drawn before, if that way was sound: an older
+    plan or checkpoint then goes on with it.
     """
 
     sample: Sampler = attrs.field(converter=_as_sampler)
@@ -85,6 +104,11 @@ class Problem:
     coarsest: int = attrs.field(default=1, converter=_as_coarsest, kw_only=True)
     root: int | None = attrs.field(default=None, converter=_as_only_root, kw_only=True)
     warnings: tuple[str, ...] = attrs.field(default=(), converter=_as_warnings, kw_only=True)
+    rarest: float = checks.number_field(above=0, at_most=1, default=1.0, kw_only=True)
+    revision: int = attrs.field(default=0, converter=_as_revision, kw_only=True)
+    earlier: "Problem | None" = attrs.field(
+        default=None, validator=_check_earlier, kw_only=True, eq=False, repr=False
+    )
     # The sampler that `load_problem` made, and the tables that it made it from.
     _origin: tuple[Sampler, Mapping[str, Any]] | None = attrs.field(
         default=None, kw_only=True, eq=False, repr=False, alias="_origin"
