@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
@@ -27,6 +28,49 @@ class _Commands(click.Group):
                 "click command."
             )
         return command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command and not ctx.resilient_parsing:
+            _refuse_repeats(command, name, rest, ctx)
+        return name, command, rest
+
+
+def _refuse_repeats(
+    command: click.Command, name: str | None, args: list[str], parent: click.Context
+) -> list[str]:
+    """Click would keep the last of an option's values, and drop the others in silence.
+
+    Its parser alone converts no value and calls nothing back, so this trial has no effects. Other
+    faults are left to the real parse. Returns the arguments that are left for a chained command.
+    """
+    settings = {**command.context_settings, "resilient_parsing": True}
+    if getattr(parent.command, "chain", False):
+        settings["allow_interspersed_args"] = False
+    context = command.context_class(command, parent, name, **settings)
+    _, rest, given = command.make_parser(context).parse_args(list(args))
+    for option, times in Counter(given).items():
+        if times > 1 and _holds_one_value(option):
+            raise click.UsageError(
+                f"Option {option.get_error_hint(context)} is given more than once, but takes one "
+                "value; keep one.",
+                context,
+            )
+    while isinstance(command, click.Group) and rest:
+        if (inner := command.get_command(context, rest[0])) is None:
+            break
+        rest = _refuse_repeats(inner, rest[0], rest[1:], context)
+        if not command.chain:
+            break
+    return rest
+
+
+def _holds_one_value(option: click.Parameter) -> bool:
+    return isinstance(option, click.Option) and not (
+        option.multiple or option.count or option.is_flag
+    )
 
 
 class _Notices(logging.Handler):

@@ -34,20 +34,12 @@ def together(*decorators: Decorator) -> Decorator:
     return apply
 
 
-def _single(context: click.Context, option: click.Parameter, values: tuple[Any, ...]) -> Any:
-    """`study` takes these options many times, so a repeat elsewhere is a likely slip."""
-    if len(values) > 1:
-        raise click.BadParameter("it is given more than once; keep one, or use `mlrr study`.")
-    return values[0] if values else None
-
-
 def epsilon(*, multiple: bool = False) -> Decorator:
     return click.option(
         "--epsilon",
         type=number,
         required=multiple,
-        multiple=True,
-        callback=None if multiple else _single,
+        multiple=multiple,
         help="Root mean squared error to reach, such as 0.004 or 2^-8.",
     )
 
@@ -56,8 +48,7 @@ def estimator(*, multiple: bool = False) -> Decorator:
     return click.option(
         "--estimator",
         metavar="NAME",
-        multiple=True,
-        callback=None if multiple else _single,
+        multiple=multiple,
         help="ml2r (the default), mlmc, multistep, crude, unbiased, or a plugin's.",
     )
 

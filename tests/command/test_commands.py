@@ -69,7 +69,6 @@ def test_a_missed_accuracy_prints_the_report_and_exits_with_1(command, tmp_path)
         ("run paper-call --epsilon 0,1", "like 0.004"),
         ("run paper-call --epsilon -1", "above 0"),
         ("run paper-call --epsilon 1e-30", "--max-cost"),
-        ("run paper-call --epsilon 1 --epsilon 2", "more than once"),
         ("run paper-call --epsilon 1 --workers 0", "workers is 0"),
         ("study paper-call --epsilon 1 --replications 1", "replications is 1"),
         ("study paper-call --epsilon 1 --exact nan", "exact is nan"),
@@ -82,6 +81,78 @@ def test_bad_input(command, line, message):
     assert (done.status, done.out) == (2, "")
     assert message in done.err
     assert done.err.count("Error:") == 1
+
+
+@pytest.mark.parametrize(
+    ("line", "option"),
+    [
+        ("study paper-call --epsilon 1 --design anchored --design telescopic", "--design"),
+        ("run paper-call --epsilon 1 --epsilon 2", "--epsilon"),
+        ("plan paper-call --epsilon 1 --estimator mlmc --estimator=ml2r", "--estimator"),
+        ("run --seed 1 paper-call --epsilon 1 --seed 1", "--seed"),
+        ("plugins --json check absent --levels 3 --levels 4", "--levels"),
+    ],
+)
+def test_an_option_with_one_value_is_refused_when_given_twice(command, line, option):
+    done = command(line)
+    assert (done.status, done.out) == (2, "")
+    assert f"'{option}' is given more than once" in done.err
+
+
+def test_a_flag_may_be_given_twice(command):
+    done = command("plan paper-call --epsilon 1 --planner paper --json --json")
+    assert (done.status, json.loads(done.out)["root"] > 1) == (0, True)
+
+
+GREETER = """
+    import click
+    from mlrr_core import hookimpl
+
+    @click.group(chain=True)
+    @click.option("--language")
+    def greet(language):
+        pass
+
+    @greet.command()
+    @click.option("-n", "--name", callback=lambda context, option, name: print("read") or name)
+    @click.option("--also", multiple=True)
+    @click.option("-v", count=True)
+    def hello(name, also, v):
+        print(name, *also, v)
+
+    @hookimpl
+    def mlrr_commands():
+        return {"greet": greet}
+"""
+
+
+@pytest.mark.parametrize(
+    ("line", "option"),
+    [
+        ("greet --language a --language b hello", "--language"),
+        ("greet hello -n a --name b", "--name"),
+        ("greet hello -n a hello -n b -nc", "--name"),
+    ],
+)
+def test_a_plugins_options_are_refused_when_given_twice(command, install, line, option):
+    install("greeter", GREETER)
+    done = command(line)
+    assert (done.status, done.out) == (2, "")
+    assert f"'{option}' is given more than once" in done.err
+
+
+@pytest.mark.parametrize(
+    ("line", "printed"),
+    [
+        ("greet hello -n a --also b --also c -vv", "read\na b c 2\n"),
+        ("greet hello --also --name --name a", "read\na --name 0\n"),
+        ("greet hello -n a hello -n b", "read\nread\na 0\nb 0\n"),
+    ],
+)
+def test_what_only_looks_like_a_repeat_is_used_in_full(command, install, line, printed):
+    install("greeter", GREETER)
+    done = command(line)
+    assert (done.status, done.out) == (0, printed)
 
 
 def test_plugins_lists_the_built_ins(command):
