@@ -3,9 +3,10 @@
 import math
 
 import numpy as np
-from scipy import integrate, linalg, stats
+from numpy.polynomial import chebyshev
+from scipy import integrate, linalg, special, stats
 
-cdf = stats.norm.cdf
+cdf = special.ndtr
 
 
 def black(forward, strike, deviation, side=1):
@@ -68,11 +69,11 @@ def merton(s0, r, sigma, intensity, jump_mean, jump_sd, maturity, strike):
     growth, mean = jump_mean + jump_sd**2 / 2, intensity * maturity
     forward = s0 * math.exp(r * maturity - mean * math.expm1(growth))
     return math.exp(-r * maturity) * sum(
-        stats.poisson.pmf(n, mean)
+        chance
         * black(
             forward * math.exp(n * growth), strike, (sigma**2 * maturity + n * jump_sd**2) ** 0.5
         )
-        for n in range(400)
+        for n, chance in enumerate(stats.poisson.pmf(range(400), mean))
     )
 
 
@@ -110,3 +111,101 @@ def put_on_call(s0, r, sigma, strike_1, strike_2, maturity_1, maturity_2, sides=
         return max(sides[0] * (price - strike_1), 0) * stats.norm.pdf(z)
 
     return math.exp(-r * maturity_1) * integrate.quad(integrand, -9, 9, limit=200)[0]
+
+
+def barrier_option(s0, r, sigma, maturity, strike, barrier, side=1, knocks_in=False):
+    """By the method of images, in closed form, since quadrature loses a barrier at the spot."""
+    deviation, growth = sigma * maturity**0.5, math.exp(r * maturity)
+    alive = (0, barrier) if barrier > s0 else (barrier, math.inf)
+    pays = (strike, math.inf) if side > 0 else (0, strike)
+    low, high = max(alive[0], pays[0]), min(alive[1], pays[1])
+
+    def between(spot):
+        with np.errstate(divide="ignore"):
+            d = (math.log(spot * growth) - np.log([low, max(low, high)])) / deviation
+        asset, cash = (
+            _mass(d[1] + shift, d[0] + shift) for shift in (deviation / 2, -deviation / 2)
+        )
+        return side * (spot * asset - strike * cash / growth)
+
+    out = between(s0) - (barrier / s0) ** (2 * r / sigma**2 - 1) * between(barrier**2 / s0)
+    return vanilla(s0, r, sigma, maturity, strike, side) - out if knocks_in else out
+
+
+def _mass(low, high):
+    """Of the normal law, from the nearer tail so that nothing cancels."""
+    return cdf(-low) - cdf(-high) if low > 0 else cdf(high) - cdf(low)
+
+
+def fixed_lookback(s0, r, sigma, maturity, strike, side=1):
+    """(max S - K)+ for side 1 and (K - min S)+ for side -1, from the law of the extreme."""
+    mean, sd = side * (r - sigma**2 / 2) * maturity, sigma * maturity**0.5
+
+    def integrand(y):
+        reflected = math.exp(2 * mean * y / sd**2 + special.log_ndtr((-y - mean) / sd))
+        return math.exp(side * y) * (cdf((mean - y) / sd) + reflected)
+
+    start = max(side * math.log(strike / s0), 0)
+    area = integrate.quad(integrand, start, start + 14 * sd + abs(mean), epsabs=0)[0]
+    return math.exp(-r * maturity) * (s0 * area + max(side * (s0 - strike), 0))
+
+
+def geometric_basket(s0, r, sigma, correlation, maturity, strike, side=1):
+    """With equal weights, and one correlation for all pairs."""
+    squares = np.mean(np.square(sigma))
+    rate = correlation * np.mean(sigma) ** 2 + (1 - correlation) * squares / len(s0)
+    forward = math.exp(np.mean(np.log(s0)) + (r - squares / 2 + rate / 2) * maturity)
+    return math.exp(-r * maturity) * black(forward, strike, (rate * maturity) ** 0.5, side)
+
+
+def exchange(s0, sigma, correlation, maturity):
+    """Margrabe's formula."""
+    rate = sigma[0] ** 2 + sigma[1] ** 2 - 2 * correlation * sigma[0] * sigma[1]
+    return black(s0[0], s0[1], (rate * maturity) ** 0.5)
+
+
+def late_geometric_asian(s0, r, sigma, maturity, strike, start, side=1):
+    """On the average from `start` to the maturity."""
+    variance = sigma**2 * (start + (maturity - start) / 3)
+    forward = s0 * math.exp((r - sigma**2 / 2) * (start + maturity) / 2 + variance / 2)
+    return math.exp(-r * maturity) * black(forward, strike, variance**0.5, side)
+
+
+def heston_down_and_out(s0, v0, kappa, theta, xi, maturity, strike, barrier):
+    """A call struck above the barrier, for r = rho = 0.
+
+    Given the variance, the price is then Black-Scholes on another clock, so reflection holds.
+    """
+    law = (0, v0, kappa, theta, xi, 0, maturity, strike)
+    return heston(s0, *law) - s0 / barrier * heston(barrier**2 / s0, *law)
+
+
+def normal_excess(mean, sd, threshold):
+    """E[(X - threshold)+] for a normal X."""
+    d = (mean - threshold) / sd
+    return sd * (d * cdf(d) + math.exp(-(d**2) / 2) / math.sqrt(2 * math.pi))
+
+
+def logistic_mean(x0, growth, capacity, sigma, maturity, degree=96):
+    """E[X_T] for dX = growth X (1 - X / capacity) dt + sigma X dW, with 2 growth >= sigma^2.
+
+    It solves the backward equation in log X at Chebyshev's nodes. The two ends are out of the
+    paths' reach and the drift points inwards there, so they need only drop the diffusion.
+    """
+    start, noise = math.log(x0 / capacity), sigma**2 / (2 * growth)
+    low = min(start, 0) - 1 - 6 * sigma * maturity**0.5
+    high = max(start, 0) + math.log(2 + 8 * noise**0.5 + 25 * noise)
+    nodes = chebyshev.chebpts2(degree + 1)
+    y = low + (high - low) * (nodes + 1) / 2
+    fit = np.linalg.inv(chebyshev.chebvander(nodes, degree))
+    slope = chebyshev.chebvander(nodes, degree - 1) @ chebyshev.chebder(fit) * 2 / (high - low)
+    rates = (growth * (1 - np.exp(y)) - sigma**2 / 2)[:, None] * slope
+    rates[1:-1] += sigma**2 / 2 * (slope @ slope)[1:-1]
+    values = linalg.expm(rates * maturity) @ np.exp(y)
+    return capacity * chebyshev.chebval(2 * (start - low) / (high - low) - 1, fit @ values)
+
+
+def cubic_second_moment(x0, growth, well, sigma, maturity):
+    """E[X_T^2] for dX = growth X (1 - (X / well)^2) dt + sigma X dW, whose square is logistic."""
+    rate = 2 * growth + sigma**2
+    return logistic_mean(x0**2, rate, well**2 * rate / (2 * growth), 2 * sigma, maturity)

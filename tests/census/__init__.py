@@ -1,0 +1,54 @@
+"""Random problems with known values, chosen without regard to how mlrr fares on them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import mlrr_core as mlrr
+from census import built_in, formulas, plain
+from census.draws import Dice
+from census.work import LOOSEST, TIGHTEST, affordable_tolerance
+
+FAMILIES = built_in.FAMILIES | formulas.FAMILIES | plain.FAMILIES
+# The families take turns, so that every pass through the deck has the same mixture.
+DECK = [name for turn in range(3) for name, (_, turns) in FAMILIES.items() if turn < turns]
+SOBOL_SHARE = 1 / 3
+
+
+@dataclass(frozen=True)
+class Case:
+    """`build()` makes the problem. `tables` is None for a plain Python sampler."""
+
+    family: str
+    description: str
+    value: float
+    epsilon: float
+    points: str
+    unit: float
+    maturity: float | None
+    tables: dict | None
+    build: Callable[[], mlrr.Problem] = field(compare=False, repr=False)
+
+
+def family_of(index):
+    return DECK[index % len(DECK)]
+
+
+def case(seed, index):
+    dice, family = Dice(seed, index), family_of(index)
+    wanted, tolerance = dice.log_uniform(TIGHTEST, LOOSEST), None
+    while tolerance is None:
+        draft = FAMILIES[family][0](dice)
+        tolerance = affordable_tolerance(draft, wanted)
+    sobol = dice.chance(SOBOL_SHARE) and draft.takes_points
+    points, epsilon = "sobol" if sobol else "random", float(tolerance * draft.value)
+    return Case(
+        family=family,
+        description=f"{draft.description}; epsilon={epsilon:.4g} ({tolerance:.2%}), {points}",
+        value=float(draft.value),
+        epsilon=epsilon,
+        points=points,
+        unit=draft.unit,
+        maturity=draft.maturity,
+        tables=draft.tables,
+        build=draft.build,
+    )
