@@ -51,10 +51,11 @@ def mlrr_models() -> Factories:
 @hookimpl
 def mlrr_schemes() -> Factories:
     return {
-        "euler": Euler,
-        "tamed_euler": TamedEuler,
-        "milstein": Milstein,
-        "antithetic_milstein": AntitheticMilstein,
+        # Their fields are set from the model, and are no keys of a file.
+        "euler": lambda: Euler(),
+        "tamed_euler": lambda: TamedEuler(),
+        "milstein": lambda: Milstein(),
+        "antithetic_milstein": lambda: AntitheticMilstein(),
         "exact": Exact,
         "quadratic_exponential": QuadraticExponential,
     }

@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
 from typing import Any
 
+import attrs
 import numpy as np
 
 from mlrr_core import MlrrError, checks
 from mlrr_core.inputs import Expression, parse_expression
+from mlrr_plugins._failures import call_checked, is_replaying
 from mlrr_plugins._normal_law import normal_cdf
 from mlrr_plugins._values import Value
 
@@ -27,26 +29,46 @@ _ARITIES = {name: None if name in ("max", "min") else 1 for name in FUNCTIONS}
 _NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 
 
-def parse(place: str, entry: object, names: Iterable[str]) -> Expression:
+@attrs.frozen
+class Formula:
+    """An expression, and the `place` in the file that messages call it by."""
+
+    place: str
+    expression: Expression
+
+    @property
+    def text(self) -> str:
+        return self.expression.text
+
+
+def parse(place: str, entry: object, names: Iterable[str]) -> Formula:
     """From text or a number."""
     text = entry if isinstance(entry, str) else repr(checks.number(place, entry))
     try:
-        return parse_expression(text, dict.fromkeys([*names, *CONSTANTS], 1), _ARITIES, exact=False)
+        known = dict.fromkeys([*names, *CONSTANTS], 1)
+        return Formula(place, parse_expression(text, known, _ARITIES, exact=False))
     except MlrrError as error:
         raise MlrrError(f"{place}: {error}") from None
 
 
-def evaluate(formula: Expression, values: Mapping[str, Value]) -> Value:
+def evaluate(formula: Formula, values: Mapping[str, Value]) -> Value:
     """NumPy's floats give NaN or infinity where Python's would raise or turn complex."""
     names = {
         name: np.float64(value) if isinstance(value, int | float) else value
         for name, value in {**CONSTANTS, **values}.items()
     }
+    if is_replaying():
+        used = {name: names[name] for name in _NAME.findall(formula.text) if name in values}
+        return call_checked(f'{formula.place} = "{formula.text}"', _value, (formula, names), used)
     with np.errstate(all="ignore"):
-        return formula.evaluate(names, FUNCTIONS, lambda number: np.float64(str(number)))
+        return _value(formula, names)
 
 
-def smoothness_of(formula: Expression) -> str:
+def _value(formula: Formula, names: Mapping[str, Value]) -> Value:
+    return formula.expression.evaluate(names, FUNCTIONS, lambda number: np.float64(str(number)))
+
+
+def smoothness_of(formula: Formula) -> str:
     called = set(re.findall(r"(\w+)\s*\(", formula.text))
     return "rough" if "step" in called else "kinked" if called & {"max", "min", "abs"} else "smooth"
 

@@ -1,8 +1,13 @@
-"""The union of several uniform grids on [0, 1], walked in whole numbers and constant memory.
+"""The time grids of all resolutions, and their union, walked in whole numbers and constant memory.
 
-Both paths use the functions of nodes, so those keep to what Numba can compile.
+The base grid is an increasing array from 0 to 1, in fractions of the horizon. Resolution n cuts
+each of its m intervals into n equal steps. A `Node` counts steps, not time: (k, m n) is the end of
+step k, and `duration` and `step_of` turn it into time.
+
+Both paths use the functions of nodes, so those keep to what Numba can compile, and call no other.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -10,11 +15,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 Integers = NDArray[np.int64]
-Node = tuple[int, int]  # a time, as a fraction
+Node = tuple[int, int]  # the steps taken, as a fraction of them all
+BaseGrid = NDArray[np.float64]
 
-MAX_RESOLUTION = 2**31  # products of two resolutions must fit in 64 bits
+UNIFORM = (0.0, 1.0)  # the base grid of one interval
+MAX_RESOLUTION = 2**31  # products of two counts of steps must fit in 64 bits
 
 _LONGEST_MIRROR = 1024  # the noise of this many steps is held, to be taken in reverse
+_SLACK = 0.2  # a gap this much longer than the mean stays whole, as a long month does
+
+
+def base_grid(dates: Sequence[float]) -> tuple[float, ...]:
+    """A base grid through increasing `dates`, which are fractions strictly between 0 and 1.
+
+    A gap longer than the mean is cut evenly, which at most doubles the number of intervals.
+    """
+    nodes = [0.0]
+    for start, end in pairwise([0.0, *dates, 1.0]):
+        pieces = max(1, math.ceil((end - start) * (len(dates) + 1) - _SLACK))
+        nodes += [*(start + (end - start) * k / pieces for k in range(1, pieces)), end]
+    return tuple(nodes)
 
 
 def mirror_lengths(resolutions: Sequence[int] | Integers) -> list[int]:
@@ -36,5 +56,26 @@ def ends_at(node: Node, done: int, resolution: int) -> bool:
     return (done + 1) * node[1] == node[0] * resolution
 
 
-def gap(earlier: Node, later: Node) -> float:
-    return (later[0] * earlier[1] - earlier[0] * later[1]) / (earlier[1] * later[1])
+def duration(earlier: Node, later: Node, base: BaseGrid) -> float:
+    """The time between two nodes, as a fraction of the horizon."""
+    m = len(base) - 1
+    gap = (later[0] * earlier[1] - earlier[0] * later[1]) / (earlier[1] * later[1])
+    if m == 1:
+        return gap
+    first, last = earlier[0] * m // earlier[1], (later[0] * m - 1) // later[1]
+    if first >= last:
+        return float(gap * m * (base[last + 1] - base[last]))
+    head = ((first + 1) * earlier[1] - earlier[0] * m) / earlier[1]
+    tail = (later[0] * m - last * later[1]) / later[1]
+    ends = head * (base[first + 1] - base[first]) + tail * (base[last + 1] - base[last])
+    return float(ends + (base[last] - base[first + 1]))
+
+
+def step_of(index: int, steps: int, base: BaseGrid, horizon: float) -> tuple[float, float]:
+    """The start and the length of step number `index`, on the grid that has `steps` in all."""
+    if len(base) == 2:
+        return index * (horizon / steps), horizon / steps
+    resolution = steps // (len(base) - 1)
+    k = index // resolution
+    h = horizon * (base[k + 1] - base[k]) / resolution
+    return horizon * base[k] + (index - k * resolution) * h, h

@@ -3,9 +3,11 @@
 import attrs
 
 from mlrr_core import Problem, checks
+from mlrr_plugins._conventions import asset_warnings
+from mlrr_plugins._grid import UNIFORM
 from mlrr_plugins._noise import Noise
 from mlrr_plugins._parts import LossModel, Model, NestedPayoff
-from mlrr_plugins._program import Walk, antithetic_rates, require
+from mlrr_plugins._program import Walk, antithetic_rates, coarsest_of, declared_resolution, require
 from mlrr_plugins._samplers import sampler_for
 from mlrr_plugins._values import Value, Vector, as_vector, tainted
 
@@ -19,6 +21,7 @@ class NestedProgram:
     start_normals: int
     noise: Noise
     walk: Walk
+    base: tuple[float, ...] = UNIFORM
 
     def start(self, normals: Vector) -> Vector:
         scenario = self.payoff.scenario(self.model, normals)
@@ -48,4 +51,9 @@ def nested(
     sampler, warnings = sampler_for("nested", program, backend)
     rates = payoff.rates(1.0, 1.0)
     rates = antithetic_rates(rates, payoff.smoothness) if antithetic else rates
-    return Problem(sampler, *rates, complexity="max", warnings=warnings)
+    coarsest, too_fine = coarsest_of([declared_resolution(payoff, model)])
+    if isinstance(model, Model) and payoff.on_first_component:
+        warnings += asset_warnings(model)
+    return Problem(
+        sampler, *rates, complexity="max", coarsest=coarsest, warnings=(*warnings, *too_fine)
+    )

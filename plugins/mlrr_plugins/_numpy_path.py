@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import attrs
 import numpy as np
 
-from mlrr_plugins._grid import Integers, Node, ends_at, gap, mirror_lengths, next_node
+from mlrr_plugins._grid import Integers, Node, duration, ends_at, mirror_lengths, next_node, step_of
 from mlrr_plugins._program import Program, Walk
 from mlrr_plugins._values import Floats, Value, Vector
 
@@ -28,24 +28,25 @@ class Source:
             return self.normals((rows, self.size))
         return self.skeleton[0][:rows, : self.size]
 
-    def increments(self, rows: int, now: Node, node: Node, horizon: float) -> Floats:
-        variance = horizon * gap(now, node)
+    def increments(self, rows: int, now: Node, node: Node, base: Floats, horizon: float) -> Floats:
+        variance = horizon * duration(now, node, base)
         if self.skeleton is None:
             return self.normals((rows, self.size)) * math.sqrt(variance)
         given, ends = self.skeleton
         first = len(given) - (len(ends) - self._interval) * rows
         rest = given[first : first + rows, : self.size] if self._rest is None else self._rest
         end = int(ends[self._interval]), int(ends[-1])
-        if gap(node, end) == 0:
+        if node[0] * end[1] == end[0] * node[1]:
             self._interval, self._rest = self._interval + 1, None
             return rest
-        share = gap(now, node) / gap(now, end)
+        share = duration(now, node, base) / duration(now, end, base)
         noise = share * rest + self.normals((rows, self.size)) * math.sqrt(variance * (1 - share))
         self._rest = rest - noise
         return noise
 
 
 def simulate(program: Program, source: Source, resolutions: Integers) -> Floats:
+    """One row a path, and one column for each of `resolutions`, which count all the steps."""
     walk = _walk_grids if program.walk in (Walk.GRIDS, Walk.MIRRORED) else _walk_nested
     size = source.size
     # np.where evaluates both branches. A NaN that reaches the value is reported by the executor.
@@ -61,14 +62,16 @@ def _walk_grids(
     lengths = mirror_lengths(resolutions) if program.walk is Walk.MIRRORED else [0] * width
     states, mirrors = [start] * width, [start] * width
     held: list[list[Vector]] = [[] for _ in resolutions]
+    base, horizon = np.array(program.base), program.noise.horizon
     for i, index, noise in _steps(program, source, resolutions, size):
-        h = program.noise.horizon / resolutions[i]
-        states[i] = _rows(program.step(index * h, h, states[i], noise), size)
+        t, h = step_of(index, resolutions[i], base, horizon)
+        states[i] = _rows(program.step(t, h, states[i], noise), size)
         if lengths[i]:
             held[i].append(noise)
         if len(held[i]) == lengths[i]:
             for k in range(index + 1 - lengths[i], index + 1):
-                mirrors[i] = _rows(program.step(k * h, h, mirrors[i], held[i].pop()), size)
+                t, h = step_of(k, resolutions[i], base, horizon)
+                mirrors[i] = _rows(program.step(t, h, mirrors[i], held[i].pop()), size)
     values: list[Floats] = []
     shift: Value = 0.0
     for n, state, mirror, length in zip(resolutions, states, mirrors, lengths, strict=True):
@@ -83,14 +86,14 @@ def _steps(
     program: Program, source: Source, resolutions: Integers, size: int
 ) -> Iterator[tuple[int, int, Vector]]:
     """Each step as it falls due: which grid takes it, its place in that grid, and its noise."""
-    noise = program.noise
+    noise, base = program.noise, np.array(program.base)
     pending: list[Vector | None] = [None] * len(resolutions)
     done = np.zeros_like(resolutions)
     now = (0, 1)
     while now[0] < now[1]:
         node = next_node(done, resolutions)
-        h = noise.horizon * gap(now, node)
-        drawn = noise.draw(h, list(source.increments(noise.size, now, node, noise.horizon)))
+        h = noise.horizon * duration(now, node, base)
+        drawn = noise.draw(h, list(source.increments(noise.size, now, node, base, noise.horizon)))
         for i, n in enumerate(resolutions):
             earlier = pending[i]
             pending[i] = total = drawn if earlier is None else noise.join(earlier, drawn)
@@ -105,9 +108,9 @@ def _walk_nested(
     program: Program, source: Source, resolutions: Integers, start: Vector, size: int
 ) -> list[Floats]:
     def totals() -> Iterator[Floats]:
-        state, total = start, int(resolutions[-1])
+        state, total, base = start, int(resolutions[-1]), np.array(program.base)
         for k in range(total):
-            drawn = source.increments(program.noise.size, (k, total), (k + 1, total), total)
+            drawn = source.increments(program.noise.size, (k, total), (k + 1, total), base, total)
             noise = _rows(drawn, size)
             state = _rows(program.step(0.0, 0.0, state, noise), size)
             yield state[0]

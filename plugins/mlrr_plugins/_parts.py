@@ -81,6 +81,14 @@ class Model(ABC):
         # A jump is applied at the end of its step, when the path has moved by about sqrt(h).
         return (min(alpha, 1), min(beta, 1)) if self.jump_rate else (alpha, beta)
 
+    def coarsest_resolution(self, nodes: Sequence[float]) -> float:
+        """The resolution from which the bias follows its expansion, as far as this part knows.
+
+        `nodes` are the times of resolution 1, from 0 to the maturity. Resolution n takes n steps
+        from each to the next.
+        """
+        return 1.0
+
 
 class Scheme(ABC):
     """One step of a discretisation. It consumes increments and never draws them."""
@@ -89,7 +97,7 @@ class Scheme(ABC):
     def rates(self, model: Model) -> tuple[float, float]:
         """Alpha and beta for a Lipschitz function of the final state.
 
-        It is called first, and raises `MlrrError` for a model that the scheme does not suit.
+        It raises `MlrrError` for a model that the scheme does not suit.
         """
 
     @abstractmethod
@@ -109,9 +117,19 @@ class Scheme(ABC):
         """Whether it steps the logarithm of the first component, which a bridge should follow."""
         return False
 
+    def adapted_to(self, model: Model, nodes: Sequence[float]) -> "Scheme":
+        """The scheme to use for this model. `nodes` are as in `Model.coarsest_resolution`."""
+        return self
+
+    def coarsest_resolution(self, model: Model, nodes: Sequence[float]) -> float:
+        """As `Model.coarsest_resolution`."""
+        return 1.0
+
 
 class Payoff(ABC):
     """A function of a path. Its `memory` is whatever it must carry from step to step."""
+
+    on_first_component = False  # true if it takes the first component to be its one asset
 
     @abstractmethod
     def value(self, x: Vector, memory: Vector) -> Value:
@@ -155,6 +173,10 @@ class Payoff(ABC):
             return None, None
         return alpha, beta / 2 if self.smoothness == "rough" else beta
 
+    def coarsest_resolution(self, model: Model, nodes: Sequence[float]) -> float:
+        """As `Model.coarsest_resolution`. It is not asked where the problem has no bias."""
+        return 1.0
+
 
 def has_transition(model: Model) -> bool:
     return type(model).transition is not Model.transition
@@ -171,6 +193,8 @@ def _looks_at_steps(payoff: Payoff) -> bool:
 
 class NestedPayoff(ABC):
     """outer(E[inner | scenario]), with the expectation replaced by a mean of inner samples."""
+
+    on_first_component = False  # as for a Payoff
 
     @abstractmethod
     def scenario(self, model: Value, z: Vector) -> Vector:
@@ -196,6 +220,10 @@ class NestedPayoff(ABC):
     def rates(self, alpha: float, beta: float) -> Rates:
         """Alpha and beta for this payoff, given those of a Lipschitz outer function."""
         return alpha, beta / 2 if self.smoothness == "rough" else beta
+
+    def coarsest_resolution(self, model: Value) -> float:
+        """The number of inner samples from which the bias follows its expansion."""
+        return 1.0
 
 
 class LossModel(ABC):

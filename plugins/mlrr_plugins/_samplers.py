@@ -1,5 +1,9 @@
 """A program as a sampler: compiled where it can be traced, and run by NumPy otherwise."""
 
+import copy
+from collections.abc import Mapping
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -7,6 +11,7 @@ from mlrr_core import MlrrError, Points, checks
 from mlrr_plugins import _numpy_path
 from mlrr_plugins._compiled.blueprint import Blueprint, blueprint_of
 from mlrr_plugins._compiled.layout import LANES
+from mlrr_plugins._failures import first_broken_path, watching
 from mlrr_plugins._grid import MAX_RESOLUTION, Integers
 from mlrr_plugins._program import Program, Walk
 from mlrr_plugins._skeleton import skeleton
@@ -29,14 +34,22 @@ class NumpySampler:
         size: int,
         points: Points | None = None,
     ) -> Floats:
-        grids = checked(resolutions)
-        source = _numpy_path.Source(
-            rng.standard_normal, size, _given(self.program, grids, size, points)
-        )
-        return _numpy_path.simulate(self.program, source, grids)
+        grids = _steps(self.program, resolutions)
+        given = _given(self.program, grids, size, points)
+
+        def simulate(program: Program, rng: np.random.Generator) -> Floats:
+            source = _numpy_path.Source(rng.standard_normal, size, given)
+            return _numpy_path.simulate(program, source, grids)
+
+        state = rng.bit_generator.state
+        samples = simulate(self.program, rng)
+        if (path := first_broken_path(samples)) is not None:
+            with watching(self.program, path) as watched:
+                simulate(watched, _rewound(rng, state))
+        return samples
 
     def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
-        return numpy_chunk_size(resolutions)
+        return numpy_chunk_size((resolutions[-1] * _intervals(self.program),))
 
 
 def numpy_chunk_size(resolutions: tuple[int, ...]) -> int:
@@ -61,16 +74,26 @@ class CompiledSampler:
     ) -> Floats:
         from mlrr_plugins._compiled import launch
 
-        size, grids = checks.integer("size", size, at_least=0), checked(resolutions)
+        size, grids = checks.integer("size", size, at_least=0), _steps(self.program, resolutions)
         given = _given(self.program, grids, size, points)
-        return launch.samples(self.blueprint, rng, grids, size, given)
+        state = rng.bit_generator.state
+        samples = launch.samples(self.blueprint, rng, grids, size, given)
+        if (path := first_broken_path(samples)) is not None:
+            self._replay(_rewound(rng, state), grids, given, path)
+        return samples
 
     def moments(
         self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
     ) -> tuple[Floats, Floats]:
         from mlrr_plugins._compiled import launch
 
-        return launch.moments(self.blueprint, rng, checked(resolutions), size)
+        state = rng.bit_generator.state
+        mean, comoment = launch.moments(
+            self.blueprint, rng, _steps(self.program, resolutions), size
+        )
+        if not np.isfinite(mean).all():
+            self(_rewound(rng, state), resolutions, size)  # raises, with the cause
+        return mean, comoment
 
     def reference(
         self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
@@ -78,16 +101,39 @@ class CompiledSampler:
         """The same samples, worked out by NumPy from the compiled path's normals."""
         from mlrr_plugins._compiled import launch
 
-        source, grids = _numpy_path.Source(launch.normals_of(rng), LANES), checked(resolutions)
+        source = _numpy_path.Source(launch.normals_of(rng), LANES)
+        grids = _steps(self.program, resolutions)
         tiles = range(0, size, LANES)
         rows = [_numpy_path.simulate(self.program, source, grids) for _ in tiles]
         return np.concatenate(rows)[:size]
 
     def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
         """Chunks shorten towards the end, so that no worker is left alone with a long one."""
-        longest = _STEPS_PER_CHUNK // sum(resolutions)
+        longest = _STEPS_PER_CHUNK // (sum(resolutions) * _intervals(self.program))
         size = min(longest, max(longest // _SHARES, remaining // 2))
         return LANES * max(1, -(-size // LANES))
+
+    def _replay(
+        self,
+        rng: np.random.Generator,
+        grids: Integers,
+        given: tuple[Floats, Integers] | None,
+        path: int,
+    ) -> None:
+        """Run NumPy on the compiled path's normals, to raise at the call that breaks a path."""
+        from mlrr_plugins._compiled import launch
+
+        normals = launch.normals_of(rng)
+
+        def simulate(program: Program, tile: int) -> None:
+            part = given and (given[0][:, tile * LANES :], given[1])
+            _numpy_path.simulate(program, _numpy_path.Source(normals, LANES, part), grids)
+
+        tile, lane = divmod(path, LANES)
+        for earlier in range(tile):
+            simulate(self.program, earlier)
+        with watching(self.program, lane) as watched:
+            simulate(watched, tile)
 
 
 def sampler_for(
@@ -116,13 +162,31 @@ def _given(
         raise MlrrError(f"size is {size}, but there are {points.size} points; make them equal.")
     finest = int(resolutions[-1])
     horizon = program.noise.horizon if program.walk in (Walk.GRIDS, Walk.MIRRORED) else finest
-    return skeleton(points, program.start_normals, program.noise.size, finest, horizon)
+    return skeleton(
+        points, program.start_normals, program.noise.size, finest, horizon, program.base
+    )
 
 
-def checked(resolutions: tuple[int, ...]) -> Integers:
+def _rewound(rng: np.random.Generator, state: Mapping[str, Any]) -> np.random.Generator:
+    """A copy of the generator as it was in that state."""
+    earlier = copy.deepcopy(rng)
+    earlier.bit_generator.state = state
+    return earlier
+
+
+def _intervals(program: Program) -> int:
+    return len(program.base) - 1
+
+
+def _steps(program: Program, resolutions: tuple[int, ...]) -> Integers:
+    """How many steps each resolution takes in all."""
+    return checked(resolutions, MAX_RESOLUTION // _intervals(program)) * _intervals(program)
+
+
+def checked(resolutions: tuple[int, ...], limit: int = MAX_RESOLUTION) -> Integers:
     """Compiled code checks no bounds, so nothing out of range may reach it."""
     counts = [
-        checks.integer("A resolution", n, at_least=1, at_most=MAX_RESOLUTION)
+        checks.integer("A resolution", n, at_least=1, at_most=limit)
         for n in checks.sequence("resolutions", resolutions)
     ]
     if counts != sorted(set(counts)):

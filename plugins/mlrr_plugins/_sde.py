@@ -1,77 +1,47 @@
 """The SDE sampler: a scheme run at several steps on one Brownian path."""
 
 import math
+from itertools import pairwise
 
 import attrs
 
-from mlrr_core import MlrrError, Problem, checks
-from mlrr_plugins._grid import mirror_lengths
+from mlrr_core import Problem, checks
+from mlrr_plugins._conventions import convention_warnings
+from mlrr_plugins._grid import UNIFORM, mirror_lengths
 from mlrr_plugins._models.black_scholes import Merton
 from mlrr_plugins._noise import Noise
 from mlrr_plugins._parts import Model, Payoff, Scheme
 from mlrr_plugins._payoffs.barrier import KnockedOut
-from mlrr_plugins._program import Walk, antithetic_rates, as_smoothness, require
+from mlrr_plugins._probing.noise import has_no_randomness
+from mlrr_plugins._probing.timeline import Timeline, timeline_of
+from mlrr_plugins._program import (
+    Walk,
+    antithetic_rates,
+    as_smoothness,
+    coarsest_of,
+    declared_resolution,
+    require,
+)
+from mlrr_plugins._revisions import first_scheme, was_sound
 from mlrr_plugins._samplers import sampler_for
 from mlrr_plugins._schemes import advice
-from mlrr_plugins._step import Step, excursion_of
-from mlrr_plugins._values import Rates, Value, Vector, as_vector, dot, scaled, tainted
+from mlrr_plugins._sde_program import SdeProgram
+from mlrr_plugins._values import Rates
 
 _SIDES = {None: 0, "min": -1, "max": 1}
 
 
 @attrs.frozen
-class SdeProgram:
-    """The state is the model's components followed by the payoff's memory."""
+class StepCount:
+    """The cost of a sample: its steps, in every base interval and in any mirror image."""
 
-    model: Model
-    scheme: Scheme
-    payoff: Payoff
-    initial: tuple[float, ...]
-    noise: Noise
-    walk: Walk
-    start_normals: int = 0
+    intervals: int
+    mirrored: bool
 
-    def start(self, normals: Vector) -> Vector:
-        return [*self.initial, *as_vector(self.payoff, "start", self.payoff.start(self.initial))]
-
-    def step(self, t: Value, h: Value, state: Vector, noise: Vector) -> Vector:
-        (x, memory), count = self._split(state), self.noise.brownians
-        after = self.scheme.step(self.model, t, h, x, noise[:count])
-        after = as_vector(self.scheme, "step", after, len(x))
-        if self.noise.jump_rate:
-            jumped = self.model.jump(after, noise[count], noise[count + 1])
-            after = as_vector(self.model, "jump", jumped, len(x))
-        logarithmic, side = self.scheme.is_logarithmic(self.model), self.noise.side
-        step = Step(
-            t=t,
-            h=h,
-            before=x,
-            after=after,
-            variance=lambda: self._variance_rate(t, x, logarithmic) * h,
-            logarithmic=logarithmic,
-            side=side,
-            excursion=excursion_of(noise[-1], self.noise.first(noise), h) if side else None,
-        )
-        updated = self.payoff.update(memory, step)
-        return [*after, *as_vector(self.payoff, "update", updated, len(memory))]
-
-    def finish(self, steps: Value, state: Vector) -> Value:
-        x, memory = self._split(state)
-        rate = self.model.discount_rate if self.payoff.discounted else 0.0
-        discount = math.exp(-rate * self.noise.horizon)
-        return tainted(scaled(discount, self.payoff.value(x, memory)), x)
-
-    def _split(self, state: Vector) -> tuple[Vector, Vector]:
-        return state[: len(self.initial)], state[len(self.initial) :]
-
-    def _variance_rate(self, t: Value, x: Vector, logarithmic: bool) -> Value:
-        if self.noise.jump_rate:
-            raise MlrrError(
-                f"The model {type(self.model).__name__} jumps, so a Brownian bridge does not "
-                'describe it between steps; take the extremum on the grid (extremum = "grid").'
-            )
-        row = self.model.diffusion(t, x)[0]
-        return dot(row, row) / (x[0] * x[0]) if logarithmic else dot(row, row)
+    def __call__(self, resolutions: tuple[int, ...]) -> float:
+        lengths = mirror_lengths(resolutions) if self.mirrored else [0] * len(resolutions)
+        steps = (2 * n if length else n for n, length in zip(resolutions, lengths, strict=True))
+        return self.intervals * sum(steps)
 
 
 def sde(
@@ -82,51 +52,108 @@ def sde(
     scheme: Scheme | None = None,
     backend: str = "auto",
 ) -> Problem:
-    """Resolution n is n equal steps up to `maturity`."""
+    """Resolution n is n equal steps up to `maturity`, or between the nodes that jumps in t make."""
     require(model, Model, "The sde sampler")
     maturity = checks.number("maturity", maturity, above=0)
-    initial = tuple(
+    for value in checks.sequence("The initial state", model.initial()):
         checks.number("The initial state", value)
-        for value in checks.sequence("The initial state", model.initial())
-    )
-    brownians = checks.integer("The model's noises", model.noises, at_least=0)
-    jump_rate = checks.number("The model's jump_rate", model.jump_rate, at_least=0)
-    scheme = advice.scheme_for(model) if scheme is None else scheme
-    require(scheme, Scheme, "The sde sampler")
-    rates = model.rates(*scheme.rates(model))
+    checks.integer("The model's noises", model.noises, at_least=0)
+    checks.number("The model's jump_rate", model.jump_rate, at_least=0)
+    named = advice.own_scheme(model) if scheme is None else scheme
+    if named is not None:
+        require(named, Scheme, "The sde sampler")
+    # An exact scheme needs no nodes itself, so the payoff decides whether to look for them.
+    timeline = Timeline() if named is not None and named.exact else timeline_of(model, maturity)
+    nodes = timeline.nodes(maturity)
+    scheme = advice.explicit_scheme(model, nodes) if named is None else named
+    scheme = scheme.adapted_to(model, nodes)
+    require(scheme, Scheme, "The result of adapted_to")
+    scheme.rates(model)  # refuses a model that it does not suit
     if hasattr(payoff, "bind") and not isinstance(payoff, type):
         payoff = payoff.bind(model, scheme, maturity)
     require(payoff, Payoff, "The sde sampler")
-    rates = _payoff_rates(payoff, rates)
-    # A mirror image would double the cost of a rough payoff and leave its rate as it was.
-    mirrored = scheme.is_antithetic(model) and as_smoothness(payoff.smoothness) != "rough"
+    if _is_exact(model, scheme, payoff):
+        timeline = Timeline()
+    elif named is not None and named.exact:
+        timeline = timeline_of(model, maturity)
+    if named is not None:
+        warnings = (*timeline.warnings, *advice.warnings(model, scheme, nodes))
+        timeline = attrs.evolve(timeline, warnings=warnings)
+    problem = _problem(model, scheme, payoff, maturity, timeline, backend)
+
+    first = first_scheme(model, scheme, is_default=named is None)
+    if timeline.base == UNIFORM and _steps_alike(model, payoff, first, scheme):
+        return problem
+    earlier = None
+    if was_sound(model, first, timeline.dates, nodes):
+        uniform = Timeline(coarsest=problem.coarsest * maturity / problem.h_max)
+        earlier = _problem(model, first, payoff, maturity, uniform, backend)
+    return attrs.evolve(problem, revision=1, earlier=earlier)
+
+
+def _problem(
+    model: Model, scheme: Scheme, payoff: Payoff, maturity: float, timeline: Timeline, backend: str
+) -> Problem:
+    mirrored, exact = _is_mirrored(model, scheme, payoff), _is_exact(model, scheme, payoff)
     watches = payoff.watches and checks.choice("watches", payoff.watches, ("min", "max"))
-    noise = Noise(brownians, jump_rate, maturity, _SIDES[watches])
-    walk = Walk.MIRRORED if mirrored else Walk.GRIDS
-    sampler, warnings = sampler_for(
-        "sde", SdeProgram(model, scheme, payoff, initial, noise, walk), backend
-    )
-    # A jump waits for the end of its step, which is harmless only if the two commute.
-    jumps_are_exact = not jump_rate or isinstance(model, Merton)
-    sure = isinstance(payoff, KnockedOut)
+    noise = Noise(int(model.noises), float(model.jump_rate), maturity, _SIDES[watches])
+    initial, walk = tuple(map(float, model.initial())), Walk.MIRRORED if mirrored else Walk.GRIDS
+    program = SdeProgram(model, scheme, payoff, initial, noise, walk, timeline.base)
+    sampler, slow = sampler_for("sde", program, backend)
+
+    rates = _payoff_rates(payoff, model.rates(*scheme.rates(model)))
+    nodes = timeline.nodes(maturity)
+    coarsest, too_fine = coarsest_of([] if exact else _needs(program, timeline))
+    knocked_out = isinstance(payoff, KnockedOut)
+    sure = knocked_out or has_no_randomness(model, scheme, maturity)
+    chance_of_jump = 0.0 if sure else -math.expm1(-noise.jump_rate * maturity)
     return Problem(
         sampler,
         *(antithetic_rates(rates, payoff.smoothness) if mirrored else rates),
-        h_max=maturity,
-        complexity=mirrored_cost if mirrored else "sum",
-        exact=sure or (scheme.exact and payoff.exact and jumps_are_exact),
-        coarsest=advice.least_steps(model, scheme, maturity),
+        h_max=max(end - start for start, end in pairwise(nodes)),
+        complexity=StepCount(len(nodes) - 1, mirrored) if mirrored or len(nodes) > 2 else "sum",
+        exact=exact,
+        coarsest=coarsest,
         variance=0 if sure else None,
-        warnings=(*warnings, *advice.warnings(model, scheme), *[KnockedOut.WARNING] * sure),
+        rarest=chance_of_jump or 1.0,
+        warnings=(
+            *slow,
+            *timeline.warnings,
+            *too_fine,
+            *[KnockedOut.WARNING] * knocked_out,
+            *convention_warnings(model, payoff),
+        ),
     )
+
+
+def _needs(program: SdeProgram, timeline: Timeline) -> list[tuple[float, str]]:
+    """The coarsest resolution that each part can accept."""
+    model, nodes = program.model, timeline.nodes(program.noise.horizon)
+    return [
+        (timeline.coarsest, "The dependence on t"),
+        declared_resolution(model, nodes),
+        declared_resolution(program.scheme, model, nodes),
+        declared_resolution(program.payoff, model, nodes),
+    ]
+
+
+def _is_exact(model: Model, scheme: Scheme, payoff: Payoff) -> bool:
+    # A jump waits for the end of its step, which is harmless only if the two commute.
+    jumps_are_exact = not model.jump_rate or isinstance(model, Merton)
+    return isinstance(payoff, KnockedOut) or (scheme.exact and payoff.exact and jumps_are_exact)
+
+
+def _is_mirrored(model: Model, scheme: Scheme, payoff: Payoff) -> bool:
+    # A mirror image would double the cost of a rough payoff and leave its rate as it was.
+    return scheme.is_antithetic(model) and as_smoothness(payoff.smoothness) != "rough"
+
+
+def _steps_alike(model: Model, payoff: Payoff, first: Scheme, second: Scheme) -> bool:
+    is_mirrored = {_is_mirrored(model, scheme, payoff) for scheme in (first, second)}
+    return type(first) is type(second) and len(is_mirrored) == 1
 
 
 def _payoff_rates(payoff: Payoff, rates: Rates) -> Rates:
     """A rate that the model leaves open stays open."""
     alpha, beta = payoff.rates(rates[0] or 1.0, rates[1] or 1.0)
     return rates[0] and alpha, rates[1] and beta
-
-
-def mirrored_cost(resolutions: tuple[int, ...]) -> float:
-    lengths = mirror_lengths(resolutions)
-    return sum(2 * n if length else n for n, length in zip(resolutions, lengths, strict=True))

@@ -9,7 +9,7 @@ import numpy as np
 
 from mlrr_core import Points, checks
 from mlrr_plugins._compiled.layout import aligned, padded
-from mlrr_plugins._grid import Integers
+from mlrr_plugins._grid import UNIFORM, Integers, duration
 from mlrr_plugins._values import Floats
 
 _DIMENSIONS = 128  # the detail beyond these is left to the generator, which is faster
@@ -31,12 +31,13 @@ def skeleton(
     rows: int,
     steps: int,
     horizon: float,
+    base: tuple[float, ...] = UNIFORM,
     dimensions: int = _DIMENSIONS,
 ) -> tuple[Floats, Integers]:
     """`starts` normals, then `rows` increments for each of some intervals; and where those end."""
     intervals = min(steps, 1 << max(dimensions // max(rows, 1), 1).bit_length() - 1)
     intervals = steps if steps * rows <= dimensions else intervals
-    ends, splits, weights = _schedule(starts, rows, steps, intervals, horizon)
+    ends, splits, weights = _schedule(starts, rows, steps, intervals, horizon, base)
     normals = (
         np.ascontiguousarray(points.normals(len(splits)).T) if len(splits) else np.empty((0, 0))
     )
@@ -55,17 +56,25 @@ def _bridge() -> Any:
 
 @lru_cache(maxsize=64)
 def _schedule(
-    starts: int, rows: int, steps: int, intervals: int, horizon: float
+    starts: int, rows: int, steps: int, intervals: int, horizon: float, base: tuple[float, ...]
 ) -> tuple[Integers, Integers, Floats]:
     """For each coordinate, the two rows that it splits an interval into, and its weights."""
     nodes = [k * steps // intervals for k in range(intervals + 1)]
+    grid = np.array(base)
+
+    def length(left: int, right: int) -> float:
+        """In mean steps."""
+        if base == UNIFORM:
+            return nodes[right] - nodes[left]
+        return steps * duration((nodes[left], steps), (nodes[right], steps), grid)
+
     cuts, pending = [(0, 0, 0.0, math.sqrt(horizon))], deque([(0, intervals)])
     while pending:
         left, right = pending.popleft()
         if right - left > 1:
             middle = (left + right) // 2
-            share = (nodes[middle] - nodes[left]) / (nodes[right] - nodes[left])
-            variance = horizon * (nodes[right] - nodes[middle]) / steps * share
+            share = length(left, middle) / length(left, right)
+            variance = horizon * length(middle, right) / steps * share
             cuts.append((left, middle, share, math.sqrt(variance)))
             pending += [(left, middle), (middle, right)]
     table = [(row, row, 0.0, 1.0) for row in range(starts)] + [

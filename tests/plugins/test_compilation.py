@@ -48,7 +48,9 @@ EXPRESSIONS = {
 def test_compiled_code_computes_what_numpy_does(name):
     function = EXPRESSIONS[name]
     points = draw(sampler_of("compiled", Brownian(), Final()), (1,), 2000)
-    found = draw(sampler_of("compiled", Brownian(), Final(lambda x: function(x[0]))), (1,), 2000)
+    blueprint = sampler_of("compiled", Brownian(), Final(lambda x: function(x[0]))).blueprint
+    # The sampler itself would refuse the NaN that some of these give.
+    found = launch.samples(blueprint, np.random.default_rng(0), np.array([1]), 2000, None)
     with np.errstate(invalid="ignore"):
         np.testing.assert_allclose(found, function(points), rtol=1e-13, atol=1e-13)
 

@@ -32,6 +32,7 @@ class Blueprint:
     start_normals: int
     noise_rows: int
     horizon: float
+    base: tuple[float, ...] = attrs.field(repr=False)
     walk: Walk
 
 
@@ -66,6 +67,7 @@ def blueprint_of(program: Program) -> Blueprint:
         start_normals=program.start_normals,
         noise_rows=noise.size,
         horizon=noise.horizon,
+        base=program.base,
         walk=program.walk,
     )
 

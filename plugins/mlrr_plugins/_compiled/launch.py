@@ -85,6 +85,7 @@ def _stages(blueprint: Blueprint) -> Stages:
         start_normals=blueprint.start_normals,
         noise_rows=blueprint.noise_rows,
         horizon=blueprint.horizon,
+        base=np.array(blueprint.base, dtype=np.float64),
     )
 
 

@@ -32,6 +32,7 @@ class Stages(NamedTuple):
     start_normals: int
     noise_rows: int
     horizon: float
+    base: Floats
 
 
 class Skeleton(NamedTuple):

@@ -5,8 +5,9 @@ from mlrr_plugins._compiled.layout import LANES, Workspace
 from mlrr_plugins._compiled.lowlevel import jitable
 from mlrr_plugins._compiled.normals import fill
 from mlrr_plugins._grid import Node
+from mlrr_plugins._values import Floats
 
-gap = jitable(_grid.gap)
+duration = jitable(_grid.duration)
 
 
 @jitable
@@ -22,11 +23,14 @@ def draw_start(work: Workspace, rows: int) -> None:
 
 
 @jitable
-def draw_noise(work: Workspace, rows: int, now: Node, node: Node, horizon: float) -> None:
-    """Brownian increments from `now` to `node`, which are fractions of the horizon."""
+def draw_noise(
+    work: Workspace, rows: int, now: Node, node: Node, base: Floats, horizon: float
+) -> None:
+    """Brownian increments from `now` to `node`."""
+    elapsed = duration(now, node, base)
     (given, ends, rest, cursor), noise = work.skeleton, work.noise
     if not len(ends):
-        fill(work.words, noise, rows, horizon * gap(now, node))
+        fill(work.words, noise, rows, horizon * elapsed)
         return
     k, finest = cursor[1], ends[-1]
     if now[0] * finest == (ends[k - 1] if k else 0) * now[1]:
@@ -40,8 +44,8 @@ def draw_noise(work: Workspace, rows: int, now: Node, node: Node, horizon: float
         for i in range(rows * LANES):
             noise[i] = rest[i]
         return
-    share = gap(now, node) / gap(now, (ends[k], finest))
-    fill(work.words, noise, rows, horizon * gap(now, node) * (1 - share))
+    share = elapsed / duration(now, (ends[k], finest), base)
+    fill(work.words, noise, rows, horizon * elapsed * (1 - share))
     for i in range(rows * LANES):
         noise[i] += share * rest[i]
         rest[i] -= noise[i]

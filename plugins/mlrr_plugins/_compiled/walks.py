@@ -3,11 +3,12 @@
 from mlrr_plugins import _grid
 from mlrr_plugins._compiled.layout import LANES, Stages, Workspace
 from mlrr_plugins._compiled.lowlevel import call_stage, jitable
-from mlrr_plugins._compiled.sources import draw_noise, draw_start, gap
+from mlrr_plugins._compiled.sources import draw_noise, draw_start, duration
 from mlrr_plugins._values import Floats
 
 next_node = jitable(_grid.next_node)
 ends_at = jitable(_grid.ends_at)
+step_of = jitable(_grid.step_of)
 
 
 @jitable
@@ -21,9 +22,9 @@ def walk_grids(stages: Stages, work: Workspace, resolutions: _grid.Integers) -> 
     now = (0, 1)
     while now[0] < now[1]:
         node = next_node(done, resolutions)
-        draw_noise(work, stages.noise_rows, now, node, stages.horizon)
+        draw_noise(work, stages.noise_rows, now, node, stages.base, stages.horizon)
         if stages.draw:
-            interval = stages.horizon * gap(now, node)
+            interval = stages.horizon * duration(now, node, stages.base)
             call_stage(stages.draw, noise, work.spare, constants, 0.0, interval)
         for r in range(len(resolutions)):
             due = ends_at(node, done[r], resolutions[r])
@@ -36,11 +37,11 @@ def walk_grids(stages: Stages, work: Workspace, resolutions: _grid.Integers) -> 
             elif not due:
                 _copy(pending, noise)
             if due:
-                h = stages.horizon / resolutions[r]
+                t, h = step_of(done[r], resolutions[r], stages.base, stages.horizon)
                 increments = pending if waiting[r] else noise
-                call_stage(stages.step, work.states[r], increments, constants, done[r] * h, h)
+                call_stage(stages.step, work.states[r], increments, constants, t, h)
                 if work.lengths[r]:
-                    _step_mirror(stages, work, r, increments, h)
+                    _step_mirror(stages, work, r, increments, resolutions[r])
                 done[r] += 1
             waiting[r] = not due
         now = node
@@ -48,13 +49,13 @@ def walk_grids(stages: Stages, work: Workspace, resolutions: _grid.Integers) -> 
 
 
 @jitable
-def _step_mirror(stages: Stages, work: Workspace, r: int, noise: Floats, h: float) -> None:
+def _step_mirror(stages: Stages, work: Workspace, r: int, noise: Floats, steps: int) -> None:
     """Hold the noise until the coarser grid's step ends, and then take it in reverse."""
     length, done = work.lengths[r], work.done[r]
     _copy(work.held[r, done % length], noise)
     if (done + 1) % length == 0:
         for k in range(length - 1, -1, -1):
-            t = (done - k) * h
+            t, h = step_of(done - k, steps, stages.base, stages.horizon)
             call_stage(stages.step, work.mirrors[r], work.held[r, k], stages.constants, t, h)
 
 
@@ -79,7 +80,7 @@ def walk_prefixes(stages: Stages, work: Workspace, resolutions: _grid.Integers) 
     done = 0
     for r in range(len(resolutions)):
         for count in range(done, resolutions[r]):
-            _draw_inner(work, stages.noise_rows, count, resolutions[-1])
+            _draw_inner(stages, work, count, resolutions[-1])
             call_stage(stages.step, state, noise, constants, 0.0, 0.0)
         done = resolutions[r]
         call_stage(stages.finish, work.values[r], state, constants, done, 0.0)
@@ -93,7 +94,7 @@ def walk_blocks(stages: Stages, work: Workspace, resolutions: _grid.Integers) ->
     draw_start(work, stages.start_normals)
     call_stage(stages.start, state, noise, constants, 0.0, 0.0)
     for count in range(1, resolutions[-1] + 1):
-        _draw_inner(work, stages.noise_rows, count - 1, resolutions[-1])
+        _draw_inner(stages, work, count - 1, resolutions[-1])
         call_stage(stages.step, state, noise, constants, 0.0, 0.0)
         for r in range(len(resolutions)):
             n, mark, value = resolutions[r], work.pending[r], work.values[r]
@@ -111,9 +112,9 @@ def walk_blocks(stages: Stages, work: Workspace, resolutions: _grid.Integers) ->
 
 
 @jitable
-def _draw_inner(work: Workspace, rows: int, done: int, total: int) -> None:
+def _draw_inner(stages: Stages, work: Workspace, done: int, total: int) -> None:
     """Inner normals are the unit steps of a Brownian motion, so a skeleton can fix their sums."""
-    draw_noise(work, rows, (done, total), (done + 1, total), float(total))
+    draw_noise(work, stages.noise_rows, (done, total), (done + 1, total), stages.base, float(total))
 
 
 @jitable

@@ -7,8 +7,7 @@ import attrs
 import numpy as np
 
 from mlrr_core import MlrrError, checks
-from mlrr_core.inputs import Expression
-from mlrr_plugins._formulas import TIME, as_parameters, as_table, evaluate, parse
+from mlrr_plugins._formulas import TIME, Formula, as_parameters, as_table, evaluate, parse
 from mlrr_plugins._models.correlation import Matrix, factor_of, is_list
 from mlrr_plugins._parts import Model
 from mlrr_plugins._values import Value, Vector, dot
@@ -22,8 +21,8 @@ class FormulaModel(Model):
 
     state: Mapping[str, float]
     constants: Mapping[str, float]
-    drifts: Sequence[Expression]
-    diffusions: Sequence[Sequence[Expression]]
+    drifts: Sequence[Formula]
+    diffusions: Sequence[Sequence[Formula]]
     mixing: Matrix | None
 
     @property
@@ -78,7 +77,7 @@ def formula(
         for x, entry in state.items()
     }
 
-    def coefficient(place: str, entry: object) -> Expression:
+    def coefficient(place: str, entry: object) -> Formula:
         parsed = parse(place, entry, names)
         _number(f"{place} at the initial state", parsed, {**constants, **start, TIME: 0.0})
         return parsed
@@ -115,7 +114,7 @@ def _entries(key: str, table: object, state: Mapping[str, Any]) -> list[tuple[st
     return [(f"{key}.{name}", entries[name]) for name in state]
 
 
-def _number(place: str, formula: Expression, values: Mapping[str, float]) -> float:
+def _number(place: str, formula: Formula, values: Mapping[str, float]) -> float:
     value = float(evaluate(formula, values))
     if not np.isfinite(value):
         raise MlrrError(

@@ -92,6 +92,9 @@ class QuadraticExponential(Scheme):
     def is_logarithmic(self, model: Model) -> bool:
         return True
 
+    def coarsest_resolution(self, model: Model, nodes: Sequence[float]) -> float:
+        return cast(Heston, model).steps_to_resolve(nodes[-1])
+
     def step(self, model: Model, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
         m, (s, v) = cast(Heston, model), x
         kappa, xi = max(m.kappa, 1e-100), max(m.xi, 1e-100)  # the formulas have limits at 0

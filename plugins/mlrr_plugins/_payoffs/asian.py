@@ -34,6 +34,8 @@ class Asian(Payoff):
     maturity: float
     exact_scheme: bool
 
+    on_first_component = True
+
     def rates(self, alpha: float, beta: float) -> Rates:
         # The rule is symmetric in time, so its own bias has even powers of h alone.
         return 2.0 if self.exact_scheme else min(alpha, 2.0), min(beta, 2.0)
@@ -67,6 +69,7 @@ class BridgedGeometricAsian(Payoff):
     maturity: float
 
     exact = True
+    on_first_component = True
 
     def rates(self, alpha: float, beta: float) -> Rates:
         return 2.0, 2.0

@@ -1,5 +1,7 @@
 """The eight barrier options, on the first component, watched continuously."""
 
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 
@@ -15,8 +17,13 @@ from mlrr_plugins._payoffs.strikes import (
     intrinsic,
     uses_bridge,
 )
+from mlrr_plugins._probing.region import region_of
 from mlrr_plugins._step import Step
 from mlrr_plugins._values import Rates, Value, Vector
+
+# The bias follows its expansion from about this many steps times the path's variance over the
+# squared distance to the barrier. On the grid half of it would do, but not for Heston's bridge.
+_STEPS_PER_RATIO = 0.5
 
 
 @attrs.frozen
@@ -55,6 +62,16 @@ class Barrier(RunningExtreme):
         alpha_of_extreme, beta_of_extreme = super().rates(alpha, beta)
         return alpha_of_extreme, beta_of_extreme and beta_of_extreme / 2
 
+    def coarsest_resolution(self, model: Model, nodes: Sequence[float]) -> float:
+        """Until a step is short beside the distance to the barrier, the first decides too much."""
+        region = region_of(model, nodes)
+        spot = model.initial()[0]
+        state = region.states(0.5)  # a variance that starts at 0 has grown by then
+        state[0] = spot
+        deviations = region.coefficients.noise_size(region.times, state)[0, :, 0]
+        ratios = np.nan_to_num(deviations / (self.terms.barrier - spot), posinf=0, neginf=0)
+        return _STEPS_PER_RATIO * float(region.integrals(ratios**2).max())
+
     def value(self, x: Vector, memory: Vector) -> Value:
         return self.terms.pay(x[0], np.where(self.terms.is_clear(memory[0]), 1.0, 0.0))
 
@@ -67,6 +84,7 @@ class WeightedBarrier(Payoff):
 
     smoothness = "rough"
     exact = True
+    on_first_component = True
 
     def rates(self, alpha: float, beta: float) -> Rates:
         return 1.0, 0.5
@@ -84,6 +102,8 @@ class WeightedBarrier(Payoff):
 @attrs.frozen
 class KnockedOut(Payoff):
     strike: Strike
+
+    on_first_component = True
 
     WARNING = "The spot is already at or past the barrier, so the option is knocked out."
 

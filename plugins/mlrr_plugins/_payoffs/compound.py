@@ -23,6 +23,8 @@ class Compound(NestedPayoff):
     maturity_2: float
     discounted: bool
 
+    on_first_component = True
+
     def noises(self, model: Model) -> tuple[int, int]:
         require(model, Model, "A compound option")
         if model.jump_rate:

@@ -19,6 +19,8 @@ class Vanilla(Payoff):
     side: int
     strike: Strike = attrs.field(converter=as_strike)
 
+    on_first_component = True
+
     def value(self, x: Vector, memory: Vector) -> Value:
         return intrinsic(self.side, x[0], self.strike)
 
@@ -59,6 +61,8 @@ class Basket(Vanilla):
 
     average: str = attrs.field(default="arithmetic", validator=lambda _, __, v: is_geometric(v))
     weights: tuple[float, ...] | None = attrs.field(default=None, converter=_as_weights)
+
+    on_first_component = False
 
     def bind(self, model: Model, scheme: Scheme, maturity: float) -> Payoff:
         weights = self.weights or (1 / model.assets,) * model.assets

@@ -32,6 +32,7 @@ class RunningExtreme(Payoff):
     exact_bridge: bool
 
     smoothness = "rough"
+    on_first_component = True
 
     @property
     def watches(self) -> str | None:

@@ -6,8 +6,7 @@ from typing import Any
 import attrs
 
 from mlrr_core import checks
-from mlrr_core.inputs import Expression
-from mlrr_plugins._formulas import TIME, as_parameters, evaluate, parse, smoothness_of
+from mlrr_plugins._formulas import TIME, Formula, as_parameters, evaluate, parse, smoothness_of
 from mlrr_plugins._models.correlation import is_list
 from mlrr_plugins._parts import Model, Payoff, Scheme
 from mlrr_plugins._payoffs.strikes import MAX_STRIKES
@@ -26,13 +25,13 @@ class FormulaTerms:
         constants = {**model.parameters, **own, TIME: maturity}
         texts = checks.sequence("value", self.value) if is_list(self.value) else [self.value]
         checks.integer("The length of value", len(texts), at_least=1, at_most=MAX_STRIKES)
-        formulas = [parse("The payoff's value", text, [*model.names, *constants]) for text in texts]
+        formulas = [parse("the payoff's value", text, [*model.names, *constants]) for text in texts]
         return FormulaPayoff(formulas, is_list(self.value), model.names, constants)
 
 
 @attrs.frozen
 class FormulaPayoff(Payoff):
-    formulas: Sequence[Expression]
+    formulas: Sequence[Formula]
     is_vector: bool
     names: Sequence[str]
     constants: Mapping[str, float]

@@ -7,8 +7,13 @@ import numpy as np
 
 from mlrr_plugins._parts import LossModel, NestedPayoff
 from mlrr_plugins._payoffs.strikes import CALL, Strike, as_strike, each, intrinsic
+from mlrr_plugins._probing.inner_noise import noise_ratio
 from mlrr_plugins._program import require
 from mlrr_plugins._values import Value, Vector
+
+# The bias is a series in (inner variance / outer variance) / n. A jump in the outer function makes
+# its terms fall slowly, and a kink much faster.
+_SHARE_OF_RATIO = {"rough": 1.0, "kinked": 0.25}
 
 
 class _OfLoss(NestedPayoff):
@@ -21,6 +26,9 @@ class _OfLoss(NestedPayoff):
 
     def inner(self, model: LossModel, scenario: Vector, z: Vector) -> Value:
         return model.inner(scenario, z)
+
+    def coarsest_resolution(self, model: LossModel) -> float:
+        return _SHARE_OF_RATIO[self.smoothness] * noise_ratio(model)
 
 
 def _as_threshold(value: Strike) -> Strike:

@@ -1,1 +1,1 @@
-"""The built-in schemes, and what they need to know of a model."""
+"""The built-in schemes."""

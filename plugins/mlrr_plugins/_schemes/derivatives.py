@@ -16,7 +16,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from mlrr_core import MlrrError
 from mlrr_plugins._normal_law import normal_cdf
 from mlrr_plugins._parts import Model
-from mlrr_plugins._schemes.coefficients import diffusion_of
+from mlrr_plugins._probing.coefficients import diffusion_of
 from mlrr_plugins._values import Value, Vector, dot
 
 Expr = Any

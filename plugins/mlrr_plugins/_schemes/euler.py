@@ -1,41 +1,72 @@
 """The Euler scheme, plain and tamed."""
 
+import math
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 
 from mlrr_plugins._parts import Model, Scheme
-from mlrr_plugins._schemes.coefficients import diffusion_of, drift_of
-from mlrr_plugins._schemes.probing import has_additive_noise
-from mlrr_plugins._values import Value, Vector, dot
+from mlrr_plugins._probing.coefficients import diffusion_of, drift_of
+from mlrr_plugins._probing.drift import linear_ranges, stiffnesses
+from mlrr_plugins._probing.noise import has_additive_noise, volatilities
+from mlrr_plugins._probing.region import region_of
+from mlrr_plugins._values import Value, Vector, dot, is_zero
+
+_LARGEST_SHOCK = 0.5  # one deviation of a step, as a share of the state
+_LARGEST_MOVE = 0.5  # of the state, under taming: from far out it halves, and cannot overshoot
 
 
 @attrs.frozen
 class Euler(Scheme):
     """X + drift h + diffusion dW: weak order 1, and strong order 1/2 (1 for additive noise)."""
 
+    additive: bool = False
+
+    def adapted_to(self, model: Model, nodes: Sequence[float]) -> Scheme:
+        return attrs.evolve(self, additive=has_additive_noise(region_of(model, nodes)))
+
     def rates(self, model: Model) -> tuple[float, float]:
-        return 1.0, 2.0 if has_additive_noise(model) else 1.0
+        return 1.0, 2.0 if self.additive else 1.0
+
+    def coarsest_resolution(self, model: Model, nodes: Sequence[float]) -> float:
+        """In a longer step the drift overshoots its rest point, or the noise changes a sign."""
+        region = region_of(model, nodes)
+        shocks = (volatilities(region) / _LARGEST_SHOCK) ** 2
+        return region.steps_for(np.maximum(stiffnesses(region), shocks))
 
     def step(self, model: Model, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
-        drift = drift_of(model, t, x)
-        span = self._span(h, drift)
-        return [
-            dot(row, dw, dot([a], [span], old))
-            for old, a, row in zip(x, drift, diffusion_of(model, t, x), strict=True)
-        ]
+        drifted = self._drifted(h, x, drift_of(model, t, x))
+        return [dot(row, dw, y) for y, row in zip(drifted, diffusion_of(model, t, x), strict=True)]
 
-    def _span(self, h: Value, drift: Vector) -> Value:
-        """For how long the drift acts."""
-        return h
+    def _drifted(self, h: Value, x: Vector, drift: Vector) -> Vector:
+        """The state after the drift's move."""
+        return [dot([a], [h], old) for old, a in zip(x, drift, strict=True)]
 
 
 @attrs.frozen
 class TamedEuler(Euler):
-    """The drift is divided by 1 + h |drift|, as by Hutzenthaler, Jentzen and Kloeden.
+    """Euler's step, but the drift moves a component by at most half its size plus its range.
 
-    So it moves the state by less than 1 a step, and a superlinear one cannot overshoot and explode.
+    The range is the size up to which that drift is nearly linear. So a superlinear drift cannot
+    overshoot and explode, and a path that keeps to ordinary states is Euler's.
     """
 
-    def _span(self, h: Value, drift: Vector) -> Value:
-        size = abs(drift[0]) if len(drift) == 1 else np.sqrt(dot(drift, drift))
-        return h / (1 + h * size)
+    ranges: tuple[float, ...] = ()
+
+    def adapted_to(self, model: Model, nodes: Sequence[float]) -> Scheme:
+        region = region_of(model, nodes)
+        return TamedEuler(has_additive_noise(region), tuple(linear_ranges(region).tolist()))
+
+    def _drifted(self, h: Value, x: Vector, drift: Vector) -> Vector:
+        return [
+            old if is_zero(a) else old + _limited(a * h, old, size)
+            for old, a, size in zip(x, drift, self.ranges, strict=True)
+        ]
+
+
+def _limited(move: Value, state: Value, size: float) -> Value:
+    if size == math.inf:
+        return move
+    limit = _LARGEST_MOVE * abs(state) + size
+    return np.minimum(np.maximum(move, -limit), limit)

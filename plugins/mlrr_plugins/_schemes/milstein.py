@@ -1,11 +1,14 @@
 """Milstein's scheme, and the antithetic form of it that needs no Lévy areas."""
 
+from collections.abc import Sequence
+
 import attrs
 
 from mlrr_core import MlrrError
 from mlrr_plugins._parts import Model, Scheme
+from mlrr_plugins._probing.noise import has_commuting_noise
+from mlrr_plugins._probing.region import region_of
 from mlrr_plugins._schemes.euler import Euler
-from mlrr_plugins._schemes.probing import has_commuting_noise
 from mlrr_plugins._values import Value, Vector, as_vector, is_zero
 
 
@@ -13,8 +16,17 @@ from mlrr_plugins._values import Value, Vector, as_vector, is_zero
 class Milstein(Scheme):
     """Euler's step plus the second-order term in dW: weak and strong order 1."""
 
+    commuting: bool = True
+
+    def adapted_to(self, model: Model, nodes: Sequence[float]) -> Scheme:
+        commuting = model.noises < 2 or has_commuting_noise(region_of(model, nodes))
+        return attrs.evolve(self, commuting=commuting)
+
+    def coarsest_resolution(self, model: Model, nodes: Sequence[float]) -> float:
+        return Euler().coarsest_resolution(model, nodes)
+
     def rates(self, model: Model) -> tuple[float, float]:
-        if not has_commuting_noise(model):
+        if not self.commuting:
             raise MlrrError(
                 "The noises of this model do not commute, so Milstein's scheme would need Lévy "
                 "areas; choose antithetic_milstein, which does without them, or euler."
@@ -46,4 +58,4 @@ class AntitheticMilstein(Milstein):
         return 1.0, 1.0 if self.is_antithetic(model) else 2.0
 
     def is_antithetic(self, model: Model) -> bool:
-        return not has_commuting_noise(model)
+        return not self.commuting

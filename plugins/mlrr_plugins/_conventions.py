@@ -1,0 +1,55 @@
+"""Warnings where a named payoff may read a model otherwise than its author meant."""
+
+import re
+
+from mlrr_plugins._parts import Model, Payoff
+
+_PRICE = re.compile(r"(s|spot|price|stock|asset)_?(\d*)", re.IGNORECASE)
+_RATE = re.compile(
+    r"r_?[fd]?|ir|rate|interest|(interest|short|discount)_?rate|risk_?free(_?rate)?", re.IGNORECASE
+)
+
+
+def convention_warnings(model: Model, payoff: Payoff) -> tuple[str, ...]:
+    return (
+        *(_discount_warnings(model) if payoff.discounted else ()),
+        *(asset_warnings(model) if payoff.on_first_component else ()),
+    )
+
+
+def asset_warnings(model: Model) -> tuple[str, ...]:
+    """For a payoff that takes the first component to be its one asset."""
+    first, *others = model.names
+    prices = [name for name in others[: model.assets - 1] if _PRICE.fullmatch(name)]
+    if prices and not _PRICE.fullmatch(first):
+        return (
+            f"The payoff is written on {first!r}, the first component of the state, and not on "
+            f"{prices[0]!r}. Put {prices[0]!r} first, or name the component in a formula payoff.",
+        )
+    counts_assets = type(model).assets is not Model.assets
+    if prices or (counts_assets and model.assets > 1):
+        return (
+            f"The payoff is written on {first!r} alone, the first of several assets. To choose, "
+            "put the asset first, or use a basket or a formula payoff.",
+        )
+    return ()
+
+
+def _discount_warnings(model: Model) -> tuple[str, ...]:
+    if type(model).discount_rate is Model.discount_rate and not model.parameters:
+        return ()
+    if model.discount_rate or "r" in model.parameters:
+        return ()
+    # A component named R is more often a count or a radius.
+    for name in (name for name in model.names if name.islower() and _RATE.fullmatch(name)):
+        return (
+            f"The payoff is not discounted: {name!r} is a component of the state, and only a "
+            f"parameter named r discounts. Add a component accrued with the drift {name}, and "
+            "multiply a formula payoff by exp(-accrued).",
+        )
+    for name in filter(_RATE.fullmatch, model.parameters):
+        return (
+            f"The payoff is not discounted: only a parameter named r discounts, and {name!r} does "
+            "not. Rename it r, or add r = 0 to leave the payoff undiscounted.",
+        )
+    return ()
