@@ -1,10 +1,11 @@
 """Warnings where a named payoff may read a model otherwise than its author meant."""
 
 import re
+from collections.abc import Mapping
 
 from mlrr_plugins._parts import Model, Payoff
 
-_PRICE = re.compile(r"(s|spot|price|stock|asset)_?(\d*)", re.IGNORECASE)
+_PRICE = re.compile(r"(s|spot|price|stock|asset)_?\d*", re.IGNORECASE)
 _RATE = re.compile(
     r"r_?[fd]?|ir|rate|interest|(interest|short|discount)_?rate|risk_?free(_?rate)?", re.IGNORECASE
 )
@@ -19,15 +20,16 @@ def convention_warnings(model: Model, payoff: Payoff) -> tuple[str, ...]:
 
 def asset_warnings(model: Model) -> tuple[str, ...]:
     """For a payoff that takes the first component to be its one asset."""
-    first, *others = model.names
-    prices = [name for name in others[: model.assets - 1] if _PRICE.fullmatch(name)]
+    first, *others = _names(model)
+    assets = model.assets if isinstance(model.assets, int) else 1
+    prices = [name for name in others[: assets - 1] if _PRICE.fullmatch(name)]
     if prices and not _PRICE.fullmatch(first):
         return (
             f"The payoff is written on {first!r}, the first component of the state, and not on "
             f"{prices[0]!r}. Put {prices[0]!r} first, or name the component in a formula payoff.",
         )
     counts_assets = type(model).assets is not Model.assets
-    if prices or (counts_assets and model.assets > 1):
+    if prices or (counts_assets and assets > 1):
         return (
             f"The payoff is written on {first!r} alone, the first of several assets. To choose, "
             "put the asset first, or use a basket or a formula payoff.",
@@ -36,20 +38,27 @@ def asset_warnings(model: Model) -> tuple[str, ...]:
 
 
 def _discount_warnings(model: Model) -> tuple[str, ...]:
-    if type(model).discount_rate is Model.discount_rate and not model.parameters:
+    parameters = list(map(str, model.parameters)) if isinstance(model.parameters, Mapping) else []
+    if model.discount_rate or "r" in parameters:
         return ()
-    if model.discount_rate or "r" in model.parameters:
+    if type(model).discount_rate is Model.discount_rate:  # it never meant to discount
         return ()
     # A component named R is more often a count or a radius.
-    for name in (name for name in model.names if name.islower() and _RATE.fullmatch(name)):
+    for name in (name for name in _names(model) if name.islower() and _RATE.fullmatch(name)):
         return (
             f"The payoff is not discounted: {name!r} is a component of the state, and only a "
             f"parameter named r discounts. Add a component accrued with the drift {name}, and "
             "multiply a formula payoff by exp(-accrued).",
         )
-    for name in filter(_RATE.fullmatch, model.parameters):
+    for name in filter(_RATE.fullmatch, parameters):
         return (
             f"The payoff is not discounted: only a parameter named r discounts, and {name!r} does "
             "not. Rename it r, or add r = 0 to leave the payoff undiscounted.",
         )
     return ()
+
+
+def _names(model: Model) -> list[str]:
+    """A model that meets no formula payoff may use `names` and the like for its own ends."""
+    names = model.names if isinstance(model.names, list | tuple) else ()
+    return [*map(str, names)] or ["x"]

@@ -11,7 +11,7 @@ import numpy as np
 from mlrr_plugins._parts import Model, Scheme
 from mlrr_plugins._probing.coefficients import diffusion_of, drift_of
 from mlrr_plugins._probing.curves import EDGE
-from mlrr_plugins._probing.drift import linear_ranges
+from mlrr_plugins._probing.drift import centres_of, linear_ranges
 from mlrr_plugins._probing.region import region_of
 from mlrr_plugins._schemes.euler import Euler, TamedEuler
 from mlrr_plugins._schemes.milstein import AntitheticMilstein
@@ -53,7 +53,7 @@ def was_sound(model: Model, scheme: Scheme, dates: Sequence[float], nodes: Seque
     if not isinstance(scheme, AbsolutelyTamedEuler):
         return True
     region = region_of(model, nodes)
-    ranges = linear_ranges(region)
+    ranges = linear_ranges(region, centres_of(region))
     return bool(max([np.abs(region.states(1)).max(), *ranges[ranges < np.inf]]) <= _MILD)
 
 

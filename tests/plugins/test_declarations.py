@@ -151,6 +151,10 @@ def named(names, **parameters):
     return part("formula", state=state, drift=zeros, diffusion=state, parameters=parameters)
 
 
+class OwnMembers(Brownian):
+    names, parameters, assets, discount_rate = None, np.ones(2), ("gold",), 0.0
+
+
 TWO_ASSETS = GBM | {"s0": [100, 90]}
 COMPOUND = part("call_on_call", strike_1=1, strike_2=1, maturity_1=1, maturity_2=2)
 
@@ -177,6 +181,7 @@ def test_a_convention_that_may_surprise_is_named(tables, warning):
     "tables",
     [
         sde(1, HESTON, CALL),
+        sde(1, OwnMembers(), CALL),
         sde(1, GBM | {"r": 0}, CALL),
         sde(1, named("s v", r=0.05, rate=2), CALL),
         sde(1, named("x y", growth_rate=1, rho=0), CALL),

@@ -18,6 +18,7 @@ SYSTEMS = {
     "from zero": (2, {"x": (0, "3 - x^3", ["1"])}),
     "square root from zero": (3, {"x": (0, "0.05 - x", ["0.2 * sqrt(max(x, 0))"])}),
     "seasons and a jump": (4, {"x": (1, "cos(7 * t) - 9 * x * step(t - 3.3)", ["0.3 * x"])}),
+    "off centre": (2, {"x": (300, "-(x - 301)^3", ["1"])}),
     "oscillator": (3, {"x": (0, "y", ["0"]), "y": (0, "x - x^3 - y", ["1"])}),
     "a sum of squares": (1, {"x": (1, "-x", ["0.3"]), "y": (0, "x^2", ["0"])}),
     "small beside large": (1, {"x": (1e6, "x", ["0.1 * x"]), "y": (1e-6, "-1e13 * y^3", ["y"])}),
@@ -90,6 +91,19 @@ def test_taming_brings_a_path_back_from_far_out(x0):
     """Each step at least halves it, so it lags the solution by a few dozen steps at most."""
     problem = load(scalar(1, x0, "-x^3", 0) | {"payoff": X})
     assert draw(problem, (2000,), 1).item() == pytest.approx(x0 / math.sqrt(1 + 2 * x0**2), 0.01)
+
+
+def test_taming_holds_a_state_that_swings_far_from_zero():
+    far, near = (load(scalar(5, c, f"-(x - {c})^3", 1) | {"payoff": X}) for c in (300, 0))
+    assert far.coarsest == near.coarsest
+    np.testing.assert_allclose(draw(far, (4,), 1000) - 300, draw(near, (4,), 1000), atol=1e-9)
+
+
+def test_a_spring_bounds_the_states_at_which_stiffness_is_probed():
+    """The position stays within about 2, where the fastest rate is under 4."""
+    keys = {"state": {"x": 0, "v": 0}, "drift": {"x": "v", "v": "x - x^3 - v"}}
+    model = part("formula", **keys, diffusion={"x": [0], "v": [1]})
+    assert 100 <= load(sde(100, model, X)).coarsest <= 400
 
 
 def test_taming_leaves_ordinary_paths_and_sums_alone():

@@ -3,11 +3,8 @@
 import numpy as np
 
 from mlrr_plugins._parts import Model, Scheme
-from mlrr_plugins._probing.region import Region, finite, moves, own
+from mlrr_plugins._probing.region import NUDGE, TYPICAL, Region, finite, largest_typical, moves, own
 from mlrr_plugins._values import Floats, is_zero
-
-NUDGE = 1e-6  # of a component: the step of a finite difference
-START_AND_REACH = (0.01, 1.0)  # shares of the reach; the start itself is often on a kink
 
 _TRIALS = 8
 _TOLERANCE = 1e-5  # well above the error of a central difference
@@ -32,7 +29,7 @@ def has_commuting_noise(region: Region) -> bool:
 
 def volatilities(region: Region) -> Floats:
     """At each time, the most that a component's noise responds to it: sigma, in Black-Scholes."""
-    states = region.states(*START_AND_REACH)[:, :, np.newaxis]
+    states = region.states(*TYPICAL)[:, :, np.newaxis]
     count, moved = len(states), moves(len(states))[:, np.newaxis]
     trials = np.stack([states * (1 + side * NUDGE * moved) for side in (-1, 0, 1)], axis=1)
     sizes = region.coefficients.noise_size(region.times, trials.reshape(count, -1))
@@ -40,7 +37,7 @@ def volatilities(region: Region) -> Floats:
     with np.errstate(all="ignore"):  # the lesser of the two sides, since a jump is no slope
         changes = np.abs(np.diff(sizes, axis=2)).min(axis=2)
         slopes = finite(changes / np.abs(NUDGE * states.transpose(0, 2, 1)))
-    return np.asarray(slopes[region.has_size].max(axis=(0, 2), initial=0.0))
+    return np.asarray(largest_typical(slopes[region.has_size]).max(axis=0, initial=0.0))
 
 
 def has_no_randomness(model: Model, scheme: Scheme, maturity: float) -> bool:

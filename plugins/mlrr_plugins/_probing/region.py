@@ -13,11 +13,13 @@ from mlrr_plugins._values import Floats, as_vector
 
 NO_SIZE = 1e-100  # stands for a component that stays at 0: as good as 0 in any units
 FEW = 32  # more components than this are moved all at once, since each takes a whole matrix
+NUDGE = 1e-6  # of a component: the step of a finite difference
+TYPICAL = (0.01, 0.85, 1.0)  # shares of the reach; the start itself is often on a kink
 
 _TIMES = 128  # for one or two components; the work grows with the square of their number
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples fall in step with no season
 _LEAST_START = 0.25  # of the reach: a path leaves a smaller start, such as 0, almost at once
-_HALVINGS = 2.0 ** -np.arange(0, 60, 0.5)  # the distances at which the restoring drift is tried
+_HALVINGS = 2.0 ** -np.arange(0, 50, 0.25)  # the distances at which the restoring drift is tried
 _RESTORING_TIMES = 4
 _WAKING = (0.0, 1.0, 3.0)  # reaches by which others move, to see what pushes a component at rest
 
@@ -108,6 +110,11 @@ def own(table: Floats) -> Floats:
     return table[..., 0] if table.shape[-1] == 1 else np.einsum("i...i->i...", table)
 
 
+def largest_typical(values: Floats) -> Floats:
+    """The largest over a last axis of `TYPICAL` states. One that hits a pole is passed over."""
+    return np.asarray(np.maximum(values[..., 0], values[..., 1:].min(axis=-1)))
+
+
 def finite(values: Floats) -> Floats:
     """With 0 where the trial lay outside the model."""
     return np.where(np.isfinite(values), values, 0.0)
@@ -140,14 +147,22 @@ def _reach(region: Region, states: Floats) -> Floats:
 
 
 def _restoring_rates(region: Region, shifts: Floats) -> Floats:
-    """How fast each component's drift opposes each of its shifts from the start."""
+    """How fast the drift opposes each shift of each component from the start.
+
+    It may do so through another component, as a spring pulls on a position through the velocity.
+    """
     count, times = len(shifts), region.few_times(_RESTORING_TIMES)
     start = region.start[:, np.newaxis]
     trials = shifts[:, :, np.newaxis] * moves(count)[:, np.newaxis]
     moved = region.coefficients.drift(times, start + trials.reshape(count, -1))
     changes = (moved - region.coefficients.drift(times, start)).mean(axis=1)
+    changes = changes.reshape(trials.shape)
     with np.errstate(all="ignore"):
-        rates = -own(changes.reshape(trials.shape)) / shifts
+        rates = -own(changes) / shifts
+        if 1 < count <= FEW:
+            slopes = finite(changes / shifts.T) * (1 - np.eye(count))[:, np.newaxis]
+            loops = np.einsum("ij,jki->ik", slopes[:, len(_HALVINGS) // 2], slopes)
+            rates = np.fmax(rates, np.sqrt(-loops))
     return np.where(np.isnan(rates), 0.0, rates)
 
 

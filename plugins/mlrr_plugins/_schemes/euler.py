@@ -8,7 +8,7 @@ import numpy as np
 
 from mlrr_plugins._parts import Model, Scheme
 from mlrr_plugins._probing.coefficients import diffusion_of, drift_of
-from mlrr_plugins._probing.drift import linear_ranges, stiffnesses
+from mlrr_plugins._probing.drift import centres_of, linear_ranges, stiffnesses
 from mlrr_plugins._probing.noise import has_additive_noise, volatilities
 from mlrr_plugins._probing.region import region_of
 from mlrr_plugins._values import Value, Vector, dot, is_zero
@@ -46,27 +46,30 @@ class Euler(Scheme):
 
 @attrs.frozen
 class TamedEuler(Euler):
-    """Euler's step, but the drift moves a component by at most half its size plus its range.
+    """Euler's step, but the drift moves a component by at most |x - centre| / 2 + range.
 
-    The range is the size up to which that drift is nearly linear. So a superlinear drift cannot
+    Within that range of the centre the drift is nearly linear. So a superlinear drift cannot
     overshoot and explode, and a path that keeps to ordinary states is Euler's.
     """
 
+    centres: tuple[float, ...] = ()
     ranges: tuple[float, ...] = ()
 
     def adapted_to(self, model: Model, nodes: Sequence[float]) -> Scheme:
         region = region_of(model, nodes)
-        return TamedEuler(has_additive_noise(region), tuple(linear_ranges(region).tolist()))
+        centres = centres_of(region)
+        ranges = linear_ranges(region, centres)
+        return TamedEuler(has_additive_noise(region), tuple(centres), tuple(ranges))
 
     def _drifted(self, h: Value, x: Vector, drift: Vector) -> Vector:
         return [
-            old if is_zero(a) else old + _limited(a * h, old, size)
-            for old, a, size in zip(x, drift, self.ranges, strict=True)
+            old if is_zero(a) else old + _limited(a * h, old, centre, size)
+            for old, a, centre, size in zip(x, drift, self.centres, self.ranges, strict=True)
         ]
 
 
-def _limited(move: Value, state: Value, size: float) -> Value:
+def _limited(move: Value, state: Value, centre: float, size: float) -> Value:
     if size == math.inf:
         return move
-    limit = _LARGEST_MOVE * abs(state) + size
+    limit = _LARGEST_MOVE * abs(state - centre) + size
     return np.minimum(np.maximum(move, -limit), limit)
