@@ -25,7 +25,7 @@ def with_scheme(tables, name):
         (sde(1, GBM, SQUARE, "euler"), (1, 1)),
         (sde(1, GBM, SQUARE, "milstein"), (1, 2)),
         (scalar(1, 1, "-x", 0.5, "euler"), (1, 2)),
-        (scalar(1, 0.5, "-x^3", "x / 2", "tamed_euler"), (1, 1)),
+        (scalar(1, 1, "-x^3", "x / 2", "tamed_euler"), (1, 1)),
         (scalar(1, 1, "t - x", "sqrt(1 + x^2) / 2", "milstein"), (1, 2)),
         (with_scheme(CLARK_CAMERON, "euler"), (1, 1)),
         (with_scheme(CLARK_CAMERON, "antithetic_milstein"), (1, 2)),
