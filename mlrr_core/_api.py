@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 
 from mlrr_core import checks
+from mlrr_core._adaptive.checked import Outcome, checked
 from mlrr_core._adaptive.planner import Adaptive
 from mlrr_core._candidates import (
     DEFAULT_ESTIMATOR,
@@ -28,6 +29,7 @@ from mlrr_core._points import RANDOM
 from mlrr_core._problem import Problem, description_of
 from mlrr_core._quasi.planner import QuasiAdaptive
 from mlrr_core._result import Interrupted, Result
+from mlrr_core._revisions import for_checkpoint, for_plan
 from mlrr_core._saving import versions
 from mlrr_core._session import FileName, Session, as_points, as_problem
 
@@ -67,7 +69,7 @@ def plan(
         if planner == "paper":
             chosen = paper_plan(sampling, request, goal.after(spent), pilot_samples)
         else:
-            chosen = _adaptive(sampling, request, goal.after(spent)).plan()
+            chosen = _adaptive(sampling, request, goal.after(spent), lambda p: p.plan())
     return _signed(chosen, session, estimator)
 
 
@@ -93,8 +95,10 @@ def run(
         raise MlrrError(f"plan is {show(plan)}; give a Plan, such as one from mlrr.plan.")
     points = as_points(plan.points if points is None else points)
     estimator = plan.prepared_by or DEFAULT_ESTIMATOR
+    problem, plan = for_plan(problem, plan)
+    problem = for_checkpoint(problem, checkpoint)
     sampled, spent = prepared(problem, estimator)
-    plan = attrs.evolve(_fitted(plan, problem), complexity=sampled.complexity)
+    plan = attrs.evolve(plan, complexity=sampled.complexity)
     if plan.cost > as_max_cost(max_cost):
         raise too_costly(plan.cost, plan.epsilon, max_cost)
     session = Session(problem, sampled, points, seed, workers, executor, scheduler, progress)
@@ -160,6 +164,7 @@ def estimate(
     planner, points = checks.choice("planner", planner, _PLANNERS), as_points(points)
     request = as_request(as_problem(problem), estimator, design, depth, root)
     goal = _goal(planner, epsilon, budget, max_cost, max_resolution, pilot_samples)
+    problem = for_checkpoint(problem, checkpoint)
     sampled, spent = prepared(problem, estimator)
     session = Session(problem, sampled, points, seed, workers, executor, scheduler, progress)
     options = {"planner": planner, **attrs.asdict(request, recurse=False), "estimator": estimator}
@@ -173,13 +178,19 @@ def estimate(
                 return carry_out(
                     sampling, paper_plan(sampling, request, goal.after(spent), pilot_samples)
                 )
-            return _adaptive(sampling, request, goal.after(spent)).estimate()
+            return _adaptive(sampling, request, goal.after(spent), lambda p: p.estimate())
 
     return _completed(sample, session, estimator, spent, started)
 
 
-def _adaptive(executor: Executor, request: Request, goal: Goal) -> Adaptive | QuasiAdaptive:
-    return (QuasiAdaptive if executor.point_set else Adaptive).start(executor, request, goal)
+def _adaptive(
+    executor: Executor,
+    request: Request,
+    goal: Goal,
+    finish: Callable[[Adaptive | QuasiAdaptive], Outcome],
+) -> Outcome:
+    kind = QuasiAdaptive if executor.point_set else Adaptive
+    return checked(kind.start(executor, request, goal), finish)
 
 
 def _completed(
@@ -212,17 +223,9 @@ def _signed(plan: Plan, session: Session, estimator: str | Estimator) -> Plan:
         points=session.points,
         prepared_by=estimator if as_estimator(estimator).prepare else None,
         problem=description_of(session.problem),
+        revision=session.problem.revision,
         versions=versions(),
     )
-
-
-def _fitted(plan: Plan, problem: Problem) -> Plan:
-    """A bias that a pilot measured says nothing of another problem."""
-    tables = plan.problem or {"python": None}, description_of(problem)
-    if plan.bias is None or any("python" in table for table in tables) or tables[0] == tables[1]:
-        return plan
-    warning = "The plan was made for another problem, so its estimate of the bias is not used."
-    return attrs.evolve(plan, bias=None, warnings=(*plan.warnings, warning))
 
 
 def _goal(

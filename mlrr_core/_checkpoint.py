@@ -35,6 +35,7 @@ class Saved:
     options: Mapping[str, Any]
     goal: Mapping[str, Any]
     versions: Mapping[str, str]
+    revision: int
     inherited: tuple[Record, ...] = ()
     records: tuple[Record, ...] = ()
 
@@ -58,12 +59,13 @@ def read(path: Path) -> Saved | None:
                 key: tuple(map(_record, table[key])) for key in ("inherited", "records")
             }
             fields = {key: table[key] for key in ("problem", "options", "goal", "versions")}
-            return Saved(seed=int(table["seed"]), **fields, **lists)
+            revision = 0 if table["format_version"] == 1 else int(table["revision"])
+            return Saved(seed=int(table["seed"]), revision=revision, **fields, **lists)
 
 
 def journal_from(saved: Saved | None, now: Saved) -> Journal:
     """Another version may plan otherwise, so it too takes the samples as they stand."""
-    if saved is None:
+    if saved is None or saved.revision != now.revision:  # such samples have other means
         return Journal()
     if (saved.goal, saved.versions) == (now.goal, now.versions):
         return Journal(list(saved.inherited), {record.job: record for record in saved.records})
@@ -124,10 +126,17 @@ class _Saver:
         write_json(self.path, {**table, "sha256": _digest(table)}, indent=None)
 
 
-def header_of(seed: int, problem: Any, options: Any, goal: Any) -> Saved:
+def header_of(seed: int, revision: int, problem: Any, options: Any, goal: Any) -> Saved:
     """Through JSON and back, so that it compares equal with what a file holds."""
     problem, options, goal = json.loads(json.dumps([problem, options, goal]))
-    return Saved(seed=seed, problem=problem, options=options, goal=goal, versions=versions())
+    return Saved(
+        seed=seed,
+        problem=problem,
+        options=options,
+        goal=goal,
+        versions=versions(),
+        revision=revision,
+    )
 
 
 def _digest(table: Mapping[str, Any]) -> str:
@@ -147,6 +156,7 @@ def _table(record: Record) -> dict[str, Any]:
         "job": job,
         "chunks": record.chunks,
         "vector": record.batch.is_vector,
+        "random": record.batch.is_random,
         "outputs": outputs,
     }
 
@@ -161,5 +171,6 @@ def _record(table: Mapping[str, Any]) -> Record:
         {k: np.array(v, dtype=float) if isinstance(v, list) else v for k, v in fields.items()}
         for fields in table["outputs"]
     ]
-    batch = Batch(tuple(Moments(**fields) for fields in outputs), table["vector"])
+    moments = tuple(Moments(**fields) for fields in outputs)
+    batch = Batch(moments, table["vector"], table.get("random", True))  # new in version 2
     return Record(Job(**job), table["chunks"], batch)

@@ -43,7 +43,7 @@ class Job:
     @property
     def higher(self) -> bool:
         """Whether third and fourth moments are kept. They are too slow for a whole run."""
-        return self.purpose is Purpose.PILOT
+        return self.purpose in (Purpose.PILOT, Purpose.CHECK)
 
     @property
     def streams(self) -> tuple[Purpose, int, int]:
@@ -90,6 +90,7 @@ def sample_chunk(
     """Call the sampler once, and refuse whatever would make the estimate wrong."""
     job = chunk.job
     rng = stream(seed, *job.streams, chunk.index)
+    untouched = rng.bit_generator.state
     try:
         if point_set and job.replicates:
             first = job.first_row + chunk.offset
@@ -110,7 +111,9 @@ def sample_chunk(
             f"{where}: {describe(error)}. It is called as sample(rng, resolutions, size), and "
             f"must return an array of shape {(chunk.size, len(job.resolutions))}."
         ) from error
-    return batch
+    is_random = bool(job.replicates) or rng.bit_generator.state != untouched
+    outputs = tuple(moments.without_rounding() for moments in batch.outputs)
+    return Batch(outputs, batch.is_vector, is_random or getattr(sampler, "serial", False))
 
 
 def _measure(sampler: Sampler, rng: np.random.Generator, job: Job, size: int) -> Batch:

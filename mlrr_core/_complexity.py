@@ -10,8 +10,28 @@ Complexity = str | Callable[[tuple[int, ...]], float]
 _RULES: dict[str, Callable[[tuple[int, ...]], float]] = {"sum": sum, "max": max}
 
 
+class _Undeclared(str):
+    """The name of the default rule, marked as one that the user did not choose."""
+
+
+UNDECLARED = _Undeclared("sum")
+
+_STEEPEST = 3  # the power of the resolution at which a direct solver's work grows on a plane mesh
+
+
 def as_complexity(rule: Complexity) -> Complexity:
-    return rule if callable(rule) else checks.choice("complexity", rule, _RULES)
+    if callable(rule) or not is_declared(rule):
+        return rule
+    return checks.choice("complexity", rule, _RULES)
+
+
+def is_declared(rule: Complexity) -> bool:
+    return not isinstance(rule, _Undeclared)
+
+
+def steepest_cost(resolutions: tuple[int, ...]) -> float:
+    """The most that a sample is taken to cost where no rule is declared."""
+    return float(sum(n**_STEEPEST for n in resolutions))
 
 
 def unit_cost(rule: Complexity, resolutions: tuple[int, ...]) -> float:

@@ -10,7 +10,6 @@ import numpy as np
 
 from mlrr_core._adaptive.doubts import FLAT, NOT_DECAYING
 from mlrr_core._adaptive.noise import decay_rate, fitted_rate
-from mlrr_core._adaptive.options import rungs_to
 from mlrr_core._candidates import root_for
 from mlrr_core._chunks import Job
 from mlrr_core._complexity import unit_cost
@@ -18,7 +17,7 @@ from mlrr_core._design import Column
 from mlrr_core._executor import Executor
 from mlrr_core._goal import too_costly
 from mlrr_core._moments import Batch, Moments
-from mlrr_core._problem import Problem
+from mlrr_core._problem import Problem, first_resolution
 from mlrr_core._refiners import geometric_refiners
 from mlrr_core._streams import Purpose
 from mlrr_core._weights import weights
@@ -100,7 +99,7 @@ class Evidence:
 def ladder_of(problem: Problem, levels: int, root: int | None) -> tuple[int, ...]:
     """Powers of the root, from the first that is no coarser than the problem allows."""
     root = root_for(problem, root) or 2
-    unit = root ** (rungs_to(problem.coarsest, root) - 1)
+    unit = first_resolution(problem, root)
     return tuple(unit * n for n in geometric_refiners(levels, root))
 
 

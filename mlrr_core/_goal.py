@@ -15,6 +15,8 @@ PerOutput = float | tuple[float, ...]
 
 MAX_RESOLUTION = 2**20
 
+_LOOSEST = 1e100  # its square stays in range
+
 
 def per_output(
     name: str, value: float | Iterable[float] | None, **bounds: float
@@ -80,7 +82,9 @@ class Goal:
         return attrs.evolve(self, budget=budget, max_cost=self.max_cost - spent)
 
     def tolerances(self, batch: Batch) -> Floats:
-        return np.array(for_outputs("epsilon", self.epsilon or 1.0, len(batch.outputs)))
+        """One for each output; 0 under a budget, where any error is worth reducing."""
+        given = for_outputs("epsilon", self.epsilon or 0.0, len(batch.outputs))
+        return np.minimum(given, _LOOSEST)
 
 
 def too_costly(

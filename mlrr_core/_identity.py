@@ -1,6 +1,7 @@
 """Whether a checkpoint's samples are those of this problem, seed and options."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import attrs
@@ -9,6 +10,7 @@ import numpy as np
 from mlrr_core._checkpoint import Saved
 from mlrr_core._chunks import Chunk, Job, sample_chunk
 from mlrr_core._errors import MlrrError, show
+from mlrr_core._moments import Batch
 from mlrr_core._problem import Problem, description_of, is_serial
 from mlrr_core._spelling import plain_name
 from mlrr_core._streams import Purpose
@@ -31,8 +33,16 @@ def identity_of(problem: Problem) -> dict[str, Any]:
         return description
 
 
-def require_same(saved: Saved, now: Saved) -> None:
-    if difference := _problem_difference(dict(saved.problem), dict(now.problem)):
+def require_same(saved: Saved, now: Saved, problem: Problem) -> None:
+    old, new = dict(saved.problem), dict(now.problem)
+    if saved.revision > now.revision:
+        old, new = {"revision": saved.revision}, {"revision": now.revision}
+    elif saved.revision < now.revision and "python" in new:  # it is meant to give other samples
+        old, new = {"python": old.get("python")}, {"python": new["python"]}
+    elif "probe" in old and not _are_close(old["probe"], new.get("probe", old["probe"])):
+        # The probe moves with `coarsest`, so the same sampler may fail it.
+        old["probe"] = new["probe"] if _repeats(problem, saved) else old["probe"]
+    if difference := _problem_difference(old, new):
         raise MlrrError(f"It is of another problem: {difference}. {_REMEDY}")
     if saved.seed != now.seed:
         raise MlrrError(
@@ -58,18 +68,43 @@ def named(option: Any) -> object:
 
 
 def _probe(problem: Problem, job: Job) -> list[float]:
-    batch = sample_chunk(problem.sample, 0, Chunk(job, 0, job.count))
+    return _figures(sample_chunk(problem.sample, 0, Chunk(job, 0, job.count)))
+
+
+def _repeats(problem: Problem, saved: Saved) -> bool:
+    """Whether the sampler draws again what the checkpoint holds of its smallest job."""
+    records = [
+        record
+        for record in (*saved.inherited, *saved.records)
+        if record.chunks == 1 and not record.job.replicates and any(_figures(record.batch))
+    ]
+    if not records:
+        return False
+    record = min(records, key=lambda r: r.batch.count * sum(r.job.resolutions))
+    with suppress(MlrrError):
+        again = sample_chunk(problem.sample, saved.seed, Chunk(record.job, 0, record.batch.count))
+        return _are_close(_figures(record.batch), _figures(again))
+    return False
+
+
+def _are_close(old: Sequence[float], new: Sequence[float]) -> bool:
+    if len(old) != len(new):
+        return False
+    return bool(np.abs(np.subtract(old, new)).max() <= _ROUNDING * np.abs(old).max())
+
+
+def _figures(batch: Batch) -> list[float]:
     return [
         float(x) for m in batch.outputs for x in (*m.mean, *np.sqrt(m.comoment.diagonal().clip(0)))
     ]
 
 
 def _problem_difference(saved: dict[str, Any], now: dict[str, Any]) -> str | None:
-    old, new = (np.array(table.pop("probe", ())) for table in (saved, now))
-    if old.size and new.size:
-        if old.shape != new.shape or np.abs(old - new).max() > _ROUNDING * np.abs(old).max():
+    old, new = (table.pop("probe", ()) for table in (saved, now))
+    if old and new:
+        if not _are_close(old, new):
             return "the sampler gives other samples from the same random numbers"
-        if old.any():  # the samples vouch for it, even under a new name
+        if any(old):  # the samples vouch for it, even under a new name
             saved["python"] = now["python"]
     return _difference(saved, now)
 

@@ -30,6 +30,7 @@ class Journal:
     inherited: list[Record] = attrs.Factory(list)
     records: dict[Job, Record] = attrs.Factory(dict)
     on_change: Callable[[], None] = lambda: None
+    _begun: set[Job] = attrs.Factory(set)
 
     @property
     def next_round(self) -> int:
@@ -37,6 +38,7 @@ class Journal:
         return max((record.job.round + 1 for record in self.inherited), default=0)
 
     def begin(self, job: Job) -> None:
+        self._begun.add(job)
         if job in self.records:
             return
         # The paper's pilot is the same job whatever the goal.
@@ -56,5 +58,6 @@ class Journal:
         return self.records[job].batch if job in self.records else Batch()
 
     def cost(self, rule: Complexity) -> float:
-        records = [*self.inherited, *self.records.values()]
+        """Of the samples inherited, and of the jobs that this run has reached."""
+        records = [*self.inherited, *(r for job, r in self.records.items() if job in self._begun)]
         return sum(r.batch.count * unit_cost(rule, r.job.resolutions) for r in records)

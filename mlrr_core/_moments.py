@@ -9,7 +9,9 @@ import numpy as np
 
 from mlrr_core._arrays import Floats
 from mlrr_core._errors import MlrrError
+from mlrr_core._tails import missing_events
 
+_ROUNDING = 1e-11  # of the deviation of Y: a million steps leave a hundredth of it
 _LEAST_TAILS = 4.0  # the square of a jump, over the variance, when it is met half the time
 
 
@@ -75,6 +77,19 @@ class Moments:
             ]
         )
 
+    def without_rounding(self) -> "Moments":
+        """With 0 for a correction that holds only the rounding errors of an exact scheme."""
+        squares = self.comoment.diagonal()
+        is_real = squares > _ROUNDING**2 * squares[0]
+        if is_real.all() or not squares[0]:
+            return self
+        higher = None if self.higher is None else self.higher * is_real
+        comoment = self.comoment * np.outer(is_real, is_real)
+        # Means that differ by rounding would bring a variance back when they are merged.
+        has_mean = is_real | (self.count * self.mean**2 > _ROUNDING**2 * squares[0])
+        sums = None if self.replicates is None else self.replicates * has_mean[:, np.newaxis]
+        return Moments(self.count, self.mean * has_mean, comoment, higher, sums)
+
     def restricted(self, kept: Sequence[int]) -> "Moments":
         """The moments at some of the resolutions, given by their increasing positions."""
         starts, end = [0, *(position + 1 for position in kept[:-1])], kept[-1] + 1
@@ -119,7 +134,15 @@ class Moments:
         spread = float(np.einsum("i,ir->r", coefficients, gaps).var(ddof=1)) / self.independent
         # At a jump the replicates may all agree by luck, and yet be wrong by a sample or so.
         tails = _LEAST_TAILS if self.higher is None else max(_LEAST_TAILS, self.kurtosis()[-1])
-        return spread + self.variance_of(coefficients) * float(tails) / self.count**2
+        event = self.variance_of(coefficients) * float(tails) / self.count**2
+        return spread + missing_events(tails) * event
+
+    def variances(self) -> Floats:
+        """The variance of Y at each resolution. One lost in the rounding of those before is 0."""
+        sums = self.comoment.cumsum(axis=0).cumsum(axis=1).diagonal()
+        rounding = 1e-14 * self.comoment.diagonal().cumsum()
+        variances: Floats = np.where(sums > rounding, sums, 0.0) / max(self.count - 1, 1)
+        return variances
 
 
 def _sizes(count: int, replicates: int) -> Floats:
@@ -135,10 +158,14 @@ def _sums_by_replicate(rows: Floats, replicates: int) -> Floats:
 
 @attrs.frozen(eq=False)
 class Batch:
-    """The moments of each output over the same samples. With no samples it has no outputs."""
+    """The moments of each output over the same samples. With no samples it has no outputs.
+
+    `is_random` is false if the sampler drew no random number for them.
+    """
 
     outputs: tuple[Moments, ...] = ()
     is_vector: bool = False
+    is_random: bool = True
 
     @property
     def count(self) -> int:
@@ -148,12 +175,14 @@ class Batch:
         if not self.outputs or not other.outputs:
             return self if self.outputs else other
         self.require_alike(other)
-        return Batch(tuple(map(Moments.merge, self.outputs, other.outputs)), self.is_vector)
+        outputs = tuple(map(Moments.merge, self.outputs, other.outputs))
+        return Batch(outputs, self.is_vector, self.is_random or other.is_random)
 
     def restricted(self, kept: Sequence[int]) -> "Batch":
         if not kept:
             return Batch()
-        return Batch(tuple(moments.restricted(kept) for moments in self.outputs), self.is_vector)
+        outputs = tuple(moments.restricted(kept) for moments in self.outputs)
+        return Batch(outputs, self.is_vector, self.is_random)
 
     def require_alike(self, other: "Batch") -> "Batch":
         counts = [len(b.outputs) if b.is_vector else "no axis of" for b in (self, other)]

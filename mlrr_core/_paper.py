@@ -12,7 +12,7 @@ from mlrr_core._errors import MlrrError
 from mlrr_core._executor import Executor
 from mlrr_core._goal import Goal, too_costly
 from mlrr_core._plan import Plan
-from mlrr_core._problem import Problem, rates_of
+from mlrr_core._problem import Problem, first_resolution, rates_of
 from mlrr_core._strong_error import StrongError, find_strong_error
 
 PILOT_SAMPLES = 100_000
@@ -60,7 +60,10 @@ def _offer(
     steps = bounded_exp(math.log(problem.h_max) - leading.log_best_step(epsilon))
     if steps * design.refiners[-1] > _HOPELESS:
         return None
-    h_inverse = max(1, math.ceil(steps * (1 - _ROUNDING)))
+    h_inverse = max(
+        -(-first_resolution(problem, problem.root) // design.refiners[0]),
+        math.ceil(steps * (1 - _ROUNDING)),
+    )
     columns = columns_of(design, h_inverse)
     costs = [unit_cost(problem.complexity, column.resolutions) for column in columns]
     deviations = [strong.deviation(column) for column in columns]

@@ -35,6 +35,13 @@ def _as_bias(bias: float | Iterable[float] | None) -> PerOutput | None:
     return per_output("bias", bias, at_least=0)
 
 
+def _count_field(name: str) -> Any:
+    def convert(value: int | None) -> int | None:
+        return None if value is None else checks.integer(name, value, at_least=0)
+
+    return attrs.field(default=None, converter=convert, kw_only=True)
+
+
 @attrs.frozen
 class Plan:
     """Everything that a run needs but the problem and the seed.
@@ -44,9 +51,10 @@ class Plan:
     `complexity` prices the plan; a run replaces it with its problem's rule. `bias` is the
     size of the bias where a pilot has estimated it, and `warnings` are what that pilot found.
     If it could not measure the variance, `reliable` is false and no run counts as converged.
+    `checked_resolution` is the finest resolution that the design was tested against, if any.
     `points` are those that its samples were counted for, and that a run uses unless told otherwise.
     `prepared_by` is the estimator, if it samples a problem of its own in place of the user's.
-    `problem` and `versions` say what made the plan, if a planner or a run did.
+    `problem`, its `revision` and `versions` say what made the plan, if a planner or a run did.
     """
 
     design: Design = attrs.field(converter=_as_design)
@@ -59,6 +67,8 @@ class Plan:
     complexity: Complexity = attrs.field(default="sum", converter=as_complexity, kw_only=True)
     points: str = attrs.field(default=RANDOM, kw_only=True)
     prepared_by: str | Estimator | None = attrs.field(default=None, kw_only=True)
+    checked_resolution: int | None = _count_field("checked_resolution")
+    revision: int | None = _count_field("revision")
     problem: Mapping[str, Any] | None = attrs.field(
         default=None, kw_only=True, eq=False, repr=False
     )
@@ -119,11 +129,13 @@ class Plan:
             "cost": self.cost,
             "bias": _listed(self.bias),
             "reliable": self.reliable,
+            "checked_resolution": self.checked_resolution,
             "warnings": list(self.warnings),
             "points": self.points,
             "prepared_by": show(by) if isinstance(by, Estimator) else by,
             "complexity": self.complexity if isinstance(self.complexity, str) else unit_costs(self),
             "problem": self.problem,
+            "revision": self.revision,
             "versions": self.versions,
         }
 
@@ -141,11 +153,15 @@ class Plan:
 
 
 def plan_from(table: Mapping[str, Any]) -> Plan:
+    if table["format_version"] == 1:  # nothing was checked, and no sampler had been revised
+        revision = None if table["problem"] is None else 0
+        table = {"checked_resolution": None, "revision": revision, **table}
     design, rule = Design(table["matrix"], table["refiners"]), table["complexity"]
     if not isinstance(rule, str):  # a function is saved as its value on each column
         columns = columns_of(design, _as_h_inverse(table["h_inverse"]))
         rule = _KnownCosts(tuple(zip((c.resolutions for c in columns), rule, strict=True)))
     keys = "samples", "h_inverse", "epsilon", "bias", "prepared_by", "points"
+    more = "checked_resolution", "revision"
     return Plan(
         design,
         complexity=rule,
@@ -153,7 +169,7 @@ def plan_from(table: Mapping[str, Any]) -> Plan:
         warnings=tuple(map(str, table["warnings"])),
         problem=None if table["problem"] is None else dict(table["problem"]),
         versions=dict(table["versions"]),
-        **{key: table[key] for key in keys},
+        **{key: table[key] for key in (*keys, *more)},
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlrr_core import checks
-from mlrr_core._complexity import Complexity, as_complexity
+from mlrr_core._complexity import UNDECLARED, Complexity, as_complexity
 from mlrr_core._errors import MlrrError, name_of, show
 from mlrr_core._refiners import as_root
 
@@ -48,7 +48,7 @@ def _as_revision(value: int) -> int:
     return checks.integer("revision", value, at_least=0)
 
 
-def _check_earlier(problem: "Problem", _: object, earlier: object) -> None:
+def _check_earlier(problem: "Problem", _: object, earlier: "Problem | None") -> None:
     if earlier is not None and not (
         isinstance(earlier, Problem) and earlier.revision < problem.revision
     ):
@@ -94,7 +94,7 @@ class Problem:
     alpha: float | None = checks.number_field(above=0, at_most=MAX_RATE, default=None)
     beta: float | None = checks.number_field(above=0, at_most=MAX_RATE, default=None)
     h_max: float = checks.number_field(above=0, default=1.0)
-    complexity: Complexity = attrs.field(default="sum", converter=as_complexity)
+    complexity: Complexity = attrs.field(default=UNDECLARED, converter=as_complexity)
     variance: float | None = checks.number_field(at_least=0, default=None, kw_only=True)
     v1: float | None = checks.number_field(at_least=0, default=None, kw_only=True)
     c1: float = checks.number_field(default=1.0, kw_only=True)
@@ -132,6 +132,27 @@ def is_serial(problem: Problem) -> bool:
 def is_sure(problem: Problem) -> bool:
     """Whether the value is declared to be certain, so that a lack of variance is no surprise."""
     return problem.exact and problem.variance == 0
+
+
+def first_resolution(problem: Problem, root: int | None) -> int:
+    """`coarsest`, or the first power of a root that is no coarser."""
+    resolution = 1 if root else problem.coarsest
+    while root and resolution < problem.coarsest:
+        resolution *= root
+    return resolution
+
+
+def drawn_as(problem: Problem, revision: int) -> Problem | None:
+    """The problem with the draws of one of its revisions, or None if it no longer offers them."""
+    found: Problem | None = problem
+    while found is not None and found.revision != revision:
+        found = found.earlier
+    if found is None or found is problem:
+        return found
+    keys = "sample", "complexity", "h_max", "revision", "earlier"
+    tables = description_of(problem)
+    origin = None if "python" in tables else (found.sample, tables)
+    return attrs.evolve(problem, _origin=origin, **{key: getattr(found, key) for key in keys})
 
 
 def rates_of(problem: Problem) -> tuple[float, float]:

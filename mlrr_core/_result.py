@@ -31,10 +31,11 @@ class Level:
 class Result:
     """An estimate of E[Y_0] with its error.
 
-    `std_error` is measured. `bias` is a size, and `bias_source` says where it comes from:
-    "estimated" from the level means, "assumed" from the problem's constants, "none" for an exact
-    problem, or "unknown" (and counted as 0) without alpha.
-    `rmse` combines the two, and the 95% `interval` is widened by the bias on both sides.
+    `std_error` is measured, with an allowance for large values not yet met. `bias` is a size, and
+    `bias_source` says where it comes from: "estimated" from the level means, "assumed" from the
+    problem's constants, "none" for an exact problem, or "unknown" (and counted as 0) without alpha.
+    `rmse` combines the two; if all samples were equal, it allows for an event that none of them
+    met. The 95% `interval` is widened by the bias on both sides.
     `converged` is false if `rmse` is above the plan's epsilon or cannot be relied on.
     `alpha` and `beta` are the rates declared, or those estimated in their place.
     """
@@ -67,10 +68,16 @@ class Result:
     def versions(self) -> Mapping[str, str]:
         return self.plan.versions
 
+    @property
+    def checked_resolution(self) -> int | None:
+        """The finest resolution that the design was tested against, or None if there was none."""
+        return self.plan.checked_resolution
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON, which has no infinity: None stands in for it."""
         header = {"format": self.format, "format_version": self.format_version}
-        return {**header, **plain(self), "problem": self.problem, "versions": self.versions}
+        of_plan = {key: getattr(self, key) for key in ("checked_resolution", "problem", "versions")}
+        return {**header, **plain(self), **of_plan}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `to_dict()` as JSON."""

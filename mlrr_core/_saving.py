@@ -18,7 +18,7 @@ from mlrr_core._files import read_text
 
 T = TypeVar("T")
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _MAX_BYTES = 2**30
 

@@ -69,10 +69,12 @@ class Session:
             if path is not None:
                 named = {key: _identity.named(value) for key, value in (options or {}).items()}
                 identity = _identity.identity_of(self.problem)
-                now = _checkpoint.header_of(seed, identity, {**named, "points": self.points}, goal)
+                now = _checkpoint.header_of(
+                    seed, self.problem.revision, identity, {**named, "points": self.points}, goal
+                )
                 if saved:
                     with located(f"The checkpoint {path}"):
-                        _identity.require_same(saved, now)
+                        _identity.require_same(saved, now, self.problem)
                 executor = attrs.evolve(executor, journal=_checkpoint.journal_from(saved, now))
             pool = stack.enter_context(_pools.opened(self.executor, self.scheduler, self.workers))
             if path is not None:  # entered last, so that it saves before the workers are ended

@@ -14,6 +14,7 @@ class Purpose(enum.IntEnum):
     STUDY = 2
     SCRAMBLE = 3
     PROBE = 4
+    CHECK = 5
 
 
 def resolve_seed(seed: int | None) -> int:

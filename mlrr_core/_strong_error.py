@@ -8,7 +8,7 @@ import attrs
 from mlrr_core._chunks import Job
 from mlrr_core._design import Column
 from mlrr_core._executor import Executor
-from mlrr_core._problem import rates_of
+from mlrr_core._problem import first_resolution, rates_of
 from mlrr_core._streams import Purpose
 
 _PILOT_ROOT = 10
@@ -38,7 +38,7 @@ class StrongError:
 
 
 def find_strong_error(executor: Executor, pilot_samples: int) -> StrongError:
-    """The declared constants, completed by a pilot at h_max and h_max / 10.
+    """The declared constants, completed by a pilot at the coarsest step and a tenth of it.
 
     As in the paper's experiments, the variance at the coarsest step stands for var(Y_0). Of
     several outputs, the noisiest counts.
@@ -47,8 +47,8 @@ def find_strong_error(executor: Executor, pilot_samples: int) -> StrongError:
     _, beta = rates_of(problem)
     variance, v1 = problem.variance, problem.v1
     if variance is None or v1 is None:
-        ratio = problem.root or _PILOT_ROOT
-        job = Job((1, ratio), pilot_samples, Purpose.PILOT)
+        ratio, first = problem.root or _PILOT_ROOT, first_resolution(problem, problem.root)
+        job = Job((first, first * ratio), pilot_samples, Purpose.PILOT)
         (batch,) = executor.measure([job])
         if variance is None:
             variance = max(moments.variance_of((1, 0)) for moments in batch.outputs)
@@ -57,7 +57,9 @@ def find_strong_error(executor: Executor, pilot_samples: int) -> StrongError:
             gap = max(
                 m.variance_of((0, 1)) + uncentred * m.mean_of((0, 1)) ** 2 for m in batch.outputs
             )
-            v1 = gap / (_pilot_factor(problem.strong_error, beta, ratio) * problem.h_max**beta)
+            v1 = gap / (
+                _pilot_factor(problem.strong_error, beta, ratio) * (problem.h_max / first) ** beta
+            )
     return StrongError(variance, v1, beta, problem.h_max, problem.strong_error)
 
 

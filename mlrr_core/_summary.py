@@ -5,31 +5,61 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
+import attrs
+import numpy as np
+
+from mlrr_core._arrays import Floats
 from mlrr_core._bias import bias_terms
 from mlrr_core._design import Column
-from mlrr_core._goal import for_outputs
+from mlrr_core._goal import PerOutput, for_outputs
 from mlrr_core._interval import NORMAL_FACTOR, coverage_factor
 from mlrr_core._moments import Batch, Moments
 from mlrr_core._plan import Plan, columns_in, unit_costs
-from mlrr_core._problem import Problem, is_sure
+from mlrr_core._problem import Problem
 from mlrr_core._result import Level, Result
+from mlrr_core._tails import error_of_constant
 
 
-def summarise(problem: Problem, plan: Plan, batches: Sequence[Batch], seed: int) -> Result:
-    """The result of `plan`. Its time, and any cost beyond the plan's, are the caller's to add."""
+def summarise(
+    problem: Problem,
+    plan: Plan,
+    batches: Sequence[Batch],
+    seed: int,
+    least_variances: Floats | None = None,
+) -> Result:
+    """The result of `plan`. Its time, and any cost beyond the plan's, are the caller's to add.
+
+    `least_variances` are what a planner expects of the columns' means, one row an output. They
+    take the place of smaller measured ones.
+    """
     shape = reduce(Batch.require_alike, batches)
+    is_random = problem.variance != 0 and any(b.is_random for b in batches if b.count)
     count = len(shape.outputs)
     source = _bias_source(problem, plan)
     bias = _assumed_bias(problem, plan) if plan.bias is None else plan.bias
     biases = for_outputs("bias", 0.0 if problem.exact else bias, count)
     tolerances = for_outputs("epsilon", plan.epsilon or math.inf, count)
-    used = [(c, b) for c, b in zip(columns_in(plan), batches, strict=True) if c.resolutions]
-    outputs = [_output([(c, b.outputs[o]) for c, b in used], biases[o]) for o in range(count)]
+    columns = list(zip(columns_in(plan), batches, strict=True))
+    variances = np.array(
+        [[m.variance_of_mean(c.tails) for m in b.outputs] or [0.0] * count for c, b in columns]
+    ).T
+    if least_variances is not None:
+        variances = np.maximum(variances, least_variances * variances.any(axis=1, keepdims=True))
+    used = [j for j, (column, _) in enumerate(columns) if column.resolutions]
+    outputs = [
+        _output(
+            [(columns[j][0], batches[j].outputs[o]) for j in used],
+            variances[o, used].tolist(),
+            biases[o],
+            is_random,
+        )
+        for o in range(count)
+    ]
 
     def each(figures: Iterable[Any]) -> Any:
         return tuple(figures) if shape.is_vector else next(iter(figures))
 
-    def level(column: Column, batch: Batch, unit_cost: float) -> Level:
+    def level(column: Column, batch: Batch, unit_cost: float, of_mean: Floats) -> Level:
         def figure(of: Callable[[Moments, tuple[float, ...]], float]) -> Any:
             return each([of(moments, column.tails) for moments in batch.outputs] or [0.0] * count)
 
@@ -39,7 +69,7 @@ def summarise(problem: Problem, plan: Plan, batches: Sequence[Batch], seed: int)
             samples=batch.count,
             mean=figure(Moments.mean_of),
             variance=figure(Moments.variance_of),
-            std_error=figure(lambda moments, tails: math.sqrt(moments.variance_of_mean(tails))),
+            std_error=each(np.sqrt(of_mean).tolist()),
             cost=batch.count * unit_cost,
         )
 
@@ -64,9 +94,27 @@ def summarise(problem: Problem, plan: Plan, batches: Sequence[Batch], seed: int)
         alpha=problem.alpha,
         beta=problem.beta,
         plan=plan,
-        levels=tuple(map(level, columns_in(plan), batches, unit_costs(plan))),
+        levels=tuple(map(level, columns_in(plan), batches, unit_costs(plan), variances.T)),
         warnings=tuple(warnings),
     )
+
+
+def widened(result: Result, gaps: Floats) -> Result:
+    """The result, with a further bias of these sizes in its error bar."""
+    rmse = np.hypot(result.std_error, np.add(result.bias, gaps))
+    ends = np.reshape(result.interval, (-1, 2)) + np.outer(gaps, [-NORMAL_FACTOR, NORMAL_FACTOR])
+    intervals, is_vector = tuple(map(tuple, ends.tolist())), isinstance(result.value, tuple)
+    return attrs.evolve(
+        result,
+        bias=with_more_bias(result.bias, gaps),
+        rmse=tuple(rmse.tolist()) if is_vector else rmse.item(),
+        interval=intervals if is_vector else intervals[0],
+    )
+
+
+def with_more_bias(bias: PerOutput | None, gaps: Floats) -> PerOutput:
+    total = np.add(bias or 0.0, gaps).tolist()
+    return tuple(total) if isinstance(bias, tuple) else float(total[0])
 
 
 class _Output(NamedTuple):
@@ -76,10 +124,13 @@ class _Output(NamedTuple):
     interval: tuple[float, float]
 
 
-def _output(levels: Sequence[tuple[Column, Moments]], bias: float) -> _Output:
+def _output(
+    levels: Sequence[tuple[Column, Moments]], variances: list[float], bias: float, is_random: bool
+) -> _Output:
     value = _value(levels)
-    variances = [moments.variance_of_mean(column.tails) for column, moments in levels]
     std_error = math.sqrt(sum(variances))
+    if is_random and not std_error:
+        bias = math.hypot(bias, error_of_constant(value, sum(m.count for _, m in levels)))
     factor = coverage_factor(variances, [moments.independent for _, moments in levels])
     # The first covers a bias of known size, and the second one that is itself uncertain.
     margin = max(bias + factor * std_error, math.hypot(factor * std_error, NORMAL_FACTOR * bias))
@@ -130,7 +181,7 @@ def _warnings(output: _Output, tolerance: float, problem: Problem) -> Iterator[s
             f"The accuracy was not reached: the RMSE is {output.rmse:.4g}, above epsilon = "
             f"{tolerance:.4g}."
         )
-    if output.std_error == 0 and not is_sure(problem):
+    if output.std_error == 0 and problem.variance != 0:
         yield (
             "No level showed any variance. That is right for a sure value, but a rare event "
             "that no sample met looks the same."

@@ -15,8 +15,6 @@ from mlrr_core._allocation import allocate
 from mlrr_core._arrays import Floats
 from mlrr_core._design import columns_of
 
-MIN_SAMPLES = 32
-
 MAX_BIAS_SHARE = 0.6  # of the squared error: the bias is the less certain part
 RELAXED_SHARE = 0.5
 _RELAXED_COST = 100  # times what the accuracy would cost if there were no bias
@@ -60,7 +58,7 @@ class Chooser:
         else:
             goal = 1.0 if worst.min() <= MAX_BIAS_SHARE else self._relaxed_goal(table, worst)
             rows = np.flatnonzero(worst <= MAX_BIAS_SHARE * goal)
-            least = [MIN_SAMPLES * self.store.unit_cost((n,)) for n in table.points]
+            least = [self.store.least((n,)) * self.store.unit_cost((n,)) for n in table.points]
             merits = self._efforts(table, rows) / (goal - worst[rows])
             merits += np.array(least)[table.places[rows, -1]]
         shortlist = rows[np.argsort(merits, kind="stable")[:_SHORTLIST]].tolist()
@@ -98,15 +96,15 @@ class Chooser:
     def _price(self, option: Option, squared_bias: Floats, goal: float) -> Choice:
         columns, unit = self._unit_counts(option)
         costs = [self.store.unit_cost(column) for column in columns]
+        least = [self.store.least(column) for column in columns]
         have, bias = self.store.counts(columns), float(squared_bias.max())
         if self.budget is not None:
-            funds = self.budget - self.store.cost() + _dot(have, costs) - MIN_SAMPLES * max(costs)
+            funds = self.budget - self.store.cost() + _dot(have, costs)
+            funds -= max(n * cost for n, cost in zip(least, costs, strict=True))
             goal = bias + max(_dot(unit, costs), 1e-30) / funds if funds > 0 else math.inf
 
         def counts_for(room: float) -> list[float]:
-            return [
-                max(n / room, MIN_SAMPLES) if c else 0 for n, c in zip(unit, costs, strict=True)
-            ]
+            return [max(n / room, few) if few else 0 for n, few in zip(unit, least, strict=True)]
 
         counts = counts_for(max(goal - bias, 1e-9 * goal))
         feared = counts_for(max(goal - bias, 1e-9 * goal) / (1 + _RISK * bias / goal))

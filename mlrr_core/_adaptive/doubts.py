@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from mlrr_core._adaptive import exploration
+from mlrr_core._adaptive import events
 from mlrr_core._adaptive.bias import BiasModel
 from mlrr_core._adaptive.noise import Noise
 from mlrr_core._adaptive.store import Store
@@ -25,26 +25,34 @@ NOT_DECAYING = (
 )
 
 
-def doubts(view: Survey, store: Store, problem: Problem, goal: Goal) -> tuple[bool, list[str]]:
+def doubts(view: Survey, store: Store, goal: Goal) -> tuple[bool, list[str]]:
+    problem = store.executor.problem
     found = [
         [*bias_doubts(bias, problem), *variance_doubts(noise, top, problem.beta, store.base)]
         for bias, noise, top in zip(
             view.biases, view.noises, store.by_rung()[-1].outputs, strict=True
         )
     ]
-    return collected(store, problem, goal, view.choice.goal, found)
+    return collected(store, goal, view.choice.goal, found)
 
 
 def collected(
-    store: Store, problem: Problem, goal: Goal, aim: float, found: list[list[str]]
+    store: Store, goal: Goal, aim: float, found: list[list[str]]
 ) -> tuple[bool, list[str]]:
     """Whether the error bar can be relied on, and the warnings, given those of each output."""
+    problem = store.executor.problem
     if is_sure(problem):
         return True, []
     rungs, warnings, reliable = store.by_rung(), [], True
+    tolerances = goal.tolerances(rungs[0])
+    if rungs[0].count * problem.rarest < 1 > problem.rarest:
+        warnings.append(
+            f"An event of probability {problem.rarest:.2g}, such as a jump, is too rare for "
+            f"{rungs[0].count:,} samples. The error bar may leave out its effect."
+        )
     for output, own in enumerate(found):
         prefix = f"Output {output + 1}: " if rungs[0].is_vector else ""
-        if exploration.is_blind(rungs, output) and not exploration.is_sure(rungs, output):
+        if events.is_blind(store, output, tolerances[output]):
             reliable = False
             warnings.append(
                 f"{prefix}Too few of {rungs[0].count:,} pilot samples differ from the rest to "

@@ -16,6 +16,7 @@ _FITTED_RUNGS = 4
 _FITTED_EVENTS = 8
 _USUAL_RATE = 1.0
 _SLOW_RATE = 0.5
+_EVENTFUL = 20  # the kurtosis of an event of probability 1/20
 
 
 @attrs.frozen(eq=False)
@@ -59,6 +60,14 @@ def measure_noise(
     return Noise(covariance, counts, variances, kurtosis, tails)
 
 
+def cautious_variances(rungs: Sequence[Moments], base: int, beta: float | None) -> Floats:
+    """The variance of each rung's last increment, with large values not yet seen allowed for."""
+    counts = np.array([float(rung.count) for rung in rungs])
+    seen = np.array([rung.comoment[-1, -1] for rung in rungs]).clip(0) / counts
+    kurtosis = np.array([rung.kurtosis()[-1] for rung in rungs])
+    return with_unseen_events(seen, kurtosis, counts, base, beta)[0]
+
+
 def with_unseen_events(
     variances: Floats, kurtosis: Floats, counts: Floats, base: int, beta: float | None
 ) -> tuple[Floats, float]:
@@ -70,13 +79,16 @@ def with_unseen_events(
     """
     sizes = np.maximum.accumulate(variances * kurtosis)
     cautious, tails = variances * (1 + kurtosis / counts), kurtosis.copy()
+    # The variance of Y says little of the first correction's, unless that has shown none, or Y
+    # itself is made of rare events.
+    may_hide_events = not variances[1:2].any() or kurtosis[0] > _EVENTFUL
     for rung in range(1, len(sizes)):
         rate = beta or _USUAL_RATE
         if rung > 3 and cautious[rung - 3] > 0 and cautious[rung - 1] > 0:
             seen = math.log(cautious[rung - 3] / cautious[rung - 1], base) / 2
             rate = min(max(seen, _SLOW_RATE), beta or math.inf)
         floor = min(cautious[rung - 1] * base**-rate, 3 * sizes[rung] / counts[rung])
-        if floor > cautious[rung] and (rung > 1 or not variances[rung]):
+        if floor > cautious[rung] and (rung > 1 or may_hide_events):
             if floor > 2 * cautious[rung]:
                 tails[rung] = max(tails[rung], tails[rung - 1] * base**rate)
             cautious[rung] = floor

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from mlrr_core._adaptive import exploration, optimal
-from mlrr_core._adaptive.choice import MIN_SAMPLES
+from mlrr_core._adaptive import events, exploration, optimal, settling
+from mlrr_core._adaptive.check import Extrapolation
 from mlrr_core._adaptive.doubts import doubts, fitted_beta, stopped_by_cost
 from mlrr_core._adaptive.noise import column_variances, increments_of
 from mlrr_core._adaptive.options import Menu, rungs_to
-from mlrr_core._adaptive.settling import unsettled_rungs
-from mlrr_core._adaptive.store import Store
+from mlrr_core._adaptive.store import FIRST_RUNGS, Store
 from mlrr_core._adaptive.survey import Survey, survey
 from mlrr_core._allocation import top_up
 from mlrr_core._arrays import Floats
@@ -23,21 +22,27 @@ from mlrr_core._executor import Executor
 from mlrr_core._goal import Goal, too_costly
 from mlrr_core._moments import Batch
 from mlrr_core._plan import Plan
-from mlrr_core._problem import is_sure
+from mlrr_core._problem import first_resolution
 from mlrr_core._result import Result, interrupted
 from mlrr_core._streams import Purpose
 from mlrr_core._summary import summarise
 
-PILOT_LIMIT = 1e7  # spent before a predicted cost is believed enough to refuse it
-
+_PILOT_LIMIT = 1e7
+_PILOT_LIMIT_GROWTH = 64  # at most, for a ladder that starts high: about 2 s of compiled steps
 _MAX_ROUNDS = 60
 _FIRST_STAGE = 0.15  # of the samples, after which the design may still change cheaply
 _STAGE_GROWTH = 2.5
 _LAST_STAGE = 0.7
 _AIM = 0.99  # of the variance allowed: aiming just under it mostly spares a further round
 _PLAN_AIM = 0.85  # a plan gets no further round
+_TRIAL = 0.25  # of the cost so far: the most for the first samples of a changed design
 _ROOM_TO_CLIMB = 4
-_TOLERANCES = (1e-100, 1e100)  # squares stay in range
+_TIGHTEST = 1e-100  # its square stays in range
+
+
+def pilot_limit(store: Store) -> float:
+    """What must be spent before a predicted cost is believed enough to refuse it."""
+    return _PILOT_LIMIT * min(store.unit, _PILOT_LIMIT_GROWTH)
 
 
 @attrs.define
@@ -59,18 +64,36 @@ class Adaptive:
             problem.exact and request.depth in (None, 1) and not isinstance(request.design, Design)
         )
         least = 1 if plain else 3
-        skipped = 0 if plain else max(0, min(rungs_to(problem.coarsest, base) - 1, reach - least))
-        store = Store(executor, base, base**skipped)
+        store = Store(executor, base, first_resolution(problem, base))
         store.inherit()
         finest = max((group.resolutions[-1] for group in store.groups), default=1)
         if (needed := store.unit * max(finest, base ** (least - 1))) > goal.max_resolution:
-            need = "the samples at hand" if store.groups else "three resolutions to show a bias"
+            need = "three resolutions to show a bias" if least > 1 else "the problem"
+            need += f" from coarsest = {problem.coarsest} up" * (problem.coarsest > 1)
+            need = "the samples at hand" if store.groups else need
             raise MlrrError(
                 f"max_resolution is {goal.max_resolution}, too low for {need}; raise it to at "
                 f"least {needed}."
             )
         menu = Menu(problem, attrs.evolve(request, depth=1) if plain else request, base)
         self = cls(store, menu, goal, 1 if plain else reach + 1 - rungs_to(store.unit, base))
+        self._begin()
+        return self
+
+    def cost(self) -> float:
+        return self.store.cost()
+
+    def extrapolation(self) -> Extrapolation:
+        view = self._views[-1]
+        finest = view.choice.option.resolutions[-1]
+        return Extrapolation(self.store.by_rung(), view.fit, self.tolerances, finest)
+
+    def restarted(self, rungs: int) -> "Adaptive":
+        if rungs + max(FIRST_RUNGS, self.menu.least_rungs) > self.max_rungs:
+            raise MlrrError(f"max_resolution is {self.goal.max_resolution:,}; raise it.")
+        self._views.clear()
+        self.store.skip(rungs)
+        self.max_rungs -= rungs
         self._begin()
         return self
 
@@ -98,7 +121,7 @@ class Adaptive:
 
     def _refine(self) -> list[str]:
         """Sample until the goal is met. Returns the reason if it stops short."""
-        view = self._explore()
+        view, columns = self._explore(), None
         for _round in range(_MAX_ROUNDS):
             _, deviations, batches = self._lay_out(view)
             extra = self._extra(view, deviations, [batch.count for batch in batches])
@@ -106,7 +129,11 @@ class Adaptive:
                 return [stopped_by_cost(cost)]
             if not any(extra):
                 break
-            self.store.produce(view.choice.columns, extra)
+            if columns and columns != view.choice.columns:  # its first samples may undo the change
+                share = min(_TRIAL * self.store.cost() / cost, 1)
+                extra = [math.ceil(share * count) for count in extra]
+            columns = view.choice.columns
+            self.store.produce(columns, extra)
             view = self._explore(view)
         return []
 
@@ -118,9 +145,11 @@ class Adaptive:
                 break
         else:
             return None
-        design, _, batches = self._lay_out(view)
-        plan = self._as_plan(view, design, [batch.count for batch in batches])
-        result = summarise(self.menu.problem, plan, batches, self.store.executor.seed)
+        design, deviations, batches = self._lay_out(view)
+        sizes = [batch.count for batch in batches]
+        variances = (deviations * self.tolerances[:, np.newaxis]) ** 2 / np.maximum(sizes, 1)
+        plan = self._as_plan(view, design, sizes)
+        result = summarise(self.menu.problem, plan, batches, self.store.executor.seed, variances)
         return attrs.evolve(
             result,
             cost=self.store.cost(),
@@ -131,17 +160,19 @@ class Adaptive:
 
     def _begin(self) -> None:
         store, goal = self.store, self.goal
-        rungs = min(exploration.FIRST_RUNGS if store.base < 4 else 3, self.max_rungs)
-        least = 2 * MIN_SAMPLES * store.unit_cost(store.ladder(rungs))
+        rungs = min(FIRST_RUNGS if store.base < 4 else 3, self.max_rungs)
+        counts = exploration.first_counts(store, rungs)
+        least = 2 * self._pilot_cost(counts)
         if goal.limit < least:
             raise self.goal.too_little(least)
         # A faulty estimator shows here, before any sample is paid for.
         self.menu.table(store.ladder(rungs), (self.menu.problem.alpha or 1.0,), False)
-        if not store.groups:
-            store.explore([0] * (rungs - 1) + [MIN_SAMPLES])
+        if not store.rungs:
+            store.explore(counts)
         given = goal.tolerances(store.by_rung()[0])
-        sure = is_sure(self.menu.problem)
-        while not sure and self._draw_pilot(exploration.search_for_events(store)):
+        while self._draw_pilot(
+            events.search_for_events(store, given) or settling.samples_to_judge(store, given)
+        ):
             pass
         if self._climbed():
             return
@@ -159,30 +190,31 @@ class Adaptive:
             least **= 1 / 3
         if least > goal.max_cost:
             raise too_costly(least, goal.epsilon, goal.max_cost, at_least=True)
-        self.tolerances = given.clip(*_TOLERANCES)
+        self.tolerances = given.clip(_TIGHTEST)
 
     def _climbed(self) -> bool:
         """Begin again above any rungs that mislead, if there is room and little would be lost."""
         store = self.store
         inherited = store.executor.journal.inherited
         committed = store.cost(Purpose.RUN) or any(r.job.replicates for r in inherited)
-        rungs = 0 if committed else unsettled_rungs(store)
-        top = rungs + max(exploration.FIRST_RUNGS, self.menu.least_rungs)
+        tolerances = self.goal.tolerances(store.by_rung()[0])
+        rungs = 0 if committed else settling.unsettled_rungs(store, tolerances)
+        top = rungs + max(FIRST_RUNGS, self.menu.least_rungs)
         if not rungs or top > self.max_rungs:
             return False
-        restart = store.cost() + MIN_SAMPLES * store.unit_cost(store.ladder(top))
+        restart = store.cost() + self._pilot_cost(exploration.first_counts(store, top))
         if _ROOM_TO_CLIMB * restart > self.goal.limit:
             return False
-        self._views.clear()
-        store.skip(rungs)
-        self.max_rungs -= rungs
-        self._begin()
+        self.restarted(rungs)
         return True
+
+    def _pilot_cost(self, counts: Sequence[int]) -> float:
+        store = self.store
+        return sum(n * store.unit_cost(store.ladder(r)) for r, n in enumerate(counts, start=1))
 
     def _draw_pilot(self, counts: Sequence[int]) -> bool:
         """Half of a budget is the most that a pilot may take."""
-        store = self.store
-        cost = sum(n * store.unit_cost(store.ladder(r)) for r, n in enumerate(counts, start=1))
+        store, cost = self.store, self._pilot_cost(counts)
         left = min(self.goal.limit / 2 - store.cost(Purpose.PILOT), self.goal.limit - store.cost())
         if not 0 < cost <= left:
             return False
@@ -195,12 +227,21 @@ class Adaptive:
             view = None if self._climbed() else view
             view = survey(store, self.menu, self.tolerances, self.max_rungs, goal.budget, view)
             self._views.append(view)
-            counts = exploration.next_counts(store, view, self.max_rungs, goal.budget or math.inf)
+            counts = exploration.next_counts(
+                store, view, self.max_rungs, goal.budget or math.inf, self._likely_cost()
+            )
+            # A pilot that has grown may have met a value that dwarfs the rest.
+            counts = counts or events.search_for_events(store, goal.tolerances(store.by_rung()[0]))
             dear = view.choice.cost > goal.max_cost and not store.cost(Purpose.RUN)
-            if (dear and store.cost() > PILOT_LIMIT) or not self._draw_pilot(counts):
+            if (dear and store.cost() > pilot_limit(store)) or not self._draw_pilot(counts):
                 if dear:
                     raise too_costly(view.choice.cost, goal.epsilon, goal.max_cost)
                 return view
+
+    def _likely_cost(self) -> float:
+        """The lesser of the last two predictions: noise in the means makes one leap at times."""
+        costs = [view.choice.cost for view in self._views[-2:] if view.choice.goal <= 1]
+        return min(self._views[-1].choice.cost, *costs, math.inf)
 
     def _lay_out(self, view: Survey) -> tuple[Design, Floats, list[Batch]]:
         """The design, its columns' deviations (one row an output), and their samples so far."""
@@ -231,14 +272,16 @@ class Adaptive:
                 own = moments.variance_of(column.tails) / self.tolerances[o] ** 2
                 trusted = view.noises[o].is_trusted(moments.count) and own > 0
                 variances[o, j] = own if trusted else max(own, variances[o, j])
-        return design, np.sqrt(variances), batches
+        count = max(sum(view.choice.counts), sum(batch.count for batch in batches))
+        factors = events.variance_factors(self.store, count)
+        return design, np.sqrt(variances * factors[:, np.newaxis]), batches
 
     def _needed(
         self, view: Survey, deviations: Floats, have: Sequence[int], aim: float
     ) -> list[int]:
         choice = view.choice
         costs = [self.store.unit_cost(column) for column in choice.columns]
-        counts = [max(n, MIN_SAMPLES) if cost else 0 for n, cost in zip(have, costs, strict=True)]
+        counts = [max(n, self.store.least(c)) for n, c in zip(have, choice.columns, strict=True)]
         for own, squared_bias in zip(deviations.tolist(), choice.squared_bias, strict=True):
             allowed = aim * max(choice.goal - squared_bias, 1e-9 * choice.goal)
             counts = top_up(counts, own, costs, math.sqrt(allowed))
@@ -255,7 +298,8 @@ class Adaptive:
             needed = [math.ceil(count) for count in view.choice.counts]
         stage = max(_FIRST_STAGE, _STAGE_GROWTH * self._cost(view, have) / self._cost(view, needed))
         if stage < _LAST_STAGE:
-            needed = [max(math.ceil(stage * n), min(n, MIN_SAMPLES)) for n in needed]
+            least = zip(needed, map(self.store.least, view.choice.columns), strict=True)
+            needed = [max(math.ceil(stage * n), min(n, few)) for n, few in least]
         extra = [max(n - held, 0) for n, held in zip(needed, have, strict=True)]
         if budget is None:
             return extra
@@ -274,7 +318,7 @@ class Adaptive:
 
     def _as_plan(self, view: Survey, design: Design, counts: Sequence[int]) -> Plan:
         bias = (np.sqrt(view.choice.squared_bias) * self.tolerances).tolist()
-        reliable, warnings = doubts(view, self.store, self.menu.problem, self.goal)
+        reliable, warnings = doubts(view, self.store, self.goal)
         return Plan(
             design,
             counts,

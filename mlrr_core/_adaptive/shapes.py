@@ -6,9 +6,11 @@ With x = n^-a for an order a, and independent standard normals z:
   large t it levels off at coarse steps, as an asymptotic series does.
 - "entire": the sum of z_k r^k x^k / sqrt(k!), whose first terms may be small or absent.
 - "powers": any mixture of powers from a up, and logarithms; the wider, the larger r.
+- "halves": x times an "entire" series in n^(-1/2), as a kink can bring.
+- "logarithm": x (z_0 + r z_1 log n).
 - "rough": x (z_0 + r z_n), with a new number at each resolution.
 
-The first two follow the paper's expansion, and the last two do not.
+The first two follow the paper's expansion, and the others do not.
 """
 
 from collections.abc import Callable
@@ -42,9 +44,17 @@ _IRREGULAR: list[Member] = [
     ("rough", 0.05, 0),
     ("rough", 1, 0),
 ]
-_ORDER_DOUBT = 0.05  # the prior odds that a declared alpha is wrong
-_DOUBT = 0.02  # that it is right, but its expansion fails
-_OPEN_DOUBT = 0.3  # the same, for the expansion in any other order
+_STRAY_TERM: list[Member] = [("logarithm", 1, 0), ("halves", 1, 0)]
+_PLAIN: list[Member] = [*product(["entire"], (0.1, 0.5), [0])]
+
+# Prior odds against a declared alpha with its expansion. The likely mistakes get odds near 1, so
+# the level means have to refute them. They are simple shapes, which precise means soon do refute;
+# such odds on the flexible ones would cost every problem dearly.
+_LOWER_ORDER_DOUBT = 2  # that the bias is a plain series in a lower order, shared among all orders
+_STRAY_TERM_DOUBT = 0.3  # that it has a logarithm or half powers as well
+_ORDER_DOUBT = 0.05  # that it has any other shape in another order
+_DOUBT = 0.02  # that alpha is right, but the bias is irregular
+_OPEN_DOUBT = 0.3  # the same, in any other order
 
 
 @attrs.frozen(eq=False)
@@ -66,17 +76,27 @@ class Shapes:
 
 @lru_cache(maxsize=16)
 def shapes_for(alpha: float | None) -> Shapes:
-    scale = (1 if alpha is None else _ORDER_DOUBT) / sum(_ORDERS.values())
-    odds = {order: weight * scale for order, weight in _ORDERS.items()}
-    rows = []
-    for order, weight in (odds | ({} if alpha is None else {alpha: 1.0})).items():
-        families = [(_FEW, 1.0)]
-        if order == alpha or (alpha is None and _ORDERS[order] >= 1):
-            families = [(_MILD, _MILD_SHARE), (_WILD, 1 - _MILD_SHARE)]
-        for members, share in (*families, (_IRREGULAR, _DOUBT if order == alpha else _OPEN_DOUBT)):
-            rows += [(*member, order, weight * share / len(members)) for member in members]
+    rows = [
+        (*member, order, odds / len(members))
+        for order in {**_ORDERS, **({alpha: 1} if alpha else {})}
+        for members, odds in _families(order, alpha)
+        for member in members
+    ]
     kinds, ratios, bends, orders, prior = map(np.array, zip(*rows, strict=True))
     return Shapes(kinds, orders, ratios, bends, np.log(prior), np.isin(kinds, ["series", "entire"]))
+
+
+def _families(order: float, alpha: float | None) -> list[tuple[list[Member], float]]:
+    """The shapes of one order, in families with their odds."""
+    full = [(_MILD, _MILD_SHARE), (_WILD, 1 - _MILD_SHARE)]
+    if order == alpha:
+        return [*full, (_STRAY_TERM, _STRAY_TERM_DOUBT), (_IRREGULAR, _DOUBT)]
+    families = full if alpha is None and _ORDERS[order] >= 1 else [(_FEW, 1.0)]
+    families += [(_STRAY_TERM, _STRAY_TERM_DOUBT), (_IRREGULAR, _OPEN_DOUBT)]
+    if alpha is not None:
+        families = [(members, _ORDER_DOUBT * odds) for members, odds in families]
+        families += [(_PLAIN, _LOWER_ORDER_DOUBT)] * (order < alpha)
+    return [(members, odds * _ORDERS[order] / sum(_ORDERS.values())) for members, odds in families]
 
 
 @lru_cache(maxsize=32)
@@ -91,6 +111,8 @@ def kernels(alpha: float | None, resolutions: tuple[int, ...]) -> Floats:
         "series": lambda uv, r: uv / (1 - r**2 * uv),
         "entire": lambda uv, r: np.expm1(r**2 * uv),
         "powers": lambda uv, r: uv / (1 + r * (logs[:, None] + logs)),
+        "halves": lambda uv, r: uv * np.exp(r**2 * np.exp(-(logs[:, None] + logs) / 2)),
+        "logarithm": lambda uv, r: uv * (1 + r**2 * np.outer(logs, logs)),
         "rough": lambda uv, r: uv * (1 + r**2 * np.eye(len(logs))),
     }
     matrices = np.empty_like(uv)

@@ -1,11 +1,13 @@
 """Every sample drawn so far, as moments, and its reuse under a new design."""
 
+import math
 from collections.abc import Sequence
 from functools import reduce
 
 import attrs
 
 from mlrr_core._adaptive.options import rungs_to
+from mlrr_core._arrays import Floats
 from mlrr_core._chunks import Job
 from mlrr_core._complexity import unit_cost
 from mlrr_core._executor import Executor
@@ -13,6 +15,21 @@ from mlrr_core._moments import Batch
 from mlrr_core._streams import Purpose
 
 Resolutions = tuple[int, ...]
+
+FIRST_RUNGS = 4
+MIN_SAMPLES = 32
+
+_FEWEST_SAMPLES = 4  # of a costly column, whose variance the cheaper ones also vouch for
+_STEEP = 2  # a cost above this many times the steps' is taken to grow faster than they do
+_CHECK_LEVELS = 2**20  # keeps the scrambles of the checks apart from those of the levels
+
+
+@attrs.frozen(eq=False)
+class BlindSpot:
+    """A check at `resolution` found these gaps, one an output, that coarser ones had missed."""
+
+    resolution: int
+    gaps: Floats
 
 
 @attrs.frozen
@@ -35,6 +52,7 @@ class Store:
     base: int
     unit: int
     groups: dict[Group, Batch] = attrs.Factory(dict)
+    blind_spot: BlindSpot | None = None
     _rounds: int = 0
     _sunk: float = 0.0
     _unit_costs: dict[Resolutions, float] = attrs.Factory(dict)
@@ -44,7 +62,8 @@ class Store:
 
     @property
     def rungs(self) -> int:
-        return max(len(g.resolutions) for g in self.groups if g.purpose is Purpose.PILOT)
+        pilots = (group for group in self.groups if group.purpose is Purpose.PILOT)
+        return max((len(group.resolutions) for group in pilots), default=0)
 
     def unit_cost(self, resolutions: Resolutions) -> float:
         if resolutions not in self._unit_costs:
@@ -52,6 +71,13 @@ class Store:
                 self.executor.problem.complexity, self.actual(resolutions)
             )
         return self._unit_costs[resolutions]
+
+    def least(self, resolutions: Resolutions) -> int:
+        """The fewest samples to take: fewer where the declared cost outgrows the steps."""
+        if not resolutions:
+            return 0
+        share = _STEEP * sum(resolutions) * self.unit_cost((1,)) / self.unit_cost(resolutions)
+        return max(math.ceil(MIN_SAMPLES * min(share, 1)), _FEWEST_SAMPLES)
 
     def actual(self, resolutions: Resolutions) -> Resolutions:
         return tuple(self.unit * n for n in resolutions)
@@ -62,6 +88,10 @@ class Store:
             for group, batch in self.groups.items()
             if purpose in (None, group.purpose)
         )
+
+    def write_off(self, cost: float) -> None:
+        """Count the cost of samples that are held nowhere."""
+        self._sunk += cost
 
     def skip(self, rungs: int) -> None:
         """Begin again, this many rungs further up. What was spent still counts."""
@@ -77,6 +107,16 @@ class Store:
 
     def produce(self, columns: Sequence[Resolutions], counts: Sequence[int]) -> None:
         self._draw(self._groups_of(columns), counts)
+
+    def compare(self, pair: Resolutions, count: int, replicates: int) -> Batch:
+        """Samples for a check, which serve no column."""
+        level = _CHECK_LEVELS + self._rounds
+        job = Job(self.actual(pair), count, Purpose.CHECK, level, self._rounds, 0, replicates)
+        self._rounds += 1
+        try:
+            return self.executor.measure([job])[0]
+        finally:
+            self.write_off(self.executor.journal.batch(job).count * self.unit_cost(pair))
 
     def _draw(self, groups: Sequence[Group], counts: Sequence[int]) -> None:
         jobs = {
@@ -99,18 +139,23 @@ class Store:
     def inherit(self) -> None:
         """Take over what a checkpoint holds from earlier goals, on the ladder where it ended."""
         journal = self.executor.journal
-        records = [record for record in journal.inherited if not record.job.replicates]
+        checks = [record for record in journal.inherited if record.job.purpose is Purpose.CHECK]
+        records = [r for r in journal.inherited if not r.job.replicates or r in checks]
         pilots = [record.job for record in records if record.job.purpose is Purpose.PILOT]
-        self.unit = pilots[-1].resolutions[0] if pilots else self.unit
+        self.unit = max(self.unit, pilots[-1].resolutions[0] if pilots else 1)
         self._rounds = max((record.job.round + 1 for record in records), default=0)
         for record in records:
             job, count = record.job, record.batch.count
-            if job.resolutions[0] >= self.unit and count > 1:
+            if self.holds(job) and count > 1 and record not in checks:
                 self._add(
                     Group(tuple(n // self.unit for n in job.resolutions), job.purpose), record.batch
                 )
             else:
-                self._sunk += count * unit_cost(self.executor.problem.complexity, job.resolutions)
+                self.write_off(count * unit_cost(self.executor.problem.complexity, job.resolutions))
+
+    def holds(self, job: Job) -> bool:
+        """Whether the job's resolutions are multiples of the unit."""
+        return not any(n % self.unit for n in job.resolutions)
 
     def by_rung(self) -> list[Batch]:
         """For each rung, all the pilot samples that reach it, cut off there."""

@@ -34,6 +34,7 @@ def of_result(result: Result) -> RenderableType:
         summary["RMSE"] += f" (epsilon {_figures(result.plan.epsilon, 4)}: {verdict})"
     summary |= {
         "design": _shape(result.plan),
+        **_checked(result.plan),
         "cost": f"{result.cost:.3g} in {result.seconds:.2f} s",
         "seed": str(result.seed),
     }
@@ -56,6 +57,7 @@ def of_plan(plan: Plan) -> RenderableType:
         **({} if plan.epsilon is None else {"epsilon": _figures(plan.epsilon, 4)}),
         **({} if plan.bias is None else {"bias": f"{_figures(plan.bias, 3)} (estimated)"}),
         "design": _shape(plan),
+        **_checked(plan),
         "refiners": _listed(plan.refiners),
         "samples": f"{sum(plan.samples):,}",
         "cost": f"{plan.cost:.3g}",
@@ -141,6 +143,11 @@ def of_plugins(owners: Mapping[str, Mapping[str, str]]) -> RenderableType:
     for column in table.columns:
         column.justify = "left"
     return table
+
+
+def _checked(plan: Plan) -> dict[str, str]:
+    resolution = plan.checked_resolution
+    return {} if resolution is None else {"checked": f"against resolution {resolution:,}"}
 
 
 def _shape(plan: Plan) -> str:

@@ -6,16 +6,19 @@ from functools import reduce
 import attrs
 import numpy as np
 
-from mlrr_core._adaptive.noise import with_unseen_events
-from mlrr_core._adaptive.store import Resolutions, Store
+from mlrr_core._adaptive.noise import cautious_variances
+from mlrr_core._adaptive.store import MIN_SAMPLES, Resolutions, Store
 from mlrr_core._arrays import Floats
 from mlrr_core._chunks import Job
+from mlrr_core._complexity import unit_cost
 from mlrr_core._moments import Batch
 from mlrr_core._points import REPLICATES
+from mlrr_core._quasi.growth import doubled
 from mlrr_core._streams import Purpose
 
 Key = tuple[Resolutions, int]  # the second entry tells apart equal columns, which must not share
 
+_FIRST_SAMPLES = 16 * REPLICATES
 _FASTEST = 2.5  # the power of N at which a variance is believed to have fallen since the last look
 
 
@@ -24,20 +27,41 @@ class Levels:
     """`store` has the pilot on random points, and with it the units of resolution and cost."""
 
     store: Store
+    scrambles: int = 0  # how many have been used
     batches: dict[Key, Batch] = attrs.Factory(dict)
+    _scramble_of: dict[Key, int] = attrs.Factory(dict)
     _earlier: dict[Key, Batch] = attrs.Factory(dict)
     _variances: dict[tuple[Batch, tuple[float, ...]], Floats] = attrs.Factory(dict)
 
     def inherit(self) -> None:
-        """Take over what a checkpoint holds. A level's place among the batches is its scramble."""
-        keys: dict[int, Key] = {}
-        for record in self.store.executor.journal.inherited:
-            if (job := record.job).replicates:
-                resolutions = tuple(n // self.store.unit for n in job.resolutions)
-                copy = sum(key[0] == resolutions for key in keys.values())
-                key = keys.setdefault(job.level, (resolutions, copy))
-                self._earlier[key] = Batch()
-                self.batches[key] = self.batches.get(key, Batch()).merge(record.batch)
+        """Take over what a checkpoint holds. A job's level is its scramble."""
+        store, keys = self.store, dict[int, Key]()
+        for record in store.executor.journal.inherited:
+            if not (job := record.job).replicates or job.purpose is not Purpose.RUN:
+                continue
+            self.scrambles = max(self.scrambles, job.level + 1)
+            if not store.holds(job):
+                price = unit_cost(store.executor.problem.complexity, job.resolutions)
+                store.write_off(record.batch.count * price)
+                continue
+            resolutions = tuple(n // store.unit for n in job.resolutions)
+            copy = sum(key[0] == resolutions for key in keys.values())
+            key = keys.setdefault(job.level, (resolutions, copy))
+            self._earlier[key], self._scramble_of[key] = Batch(), job.level
+            self.batches[key] = self.batches.get(key, Batch()).merge(record.batch)
+
+    def write_off(self) -> None:
+        """Drop every level, and leave its cost with the store."""
+        self.store.write_off(self.cost() - self.store.cost())
+        for table in (self.batches, self._scramble_of, self._earlier, self._variances):
+            table.clear()
+
+    def by_rung(self) -> list[Batch]:
+        return [self.batches[self.pair(rung)] for rung in range(self.rungs)]
+
+    def least(self, key: Key) -> int:
+        """The samples that a level starts with."""
+        return doubled(REPLICATES, _FIRST_SAMPLES * self.store.least(key[0]) / MIN_SAMPLES)
 
     def pair(self, rung: int) -> Key:
         return self.store.ladder(rung + 1)[-2:], 0
@@ -64,7 +88,9 @@ class Levels:
         jobs = {}
         for key, total in totals.items():
             have = self.batches.setdefault(key, Batch()).count
-            place = list(self.batches).index(key)
+            if key not in self._scramble_of:
+                self._scramble_of[key], self.scrambles = self.scrambles, self.scrambles + 1
+            place = self._scramble_of[key]
             resolutions = self.store.actual(key[0])
             jobs[key] = Job(resolutions, total - have, Purpose.RUN, place, have, have, REPLICATES)
         for key, batch in zip(jobs, self.store.executor.measure([*jobs.values()]), strict=True):
@@ -74,12 +100,11 @@ class Levels:
 
     def unseen(self, beta: float | None) -> Floats:
         """What rare events not yet met may add to the variance of each rung's mean correction."""
-        batches = [self.batches[self.pair(rung)] for rung in range(self.rungs)]
+        batches = self.by_rung()
         counts, extras = np.array([float(batch.count) for batch in batches]), []
         for rungs in zip(*(batch.outputs for batch in batches), strict=True):
             seen = np.array([m.comoment[-1, -1] / m.count for m in rungs]).clip(0)
-            kurtosis = np.array([m.kurtosis()[-1] for m in rungs])
-            cautious, _ = with_unseen_events(seen, kurtosis, counts, self.store.base, beta)
+            cautious = cautious_variances(rungs, self.store.base, beta)
             extras.append(np.where(cautious > 2 * seen, cautious - seen, 0.0) / counts)
         return np.array(extras).T
 

@@ -8,11 +8,11 @@ import math
 import attrs
 import numpy as np
 
-from mlrr_core._adaptive.bias import BiasModel, fit_bias, no_bias, precision_floor
+from mlrr_core._adaptive.bias import BiasModel, precision_floor
 from mlrr_core._adaptive.choice import MAX_BIAS_SHARE, RELAXED_SHARE
 from mlrr_core._adaptive.noise import on_ladder
 from mlrr_core._adaptive.options import Menu, Option, rungs_to
-from mlrr_core._adaptive.survey import ladder_in_view, table_for
+from mlrr_core._adaptive.survey import Fit, bias_fit, ladder_in_view, table_for
 from mlrr_core._arrays import Floats
 from mlrr_core._quasi.levels import Levels
 
@@ -34,6 +34,7 @@ class Outlook:
     squared_bias: Floats
     goal: float
     cost: float
+    fit: Fit
 
 
 def outlook(
@@ -42,19 +43,13 @@ def outlook(
     store, problem, rungs = levels.store, menu.problem, levels.rungs
     ladder = ladder_in_view(store, menu, rungs, max_rungs)
     variances = _correction_variances(levels, problem.beta) / tolerances**2
-    keys = [levels.pair(rung) for rung in range(rungs)]
-    means = np.array([[m.mean[-1] for m in levels.batches[k].outputs] for k in keys]) / tolerances
-
-    def fit(points: tuple[int, ...]) -> list[BiasModel]:
-        if problem.exact:
-            return [no_bias(problem.alpha, len(points))] * len(tolerances)
-        return [
-            fit_bias(
-                mean, np.diag((variance + precision_floor(mean)) ** -0.5), problem.alpha, points
-            )
-            for mean, variance in zip(means[1:].T, variances[1:].T, strict=True)
-        ]
-
+    batches = levels.by_rung()
+    means = np.array([[m.mean[-1] for m in batch.outputs] for batch in batches]) / tolerances
+    whitened = (
+        (mean, np.diag((variance + precision_floor(mean)) ** -0.5))
+        for mean, variance in zip(means[1:].T, variances[1:].T, strict=True)
+    )
+    fit = bias_fit(store, batches, whitened, tolerances)
     table, biases, order = table_for(menu, ladder, fit)
     weights = table.row_sums()
     squared = np.array([model.squared_biases(weights) for model in biases]).T
@@ -75,7 +70,7 @@ def outlook(
     option = table.option(row)
     top = rungs_to(option.resolutions[-1], store.base)
     return Outlook(
-        biases, order, option, int(feet[row]), tails[row, :top], squared[row], goal, cost
+        biases, order, option, int(feet[row]), tails[row, :top], squared[row], goal, cost, fit
     )
 
 

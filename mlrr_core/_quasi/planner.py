@@ -6,9 +6,11 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
-from mlrr_core._adaptive import doubts
+from mlrr_core._adaptive import doubts, events
+from mlrr_core._adaptive.check import Extrapolation
 from mlrr_core._adaptive.options import Menu
-from mlrr_core._adaptive.planner import PILOT_LIMIT, Adaptive
+from mlrr_core._adaptive.planner import Adaptive, pilot_limit
+from mlrr_core._adaptive.store import Store
 from mlrr_core._arrays import Floats
 from mlrr_core._candidates import OPTIMAL, Request
 from mlrr_core._design import Column, Design, columns_of
@@ -25,10 +27,14 @@ from mlrr_core._result import Result, interrupted
 from mlrr_core._summary import summarise
 from mlrr_core._templates import telescopic
 
-_FIRST_SAMPLES = 16 * REPLICATES
 _NEW_RUNG_SHARE = 0.1  # of the cost so far: noise makes deep designs look necessary
 _PILOT_SHARE = 0.2  # of the predicted cost
 _PLAN_AIM = 0.6  # a plan gets no further look, and its variance is known from few replicates
+# Replicates agree after so few samples that all of them may have missed a rare event. So the first
+# column takes enough to meet one of this many deviations that would matter, up to a count that
+# meets one of probability 1e-4; and never more than random points would.
+_RARE_DEVIATIONS = 64
+_RARE_SAMPLES = 2**15
 
 
 @attrs.frozen(eq=False)
@@ -49,12 +55,14 @@ class _Layout:
 class QuasiAdaptive:
     """One estimate in the making."""
 
+    scout: Adaptive
     levels: Levels
     menu: Menu
     goal: Goal
     max_rungs: int
     tolerances: Floats
     _stops: list[str] = attrs.Factory(list)
+    _chosen: Outlook | None = None
 
     @classmethod
     def start(cls, executor: Executor, request: Request, goal: Goal) -> "QuasiAdaptive":
@@ -64,14 +72,38 @@ class QuasiAdaptive:
             )
         # Random points find the coarsest sound resolution, and how rare the events are.
         scout = Adaptive.start(executor, request, goal)
-        self = cls(Levels(scout.store), scout.menu, goal, scout.max_rungs, scout.tolerances)
-        size = max(_FIRST_SAMPLES, doubled(1, scout.store.by_rung()[0].count))
-        self.levels.inherit()
-        pairs = map(self.levels.pair, range(scout.store.rungs))
-        totals = {key: size for key in pairs if self.levels.count(key) < size}
+        levels = Levels(scout.store)
+        levels.inherit()
+        return cls._after(scout, levels)
+
+    @classmethod
+    def _after(cls, scout: Adaptive, levels: Levels) -> "QuasiAdaptive":
+        """With as many samples on each rung as the scout found that it needs."""
+        self = cls(scout, levels, scout.menu, scout.goal, scout.max_rungs, scout.tolerances)
+        sizes = {
+            levels.pair(rung): doubled(levels.least(levels.pair(rung)), batch.count)
+            for rung, batch in enumerate(scout.store.by_rung())
+        }
+        totals = {key: size for key, size in sizes.items() if levels.count(key) < size}
         if totals and not self._grow(totals):
-            raise goal.too_little(self.levels.cost() + self.levels.cost_to(totals))
+            raise self.goal.too_little(levels.cost() + levels.cost_to(totals))
         return self
+
+    @property
+    def store(self) -> Store:
+        return self.levels.store
+
+    def cost(self) -> float:
+        return self.levels.cost()
+
+    def extrapolation(self) -> Extrapolation:
+        assert self._chosen is not None
+        finest = self._chosen.option.resolutions[-1]
+        return Extrapolation(self.levels.by_rung(), self._chosen.fit, self.tolerances, finest)
+
+    def restarted(self, rungs: int) -> "QuasiAdaptive":
+        self.levels.write_off()
+        return self._after(self.scout.restarted(rungs), self.levels)
 
     def plan(self) -> Plan:
         """The design after a pilot, with samples that would do even at the random rate."""
@@ -85,6 +117,8 @@ class QuasiAdaptive:
         }
         if self.goal.budget is None:
             sizes = {key: max(size, self.levels.count(key)) for key, size in sizes.items()}
+            first = layout.used[0][0]
+            sizes[first] = max(sizes[first], self._enough_for_events(first))
         plan = self._as_plan(view, layout, [sizes.get(key, 0) for key in layout.keys])
         if plan.cost > self.goal.max_cost:
             raise too_costly(plan.cost, self.goal.epsilon, self.goal.max_cost)
@@ -111,7 +145,10 @@ class QuasiAdaptive:
         ]
         plan = self._as_plan(view, layout, [batch.count for batch in batches])
         problem = self.menu.problem
-        result = summarise(problem, plan, batches, self.levels.store.executor.seed)
+        variances = np.zeros((len(self.tolerances), len(batches)))
+        variances[:, [bool(batch.count) for batch in batches]] = self._state(layout)[0]
+        variances *= self.tolerances[:, np.newaxis] ** 2
+        result = summarise(problem, plan, batches, self.store.executor.seed, variances)
         return attrs.evolve(
             result,
             cost=self.levels.cost(),
@@ -125,7 +162,7 @@ class QuasiAdaptive:
         while True:
             view = self._look(self.max_rungs)
             # A run that has had much of its limit goes on to it, and reports what it has.
-            is_early = PILOT_LIMIT < levels.cost() < _PILOT_SHARE * self.goal.max_cost
+            is_early = pilot_limit(self.store) < levels.cost() < _PILOT_SHARE * self.goal.max_cost
             if is_early and view.cost > self.goal.max_cost:
                 raise too_costly(view.cost, self.goal.epsilon, self.goal.max_cost)
             deeper = len(view.tails) > levels.rungs or (
@@ -136,7 +173,7 @@ class QuasiAdaptive:
             is_pilot = not (settle and self._uses_pairs(view))
             if is_pilot and not deeper and levels.cost() > _PILOT_SHARE * view.cost:
                 break
-            rung = {levels.pair(levels.rungs): _FIRST_SAMPLES} if deeper else {}
+            rung = {(key := levels.pair(levels.rungs)): levels.least(key)} if deeper else {}
             cheap = levels.cost_to(rung) <= _NEW_RUNG_SHARE * levels.cost()
             grown = deeper and cheap and self._grow(rung)
             if not (grown or self._improve(view, self._pairs(view)) or self._grow(rung)):
@@ -144,9 +181,10 @@ class QuasiAdaptive:
         if len(view.tails) > levels.rungs:  # the limit on cost came first
             view = self._look(levels.rungs)
         layout = self._pairs(view) if self._uses_pairs(view) else self._own(view)
-        totals = {key: _FIRST_SAMPLES for key, _ in layout.used if not levels.count(key)}
+        totals = {key: levels.least(key) for key, _ in layout.used if not levels.count(key)}
         if totals and not self._grow(totals):
             raise self.goal.too_little(levels.cost() + levels.cost_to(totals))
+        self._chosen = view
         return view, layout
 
     def _look(self, max_rungs: int) -> Outlook:
@@ -204,14 +242,23 @@ class QuasiAdaptive:
         room, keys = self._room(view), [key for key, _ in layout.used]
         worst = int((variances.sum(axis=1) / room).argmax())
         own = variances[worst]
-        if not own.any() or (own.sum() <= room[worst] and self.goal.budget is None):
+        if not own.any():
             return False
+        if own.sum() <= room[worst] and self.goal.budget is None:
+            enough = self._enough_for_events(keys[0])
+            return counts[0] < enough and self._grow({keys[0]: enough})
         steps = doublings(variances, counts, costs, room, worst)
         if self.goal.budget is not None:  # what is left of it may only pay for a cheaper level
             steps += [
                 np.eye(len(own), dtype=int)[j] for j in np.argsort(-own / counts / costs) if own[j]
             ]
         return any(self._grow(_totals(keys, counts, step)) for step in steps)
+
+    def _enough_for_events(self, key: Key) -> int:
+        variances = [moments.variances()[-1] for moments in self.levels.batches[key].outputs]
+        ratio = float((np.sqrt(variances) / self.tolerances).max())
+        unknown = min(ratio**2, _RARE_DEVIATIONS * ratio, _RARE_SAMPLES)
+        return doubled(1, max(unknown, events.samples_for_rarest(self.menu.problem)))
 
     def _grow(self, totals: Mapping[Key, int]) -> bool:
         cost = self.levels.cost_to(totals)
@@ -234,7 +281,7 @@ class QuasiAdaptive:
             ]
             for model, moments in zip(view.biases, top.outputs, strict=True)
         ]
-        reliable, warnings = doubts.collected(store, problem, self.goal, view.goal, found)
+        reliable, warnings = doubts.collected(store, self.goal, view.goal, found)
         return Plan(
             layout.design,
             counts,

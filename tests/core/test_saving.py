@@ -82,7 +82,7 @@ def test_the_files_of_format_1_open_whole(kind):
     ("change", "message"),
     [
         ({"format": "mlrr-result"}, "is no plan"),
-        ({"format_version": 2}, "newer mlrr"),
+        ({"format_version": 3}, "newer mlrr"),
         ({"format_version": "1"}, "damaged"),
         ({"warnings": 3}, "damaged"),
         ({"samples": [math.nan]}, "sample size is nan"),

@@ -27,10 +27,10 @@ def barrier(level, **keys):
 def test_a_near_barrier_sets_the_coarsest_resolution_in_any_units():
     """It is 1/40 of a standard deviation away."""
     small = GBM | {"s0": 1e-3, "sigma": 0.2 / math.sqrt(365), "r": 0}
-    assert load(sde(1, GBM, barrier(99.5, extremum="grid"))).coarsest == 40**2 / 2
-    assert load(sde(365, small, barrier(0.995e-3), "euler")).coarsest == 40**2 / 2
+    assert load(sde(1, GBM, barrier(99.5, extremum="grid"))).coarsest == 0.15 * 40**2
+    assert load(sde(365, small, barrier(0.995e-3), "euler")).coarsest == 0.15 * 40**2
     assert load(sde(1, GBM, barrier(99.5))).coarsest == 1  # exact
-    assert load(sde(1, HESTON | {"v0": 0}, barrier(98))).coarsest >= 20
+    assert load(sde(1, HESTON | {"v0": 0}, barrier(98))).coarsest >= 6
 
 
 def test_a_need_past_the_limit_is_warned_of():
@@ -58,10 +58,10 @@ class Scaled(LossModel):
 @pytest.mark.parametrize(
     ("model", "payoff", "coarsest"),
     [
-        (part("gaussian_loss", mu=0, tau=1, noise=20), "loss_probability", 400),
-        (part("gaussian_loss", mu=1e7, tau=1e-3, noise=0.02), "positive_part", 100),
+        (part("gaussian_loss", mu=0, tau=1, noise=20), "loss_probability", 100),
+        (part("gaussian_loss", mu=1e7, tau=1e-3, noise=0.02), "positive_part", 25),
         (part("gaussian_loss", mu=1, tau=0, noise=1), "loss_probability", 1),
-        (Scaled(), "loss_probability", 450),
+        (Scaled(), "loss_probability", 450 / 4),
     ],
 )
 def test_noisy_inner_samples_set_the_coarsest_resolution(model, payoff, coarsest):

@@ -21,9 +21,9 @@ from mlrr_plugins._probing.region import region_of
 from mlrr_plugins._step import Step
 from mlrr_plugins._values import Rates, Value, Vector
 
-# The bias follows its expansion from about this many steps times the path's variance over the
-# squared distance to the barrier. On the grid half of it would do, but not for Heston's bridge.
-_STEPS_PER_RATIO = 0.5
+# The bias follows its expansion from about as many steps as the path's variance over the squared
+# distance to the barrier. A design gives its first resolution little weight, so that may be lower.
+_STEPS_PER_RATIO = 0.15
 
 
 @attrs.frozen

@@ -12,8 +12,9 @@ from mlrr_plugins._program import require
 from mlrr_plugins._values import Value, Vector
 
 # The bias is a series in (inner variance / outer variance) / n. A jump in the outer function makes
-# its terms fall slowly, and a kink much faster.
-_SHARE_OF_RATIO = {"rough": 1.0, "kinked": 0.25}
+# its terms fall slowly, and a kink much faster. A design may start somewhat below that ratio, for
+# it gives its first resolution little weight.
+_SHARE_OF_RATIO = {"rough": 0.25, "kinked": 0.0625}
 
 
 class _OfLoss(NestedPayoff):
