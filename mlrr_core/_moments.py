@@ -109,6 +109,10 @@ class Moments:
             ratio: Floats = self.count * (self.higher[1] / squares) / squares
         return np.where(np.isfinite(ratio), ratio, 0.0)
 
+    def event_size(self) -> float:
+        """The size of the values that make up the last increment's variance."""
+        return math.sqrt(max(self.comoment[-1, -1], 0) / self.count * self.kurtosis()[-1])
+
     def mean_of(self, coefficients: Sequence[float], origin: float = 0.0) -> float:
         """The mean of a combination of the increments, with Y measured from `origin`."""
         means = [self.mean[0] - origin, *self.mean[1:]]

@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+from scipy import stats
 
 import mlrr_core as mlrr
 
@@ -59,6 +60,24 @@ class Counting:
 def assert_close(result, value):
     assert result.converged, result.warnings
     assert np.all(np.abs(np.subtract(result.value, value)) < SIGMAS * np.array(result.rmse))
+
+
+def assert_accurate(results, value, epsilon):
+    """All converged, with an RMSE of epsilon or less and 95% coverage, but for chance."""
+    assert all(result.converged for result in results), [result.warnings for result in results]
+    square = np.mean([((result.value - value) / epsilon) ** 2 for result in results])
+    covered = np.mean([result.interval[0] <= value <= result.interval[1] for result in results])
+    assert is_accurate(square**0.5, covered, len(results)), (square**0.5, covered)
+
+
+def is_accurate(rmse, coverage, runs):
+    chance = stats.norm.cdf(-SIGMAS)
+    most, least = stats.chi2.isf(chance, runs), stats.binom.ppf(chance, runs, 0.95)
+    return runs * rmse**2 < most and round(runs * coverage) >= least
+
+
+def warns(result, text):
+    return any(text in warning for warning in result.warnings)
 
 
 def assert_means(samples, expected, slack=0.0):

@@ -114,10 +114,12 @@ def _covariance(moments: Moments, expected: Floats, noise: Noise) -> Floats:
         apart = (1 - (correlation**2).max(axis=1)) * (1 + _IN_STEP_DOUBT / moments.count)
         if apart[-1] < _IN_STEP:
             own = own + np.diag(own.diagonal() * apart.clip(_RELATIVE_PRECISION, 1))
-            return own * max(float(expected[0, 0] / own[0, 0]), 1)
-    if noise.is_trusted(moments.count):
-        return shrunk_correlation(moments)[1:, 1:] * np.outer(spread, spread)
-    return expected
+            scaled: Floats = own * max(expected[0, 0] / own[0, 0], 1)
+            return scaled
+    if not noise.is_trusted(moments.count):
+        return expected
+    shrunk: Floats = shrunk_correlation(moments)[1:, 1:] * np.outer(spread, spread)
+    return shrunk
 
 
 def _is_typical(moments: Moments, own: Floats, expected: Floats) -> bool:

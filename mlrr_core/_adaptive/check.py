@@ -26,21 +26,23 @@ from mlrr_core._points import REPLICATES
 SHARE = 0.03  # of the run's cost
 
 _SHORT_RUN_SHARE = 0.15  # so little of a short run would be a handful of samples
-_SHORT_RUN_STEPS = 2.5e5
+_SHORT_RUN_STEPS = 2.5e5  # the most that this larger share may take: about a millisecond, compiled
 _POINT_SET_SHARE = 0.25  # of those steps: each does more for the check
 _UNDECLARED_SHARE = 1.2  # of the run's work, if the sampler's cost grows as steeply as it may
+_ENOUGH = 16  # samples, to tell a variance within a factor of 2
 # Rungs below the top, a prime to multiply that resolution by, and the samples that make it worth
 # taking: 13, 7, 3.5, 2.75 and 1.75 times the finest resolution of a ladder of doublings.
-_PAIRS = ((0, 13, 16), (0, 7, 16), (1, 7, 8), (2, 11, 2), (2, 7, 0))
+_PAIRS = ((0, 13, _ENOUGH), (0, 7, _ENOUGH), (1, 7, 8), (2, 11, 2), (2, 7, 0))
 _MOST_POWERS = 16  # the largest ratio for a sampler that refines by its root alone
-_LEAST_SAMPLES = 2
+_LEAST_SAMPLES = 2  # for a variance
 _SIGMAS = 4
-_HARMLESS = 0.5  # in tolerances
+_HARMLESS = 0.5  # in tolerances: a design may have about this much bias anyway
 _EXCESS = 4  # corrections that all move together have up to 3 times the variance of their sum
-_FEW_SAMPLES = 8
-_TRUSTED_EVENTS = 16
+_FEW_SAMPLES = 8  # a variance from this many may be half the true one
+_TRUSTED_EVENTS = 16  # measure a variance to a quarter
 _SLOWEST_DECAY = 0.75  # of a variance from rung to rung: beta = 0.4
-_CONFIRMATIONS = 2  # a disagreement must outlast this many quadruplings of the samples
+_CONFIRMATIONS = 2  # further tries that a disagreement must outlast, since a restart is dear
+_GROWTH = 4  # of the samples from one try to the next, which halves the error
 
 
 @attrs.frozen(eq=False)
@@ -93,7 +95,7 @@ def _odd_pairs(ladder: Resolutions) -> Iterator[tuple[Resolutions, int]]:
 
 def _power_pairs(ladder: Resolutions, base: int) -> Iterator[tuple[Resolutions, int]]:
     for power in range(max(int(math.log(_MOST_POWERS, base) + 1e-9), 1), 0, -1):
-        yield (ladder[-1], ladder[-1] * base**power), _PAIRS[0][2] if power > 1 else 0
+        yield (ladder[-1], ladder[-1] * base**power), _ENOUGH if power > 1 else 0
 
 
 def _affordable(
@@ -131,14 +133,18 @@ def _compare(
     ]
     # A sampler may couple an odd ratio badly, so its paths' straying causes only one restart.
     is_strict = not problem.exact and store.blind_spot is None
-    for _ in range(1 + _CONFIRMATIONS):
+    for attempt in range(1 + _CONFIRMATIONS):
         # Each try has fresh samples, so that one freak among them cannot decide the verdict.
         batch = store.compare(pair, count, replicates).require_alike(found.rungs[0])
         left -= count * store.unit_cost(pair)
         outputs = zip(batch.outputs, models, variances, found.tolerances.tolist(), strict=True)
-        gaps = np.array([_gap(*output, start, is_strict) for output in outputs])
-        count *= 4
-        if not gaps.any() or count * store.unit_cost(pair) > left:
+        can_repeat = _GROWTH * count * store.unit_cost(pair) <= left
+        excess = _EXCESS if is_strict and (attempt or can_repeat) else math.inf
+        if not attempt and count >= _ENOUGH:  # the next try is cheap enough to be made on a hint
+            excess /= 2
+        gaps = np.array([_gap(*output, start, excess) for output in outputs])
+        count *= _GROWTH
+        if not (gaps.any() and can_repeat):
             break
     return Verdict(store.unit * pair[1], gaps)
 
@@ -164,7 +170,7 @@ def _gap(
     expected: float,
     tolerance: float,
     start: int,
-    is_strict: bool,
+    excess: float,
 ) -> float:
     """How far the finer resolution is from the prediction; or 0, if chance can explain that."""
     predicted, doubt = (tolerance * x for x in model.change(start, -1))
@@ -176,5 +182,5 @@ def _gap(
         return float(gap)
     # Paths that stray much further than the corrections did have met something that those missed.
     # That shows in far fewer samples than the bias does.
-    strays = own > max(_EXCESS * _margin(moments.count) * expected, tolerance**2)
-    return max(math.sqrt(gap**2 + variance), tolerance) if strays and is_strict else 0.0
+    strays = own > tolerance**2 and own / excess > _margin(moments.count) * expected
+    return max(math.sqrt(gap**2 + variance), tolerance) if strays else 0.0

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from mlrr_core._adaptive import events
+from mlrr_core._adaptive import events, settling
 from mlrr_core._adaptive.bias import BiasModel
 from mlrr_core._adaptive.noise import Noise
 from mlrr_core._adaptive.store import Store
@@ -45,7 +45,7 @@ def collected(
         return True, []
     rungs, warnings, reliable = store.by_rung(), [], True
     tolerances = goal.tolerances(rungs[0])
-    if rungs[0].count * problem.rarest < 1 > problem.rarest:
+    if problem.rarest < 1 / rungs[0].count:
         warnings.append(
             f"An event of probability {problem.rarest:.2g}, such as a jump, is too rare for "
             f"{rungs[0].count:,} samples. The error bar may leave out its effect."
@@ -58,6 +58,13 @@ def collected(
                 f"{prefix}Too few of {rungs[0].count:,} pilot samples differ from the rest to "
                 "measure the variance: the event is too rare, or the tails too heavy. The error "
                 "may be far larger than shown; consider importance sampling."
+            )
+        if store.is_held_down and settling.is_still_swamped(store, output, tolerances[output]):
+            reliable = False
+            warnings.append(
+                f"{prefix}At the resolutions sampled, the noise of the approximation still swamps "
+                "the quantity, so the bias may be far larger than shown. Raise `coarsest`, and "
+                "any limit on the resolution or the cost."
             )
         if not problem.exact:  # its corrections are rounding errors, or of no use
             warnings += [prefix + warning for warning in own]

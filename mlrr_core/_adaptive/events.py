@@ -8,12 +8,14 @@ from mlrr_core._adaptive.store import FIRST_RUNGS, Store
 from mlrr_core._arrays import Floats
 from mlrr_core._moments import Batch, Moments
 from mlrr_core._problem import Problem
-from mlrr_core._tails import error_of_constant, variance_factor
+from mlrr_core._tails import HEAVY_KURTOSIS, error_of_constant, variance_factor
 
 _EVENTS = 8  # measure a variance to about a third
+_HEAVY_EVENTS = 32  # a heavy tail now and then shows 8 by luck, and next to never this many
 _DECLARED_EVENTS = 16  # expected, so that at least half as many are met
 _HARMLESS = 1 / 16  # in tolerances: if one event moves the mean less, a few more do not matter
-_DOMINANT = 0.02  # of the mean: if one sample in a million moves it more, much of it is unseen
+_DOMINANT = 0.005  # of the mean: if one sample in millions moves it more, much of it is unseen
+_ROUGH = 0.5  # of the mean: about what the pilot itself has reached
 _CONSTANT_AIM = 0.7  # of the tolerance, which leaves room for a bias
 # The search ends at these many samples, and within about a second of compiled steps.
 _SEARCH_FOR_VARIANCE = 2**20
@@ -46,6 +48,16 @@ def variance_factors(store: Store, count: float) -> Floats:
     return np.array([variance_factor(m.kurtosis()[-1], m.count, count) for m in loudest])
 
 
+def attainable(store: Store, tolerances: Floats) -> Floats:
+    """The tolerances, but for an output that is blind only a rough value.
+
+    Such a run cannot converge, and chasing a variance that grows with the samples has no end.
+    """
+    means = [abs(moments.mean[0]) for moments in store.by_rung()[0].outputs]
+    blind = [is_blind(store, output, x) for output, x in enumerate(tolerances.tolist())]
+    return np.maximum(tolerances, _ROUGH * np.multiply(means, blind))
+
+
 def is_blind(store: Store, output: int, tolerance: float) -> bool:
     """Whether the search ended with too few events for an error bar."""
     rungs = store.by_rung()[:FIRST_RUNGS]
@@ -61,6 +73,8 @@ def _wish(store: Store, rungs: Sequence[Batch], output: int, tolerance: float) -
     height = _loudest(rungs, output)
     moments, top = rungs[height].outputs[output], rungs[-1].outputs[output]
     if moments.comoment[-1, -1] > 0:
+        if is_blind(store, output, tolerance):
+            return height, _LONGEST_SEARCH
         return height, _SEARCH_FOR_VARIANCE * _lacks_events(moments, tolerance)
     if store.executor.problem.variance == 0:
         return height, 0
@@ -78,10 +92,11 @@ def _loudest(rungs: Sequence[Batch], output: int) -> int:
 
 
 def _lacks_events(moments: Moments, tolerance: float) -> bool:
-    is_few = moments.count < _EVENTS * moments.kurtosis()[-1]
-    return bool(is_few and _shift_by_one_event(moments) > _HARMLESS * tolerance)
+    kurtosis = moments.kurtosis()[-1]
+    is_few = moments.count < kurtosis * (_HEAVY_EVENTS if kurtosis > HEAVY_KURTOSIS else _EVENTS)
+    is_harmless = _shift_by_one_event(moments) <= _HARMLESS * tolerance
+    return bool(is_few and not (is_harmless and moments.count >= _SEARCH_FOR_CONSTANT))
 
 
 def _shift_by_one_event(moments: Moments) -> float:
-    size = np.sqrt(moments.comoment[-1, -1] / moments.count * moments.kurtosis()[-1])
-    return float(size) / moments.count
+    return moments.event_size() / moments.count

@@ -168,6 +168,8 @@ class Adaptive:
         # A faulty estimator shows here, before any sample is paid for.
         self.menu.table(store.ladder(rungs), (self.menu.problem.alpha or 1.0,), False)
         if not store.rungs:
+            if store.cost() + least / 2 > goal.limit:  # after a restart
+                raise goal.too_little(store.cost() + least)
             store.explore(counts)
         given = goal.tolerances(store.by_rung()[0])
         while self._draw_pilot(
@@ -184,6 +186,7 @@ class Adaptive:
             guess = 3 * floor / math.sqrt(goal.budget)
             self.tolerances = np.where(guess > 0, guess, guess.max() or 1 / goal.budget)
             return
+        given = events.attainable(store, given)
         with np.errstate(over="ignore"):
             least = float((floor / given).max() ** 2)
         if store.executor.point_set:  # at best its error falls like N^(-3/2)
@@ -200,10 +203,11 @@ class Adaptive:
         tolerances = self.goal.tolerances(store.by_rung()[0])
         rungs = 0 if committed else settling.unsettled_rungs(store, tolerances)
         top = rungs + max(FIRST_RUNGS, self.menu.least_rungs)
-        if not rungs or top > self.max_rungs:
+        if not rungs:
             return False
         restart = store.cost() + self._pilot_cost(exploration.first_counts(store, top))
-        if _ROOM_TO_CLIMB * restart > self.goal.limit:
+        store.is_held_down = top > self.max_rungs or _ROOM_TO_CLIMB * restart > self.goal.limit
+        if store.is_held_down:
             return False
         self.restarted(rungs)
         return True

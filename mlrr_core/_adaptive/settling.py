@@ -57,6 +57,15 @@ def unsettled_rungs(store: Store, tolerances: Floats) -> int:
     return max(found, default=-1) + 1
 
 
+def is_still_swamped(store: Store, output: int, tolerance: float) -> bool:
+    """Whether noise swamps Y at the finest rung that has enough samples to tell."""
+    rungs = [rung.outputs[output] for rung in store.by_rung()[FIRST_RUNGS - 1 :]]
+    measured = [moments for moments in rungs if _is_measured(moments)]
+    return _may_be_swamped(store) and any(
+        _is_swamped(moments, tolerance, store.base, sigmas=-1) for moments in measured[-1:]
+    )
+
+
 def samples_to_judge(store: Store, tolerances: Floats) -> list[int]:
     """More samples of the first rungs, while there are too few to tell if they are swamped."""
     rungs = store.by_rung()

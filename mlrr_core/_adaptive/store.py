@@ -53,6 +53,7 @@ class Store:
     unit: int
     groups: dict[Group, Batch] = attrs.Factory(dict)
     blind_spot: BlindSpot | None = None
+    is_held_down: bool = False  # whether a limit has kept the ladder from starting higher
     _rounds: int = 0
     _sunk: float = 0.0
     _unit_costs: dict[Resolutions, float] = attrs.Factory(dict)

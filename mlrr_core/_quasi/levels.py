@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from mlrr_core._adaptive.noise import cautious_variances
+from mlrr_core._adaptive.options import rungs_to
 from mlrr_core._adaptive.store import MIN_SAMPLES, Resolutions, Store
 from mlrr_core._arrays import Floats
 from mlrr_core._chunks import Job
@@ -31,6 +32,7 @@ class Levels:
     batches: dict[Key, Batch] = attrs.Factory(dict)
     _scramble_of: dict[Key, int] = attrs.Factory(dict)
     _earlier: dict[Key, Batch] = attrs.Factory(dict)
+    _expectations: dict[tuple[Batch, ...], tuple[Floats, Floats, Floats]] = attrs.Factory(dict)
     _variances: dict[tuple[Batch, tuple[float, ...]], Floats] = attrs.Factory(dict)
 
     def inherit(self) -> None:
@@ -98,18 +100,39 @@ class Levels:
             self.batches[key] = self.batches[key].merge(batch)
         reduce(Batch.require_alike, [*self.store.groups.values(), *self.batches.values()])
 
-    def unseen(self, beta: float | None) -> Floats:
-        """What rare events not yet met may add to the variance of each rung's mean correction."""
-        batches = self.by_rung()
-        counts, extras = np.array([float(batch.count) for batch in batches]), []
-        for rungs in zip(*(batch.outputs for batch in batches), strict=True):
-            seen = np.array([m.comoment[-1, -1] / m.count for m in rungs]).clip(0)
-            cautious = cautious_variances(rungs, self.store.base, beta)
-            extras.append(np.where(cautious > 2 * seen, cautious - seen, 0.0) / counts)
-        return np.array(extras).T
-
     def variances(self, key: Key, tails: tuple[float, ...]) -> Floats:
-        """Of the mean of a combination, for each output.
+        """Of the mean of a combination, for each output, with events not yet met allowed for."""
+        now = self.batches[key]
+        seen = np.array([moments.variance_of(tails) for moments in now.outputs])
+        wholes, corrections, events = self._expected()
+        first, last = (
+            min(rungs_to(n, self.store.base), len(wholes)) - 1 for n in (key[0][0], key[0][-1])
+        )
+        expected = tails[0] ** 2 * wholes[first] + sum(tails[1:][-1:]) ** 2 * corrections[last]
+        least = np.minimum(expected, 3 * events / now.count)
+        unseen = np.where(least > 2 * seen, least - seen, 0.0) / now.count
+        variances: Floats = self._spread(key, tails) + unseen
+        return variances
+
+    def _expected(self) -> tuple[Floats, Floats, Floats]:
+        """One row a rung: the least variance of Y, and of its correction. Then an event's square.
+
+        A level with few samples may have met none of the events that make up its variance.
+        """
+        batches = tuple(self.by_rung())
+        if batches not in self._expectations:
+            outputs = [*zip(*(batch.outputs for batch in batches), strict=True)]
+            base, beta = self.store.base, self.store.executor.problem.beta
+            wholes = np.array([[m.variances()[-1] for m in rungs] for rungs in outputs]).T
+            for rung in range(1, len(wholes)):  # pure noise halves with each doubling
+                wholes[rung] = np.maximum(wholes[rung], wholes[rung - 1] / base**2)
+            corrections = np.array([cautious_variances(rungs, base, beta) for rungs in outputs]).T
+            events = [max(m.event_size() for m in rungs) ** 2 for rungs in outputs]
+            self._expectations = {batches: (wholes, corrections, np.array(events))}
+        return self._expectations[batches]
+
+    def _spread(self, key: Key, tails: tuple[float, ...]) -> Floats:
+        """The variance of a mean that its replicates show, for each output.
 
         Stopping as soon as a few replicates happen to agree would understate the error. So a
         variance may fall only so fast since the last look.

@@ -18,6 +18,8 @@ from mlrr_core._quasi.levels import Levels
 
 RATE = 1.3  # a variance is expected to fall like N to this power, where random points give 1
 
+_REUSED = 0.9  # of the cost already paid; the rest breaks ties in favour of the cheaper design
+
 
 @attrs.frozen(eq=False)
 class Outlook:
@@ -38,11 +40,17 @@ class Outlook:
 
 
 def outlook(
-    levels: Levels, menu: Menu, tolerances: Floats, max_rungs: int, budget: float | None
+    levels: Levels,
+    menu: Menu,
+    tolerances: Floats,
+    max_rungs: int,
+    budget: float | None,
+    reuses: bool,
 ) -> Outlook:
-    store, problem, rungs = levels.store, menu.problem, levels.rungs
+    """With `reuses`, the samples at hand are to be part of the estimate, and count as paid."""
+    store, rungs = levels.store, levels.rungs
     ladder = ladder_in_view(store, menu, rungs, max_rungs)
-    variances = _correction_variances(levels, problem.beta) / tolerances**2
+    variances = _correction_variances(levels) / tolerances**2
     batches = levels.by_rung()
     means = np.array([[m.mean[-1] for m in batch.outputs] for batch in batches]) / tolerances
     whitened = (
@@ -55,7 +63,8 @@ def outlook(
     squared = np.array([model.squared_biases(weights) for model in biases]).T
     worst = squared.max(axis=1)
     tails = weights @ on_ladder(table.points, store.base, len(ladder))
-    feet, efforts = _efforts(levels, variances.max(axis=1), tolerances, tails, table.starts)
+    feet, parts = _efforts(levels, variances.max(axis=1), tolerances, tails, table.starts)
+    efforts = parts.sum(axis=1)
     with np.errstate(over="ignore", divide="ignore"):
         if budget is not None:
             errors = worst + efforts ** (RATE + 1) / budget**RATE
@@ -65,7 +74,9 @@ def outlook(
             goal = 1.0 if worst.min() <= MAX_BIAS_SHARE else float(worst.min()) / RELAXED_SHARE
             room = np.where(worst <= MAX_BIAS_SHARE * goal, goal - worst, 0.0)
             costs = (efforts + 1e-30) ** (1 + 1 / RATE) / room ** (1 / RATE)
-            row = int(costs.argmin())
+            shares = parts[:, :rungs] / (efforts[:, np.newaxis] + 1e-30)
+            paid = np.minimum(shares * costs.clip(max=1e300)[:, np.newaxis], _spent(levels))
+            row = int((costs - _REUSED * reuses * paid.sum(axis=1)).argmin())
             cost = float(costs[row])
     option = table.option(row)
     top = rungs_to(option.resolutions[-1], store.base)
@@ -74,19 +85,21 @@ def outlook(
     )
 
 
-def _correction_variances(levels: Levels, beta: float | None) -> Floats:
+def _correction_variances(levels: Levels) -> Floats:
     """One row a rung, and one column an output."""
     keys = [levels.pair(rung) for rung in range(levels.rungs)]
-    measured = np.array([levels.variances(key, (0.0, 1.0)[-len(key[0]) :]) for key in keys])
-    return measured + levels.unseen(beta)
+    return np.array([levels.variances(key, (0.0, 1.0)[-len(key[0]) :]) for key in keys])
 
 
 def _efforts(
     levels: Levels, variances: Floats, tolerances: Floats, tails: Floats, starts: np.ndarray
 ) -> tuple[np.ndarray, Floats]:
-    """For each option: the best foot, and E, for which a cost C buys a variance E (E / C)^RATE."""
+    """For each option: the best foot, and each rung's part of the effort E.
+
+    A cost C, shared among the rungs as E is, buys a variance E (E / C)^RATE.
+    """
     keys = [levels.pair(rung) for rung in range(len(variances))]
-    spent = np.array([levels.count(key) * levels.unit_cost(key) for key in keys])
+    spent = _spent(levels)
     whole = [(levels.variances(key, (1.0,) * len(key[0])) / tolerances**2).max() for key in keys]
     as_foot, as_correction = ((v * spent**RATE) ** (1 / (RATE + 1)) for v in (whole, variances))
     # Point sets help less in more dimensions, so an unsampled rung is taken to be no easier.
@@ -97,4 +110,12 @@ def _efforts(
     later = terms.sum(axis=1, keepdims=True) - terms.cumsum(axis=1)[:, : len(keys)]
     allowed = np.array(levels.store.ladder(len(keys))) <= starts[:, np.newaxis]
     totals = np.where(allowed, as_foot + later.clip(0), math.inf)
-    return totals.argmin(axis=1), totals.min(axis=1)
+    feet = totals.argmin(axis=1)
+    parts = np.where(np.arange(tails.shape[1]) > feet[:, np.newaxis], terms, 0.0)
+    parts[np.arange(len(feet)), feet] = as_foot[feet]
+    return feet, parts
+
+
+def _spent(levels: Levels) -> Floats:
+    keys = map(levels.pair, range(levels.rungs))
+    return np.array([levels.count(key) * levels.unit_cost(key) for key in keys])

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
-from mlrr_core._adaptive import doubts, events
+from mlrr_core._adaptive import doubts
 from mlrr_core._adaptive.check import Extrapolation
 from mlrr_core._adaptive.options import Menu
 from mlrr_core._adaptive.planner import Adaptive, pilot_limit
@@ -31,10 +31,11 @@ _NEW_RUNG_SHARE = 0.1  # of the cost so far: noise makes deep designs look neces
 _PILOT_SHARE = 0.2  # of the predicted cost
 _PLAN_AIM = 0.6  # a plan gets no further look, and its variance is known from few replicates
 # Replicates agree after so few samples that all of them may have missed a rare event. So the first
-# column takes enough to meet one of this many deviations that would matter, up to a count that
+# rung takes enough to meet one of this many deviations that would matter, up to a count that
 # meets one of probability 1e-4; and never more than random points would.
 _RARE_DEVIATIONS = 64
 _RARE_SAMPLES = 2**15
+_EVENTS = 8  # expected in the first column, so that it is all but sure to meet one
 
 
 @attrs.frozen(eq=False)
@@ -85,8 +86,16 @@ class QuasiAdaptive:
             for rung, batch in enumerate(scout.store.by_rung())
         }
         totals = {key: size for key, size in sizes.items() if levels.count(key) < size}
+        if levels.cost_to(totals) > _PILOT_SHARE * (self.goal.budget or math.inf):
+            totals = {key: levels.least(key) for key in totals if not levels.count(key)}
         if totals and not self._grow(totals):
             raise self.goal.too_little(levels.cost() + levels.cost_to(totals))
+        first = levels.pair(0)
+        deviations = np.sqrt([m.variances()[0] for m in levels.batches[first].outputs])
+        ratio = float((deviations / self.tolerances).max())
+        wanted = min(ratio**2, _RARE_DEVIATIONS * ratio, _RARE_SAMPLES)
+        if levels.count(first) < wanted and self.goal.budget is None:
+            self._grow({first: doubled(1, wanted)})
         return self
 
     @property
@@ -118,7 +127,7 @@ class QuasiAdaptive:
         if self.goal.budget is None:
             sizes = {key: max(size, self.levels.count(key)) for key, size in sizes.items()}
             first = layout.used[0][0]
-            sizes[first] = max(sizes[first], self._enough_for_events(first))
+            sizes[first] = max(sizes[first], self._enough_for_events())
         plan = self._as_plan(view, layout, [sizes.get(key, 0) for key in layout.keys])
         if plan.cost > self.goal.max_cost:
             raise too_costly(plan.cost, self.goal.epsilon, self.goal.max_cost)
@@ -160,7 +169,7 @@ class QuasiAdaptive:
         """Grow the ladder to the end if it is to be the estimate, and otherwise as a pilot."""
         levels = self.levels
         while True:
-            view = self._look(self.max_rungs)
+            view = self._look(self.max_rungs, settle)
             # A run that has had much of its limit goes on to it, and reports what it has.
             is_early = pilot_limit(self.store) < levels.cost() < _PILOT_SHARE * self.goal.max_cost
             if is_early and view.cost > self.goal.max_cost:
@@ -187,7 +196,7 @@ class QuasiAdaptive:
         self._chosen = view
         return view, layout
 
-    def _look(self, max_rungs: int) -> Outlook:
+    def _look(self, max_rungs: int, reuses: bool = False) -> Outlook:
         if self.goal.budget is not None:  # only a unit of error is needed
             key = self.levels.pair(self.levels.rungs - 1)
             errors = np.sqrt(self.levels.variances(key, (0.0, 1.0)[len(key[0]) == 1 :]))
@@ -195,7 +204,7 @@ class QuasiAdaptive:
                 self.levels.count(key) * self.levels.unit_cost(key) / self.goal.budget
             )
             self.tolerances = np.where(errors > 0, errors, self.tolerances)
-        return outlook(self.levels, self.menu, self.tolerances, max_rungs, self.goal.budget)
+        return outlook(self.levels, self.menu, self.tolerances, max_rungs, self.goal.budget, reuses)
 
     def _uses_pairs(self, view: Outlook) -> bool:
         free = self.menu.request.depth is None and self.menu.request.estimator.spacing != "linear"
@@ -219,15 +228,10 @@ class QuasiAdaptive:
     def _state(self, layout: _Layout) -> tuple[Floats, Floats, Floats]:
         """Of each column: the variance of its mean (one row an output), its samples, their cost."""
         levels, variances = self.levels, []
-        extras = levels.unseen(self.menu.problem.beta) if levels.rungs > 1 else ()
-        unseen = {levels.pair(rung): extra for rung, extra in enumerate(extras)}
         for key, column in layout.used:
             entries = dict(zip(column.resolutions, column.coefficients, strict=True))
             tails = Column(key[0], tuple(entries.get(n, 0.0) for n in key[0])).tails
-            variances.append(
-                (levels.variances(key, tails) + unseen.get(key, 0.0) * tails[-1] ** 2)
-                / self.tolerances**2
-            )
+            variances.append(levels.variances(key, tails) / self.tolerances**2)
         counts, costs = (
             [f(key) for key, _ in layout.used] for f in (levels.count, levels.unit_cost)
         )
@@ -245,7 +249,7 @@ class QuasiAdaptive:
         if not own.any():
             return False
         if own.sum() <= room[worst] and self.goal.budget is None:
-            enough = self._enough_for_events(keys[0])
+            enough = self._enough_for_events()
             return counts[0] < enough and self._grow({keys[0]: enough})
         steps = doublings(variances, counts, costs, room, worst)
         if self.goal.budget is not None:  # what is left of it may only pay for a cheaper level
@@ -254,11 +258,11 @@ class QuasiAdaptive:
             ]
         return any(self._grow(_totals(keys, counts, step)) for step in steps)
 
-    def _enough_for_events(self, key: Key) -> int:
-        variances = [moments.variances()[-1] for moments in self.levels.batches[key].outputs]
-        ratio = float((np.sqrt(variances) / self.tolerances).max())
-        unknown = min(ratio**2, _RARE_DEVIATIONS * ratio, _RARE_SAMPLES)
-        return doubled(1, max(unknown, events.samples_for_rarest(self.menu.problem)))
+    def _enough_for_events(self) -> int:
+        """Samples of the first column that meet the rare events which the first rung has shown."""
+        first = self.levels.batches[self.levels.pair(0)]
+        kurtosis = max(moments.kurtosis()[-1] for moments in first.outputs)
+        return doubled(1, min(_EVENTS * kurtosis, first.count))
 
     def _grow(self, totals: Mapping[Key, int]) -> bool:
         cost = self.levels.cost_to(totals)

@@ -3,12 +3,11 @@ import math
 import attrs
 import numpy as np
 import pytest
-from scipy import stats
 
 import mlrr_core as mlrr
 import mlrr_theory
 import synthetic
-from support import PAPER, SIGMAS, TABLES, Counting, gaussian
+from support import PAPER, SIGMAS, TABLES, Counting, assert_accurate, gaussian, is_accurate, warns
 from synthetic import FAMILY, TRUTH, series
 
 UNIT = FAMILY["unit"]
@@ -20,14 +19,19 @@ def true_rmse(problem, result):
     return math.hypot(result.plan.design.weights @ problem.sample.bias(h), result.std_error)
 
 
-def warns(result, text):
-    return any(text in warning for warning in result.warnings)
-
-
 def black_scholes(**payoff):
     model = {"name": "black_scholes", "s0": 100, "r": 0.05, "sigma": 0.2}
     sampler = {"name": "sde", "maturity": 1}
     return mlrr.load_problem({"sampler": sampler, "model": model, "payoff": payoff})
+
+
+RUNS = 80
+
+
+def test_so_many_runs_tell_a_planner_that_is_a_third_off():
+    assert is_accurate(1.1, 0.92, RUNS)
+    assert not is_accurate(1.37, 0.95, RUNS)
+    assert not is_accurate(1.0, 0.78, RUNS)
 
 
 @pytest.mark.parametrize(
@@ -35,14 +39,17 @@ def black_scholes(**payoff):
     [*((name, "ml2r") for name in PAPER), ("call", "mlmc"), ("nested", "mlmc")],
 )
 def test_the_papers_problems_get_the_accuracy_and_the_coverage(name, estimator):
-    runs, epsilon, truth = 40, 2**-4, PAPER[name]["value"]
-    problem = mlrr.load_problem(f"paper-{name}")
-    results = [mlrr.estimate(problem, epsilon, estimator=estimator, seed=s) for s in range(runs)]
-    squares = np.array([((result.value - truth) / epsilon) ** 2 for result in results])
-    assert squares.mean() < 1 + SIGMAS * math.sqrt(2 / runs)
-    covered = sum(result.interval[0] < truth < result.interval[1] for result in results)
-    assert covered >= stats.binom.ppf(stats.norm.cdf(-SIGMAS), runs, 0.95)
-    assert all(result.converged and result.bias_source == "estimated" for result in results)
+    problem, options = mlrr.load_problem(f"paper-{name}"), {"estimator": estimator, "workers": 1}
+    results = [mlrr.estimate(problem, 2**-4, seed=seed, **options) for seed in range(RUNS)]
+    assert_accurate(results, PAPER[name]["value"], 2**-4)
+    assert all(result.bias_source == "estimated" for result in results)
+
+
+@pytest.mark.parametrize(("name", "epsilon"), [("wrong alpha", 0.1), ("logarithm", 0.03)])
+def test_a_declared_alpha_that_is_wrong_is_tested_at_a_loose_tolerance(name, epsilon):
+    problem = synthetic.OUTSIDE[name]
+    results = [mlrr.estimate(problem, epsilon, seed=seed, workers=1) for seed in range(RUNS)]
+    assert_accurate(results, TRUTH, epsilon)
 
 
 @pytest.mark.parametrize("name", PAPER)

@@ -255,8 +255,9 @@ def test_a_bad_path_is_refused_before_any_sampling(name, tmp_path):
 
 
 @pytest.mark.parametrize("points", ["random", "sobol"])
-def test_the_checkpoints_of_format_1_go_on(points, path):
-    shutil.copy(DATA / "formats" / f"checkpoint-1-{points}.json", path)
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_checkpoints_of_every_format_go_on(points, version, path):
+    shutil.copy(DATA / "formats" / f"checkpoint-{version}-{points}.json", path)
     records = json.loads(path.read_text())["records"]
     held = sum(
         r["outputs"][0]["count"] * sum(r["job"]["resolutions"]) for r in records if r["outputs"]

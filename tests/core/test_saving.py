@@ -64,8 +64,9 @@ def test_a_bias_measured_on_another_problem_is_not_believed():
 
 
 @pytest.mark.parametrize("kind", [mlrr.Plan, mlrr.Result])
-def test_the_files_of_format_1_open_whole(kind):
-    path = DATA / "formats" / f"{kind.__name__.lower()}-1.json"
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_files_of_every_format_open_whole(kind, version):
+    path = DATA / "formats" / f"{kind.__name__.lower()}-{version}.json"
     stored, found = json.loads(path.read_text()), kind.load(path).to_dict()
 
     def assert_kept(old, new):

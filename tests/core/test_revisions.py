@@ -1,0 +1,81 @@
+"""Files that were saved before a sampler changed what it draws."""
+
+import json
+import shutil
+
+import attrs
+import pytest
+
+import mlrr_core as mlrr
+from faults import FAULTS
+from support import DATA, GAUSSIAN, Counting, assert_close, gaussian, warns
+
+LOGISTIC = FAULTS["units-logistic"]
+CUBIC = 0.5758  # from the solution along each path, to 1e-4
+
+
+def saved(kind, name, folder):
+    path = shutil.copy(DATA / "formats" / f"{kind}-1-{name}.json", folder / "saved.json")
+    table = json.loads(path.read_text())
+    return path, mlrr.load_problem(table["problem"])
+
+
+def test_a_checkpoint_of_sound_draws_goes_on_with_them(tmp_path):
+    path, problem = saved("checkpoint", "cubic", tmp_path)
+    held = json.loads(path.read_text())["records"]
+    for epsilon in (0.005, 0.002):
+        result = mlrr.estimate(problem, epsilon, checkpoint=path)
+        assert_close(result, CUBIC)
+        assert (problem.revision, result.plan.revision, result.warnings) == (1, 0, ())
+    kept = json.loads(path.read_text())["inherited"][: len(held)]
+    assert [record["outputs"] for record in kept] == [record["outputs"] for record in held]
+
+
+def test_a_checkpoint_of_wrong_draws_says_so_and_is_sampled_afresh(tmp_path):
+    path, problem = saved("checkpoint", "logistic", tmp_path)
+    result = mlrr.estimate(problem, LOGISTIC.epsilon, checkpoint=path)
+    assert_close(result, LOGISTIC.value)
+    assert warns(result, "samples afresh")
+    assert result.levels == mlrr.estimate(problem, LOGISTIC.epsilon, seed=7).levels
+
+
+def test_a_plan_for_sound_draws_runs_on_them(tmp_path):
+    path, problem = saved("plan", "cubic", tmp_path)
+    result = mlrr.run(problem, mlrr.Plan.load(path), seed=0)
+    assert_close(result, CUBIC)
+    assert (result.plan.revision, result.bias_source) == (0, "estimated")
+
+
+def test_a_plan_for_wrong_draws_runs_on_the_new_and_claims_nothing(tmp_path):
+    path, problem = saved("plan", "logistic", tmp_path)
+    result = mlrr.run(problem, mlrr.Plan.load(path), seed=0)
+    assert (result.converged, result.plan.revision) == (False, 1)
+    assert warns(result, "make a new plan")
+
+
+def test_a_plan_that_ends_below_the_coarsest_resolution_claims_nothing():
+    plan = mlrr.plan(GAUSSIAN, 0.1, seed=0)
+    result = mlrr.run(attrs.evolve(GAUSSIAN, coarsest=10**4), plan, seed=0)
+    assert (result.converged, warns(result, "coarsest = 10,000")) == (False, True)
+
+
+@pytest.mark.parametrize("is_sound", [True, False])
+def test_a_third_partys_sampler_can_be_revised(is_sound, tmp_path):
+    def sample(rng, resolutions, size):
+        return gaussian(rng, tuple(2 * n for n in resolutions), size)
+
+    old, new = Counting(), Counting(sample)
+    first = mlrr.Problem(old, 1, 1)
+    mlrr.estimate(first, 0.2, seed=0, checkpoint=tmp_path / "run")
+    revised = mlrr.Problem(new, 1, 1, revision=1, earlier=first if is_sound else None)
+    result = mlrr.estimate(revised, 0.1, checkpoint=tmp_path / "run")
+    assert_close(result, 3)
+    assert (not new.batches, not result.warnings) == (is_sound, is_sound)
+
+
+def test_a_python_sampler_is_still_known_when_its_coarsest_resolution_changes(tmp_path):
+    first = mlrr.estimate(GAUSSIAN, 0.2, seed=0, checkpoint=tmp_path / "run")
+    second = mlrr.estimate(attrs.evolve(GAUSSIAN, coarsest=4), 0.1, checkpoint=tmp_path / "run")
+    assert_close(second, 3)
+    assert second.plan.h_inverse >= 4
+    assert second.cost > first.cost + second.plan.cost / 2
