@@ -54,6 +54,7 @@ class Store:
     groups: dict[Group, Batch] = attrs.Factory(dict)
     blind_spot: BlindSpot | None = None
     is_held_down: bool = False  # whether a limit has kept the ladder from starting higher
+    _by_rung: list[Batch] = attrs.Factory(list)
     _rounds: int = 0
     _sunk: float = 0.0
     _unit_costs: dict[Resolutions, float] = attrs.Factory(dict)
@@ -99,6 +100,7 @@ class Store:
         self._sunk = self.cost()
         self.unit *= self.base**rungs
         self.groups.clear()
+        self._by_rung = []
         self._unit_costs.clear()
 
     def explore(self, counts: Sequence[int]) -> None:
@@ -136,6 +138,8 @@ class Store:
     def _add(self, group: Group, batch: Batch) -> None:
         if batch.count:
             self.groups[group] = self.groups.get(group, Batch()).merge(batch)
+            if group.purpose is Purpose.PILOT:
+                self._by_rung = []
 
     def inherit(self) -> None:
         """Take over what a checkpoint holds from earlier goals, on the ladder where it ended."""
@@ -160,11 +164,13 @@ class Store:
 
     def by_rung(self) -> list[Batch]:
         """For each rung, all the pilot samples that reach it, cut off there."""
-        pooled = [Batch()]
-        for rungs in range(self.rungs, 0, -1):
-            own = self.groups.get(Group(self.ladder(rungs), Purpose.PILOT), Batch())
-            pooled.append(pooled[-1].restricted(range(rungs)).merge(own))
-        return pooled[:0:-1]
+        if not self._by_rung:
+            pooled = [Batch()]
+            for rungs in range(self.rungs, 0, -1):
+                own = self.groups.get(Group(self.ladder(rungs), Purpose.PILOT), Batch())
+                pooled.append(pooled[-1].restricted(range(rungs)).merge(own))
+            self._by_rung = pooled[:0:-1]
+        return self._by_rung
 
     def counts(self, columns: Sequence[Resolutions]) -> list[int]:
         return [sum(self.groups[g].count for g in share) for share in self._shares(columns)]
