@@ -15,7 +15,7 @@ import numpy as np
 import mlrr_core as mlrr
 from mlrr_core._executor import Executor
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 from support import PAPER, TABLES
 from synthetic import FAMILY, OUTSIDE, TRUTH
 

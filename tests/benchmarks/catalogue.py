@@ -12,7 +12,7 @@ import numpy as np
 
 import mlrr_core as mlrr
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 from hard_problems import hard_problems
 from support import REFERENCE
 

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 # First on the path, so that `census` is the generator's package and not this file.
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 from census import family_of
 from census.report import misses, report, row_of
 

@@ -14,7 +14,7 @@ import numpy as np
 import mlrr_core as mlrr
 
 # First on the path, so that `faults` is the tests' module and not this file.
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 import meshes
 from faults import FAULTS, PUT, PUT_TAIL, run
 

@@ -20,7 +20,7 @@ import numpy_baseline
 import mlrr_core as mlrr
 from mlrr_plugins._compiled import launch, layout
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 from support import PAPER, REFERENCE
 
 STEPPED = [

@@ -9,8 +9,8 @@ from scipy import stats
 
 import mlrr_core as mlrr
 
-ROOT = Path(__file__).parent.parent
-DATA = Path(__file__).parent / "data"
+ROOT = Path(__file__).parents[2]
+DATA = ROOT / "tests" / "data"
 PAPER = {p["name"]: p for p in json.loads((DATA / "paper_problems.json").read_text())}
 REFERENCE = {
     p["name"]: (p["problem"], p["value"], p["epsilon"])
