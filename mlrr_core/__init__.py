@@ -2,18 +2,19 @@
 
 from mlrr_core import checks, inputs, testing
 from mlrr_core._api import estimate, plan, run
-from mlrr_core._design import Design
-from mlrr_core._diagnosis import Diagnosis, diagnose
-from mlrr_core._errors import MlrrError
-from mlrr_core._estimators import Estimator
-from mlrr_core._hooks import hookimpl
-from mlrr_core._loading import load_design, load_problem
-from mlrr_core._plan import Plan
-from mlrr_core._points import Points
-from mlrr_core._problem import Problem
-from mlrr_core._refiners import geometric_refiners, linear_refiners
-from mlrr_core._result import Interrupted, Level, Result
-from mlrr_core._weights import weights
+from mlrr_core._design.design import Design
+from mlrr_core._design.estimators import Estimator
+from mlrr_core._design.loading import load_design
+from mlrr_core._design.refiners import geometric_refiners, linear_refiners
+from mlrr_core._design.weights import weights
+from mlrr_core._diagnostics.diagnose import Diagnosis, diagnose
+from mlrr_core._problem.loading import load_problem
+from mlrr_core._problem.problem import Problem
+from mlrr_core._registry.hooks import hookimpl
+from mlrr_core._results.plan import Plan
+from mlrr_core._results.result import Interrupted, Level, Result
+from mlrr_core._sampling.points import Points
+from mlrr_core._util.errors import MlrrError
 
 __all__ = [
     "Design",

@@ -8,9 +8,13 @@ from typing import Any
 import attrs
 
 from mlrr_core import checks
-from mlrr_core._adaptive.checked import Outcome, checked
-from mlrr_core._adaptive.planner import Adaptive
-from mlrr_core._candidates import (
+from mlrr_core._design.estimators import Estimator
+from mlrr_core._planners.adaptive.planner import Adaptive
+from mlrr_core._planners.goal import MAX_RESOLUTION, Goal, as_max_cost, too_costly
+from mlrr_core._planners.paper.planner import paper_plan
+from mlrr_core._planners.pilot.restart import Outcome, checked
+from mlrr_core._planners.quasi.planner import QuasiAdaptive
+from mlrr_core._planners.request import (
     DEFAULT_ESTIMATOR,
     DesignOption,
     Request,
@@ -18,20 +22,16 @@ from mlrr_core._candidates import (
     as_request,
     prepared,
 )
-from mlrr_core._errors import MlrrError, show
-from mlrr_core._estimators import Estimator
-from mlrr_core._executor import Executor, Progress
-from mlrr_core._fixed import carry_out
-from mlrr_core._goal import MAX_RESOLUTION, Goal, as_max_cost, too_costly
-from mlrr_core._paper import paper_plan
-from mlrr_core._plan import Plan
-from mlrr_core._points import RANDOM
-from mlrr_core._problem import Problem, description_of
-from mlrr_core._quasi.planner import QuasiAdaptive
-from mlrr_core._result import Interrupted, Result
-from mlrr_core._revisions import for_checkpoint, for_plan
-from mlrr_core._saving import versions
-from mlrr_core._session import FileName, Session, as_points, as_problem
+from mlrr_core._planners.run_plan import carry_out
+from mlrr_core._problem.problem import Problem, as_problem, description_of
+from mlrr_core._results.plan import Plan
+from mlrr_core._results.result import Interrupted, Result
+from mlrr_core._results.revisions import for_checkpoint, for_plan
+from mlrr_core._sampling.executor import Executor, Progress
+from mlrr_core._sampling.points import RANDOM
+from mlrr_core._sampling.run_options import FileName, Session, as_points
+from mlrr_core._util.errors import MlrrError, show
+from mlrr_core._util.saved_files import versions
 
 MAX_RUN_COST = 1e13  # some hours of one core on the compiled path
 MAX_PLAN_COST = 1e18  # a plan is cheap to look at, so only the absurd is refused

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from mlrr_core import _templates
-from mlrr_core._estimators import ESTIMATORS, Estimator
-from mlrr_core._hooks import hookimpl
+from mlrr_core._design import templates
+from mlrr_core._design.estimators import ESTIMATORS, Estimator
+from mlrr_core._registry.hooks import hookimpl
 
 
 @hookimpl
@@ -13,12 +13,12 @@ def mlrr_estimators() -> Mapping[str, Estimator]:
 
 
 @hookimpl
-def mlrr_templates() -> Mapping[str, _templates.Template]:
+def mlrr_templates() -> Mapping[str, templates.Template]:
     return {
-        "telescopic": _templates.telescopic,
-        "anchored": _templates.anchored,
-        "triangular": _templates.triangular,
-        "single": _templates.single,
+        "telescopic": templates.telescopic,
+        "anchored": templates.anchored,
+        "triangular": templates.triangular,
+        "single": templates.single,
     }
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import attrs
 
-from mlrr_core._errors import MlrrError, show, suggest
-from mlrr_core._spelling import comma_hint, respelled
+from mlrr_core._util.errors import MlrrError, show, suggest
+from mlrr_core._util.spelling import comma_hint, respelled
 
 __all__ = ["choice", "flag", "integer", "number", "number_field", "sequence"]
 

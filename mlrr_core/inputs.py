@@ -1,6 +1,6 @@
 """For plugins that read what users wrote. Text is parsed here, and never run."""
 
-from mlrr_core._expressions import Expression, parse_expression
-from mlrr_core._loading import read_design
+from mlrr_core._design.loading import read_design
+from mlrr_core._util.expressions import Expression, parse_expression
 
 __all__ = ["Expression", "parse_expression", "read_design"]

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import settings
 
 from mlrr_core._cli.main import main
-from mlrr_core._registry import installed
+from mlrr_core._registry.registry import installed
 
 settings.register_profile("fixed", derandomize=True, deadline=None, database=None)
 settings.load_profile("fixed")

@@ -8,17 +8,19 @@ from typing import Any
 import attrs
 import click
 
-from mlrr_core import _api, _diagnosis, checks
-from mlrr_core._candidates import DEFAULT_ESTIMATOR
+import mlrr_core as mlrr
+from mlrr_core import checks
 from mlrr_core._cli import options, output, plots, tables
-from mlrr_core._cli.plugins import plugins
-from mlrr_core._errors import MlrrError
-from mlrr_core._loading import load_problem
-from mlrr_core._plan import Plan
-from mlrr_core._pools import opened
-from mlrr_core._result import Interrupted, Result
-from mlrr_core._streams import resolve_seed
-from mlrr_core._study import run_study
+from mlrr_core._cli.plugin_commands import plugins
+from mlrr_core._diagnostics.diagnose import LEVELS, SAMPLES
+from mlrr_core._diagnostics.study import run_study
+from mlrr_core._planners.request import DEFAULT_ESTIMATOR
+from mlrr_core._problem.loading import load_problem
+from mlrr_core._results.plan import Plan
+from mlrr_core._results.result import Interrupted, Result
+from mlrr_core._sampling.pools import open_pool
+from mlrr_core._sampling.random_streams import resolve_seed
+from mlrr_core._util.errors import MlrrError
 
 
 @click.command()
@@ -44,13 +46,13 @@ def run(
     try:
         with output.progress_bar() as progress:
             if plan_file is None:
-                result = _api.estimate(loaded, progress=progress, **given)
+                result = mlrr.estimate(loaded, progress=progress, **given)
             else:
-                for name in sorted(set(given) - set(inspect.signature(_api.run).parameters)):
+                for name in sorted(set(given) - set(inspect.signature(mlrr.run).parameters)):
                     raise MlrrError(
                         f"--plan fixes --{name.replace('_', '-')}; leave one of them out."
                     )
-                result = _api.run(loaded, Plan.load(plan_file), progress=progress, **given)
+                result = mlrr.run(loaded, Plan.load(plan_file), progress=progress, **given)
     except Interrupted as stop:
         if stop.result:
             report(stop.result)
@@ -71,7 +73,7 @@ def plan(problem: str, as_json: bool, seed: int | None, **settings: Any) -> None
     """Print the plan for PROBLEM and its cost, without running it."""
     loaded, seed = load_problem(problem), resolve_seed(seed)
     with output.progress_bar() as progress:
-        chosen = _api.plan(loaded, seed=seed, progress=progress, **options.given(settings))
+        chosen = mlrr.plan(loaded, seed=seed, progress=progress, **options.given(settings))
     output.emit(chosen.to_dict() if as_json else tables.of_plan(chosen))
     output.warn([*loaded.warnings, *chosen.warnings])
     if chosen.bias is not None or loaded.variance is None or loaded.v1 is None:
@@ -105,7 +107,7 @@ def study(
     plots.check(plot)
     exact = None if exact is None else checks.number("exact", exact)
     cases = list(product(estimator or [DEFAULT_ESTIMATOR], epsilon))
-    pool = opened(settings.pop("executor"), settings.pop("scheduler"), settings["workers"])
+    pool = open_pool(settings.pop("executor"), settings.pop("scheduler"), settings["workers"])
     with pool as executor, output.progress_bar() as progress:  # one pool for all the runs
         given = options.given({**settings, "executor": executor})
         rows = run_study(loaded, cases, replications, exact, seed, given, progress)
@@ -117,8 +119,8 @@ def study(
 
 @click.command()
 @click.argument("problem")
-@click.option("--levels", type=int, help=f"Resolutions to test.  [default: {_diagnosis.LEVELS}]")
-@click.option("--samples", type=options.number, help=f"On each.  [default: {_diagnosis.SAMPLES}]")
+@click.option("--levels", type=int, help=f"Resolutions to test.  [default: {LEVELS}]")
+@click.option("--samples", type=options.number, help=f"On each.  [default: {SAMPLES}]")
 @click.option("--root", type=int, help="The ratio between them.  [default: 2, or the sampler's]")
 @click.option("--output", type=int, help="Which of several outputs, from 1.  [default: 1]")
 @options.sampling
@@ -128,7 +130,7 @@ def diagnose(problem: str, as_json: bool, plot: Path | None, **settings: Any) ->
     plots.check(plot)
     loaded = load_problem(problem)
     with output.progress_bar() as progress:
-        found = _diagnosis.diagnose(loaded, progress=progress, **options.given(settings))
+        found = mlrr.diagnose(loaded, progress=progress, **options.given(settings))
     output.emit(found.to_dict() if as_json else tables.of_diagnosis(found))
     output.warn(loaded.warnings)
     plots.save(plot, plots.of_diagnosis, found)

@@ -8,8 +8,8 @@ from typing import Any, NoReturn
 
 import click
 
-from mlrr_core._errors import MlrrError, show
-from mlrr_core._registry import installed
+from mlrr_core._registry.registry import installed
+from mlrr_core._util.errors import MlrrError, show
 
 BAD_INPUT = 2
 INTERRUPTED = 130

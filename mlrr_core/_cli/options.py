@@ -8,8 +8,9 @@ from typing import Any
 
 import click
 
-from mlrr_core import _api, _paper
-from mlrr_core._spelling import comma_hint
+from mlrr_core._api import MAX_PLAN_COST, MAX_RUN_COST
+from mlrr_core._planners.paper.planner import PILOT_SAMPLES
+from mlrr_core._util.spelling import comma_hint
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -64,8 +65,7 @@ sampling = together(
     click.option(
         "--max-cost",
         type=number,
-        help=f"Refuse a costlier plan.  [default: {_api.MAX_RUN_COST:g}, or "
-        f"{_api.MAX_PLAN_COST:g} for plan]",
+        help=f"Refuse a costlier plan.  [default: {MAX_RUN_COST:g}, or {MAX_PLAN_COST:g} for plan]",
     ),
     click.option("--seed", type=int, help="Replays a run. Without it, one is drawn and reported."),
     click.option("--workers", type=int, help="Threads or processes.  [default: the usable cores]"),
@@ -90,7 +90,7 @@ planning = together(
     click.option(
         "--pilot-samples",
         type=number,
-        help=f"Size of the paper planner's pilot.  [default: {_paper.PILOT_SAMPLES}]",
+        help=f"Size of the paper planner's pilot.  [default: {PILOT_SAMPLES}]",
     ),
     click.option(
         "--max-resolution", type=number, help="The adaptive planner's finest.  [default: 2^20]"

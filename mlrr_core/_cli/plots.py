@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mlrr_core._diagnosis import Diagnosis
-from mlrr_core._errors import MlrrError
-from mlrr_core._result import Result
-from mlrr_core._study import StudyRow
+from mlrr_core._diagnostics.diagnose import Diagnosis
+from mlrr_core._diagnostics.study import StudyRow
+from mlrr_core._results.result import Result
+from mlrr_core._util.errors import MlrrError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

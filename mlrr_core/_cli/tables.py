@@ -8,10 +8,10 @@ from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table
 
-from mlrr_core._diagnosis import Diagnosis
-from mlrr_core._plan import Plan, columns_in, unit_costs
-from mlrr_core._result import Result
-from mlrr_core._study import StudyRow
+from mlrr_core._diagnostics.diagnose import Diagnosis
+from mlrr_core._diagnostics.study import StudyRow
+from mlrr_core._results.plan import Plan, columns_in, unit_costs
+from mlrr_core._results.result import Result
 
 
 def of_result(result: Result) -> RenderableType:

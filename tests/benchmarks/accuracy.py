@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import mlrr_core as mlrr
-from mlrr_core._executor import Executor
+from mlrr_core._sampling.executor import Executor
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 from support import PAPER, TABLES

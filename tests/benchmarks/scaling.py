@@ -10,8 +10,8 @@ from functools import partial
 from unittest import mock
 
 import mlrr_core as mlrr
-from mlrr_core import _dispatch
-from mlrr_core._pools import opened
+from mlrr_core._sampling import dispatch
+from mlrr_core._sampling.pools import open_pool
 
 ROUNDS = 5
 TASKS = 1000
@@ -55,10 +55,10 @@ def processes():
 def task_costs():
     """With nothing to sample: the cost of a task of one chunk, and of each chunk in a bundle."""
     for name in ("processes", "dask"):
-        with opened(name, None, 2) as pool:
+        with open_pool(name, None, 2) as pool:
             costs = []
-            for seconds, chunks in [(0, TASKS), (_dispatch._TASK_SECONDS, 20 * TASKS)]:
-                with mock.patch.object(_dispatch, "_TASK_SECONDS", seconds):
+            for seconds, chunks in [(0, TASKS), (dispatch._TASK_SECONDS, 20 * TASKS)]:
+                with mock.patch.object(dispatch, "_TASK_SECONDS", seconds):
                     run = partial(mlrr.run, mlrr.Problem(Idle()), crude(1, chunks), executor=pool)
                     costs.append(statistics.median(run().seconds for _ in range(ROUNDS)) / chunks)
         print(f"{name}: {costs[0] * 1e3:.2f} ms a task, and {costs[1] * 1e3:.2f} ms a chunk")

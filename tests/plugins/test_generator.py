@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mlrr_core._streams import Purpose, stream
+from mlrr_core._sampling.random_streams import Purpose, stream
 from mlrr_plugins._compiled import elementary, normals
 from mlrr_plugins._compiled.layout import LANES, seeded
 from support import SIGMAS

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mlrr_core as mlrr
-from mlrr_core._moments import Moments
+from mlrr_core._sampling.moments import Moments
 from mlrr_plugins import Model, NestedPayoff, Payoff, Scheme
 from support import LEVEL_MEAN_ACCURACY, PAPER, SIGMAS, assert_means, paper_tables
 

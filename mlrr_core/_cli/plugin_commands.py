@@ -1,0 +1,73 @@
+"""`plugins`, `plugins new` and `plugins check`."""
+
+import shlex
+import textwrap
+from collections import Counter
+from pathlib import Path
+
+import click
+
+from mlrr_core._cli import options, output, tables
+from mlrr_core._cli.scaffold import write_distribution
+from mlrr_core._diagnostics.check_distribution import checks_of
+from mlrr_core._diagnostics.check_problem import LEVELS, SAMPLES, Trial
+from mlrr_core._diagnostics.check_report import Check, Conformance
+from mlrr_core._registry.hooks import KINDS
+from mlrr_core._registry.registry import installed
+
+
+@click.group(invoke_without_command=True)
+@options.as_json
+@click.pass_context
+def plugins(context: click.Context, as_json: bool) -> None:
+    """List what is registered, and by which plugin; or start or check one."""
+    if context.invoked_subcommand:
+        context.default_map = {"check": {"as_json": as_json}}
+        return
+    registry = installed()
+    owners = {
+        f"{kind}s": {name: entry.plugin for name, entry in sorted(registry.entries(kind).items())}
+        for kind in KINDS
+        if kind != "example"
+    }
+    output.emit({**owners, "failures": registry.failures} if as_json else tables.of_plugins(owners))
+
+
+@plugins.command()
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+def new(folder: Path) -> None:
+    """Write a small plugin distribution, named after DIR, with its tests."""
+    name, path = write_distribution(folder), shlex.quote(str(folder.resolve()))
+    output.emit(
+        f"Wrote the distribution {name}. Install and check it with:\n\n"
+        f"  pip install -e {path}\n  mlrr plugins check {name}"
+    )
+
+
+@plugins.command()
+@click.argument("distribution", required=False)
+@click.option("--levels", type=int, default=LEVELS, show_default=True, help="Resolutions to test.")
+@click.option(
+    "--samples", type=options.number, default=str(SAMPLES), show_default=True, help="On each."
+)
+@click.option("--seed", type=int, default=0, show_default=True)
+@options.as_json
+def check(distribution: str | None, levels: int, samples: int, seed: int, as_json: bool) -> None:
+    """Run the conformance kit on DISTRIBUTION, or on all that is installed."""
+    found: list[Check] = []
+    for checks in checks_of(distribution, Trial.of(levels, samples, seed)):
+        found += checks
+        if not as_json:
+            output.emit(_verdict(Conformance(checks)))
+    report, counts = Conformance(tuple(found)), Counter(check.outcome for check in found)
+    totals = ", ".join(f"{counts[word]} {word}" for word in ("passed", "failed", "skipped"))
+    output.emit(report.to_dict() if as_json else f"\nChecks: {totals}.")
+    if not report.passed:
+        raise click.exceptions.Exit(output.FAILED)
+
+
+def _verdict(report: Conformance) -> str:
+    lines = [f"{'ok' if report.passed else 'FAILED':6}  {report.checks[0].subject}"]
+    for check in report.failures:
+        lines.append(textwrap.indent(textwrap.fill(f"{check.name}: {check.detail}", 88), " " * 10))
+    return "\n".join(lines)

@@ -1,1 +1,0 @@
-"""The conformance kit: what a sampler and its parts must do, as checks."""

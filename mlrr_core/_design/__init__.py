@@ -1,0 +1,1 @@
+"""How levels combine: designs, their refiners and weights, templates and estimators."""

@@ -1,0 +1,53 @@
+"""Designs from files and mappings."""
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from mlrr_core._design.design import Design, given_rows
+from mlrr_core._design.entries import Rows, T, as_float, as_rows, convert_entries, require_row_each
+from mlrr_core._design.refiners import as_refiners
+from mlrr_core._problem.loading import call_with_keys
+from mlrr_core._util.errors import MlrrError, located, show
+from mlrr_core._util.expressions import Expression
+from mlrr_core._util.read_files import read_table
+from mlrr_core._util.spelling import unquoted, with_known_keys
+
+
+def load_design(path: str | os.PathLike[str], alpha: float | None = None) -> Design:
+    """A design from a .toml or .json file. `alpha` is put into entries that mention it."""
+
+    def keep_exact(place: str, entry: Any) -> Any:
+        if not isinstance(entry, Expression):
+            return entry
+        return as_float(place, entry, alpha) if "alpha" in entry.text else entry.text
+
+    rows, refiners = read_design(path, keep_exact)
+    with located(os.fspath(path)):
+        return Design(rows, refiners)
+
+
+def read_design(
+    source: Design | Mapping[str, Any] | str | os.PathLike[str], convert: Callable[[str, Any], T]
+) -> tuple[Rows[T], tuple[int, ...]]:
+    """The rows and refiners of a design, a design file or a mapping, whatever the entries total.
+
+    Each entry becomes `convert(place, entry)`. Text arrives as an `Expression` in alpha and sqrt.
+    """
+    if isinstance(source, str | os.PathLike):
+        with located(os.fspath(source)):
+            return read_design(read_table(Path(source)), convert)
+    if isinstance(source, Design):
+        return convert_entries(given_rows(source), convert), source.refiners
+    if not isinstance(source, Mapping):
+        raise MlrrError(
+            f"The design is {show(source)}; give a Design, a design file, or a mapping with "
+            "`matrix` and `refiners`."
+        )
+    rows, refiners = call_with_keys(
+        lambda matrix, refiners: (as_rows(matrix), as_refiners(unquoted("refiners", refiners))),
+        with_known_keys(source, ("matrix", "refiners")),
+    )
+    require_row_each(rows, refiners)
+    return convert_entries(rows, convert), refiners

@@ -1,0 +1,46 @@
+"""Richardson-Romberg weights."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from mlrr_core import checks
+from mlrr_core._design.refiners import as_refiners
+from mlrr_core._util.arrays import Floats
+from mlrr_core._util.errors import MlrrError, show
+
+
+def weights(refiners: Iterable[int], alpha: float, *, c1_is_zero: bool = False) -> Floats:
+    """The R weights that total 1 and cancel the bias terms h^alpha, ..., h^((R-1) alpha).
+
+    They are w_i = prod over j != i of 1 / (1 - (n_j / n_i)^alpha). The product keeps its
+    relative accuracy at any depth, which solving the Vandermonde system does not.
+
+    With `c1_is_zero` the first term is known to be absent, and the weights cancel
+    h^(2 alpha), ..., h^(R alpha) instead.
+    """
+    refiners = as_refiners(refiners)
+    alpha = checks.number("alpha", alpha, above=0)
+    result = np.array(
+        [math.prod(_factor(m, n, alpha) for m in refiners if m != n) for n in refiners], float
+    )
+    if not np.isfinite(result).all():
+        raise MlrrError(
+            f"The weights for alpha = {alpha:g} and refiners {show(list(refiners))} overflow; "
+            "use fewer refiners, or spread them further apart."
+        )
+    if c1_is_zero:
+        powers = np.array([(n / refiners[-1]) ** alpha for n in refiners])
+        result *= powers / powers.sum()
+    return result
+
+
+def _factor(other: int, own: int, alpha: float) -> float:
+    """1 / (1 - (other / own)^alpha), with no overflow and no cancellation."""
+    coarse, fine = sorted((other, own))
+    exponent = -alpha * math.log1p((fine - coarse) / coarse)
+    gap = -math.expm1(exponent)
+    if gap == 0:
+        return math.inf
+    return 1 / gap if other < own else -math.exp(exponent) / gap

@@ -1,0 +1,1 @@
+"""Tests of a sampler or a plugin: `diagnose`, studies and the conformance kit."""

@@ -1,0 +1,234 @@
+"""The checks of one problem."""
+
+import math
+import os
+import pickle
+import random
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mlrr_core import checks
+from mlrr_core._diagnostics.check_report import Conformance, NotApplicableError, attempt
+from mlrr_core._diagnostics.level_statistics import Evidence, gather, ladder_of
+from mlrr_core._problem.loading import load_problem
+from mlrr_core._problem.problem import Problem, Sampler, is_serial
+from mlrr_core._sampling.call_sampler import sample_chunk
+from mlrr_core._sampling.executor import Executor
+from mlrr_core._sampling.jobs import Chunk, Job
+from mlrr_core._sampling.moments import Batch
+from mlrr_core._sampling.random_streams import Purpose, resolve_seed
+from mlrr_core._util.errors import MlrrError, describe
+
+LEVELS = 7
+SAMPLES = 40_000
+
+_SIGMAS = 3
+_MEAN_SIGMAS = 4.5  # a distribution has hundreds of means, and a false alarm fails them all
+# Multiples of a declared rate. It is a guarantee, so beating it is the lesser fault.
+_SLOWEST, _FASTEST = 0.75, 1.5
+_MORE_LEVELS = 3
+_ROUNDING = 1e-9
+_ROWS = 300
+_ROWS_FOR_EVENTS = 4096
+
+
+def check_problem(
+    problem: Problem | str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    levels: int = LEVELS,
+    samples: int = SAMPLES,
+    seed: int = 0,
+) -> Conformance:
+    """Check a `Problem`, or anything that `load_problem` takes.
+
+    The statistical checks draw `samples` on each of `levels` resolutions.
+    """
+    loaded = problem if isinstance(problem, Problem) else load_problem(problem)
+    subject = os.fspath(problem) if isinstance(problem, str | os.PathLike) else "problem"
+    return Trial.of(levels, samples, seed).run(subject, loaded)
+
+
+@attrs.frozen
+class Trial:
+    levels: int
+    samples: int
+    seed: int
+
+    @classmethod
+    def of(cls, levels: int, samples: int, seed: int) -> "Trial":
+        return cls(
+            checks.integer("levels", levels, at_least=4, at_most=30),
+            checks.integer("samples", samples, at_least=100),
+            resolve_seed(seed),
+        )
+
+    def run(self, subject: str, problem: Problem) -> Conformance:
+        probe = _Probe(problem, self)
+        first = attempt(subject, "shapes", probe.shapes)
+        if first.outcome == "failed":  # the others would only repeat it
+            return Conformance((first,))
+        others = {
+            "determinism": probe.determinism,
+            "coupling": probe.coupling,
+            "equal means": probe.equal_means,
+            "rates": probe.rates,
+            "compiled against NumPy": probe.reference,
+            "pickling": probe.pickling,
+        }
+        return Conformance((first, *(attempt(subject, *pair) for pair in others.items())))
+
+
+@attrs.frozen(slots=False)
+class _Probe:
+    problem: Problem
+    trial: Trial
+
+    def shapes(self) -> None:
+        one, two, three = self._ladder
+        cases = [((one,), 1), ((one, two), 2), ((two,), 3), ((one, three), 5), (self._ladder, 4)]
+        batches = [self._draw(self.problem.sample, *case) for case in cases]
+        if self.problem.root is None:
+            try:
+                batches.append(self._draw(self.problem.sample, (2 * one, 3 * one), 7))
+            except MlrrError as error:
+                raise MlrrError(f"{error} If it needs powers of 2, set root=2.") from error
+        for batch in batches:
+            batch.require_alike(batches[0])
+
+    def determinism(self) -> None:
+        self._require_seeded()
+        before = _global_states()
+        first, again, other = (self._summary(self.problem.sample, shift) for shift in (0, 0, 1))
+        if before != _global_states() or not np.array_equal(first, again):
+            raise MlrrError(
+                "It uses a global generator, or keeps state between calls, so a seed does not "
+                "repeat a run. Draw from `rng` alone."
+            )
+        if first[1].any() and np.array_equal(first, other):
+            raise MlrrError("Two seeds gave the same samples. Draw from `rng`, and seed nothing.")
+
+    def coupling(self) -> None:
+        if self.problem.exact:
+            raise NotApplicableError("The problem is exact, so it needs no corrections.")
+        for evidence in self._evidence:
+            _refuse(evidence.uncoupled())
+
+    def equal_means(self) -> None:
+        """In pairs, and then in one wide row, which also goes through `moments` if there is one."""
+        for evidence in self._evidence:
+            _refuse([*evidence.unequal(_MEAN_SIGMAS), *evidence.biased(_MEAN_SIGMAS)])
+        (wide,) = self._executor.measure([Job(self._ladder, self.trial.samples, Purpose.RUN)])
+        for moments, evidence in zip(wide.outputs, self._evidence, strict=True):
+            for i, rung in enumerate(evidence.rungs[: len(self._ladder)]):
+                column = [1.0 if k <= i else 0.0 for k in range(len(self._ladder))]
+                error = math.sqrt((moments.variance_of(column) + rung.fine_variance) / wide.count)
+                mean = moments.mean_of(column)
+                if abs(mean - rung.fine_mean) > _MEAN_SIGMAS * error + _ROUNDING * abs(mean):
+                    raise MlrrError(
+                        f"At resolution {rung.resolution} the mean is {mean:.6g} among "
+                        f"{self._ladder}, but {rung.fine_mean:.6g} in a shorter row. Make a "
+                        "column's mean depend on its own resolution alone."
+                    )
+
+    def rates(self) -> str:
+        if self.problem.exact:
+            raise NotApplicableError("The problem is exact, so it has no rates.")
+        try:
+            return _judge_rates(self.problem, self._evidence)
+        except MlrrError:  # rates are asymptotic, so the verdict goes to finer resolutions
+            levels = self.trial.levels + _MORE_LEVELS
+            deeper = gather(self._executor, levels, self.trial.samples, None, math.inf)
+            return _judge_rates(self.problem, deeper)
+
+    def reference(self) -> None:
+        sampler, seed = self.problem.sample, self.trial.seed
+        if not hasattr(sampler, "reference"):
+            raise NotApplicableError("The sampler has only one implementation.")
+        for resolutions in (self._ladder[:1], self._ladder):
+            fast, plain = (
+                np.asarray(draw(np.random.default_rng(seed), resolutions, _ROWS))
+                for draw in (sampler, sampler.reference)
+            )
+            if not np.abs(fast - plain).max() <= _ROUNDING * np.abs(plain).max():
+                raise MlrrError(
+                    f"The two differ by {np.abs(fast - plain).max():.2g} on the same random "
+                    "numbers. A part must not draw its own, keep state, or mix paths."
+                )
+
+    def pickling(self) -> None:
+        self._require_seeded()
+        try:
+            copy = pickle.loads(pickle.dumps(self.problem))
+        except Exception as error:
+            raise MlrrError(
+                f"{describe(error)}. Other processes need a copy of the problem: define its "
+                "functions and classes at the top level of a module."
+            ) from error
+        first, again = (self._summary(self.problem.sample) for _ in range(2))
+        if np.array_equal(first, again) and not np.array_equal(first, self._summary(copy.sample)):
+            raise MlrrError("A pickled copy gives other samples; keep all its state in the copy.")
+
+    @cached_property
+    def _ladder(self) -> tuple[int, ...]:
+        return ladder_of(self.problem, 3, None)
+
+    @cached_property
+    def _executor(self) -> Executor:
+        return Executor(self.problem, self.trial.seed, None)
+
+    @cached_property
+    def _evidence(self) -> list[Evidence]:
+        return gather(self._executor, self.trial.levels, self.trial.samples, None, math.inf)
+
+    def _require_seeded(self) -> None:
+        if is_serial(self.problem):
+            raise NotApplicableError("The sampler is serial, and draws its own random numbers.")
+
+    def _draw(
+        self, sampler: Sampler, resolutions: tuple[int, ...], size: int, shift: int = 0
+    ) -> Batch:
+        job = Job(resolutions, size, Purpose.PILOT)
+        return sample_chunk(sampler, self.trial.seed, Chunk(job, shift, size))
+
+    def _summary(self, sampler: Sampler, shift: int = 0) -> np.ndarray:
+        """Two rows: the means and the variances."""
+        size = min(_ROWS_FOR_EVENTS, self.trial.samples)
+        outputs = self._draw(sampler, self._ladder, size, shift).outputs
+        return np.hstack([[moments.mean, moments.comoment.diagonal()] for moments in outputs])
+
+
+def _judge_rates(problem: Problem, outputs: list[Evidence]) -> str:
+    """Each declared rate against that of the slowest output."""
+    rates = [
+        ("alpha", problem.alpha, [evidence.weak for evidence in outputs]),
+        ("beta", problem.beta, [evidence.strong for evidence in outputs]),
+    ]
+    found, judged = [], False
+    for name, declared, fits in rates:
+        rate, error = min(fits, key=lambda fit: fit[0] + _SIGMAS * fit[1])
+        if declared is None or math.isinf(error):
+            found.append(f"{name} is {'too small to see' if declared else 'not declared'}")
+            continue
+        found.append(f"{name} is {rate:.2f} +/- {error:.2f} against {declared:g} declared")
+        if (
+            rate + _SIGMAS * error < _SLOWEST * declared
+            or rate - _SIGMAS * error > _FASTEST * declared
+        ):
+            raise MlrrError(f"{found[-1]}. Correct it, leave it out, or try more levels.")
+        judged = True
+    if not judged:
+        raise NotApplicableError(f"{'; '.join(found)}.")
+    return f"{'; '.join(found)}."
+
+
+def _refuse(faults: list[str]) -> None:
+    if faults:
+        raise MlrrError(" ".join(faults))
+
+
+def _global_states() -> bytes:
+    return pickle.dumps((np.random.get_state(), random.getstate()))  # noqa: NPY002

@@ -1,0 +1,116 @@
+"""`diagnose`: the convergence tests to run before trusting a sampler."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import attrs
+
+from mlrr_core import checks
+from mlrr_core._api import MAX_RUN_COST
+from mlrr_core._diagnostics.level_statistics import Rung, gather
+from mlrr_core._planners.goal import as_max_cost
+from mlrr_core._problem.problem import Problem, as_problem
+from mlrr_core._results.result import plain
+from mlrr_core._sampling.executor import Progress
+from mlrr_core._sampling.points import RANDOM
+from mlrr_core._sampling.run_options import Session
+from mlrr_core._util.errors import MlrrError
+from mlrr_core._util.html import html_table
+
+LEVELS = 8
+SAMPLES = 100_000
+
+_HEAVY_KURTOSIS = 100
+
+
+@attrs.frozen(kw_only=True)
+class Diagnosis:
+    """Level statistics and fitted rates. `passed` is false if the sampler looks wrong."""
+
+    levels: tuple[Rung, ...]
+    alpha: float | None
+    beta: float | None
+    gamma: float
+    passed: bool
+    advice: tuple[str, ...]
+    samples: int
+    seed: int
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(plain(self))
+
+    def _repr_html_(self) -> str:
+        summary = self.to_dict()
+        levels = summary.pop("levels")
+        return html_table([summary]) + html_table(levels)
+
+
+def diagnose(
+    problem: Problem,
+    *,
+    levels: int = LEVELS,
+    samples: int = SAMPLES,
+    root: int | None = None,
+    output: int = 1,
+    max_cost: float = MAX_RUN_COST,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Diagnosis:
+    """Sample the resolutions 1, root, root^2, ... in pairs, and test what multilevel methods need.
+
+    They begin at the problem's `coarsest`. `root` is 2 unless the problem has its own. `output`
+    counts from 1, for a sampler with several.
+    """
+    problem = as_problem(problem)
+    samples = checks.integer("samples", samples, at_least=10)
+    output = checks.integer("output", output, at_least=1)
+    levels = checks.integer("levels", levels, at_least=3, at_most=60)
+    session = Session(problem, problem, RANDOM, seed, workers, executor, scheduler, progress)
+    with session.opened() as sampling:
+        outputs = gather(sampling, levels, samples, root, as_max_cost(max_cost))
+    if output > len(outputs):
+        raise MlrrError(f"output is {output}, but the sampler has {len(outputs)}; count from 1.")
+    evidence = outputs[output - 1]
+    faults = [*evidence.unequal(), *evidence.biased(), *evidence.uncoupled(), *evidence.too_slow()]
+    *_, before, last = rungs = evidence.rungs
+    gamma = math.log(last.cost / before.cost, last.resolution // before.resolution)
+    fits = evidence.weak, evidence.strong
+    alpha, beta = (rate if math.isfinite(error) else None for rate, error in fits)
+    return Diagnosis(
+        levels=rungs,
+        alpha=alpha,
+        beta=beta,
+        gamma=gamma,
+        passed=not faults,
+        advice=(*faults, *_remarks(rungs, problem.exact, alpha, None if faults else beta, gamma)),
+        samples=samples,
+        seed=sampling.seed,
+    )
+
+
+def _remarks(
+    rungs: Sequence[Rung], exact: bool, alpha: float | None, beta: float | None, gamma: float
+) -> Iterator[str]:
+    if not any(rung.variance for rung in rungs):
+        yield "No sample differed from the rest: the value is sure, or the event too rare to see."
+    elif exact:
+        yield "The problem is exact at every resolution, so one is enough and no rate is fitted."
+        return
+    elif alpha is None:
+        yield "The bias is too small to measure with these samples, so alpha was not fitted."
+    if (worst := max(rung.kurtosis for rung in rungs)) > _HEAVY_KURTOSIS:
+        yield (
+            f"The kurtosis reaches {worst:.0f}: a few samples make up most of a level's variance, "
+            "so its error bar needs many samples. A smoother payoff would help."
+        )
+    if beta is not None:
+        if abs(beta - gamma) < 0.25:
+            yield "Variance falls about as fast as cost grows, so ML2R saves a logarithm over MLMC."
+        elif beta > gamma:
+            yield "Variance falls faster than cost grows, so ML2R and MLMC cost about the same."
+        else:
+            yield "Variance falls more slowly than cost grows, which is where ML2R gains most."

@@ -1,0 +1,184 @@
+"""Statistics of neighbouring resolutions, sampled in pairs, and the faults that they reveal."""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+from itertools import pairwise
+
+import attrs
+import numpy as np
+
+from mlrr_core._design.design import Column
+from mlrr_core._design.refiners import geometric_refiners
+from mlrr_core._design.weights import weights
+from mlrr_core._planners.goal import too_costly
+from mlrr_core._planners.pilot.covariance import decay_rate, fitted_rate
+from mlrr_core._planners.pilot.warnings import FLAT, NOT_DECAYING
+from mlrr_core._problem.cost import unit_cost
+from mlrr_core._problem.problem import Problem, first_resolution, root_for
+from mlrr_core._sampling.executor import Executor
+from mlrr_core._sampling.jobs import Job
+from mlrr_core._sampling.moments import Batch, Moments
+from mlrr_core._sampling.random_streams import Purpose
+
+Fit = tuple[float, float]  # a rate and its standard error
+
+_SIGMAS = 3
+_CHECK_SIGMAS = 4  # there are many levels, and a false alarm fails the command
+_FITTED_LEVELS = 4
+_MAX_ORDER = 3
+_ROUNDING = 1e-10
+_NO_FIT = 0.0, math.inf
+
+
+@attrs.frozen(kw_only=True)
+class Rung:
+    """One resolution. The correction is Y there less Y one level coarser; on level 0, Y itself.
+
+    `check` is the gap between the means of the coarser Y as this level and the one before sample
+    it, in standard errors. `bias[k]` estimates what is left after k orders of extrapolation that
+    end at this resolution, and `bias_error[k]` is the standard error of that estimate.
+    """
+
+    resolution: int
+    mean: float
+    variance: float
+    kurtosis: float
+    fine_mean: float
+    fine_variance: float
+    cost: float
+    check: float | None
+    bias: tuple[float, ...]
+    bias_error: tuple[float, ...]
+
+
+@attrs.frozen
+class Evidence:
+    """For one output. Each method returns the faults of one kind, as advice."""
+
+    problem: Problem
+    rungs: tuple[Rung, ...]
+    samples: int
+    weak: Fit
+    strong: Fit
+
+    def unequal(self, sigmas: float = _CHECK_SIGMAS) -> list[str]:
+        places = [str(a.resolution) for a, b in pairwise(self.rungs) if (b.check or 0) > sigmas]
+        return [
+            f"At resolution {', '.join(places)} the mean as a fine column differs from the mean "
+            "as a coarse one, so the estimate would be biased. Make a column's law depend on its "
+            "own resolution alone."
+        ] * bool(places)
+
+    def biased(self, sigmas: float = _CHECK_SIGMAS) -> list[str]:
+        first, *others = self.rungs
+        rounding = _ROUNDING * math.hypot(first.mean, math.sqrt(first.variance))
+        return [
+            f"The problem is declared exact, but its mean moves by {rung.mean:.2g} at resolution "
+            f"{rung.resolution}; declare its rates instead."
+            for rung in (others if self.problem.exact else ())
+            if abs(rung.mean) > sigmas * math.sqrt(rung.variance / self.samples) + rounding
+        ][:1]
+
+    def uncoupled(self) -> list[str]:
+        (rate, error), last = self.strong, self.rungs[-1]
+        flat = rate + _SIGMAS * error < FLAT or last.variance > 1.5 * last.fine_variance
+        return [NOT_DECAYING] * (flat and not self.problem.exact)
+
+    def too_slow(self) -> list[str]:
+        rates = [("alpha", self.problem.alpha, self.weak), ("beta", self.problem.beta, self.strong)]
+        return [
+            f"The declared {name} = {declared:g} is above the fitted {rate:.2f}. Try more "
+            "levels; if the gap stays, correct it or leave it out."
+            for name, declared, (rate, error) in rates
+            if declared and rate + _SIGMAS * error < 0.7 * declared
+        ]
+
+
+def ladder_of(problem: Problem, levels: int, root: int | None) -> tuple[int, ...]:
+    """Powers of the root, from the first that is no coarser than the problem allows."""
+    root = root_for(problem, root) or 2
+    unit = first_resolution(problem, root)
+    return tuple(unit * n for n in geometric_refiners(levels, root))
+
+
+def gather(
+    executor: Executor, levels: int, samples: int, root: int | None, max_cost: float
+) -> list[Evidence]:
+    """The evidence on each output."""
+    problem = executor.problem
+    ladder = ladder_of(problem, levels, root)
+    pairs = [ladder[max(level - 1, 0) : level + 1] for level in range(levels)]
+    costs = [unit_cost(problem.complexity, pair) for pair in pairs]
+    if samples * sum(costs) > max_cost:
+        raise too_costly(samples * sum(costs), None, max_cost)
+    batches = executor.measure([Job(p, samples, Purpose.PILOT, j) for j, p in enumerate(pairs)])
+    reduce(Batch.require_alike, batches)
+    outputs = zip(*(batch.outputs for batch in batches), strict=True)
+    return [_evidence(problem, ladder, costs, moments) for moments in outputs]
+
+
+def _evidence(
+    problem: Problem, ladder: Sequence[int], costs: Sequence[float], moments: Sequence[Moments]
+) -> Evidence:
+    samples, root = moments[0].count, ladder[1] // ladder[0]
+    means = np.array([m.mean[-1] for m in moments])
+    variances = np.array([max(m.comoment[-1, -1], 0) / (samples - 1) for m in moments])
+    kurtosis = np.array([m.kurtosis()[-1] for m in moments])
+    errors = np.sqrt(variances / samples)
+    weak = strong = _NO_FIT
+    if not problem.exact:  # its corrections are rounding errors, or have no mean
+        weak = _weak_rate(means, errors, root)
+        strong = decay_rate(variances, np.full(len(ladder), float(samples)), kurtosis, root)
+    order = problem.alpha or (weak[0] if weak[0] > FLAT else None)
+    rungs = []
+    for j, m in enumerate(moments):
+        left = _bias_left(ladder, means, errors, order, j) if order else []
+        rungs.append(
+            Rung(
+                resolution=ladder[j],
+                mean=float(means[j]),
+                variance=float(variances[j]),
+                kurtosis=float(kurtosis[j]),
+                fine_mean=float(m.mean.sum()),
+                fine_variance=m.variance_of([1] * len(m.mean)),
+                cost=costs[j],
+                check=_gap(moments[j - 1], m) if j else None,
+                bias=tuple(value for value, _ in left),
+                bias_error=tuple(error for _, error in left),
+            )
+        )
+    return Evidence(problem, tuple(rungs), samples, weak, strong)
+
+
+def _weak_rate(means: np.ndarray, errors: np.ndarray, root: int) -> Fit:
+    """From the finest corrections that stand out of their noise."""
+    levels = (np.flatnonzero(np.abs(means[1:]) > _SIGMAS * errors[1:]) + 1)[-_FITTED_LEVELS:]
+    # The floor stops the coarsest, least asymptotic level from deciding the fit.
+    precision = 1 / ((errors[levels] / means[levels]) ** 2 + 0.03**2)
+    return fitted_rate(levels, np.abs(means[levels]), precision, root)
+
+
+def _gap(before: Moments, level: Moments) -> float:
+    fine, coarse = [1.0] * len(before.mean), [1.0, 0.0]
+    gap = abs(before.mean_of(fine) - level.mean_of(coarse))
+    error = math.sqrt((before.variance_of(fine) + level.variance_of(coarse)) / level.count)
+    return gap / (error + 1e-12 * abs(level.mean[0])) if gap else 0.0
+
+
+def _bias_left(
+    ladder: Sequence[int], means: np.ndarray, errors: np.ndarray, alpha: float, level: int
+) -> list[tuple[float, float]]:
+    """Each extrapolation that ends at `level`, less the best one that ends at the finest level."""
+
+    def tails(order: int, end: int) -> np.ndarray:
+        row_sums = np.zeros(len(ladder))
+        row_sums[end - order : end + 1] = weights(
+            [n // ladder[end - order] for n in ladder[end - order : end + 1]], alpha
+        )
+        return np.array(Column(tuple(ladder), tuple(row_sums)).tails)
+
+    top = len(ladder) - 1
+    best = tails(min(top, _MAX_ORDER), top)
+    gaps = [(tails(order, level) - best)[1:] for order in range(min(level + 1, top, _MAX_ORDER))]
+    return [(float(gap @ means[1:]), float(np.linalg.norm(gap * errors[1:]))) for gap in gaps]

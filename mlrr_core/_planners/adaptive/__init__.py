@@ -1,0 +1,1 @@
+"""The adaptive planner's loop for random points."""

@@ -1,0 +1,1 @@
+"""The paper's planner, which assumes the bias and bounds the variances."""

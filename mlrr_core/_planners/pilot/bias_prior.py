@@ -1,0 +1,123 @@
+"""The shapes that the bias may have: a finite mixture of Gaussian priors on E[Y_n] - E[Y_0].
+
+With x = n^-a for an order a, and independent standard normals z:
+
+- "series": the sum of z_k r^k u^k, with u = (1 + t) x / (1 + t x). It is a power series in x. For
+  large t it levels off at coarse steps, as an asymptotic series does.
+- "entire": the sum of z_k r^k x^k / sqrt(k!), whose first terms may be small or absent.
+- "powers": any mixture of powers from a up, and logarithms; the wider, the larger r.
+- "halves": x times an "entire" series in n^(-1/2), as a kink can bring.
+- "logarithm": x (z_0 + r z_1 log n).
+- "rough": x (z_0 + r z_n), with a new number at each resolution.
+
+The first two follow the paper's expansion, and the others do not.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from itertools import product
+
+import attrs
+import numpy as np
+
+from mlrr_core._util.arrays import Floats
+
+Member = tuple[str, float, float]  # the kind, r and t
+
+# The orders considered, with their odds when no alpha is declared.
+_ORDERS = {0.1: 0.01, 0.25: 0.1, 1 / 3: 0.1, 0.5: 1, 0.75: 0.1, 1.0: 2, 1.5: 0.2, 2.0: 1, 3.0: 0.2}
+_MILD: list[Member] = [
+    *product(["entire"], (0.1, 0.35, 0.5, 0.7), [0]),
+    ("series", 0.3, 0),
+    ("series", 0.3, 0.25),
+]
+_WILD: list[Member] = [
+    *product(["series"], (0.3, 0.55, 0.8), (0.5, 1, 2, 4, 8, 24)),
+    *product(["entire"], (1, 2, 3), [0]),
+]
+_MILD_SHARE = 0.8  # of the prior: series whose terms plainly shrink
+_CAUTION = 1.5
+_FEW: list[Member] = [("entire", 0.1, 0), ("entire", 1, 0), ("series", 0.5, 1), ("series", 0.8, 4)]
+_IRREGULAR: list[Member] = [
+    ("powers", 0.03, 0),
+    ("powers", 1, 0),
+    ("rough", 0.05, 0),
+    ("rough", 1, 0),
+]
+_STRAY_TERM: list[Member] = [("logarithm", 1, 0), ("halves", 1, 0)]
+_PLAIN: list[Member] = [*product(["entire"], (0.1, 0.5), [0])]
+
+# Prior odds against a declared alpha with its expansion. The likely mistakes get odds near 1, so
+# the level means have to refute them. They are simple shapes, which precise means soon do refute;
+# such odds on the flexible ones would cost every problem dearly.
+_LOWER_ORDER_DOUBT = 2  # that the bias is a plain series in a lower order, shared among all orders
+_STRAY_TERM_DOUBT = 0.3  # that it has a logarithm or half powers as well
+_ORDER_DOUBT = 0.05  # that it has any other shape in another order
+_DOUBT = 0.02  # that alpha is right, but the bias is irregular
+_OPEN_DOUBT = 0.3  # the same, in any other order
+
+
+@attrs.frozen(eq=False)
+class Shapes:
+    """One entry a shape. `regular` says whether it follows the expansion in its order."""
+
+    kinds: np.ndarray
+    orders: Floats
+    ratios: Floats
+    bends: Floats
+    log_prior: Floats
+    regular: np.ndarray
+
+    @property
+    def caution(self) -> Floats:
+        """A factor on the bias. The terms of an asymptotic series outgrow any bent one's."""
+        return np.where(self.bends >= 1, _CAUTION, 1.0)
+
+
+@lru_cache(maxsize=16)
+def shapes_for(alpha: float | None) -> Shapes:
+    rows = [
+        (*member, order, odds / len(members))
+        for order in {**_ORDERS, **({alpha: 1} if alpha else {})}
+        for members, odds in _families(order, alpha)
+        for member in members
+    ]
+    kinds, ratios, bends, orders, prior = map(np.array, zip(*rows, strict=True))
+    return Shapes(kinds, orders, ratios, bends, np.log(prior), np.isin(kinds, ["series", "entire"]))
+
+
+def _families(order: float, alpha: float | None) -> list[tuple[list[Member], float]]:
+    """The shapes of one order, in families with their odds."""
+    full = [(_MILD, _MILD_SHARE), (_WILD, 1 - _MILD_SHARE)]
+    if order == alpha:
+        return [*full, (_STRAY_TERM, _STRAY_TERM_DOUBT), (_IRREGULAR, _DOUBT)]
+    families = full if alpha is None and _ORDERS[order] >= 1 else [(_FEW, 1.0)]
+    families += [(_STRAY_TERM, _STRAY_TERM_DOUBT), (_IRREGULAR, _OPEN_DOUBT)]
+    if alpha is not None:
+        families = [(members, _ORDER_DOUBT * odds) for members, odds in families]
+        families += [(_PLAIN, _LOWER_ORDER_DOUBT)] * (order < alpha)
+    return [(members, odds * _ORDERS[order] / sum(_ORDERS.values())) for members, odds in families]
+
+
+@lru_cache(maxsize=32)
+def kernels(alpha: float | None, resolutions: tuple[int, ...]) -> Floats:
+    """Each shape's covariance, scaled to be 1 at the first resolution, which is 1."""
+    shapes = shapes_for(alpha)
+    logs = np.log(np.array(resolutions, float))
+    x, t = np.exp(-np.outer(shapes.orders, logs)), shapes.bends[:, None]
+    u = (1 + t) * x / (1 + t * x)
+    uv, r = u[:, :, None] * u[:, None, :], shapes.ratios[:, None, None]
+    forms: dict[str, Callable[[Floats, Floats], Floats]] = {
+        "series": lambda uv, r: uv / (1 - r**2 * uv),
+        "entire": lambda uv, r: np.expm1(r**2 * uv),
+        "powers": lambda uv, r: uv / (1 + r * (logs[:, None] + logs)),
+        "halves": lambda uv, r: uv * np.exp(r**2 * np.exp(-(logs[:, None] + logs) / 2)),
+        "logarithm": lambda uv, r: uv * (1 + r**2 * np.outer(logs, logs)),
+        "rough": lambda uv, r: uv * (1 + r**2 * np.eye(len(logs))),
+    }
+    matrices = np.empty_like(uv)
+    for kind, form in forms.items():
+        chosen = shapes.kinds == kind
+        matrices[chosen] = form(uv[chosen], r[chosen])
+    scaled: Floats = matrices / matrices[:, :1, :1]
+    return scaled

@@ -1,0 +1,213 @@
+"""Every sample drawn so far, as moments, and its reuse under a new design."""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+
+import attrs
+
+from mlrr_core._design.refiners import rungs_to
+from mlrr_core._problem.cost import unit_cost
+from mlrr_core._sampling.executor import Executor
+from mlrr_core._sampling.jobs import Job
+from mlrr_core._sampling.moments import Batch
+from mlrr_core._sampling.random_streams import Purpose
+from mlrr_core._util.arrays import Floats
+
+Resolutions = tuple[int, ...]
+
+FIRST_RUNGS = 4
+MIN_SAMPLES = 32
+
+_FEWEST_SAMPLES = 4  # of a costly column, whose variance the cheaper ones also vouch for
+_STEEP = 2  # a cost above this many times the steps' is taken to grow faster than they do
+_CHECK_LEVELS = 2**20  # keeps the scrambles of the checks apart from those of the levels
+
+
+@attrs.frozen(eq=False)
+class BlindSpot:
+    """A check at `resolution` found these gaps, one an output, that coarser ones had missed."""
+
+    resolution: int
+    gaps: Floats
+
+
+@attrs.frozen
+class Group:
+    """Samples at the same resolutions. `copy` tells apart equal columns, which must not share."""
+
+    resolutions: Resolutions
+    purpose: Purpose
+    copy: int = 0
+
+
+@attrs.define
+class Store:
+    """The pilot's group l holds the resolutions 1, base, ..., base^l: the rungs of the ladder.
+
+    Resolutions here, and throughout the planner, are in units of `unit`, the coarsest sampled.
+    """
+
+    executor: Executor
+    base: int
+    unit: int
+    groups: dict[Group, Batch] = attrs.Factory(dict)
+    blind_spot: BlindSpot | None = None
+    is_held_down: bool = False  # whether a limit has kept the ladder from starting higher
+    _by_rung: list[Batch] = attrs.Factory(list)
+    _rounds: int = 0
+    _sunk: float = 0.0
+    _unit_costs: dict[Resolutions, float] = attrs.Factory(dict)
+
+    def ladder(self, rungs: int) -> Resolutions:
+        return tuple(self.base**rung for rung in range(rungs))
+
+    @property
+    def rungs(self) -> int:
+        pilots = (group for group in self.groups if group.purpose is Purpose.PILOT)
+        return max((len(group.resolutions) for group in pilots), default=0)
+
+    def unit_cost(self, resolutions: Resolutions) -> float:
+        if resolutions not in self._unit_costs:
+            self._unit_costs[resolutions] = unit_cost(
+                self.executor.problem.complexity, self.actual(resolutions)
+            )
+        return self._unit_costs[resolutions]
+
+    def least(self, resolutions: Resolutions) -> int:
+        """The fewest samples to take: fewer where the declared cost outgrows the steps."""
+        if not resolutions:
+            return 0
+        share = _STEEP * sum(resolutions) * self.unit_cost((1,)) / self.unit_cost(resolutions)
+        return max(math.ceil(MIN_SAMPLES * min(share, 1)), _FEWEST_SAMPLES)
+
+    def actual(self, resolutions: Resolutions) -> Resolutions:
+        return tuple(self.unit * n for n in resolutions)
+
+    def cost(self, purpose: Purpose | None = None) -> float:
+        return (self._sunk if purpose is None else 0.0) + sum(
+            batch.count * self.unit_cost(group.resolutions)
+            for group, batch in self.groups.items()
+            if purpose in (None, group.purpose)
+        )
+
+    def write_off(self, cost: float) -> None:
+        """Count the cost of samples that are held nowhere."""
+        self._sunk += cost
+
+    def skip(self, rungs: int) -> None:
+        """Begin again, this many rungs further up. What was spent still counts."""
+        self._sunk = self.cost()
+        self.unit *= self.base**rungs
+        self.groups.clear()
+        self._by_rung = []
+        self._unit_costs.clear()
+
+    def explore(self, counts: Sequence[int]) -> None:
+        """Add `counts[l]` pilot samples that reach rung l."""
+        groups = [Group(self.ladder(rung + 1), Purpose.PILOT) for rung in range(len(counts))]
+        self._draw(groups, counts)
+
+    def produce(self, columns: Sequence[Resolutions], counts: Sequence[int]) -> None:
+        self._draw(self._groups_of(columns), counts)
+
+    def compare(self, pair: Resolutions, count: int, replicates: int) -> Batch:
+        """Samples for a check, which serve no column."""
+        level = _CHECK_LEVELS + self._rounds
+        job = Job(self.actual(pair), count, Purpose.CHECK, level, self._rounds, 0, replicates)
+        self._rounds += 1
+        try:
+            return self.executor.measure([job])[0]
+        finally:
+            self.write_off(self.executor.journal.batch(job).count * self.unit_cost(pair))
+
+    def _draw(self, groups: Sequence[Group], counts: Sequence[int]) -> None:
+        jobs = {
+            group: Job(self.actual(group.resolutions), count, group.purpose, level, self._rounds)
+            for level, (group, count) in enumerate(zip(groups, counts, strict=True))
+            if count and group.resolutions
+        }
+        self._rounds += 1
+        try:
+            self.executor.measure(list(jobs.values()))
+        finally:  # what an interrupted round has drawn still counts
+            for group, job in jobs.items():
+                self._add(group, self.executor.journal.batch(job))
+        reduce(Batch.require_alike, self.groups.values())
+
+    def _add(self, group: Group, batch: Batch) -> None:
+        if batch.count:
+            self.groups[group] = self.groups.get(group, Batch()).merge(batch)
+            if group.purpose is Purpose.PILOT:
+                self._by_rung = []
+
+    def inherit(self) -> None:
+        """Take over what a checkpoint holds from earlier goals, on the ladder where it ended."""
+        journal = self.executor.journal
+        checks = [record for record in journal.inherited if record.job.purpose is Purpose.CHECK]
+        records = [r for r in journal.inherited if not r.job.replicates or r in checks]
+        pilots = [record.job for record in records if record.job.purpose is Purpose.PILOT]
+        self.unit = max(self.unit, pilots[-1].resolutions[0] if pilots else 1)
+        self._rounds = max((record.job.round + 1 for record in records), default=0)
+        for record in records:
+            job, count = record.job, record.batch.count
+            if self.holds(job) and count > 1 and record not in checks:
+                self._add(
+                    Group(tuple(n // self.unit for n in job.resolutions), job.purpose), record.batch
+                )
+            else:
+                self.write_off(count * unit_cost(self.executor.problem.complexity, job.resolutions))
+
+    def holds(self, job: Job) -> bool:
+        """Whether the job's resolutions are multiples of the unit."""
+        return not any(n % self.unit for n in job.resolutions)
+
+    def by_rung(self) -> list[Batch]:
+        """For each rung, all the pilot samples that reach it, cut off there."""
+        if not self._by_rung:
+            pooled = [Batch()]
+            for rungs in range(self.rungs, 0, -1):
+                own = self.groups.get(Group(self.ladder(rungs), Purpose.PILOT), Batch())
+                pooled.append(pooled[-1].restricted(range(rungs)).merge(own))
+            self._by_rung = pooled[:0:-1]
+        return self._by_rung
+
+    def counts(self, columns: Sequence[Resolutions]) -> list[int]:
+        return [sum(self.groups[g].count for g in share) for share in self._shares(columns)]
+
+    def pooled(self, columns: Sequence[Resolutions]) -> list[Batch]:
+        """The samples that each column can use. No sample serves two columns."""
+        return [
+            reduce(
+                Batch.merge,
+                (
+                    self.groups[g].restricted([g.resolutions.index(n) for n in column])
+                    for g in share
+                ),
+                Batch(),
+            )
+            for column, share in zip(columns, self._shares(columns), strict=True)
+        ]
+
+    def _shares(self, columns: Sequence[Resolutions]) -> list[list[Group]]:
+        """A group serves its own column, or else the dearest whose resolutions it has."""
+        own = {group: j for j, group in enumerate(self._groups_of(columns))}
+        dearest = sorted(range(len(columns)), key=lambda j: -self.unit_cost(columns[j]))
+        shares: list[list[Group]] = [[] for _ in columns]
+        for group in self.groups:
+            has = set(group.resolutions)
+            covered = (j for j in dearest if columns[j] and has.issuperset(columns[j]))
+            j = own[group] if group in own else next(covered, -1)
+            if j >= 0:
+                shares[j].append(group)
+        return shares
+
+    def _groups_of(self, columns: Sequence[Resolutions]) -> list[Group]:
+        filled = [self._filled(column) for column in columns]
+        return [Group(c, Purpose.RUN, filled[:j].count(c)) for j, c in enumerate(filled)]
+
+    def _filled(self, column: Resolutions) -> Resolutions:
+        """With every rung below it, where they cost nothing: they inform, and suit any design."""
+        full = self.ladder(rungs_to(column[-1], self.base)) if column else ()
+        is_free = set(column) <= set(full) and self.unit_cost(full) <= self.unit_cost(column)
+        return full if is_free else column

@@ -1,0 +1,1 @@
+"""The adaptive planner's loop for point sets, whose errors come from replicates."""

@@ -1,0 +1,99 @@
+"""The designs among which a planner chooses, given the user's options."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import attrs
+
+from mlrr_core import checks
+from mlrr_core._design.design import Design
+from mlrr_core._design.estimators import Estimator
+from mlrr_core._design.loading import load_design
+from mlrr_core._design.refiners import as_depth
+from mlrr_core._design.templates import Template
+from mlrr_core._problem.problem import Problem, root_for
+from mlrr_core._registry.registry import installed
+from mlrr_core._util.errors import MlrrError, describe, show
+from mlrr_core._util.read_files import is_file_name
+from mlrr_core._util.spelling import plain_name
+
+DesignOption = Design | Template | str | os.PathLike[str] | None
+
+DEFAULT_ESTIMATOR = "ml2r"
+OPTIMAL = "optimal"
+
+
+@attrs.frozen
+class Request:
+    """The user's options, checked. `design` is a design, a template, "optimal", or left open."""
+
+    estimator: Estimator
+    design: Design | Template | str | None
+    depth: int | None
+    root: int | None
+
+
+def as_request(
+    problem: Problem,
+    estimator: str | Estimator,
+    design: DesignOption,
+    depth: int | None,
+    root: int | None,
+) -> Request:
+    if isinstance(design, os.PathLike) or (isinstance(design, str) and is_file_name(design)):
+        design = load_design(design, problem.alpha)
+    if isinstance(design, Design):
+        if plain_name(estimator) != DEFAULT_ESTIMATOR or depth is not None or root is not None:
+            raise MlrrError(
+                "A design matrix fixes the estimator, the depth and the root; "
+                "leave those options out, or give a template's name as the design."
+            )
+    elif isinstance(design, str):
+        design = checks.choice("design", design, [*installed().entries("template"), OPTIMAL])
+    elif not (design is None or callable(design)):
+        raise MlrrError(
+            f"design is {show(design)}; give Design(matrix, refiners), a design file or a "
+            "template's name."
+        )
+    return Request(
+        as_estimator(estimator),
+        design,
+        None if depth is None else as_depth(depth),
+        root_for(problem, root),
+    )
+
+
+def prepared(problem: Problem, estimator: str | Estimator) -> tuple[Problem, float]:
+    """The problem that the estimator samples, and the cost of finding it."""
+    family = as_estimator(estimator)
+    if family.prepare is None:
+        return problem, 0.0
+    with guarded(family):
+        other, cost = family.prepare(problem)
+    if not isinstance(other, Problem):
+        raise MlrrError(f"prepare returned {show(other)}; it must return a Problem and a cost.")
+    return other, checks.number("The cost that prepare returned", cost, at_least=0)
+
+
+@contextmanager
+def guarded(estimator: Estimator) -> Iterator[None]:
+    """For calls into an estimator, which may be a plugin's."""
+    try:
+        yield
+    except MlrrError:
+        raise
+    except Exception as error:
+        raise MlrrError(
+            f"The estimator {show(estimator.weights)} raised {describe(error)}. Check its "
+            "weights(refiners, problem), depth(problem, epsilon, root) and prepare(problem)."
+        ) from error
+
+
+def as_estimator(name: str | Estimator) -> Estimator:
+    estimator = name if isinstance(name, Estimator) else installed().get("estimator", name)
+    if not isinstance(estimator, Estimator):
+        raise MlrrError(
+            f"The estimator {name!r} is {show(estimator)}; its plugin must register an Estimator."
+        )
+    return estimator

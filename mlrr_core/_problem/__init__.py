@@ -1,0 +1,1 @@
+"""What to estimate: a `Problem`, the cost of its samples, and loading it from a file."""

@@ -1,0 +1,51 @@
+"""Complexity rules: the cost of one sample of several coupled resolutions."""
+
+from collections.abc import Callable
+
+from mlrr_core import checks
+from mlrr_core._util.errors import MlrrError, describe
+
+Complexity = str | Callable[[tuple[int, ...]], float]
+
+_RULES: dict[str, Callable[[tuple[int, ...]], float]] = {"sum": sum, "max": max}
+
+
+class _Undeclared(str):
+    """The name of the default rule, marked as one that the user did not choose."""
+
+
+UNDECLARED = _Undeclared("sum")
+
+_STEEPEST = 3  # the power of the resolution at which a direct solver's work grows on a plane mesh
+
+
+def as_complexity(rule: Complexity) -> Complexity:
+    if callable(rule) or not is_declared(rule):
+        return rule
+    return checks.choice("complexity", rule, _RULES)
+
+
+def is_declared(rule: Complexity) -> bool:
+    return not isinstance(rule, _Undeclared)
+
+
+def steepest_cost(resolutions: tuple[int, ...]) -> float:
+    """The most that a sample is taken to cost where no rule is declared."""
+    return float(sum(n**_STEEPEST for n in resolutions))
+
+
+def unit_cost(rule: Complexity, resolutions: tuple[int, ...]) -> float:
+    if not resolutions:
+        return 0.0
+    if isinstance(rule, str):
+        return float(_RULES[rule](resolutions))
+    try:
+        cost = rule(resolutions)
+    except MlrrError:
+        raise
+    except Exception as error:
+        raise MlrrError(
+            f"The complexity rule raised {describe(error)} at resolutions {resolutions}. It must "
+            "take a tuple of resolutions and return the cost of one sample."
+        ) from error
+    return checks.number(f"The complexity at resolutions {resolutions}", cost, above=0)

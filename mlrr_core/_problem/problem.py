@@ -1,0 +1,183 @@
+"""A problem: a way to sample Y_h, and what is known of its errors."""
+
+import copy
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mlrr_core import checks
+from mlrr_core._problem.cost import UNDECLARED, Complexity, as_complexity
+from mlrr_core._util.errors import MlrrError, name_of, show
+
+Sampler = Callable[[np.random.Generator, tuple[int, ...], int], ArrayLike]
+
+STRONG_ERRORS = ("mean_square", "variance", "increment")
+MAX_RATE = 20.0  # far above any scheme's order, and low enough for h^rate to stay in range
+
+
+def _as_sampler(sample: Sampler) -> Sampler:
+    if not callable(sample):
+        raise MlrrError(
+            f"sample is {show(sample)}; give a function sample(rng, resolutions, size), "
+            "or call load_problem for a file or a bundled name."
+        )
+    return sample
+
+
+def _as_strong_error(name: str) -> str:
+    return checks.choice("strong_error", name, STRONG_ERRORS)
+
+
+def _as_exact(value: bool) -> bool:
+    return checks.flag("exact", value)
+
+
+def _as_coarsest(value: int) -> int:
+    return checks.integer("coarsest", value, at_least=1, at_most=2**40)
+
+
+def _as_only_root(value: int | None) -> int | None:
+    return None if value is None else as_root(value)
+
+
+def _as_revision(value: int) -> int:
+    return checks.integer("revision", value, at_least=0)
+
+
+def _check_earlier(problem: "Problem", _: object, earlier: "Problem | None") -> None:
+    if earlier is not None and not (
+        isinstance(earlier, Problem) and earlier.revision < problem.revision
+    ):
+        raise MlrrError(
+            f"earlier is {show(earlier)}; give a Problem whose revision is below "
+            f"{problem.revision}, or leave it out."
+        )
+
+
+def _as_warnings(warnings: Iterable[str]) -> tuple[str, ...]:
+    return (warnings,) if isinstance(warnings, str) else tuple(warnings)
+
+
+@attrs.frozen
+class Problem:
+    """What to estimate: E[Y_0], given samples of Y_h for h = h_max / resolution.
+
+    `sample(rng, resolutions, size)` returns `size` independent rows, with one column for each
+    resolution. The columns of a row share their randomness. A third axis may hold several
+    outputs. It may be called from several threads at once, and must draw from `rng` alone.
+
+    The bias is expected to be a sum of terms c_k h^(alpha k), and var(Y_h - Y_0) to fall like
+    h^beta. The adaptive planner tests both rates, or estimates them. The paper planner needs them,
+    takes c_1 = `c1` and |c_k| = `c_tilde`^k, and bounds the variance as `strong_error` says:
+
+    - "mean_square": E[(Y_h - Y_0)^2] <= v1 h^beta
+    - "variance": var(Y_h - Y_0) <= v1 h^beta
+    - "increment": var(Y_h - Y_h') <= v1 |h - h'|^beta
+
+    Its pilot measures `variance`, that is var(Y_0), and `v1` where they are None.
+
+    `exact` declares that no resolution has any bias, and with `variance=0` that the value is sure.
+    No planner uses a resolution below `coarsest`, and nor does `diagnose`. `rarest` is the
+    probability of a rare event that the samples must meet, such as a jump. `root` is for a sampler
+    that can refine by that factor alone. `warnings` are repeated in every result.
+
+    Raise `revision` when the mean of some resolution changes, so that saved samples are not merged
+    with new ones. `earlier` is the problem as it was drawn before, if that way was sound: an older
+    plan or checkpoint then goes on with it.
+    """
+
+    sample: Sampler = attrs.field(converter=_as_sampler)
+    alpha: float | None = checks.number_field(above=0, at_most=MAX_RATE, default=None)
+    beta: float | None = checks.number_field(above=0, at_most=MAX_RATE, default=None)
+    h_max: float = checks.number_field(above=0, default=1.0)
+    complexity: Complexity = attrs.field(default=UNDECLARED, converter=as_complexity)
+    variance: float | None = checks.number_field(at_least=0, default=None, kw_only=True)
+    v1: float | None = checks.number_field(at_least=0, default=None, kw_only=True)
+    c1: float = checks.number_field(default=1.0, kw_only=True)
+    c_tilde: float = checks.number_field(above=0, default=1.0, kw_only=True)
+    strong_error: str = attrs.field(default="mean_square", converter=_as_strong_error, kw_only=True)
+    exact: bool = attrs.field(default=False, converter=_as_exact, kw_only=True)
+    coarsest: int = attrs.field(default=1, converter=_as_coarsest, kw_only=True)
+    root: int | None = attrs.field(default=None, converter=_as_only_root, kw_only=True)
+    warnings: tuple[str, ...] = attrs.field(default=(), converter=_as_warnings, kw_only=True)
+    rarest: float = checks.number_field(above=0, at_most=1, default=1.0, kw_only=True)
+    revision: int = attrs.field(default=0, converter=_as_revision, kw_only=True)
+    earlier: "Problem | None" = attrs.field(
+        default=None, validator=_check_earlier, kw_only=True, eq=False, repr=False
+    )
+    # The sampler that `load_problem` made, and the tables that it made it from.
+    _origin: tuple[Sampler, Mapping[str, Any]] | None = attrs.field(
+        default=None, kw_only=True, eq=False, repr=False, alias="_origin"
+    )
+
+
+def description_of(problem: Problem) -> dict[str, Any]:
+    """As JSON: the tables that `load_problem` would take, or else the sampler's name."""
+    if problem._origin and problem._origin[0] is problem.sample:
+        return copy.deepcopy(dict(problem._origin[1]))
+    rule = problem.complexity if isinstance(problem.complexity, str) else None
+    rates = {"alpha": problem.alpha, "beta": problem.beta, "h_max": problem.h_max}
+    return {"python": name_of(problem.sample), **rates, "complexity": rule}
+
+
+def is_serial(problem: Problem) -> bool:
+    """Whether its sampler draws its own random numbers, and so must stay on the calling thread."""
+    return bool(getattr(problem.sample, "serial", False))
+
+
+def is_sure(problem: Problem) -> bool:
+    """Whether the value is declared to be certain, so that a lack of variance is no surprise."""
+    return problem.exact and problem.variance == 0
+
+
+def first_resolution(problem: Problem, root: int | None) -> int:
+    """`coarsest`, or the first power of a root that is no coarser."""
+    resolution = 1 if root else problem.coarsest
+    while root and resolution < problem.coarsest:
+        resolution *= root
+    return resolution
+
+
+def drawn_as(problem: Problem, revision: int) -> Problem | None:
+    """The problem with the draws of one of its revisions, or None if it no longer offers them."""
+    found: Problem | None = problem
+    while found is not None and found.revision != revision:
+        found = found.earlier
+    if found is None or found is problem:
+        return found
+    keys = "sample", "complexity", "h_max", "revision", "earlier"
+    tables = description_of(problem)
+    origin = None if "python" in tables else (found.sample, tables)
+    return attrs.evolve(problem, _origin=origin, **{key: getattr(found, key) for key in keys})
+
+
+def rates_of(problem: Problem) -> tuple[float, float]:
+    """Alpha and beta, for the paper's formulas."""
+    if problem.alpha is None or problem.beta is None:
+        raise MlrrError(
+            f"The paper planner needs both rates, but alpha is {problem.alpha} and beta is "
+            f"{problem.beta}. Give them to Problem or under [structure], or use the adaptive "
+            "planner, which estimates them."
+        )
+    return problem.alpha, problem.beta
+
+
+def as_root(root: int) -> int:
+    return checks.integer("root", root, at_least=2)
+
+
+def as_problem(problem: Problem) -> Problem:
+    if not isinstance(problem, Problem):
+        raise MlrrError(
+            f"problem is {show(problem)}; give Problem(sample, ...) or load_problem(source)."
+        )
+    return problem
+
+
+def root_for(problem: Problem, root: int | None) -> int | None:
+    if root is not None and problem.root not in (None, as_root(root)):
+        raise MlrrError(f"root is {root}, but the sampler refines by {problem.root}; leave it out.")
+    return problem.root if root is None else as_root(root)

@@ -1,1 +1,0 @@
-"""The adaptive planner for point sets, whose errors come from replicates."""

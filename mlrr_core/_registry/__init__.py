@@ -1,0 +1,1 @@
+"""The hooks, and finding what plugins offer by name."""

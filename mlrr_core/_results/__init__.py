@@ -1,0 +1,1 @@
+"""What is returned: a `Plan`, a `Result`, and the error bar."""

@@ -1,0 +1,147 @@
+"""What a run returns."""
+
+import math
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import attrs
+
+from mlrr_core._results.plan import Plan, plan_from
+from mlrr_core._util import saved_files
+from mlrr_core._util.html import html_table
+
+Figure = Any  # a float; for a sampler with several outputs, a tuple with one entry for each
+
+
+@attrs.frozen(kw_only=True)
+class Level:
+    """One column of the design. `mean` and `variance` are those of one sample of the column."""
+
+    resolutions: tuple[int, ...]
+    coefficients: tuple[float, ...]
+    samples: int
+    mean: Figure
+    variance: Figure
+    std_error: Figure
+    cost: float
+
+
+@attrs.frozen(kw_only=True)
+class Result:
+    """An estimate of E[Y_0] with its error.
+
+    `std_error` is measured, with an allowance for large values not yet met. `bias` is a size, and
+    `bias_source` says where it comes from: "estimated" from the level means, "assumed" from the
+    problem's constants, "none" for an exact problem, or "unknown" (and counted as 0) without alpha.
+    `rmse` combines the two; if all samples were equal, it allows for an event that none of them
+    met. The 95% `interval` is widened by the bias on both sides.
+    `converged` is false if `rmse` is above the plan's epsilon or cannot be relied on.
+    `alpha` and `beta` are the rates declared, or those estimated in their place.
+    """
+
+    value: Figure
+    std_error: Figure
+    bias: Figure
+    bias_source: str
+    rmse: Figure
+    interval: tuple[Figure, ...]
+    converged: bool
+    cost: float
+    seconds: float = attrs.field(eq=False)
+    seed: int
+    alpha: float | None
+    beta: float | None
+    plan: Plan
+    levels: tuple[Level, ...]
+    warnings: tuple[str, ...]
+
+    format = "mlrr-result"
+    format_version = saved_files.FORMAT_VERSION
+
+    @property
+    def problem(self) -> Mapping[str, Any] | None:
+        """The tables of the problem that was run; or its sampler's name, under "python"."""
+        return self.plan.problem
+
+    @property
+    def versions(self) -> Mapping[str, str]:
+        return self.plan.versions
+
+    @property
+    def checked_resolution(self) -> int | None:
+        """The finest resolution that the design was tested against, or None if there was none."""
+        return self.plan.checked_resolution
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for JSON, which has no infinity: None stands in for it."""
+        header = {"format": self.format, "format_version": self.format_version}
+        of_plan = {key: getattr(self, key) for key in ("checked_resolution", "problem", "versions")}
+        return {**header, **plain(self), **of_plan}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `to_dict()` as JSON."""
+        saved_files.save(path, self.to_dict())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Result":
+        """From a file that `save` or `mlrr run --json` wrote."""
+        return saved_files.load(path, cls.format, _result_from)
+
+    def _repr_html_(self) -> str:
+        summary = self.to_dict()
+        levels, _ = summary.pop("levels"), summary.pop("plan")
+        return html_table([summary]) + html_table(levels)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. `result` is the estimate so far, or None if there is none yet."""
+
+    def __init__(self, result: Result | None = None) -> None:
+        super().__init__()
+        self.result = result
+
+
+def interrupted(result: Result | None) -> Interrupted:
+    if result is None:
+        return Interrupted()
+    warnings = *result.warnings, "The run was interrupted, and this is the estimate so far."
+    return Interrupted(attrs.evolve(result, converged=False, warnings=warnings))
+
+
+def _result_from(table: Mapping[str, Any]) -> Result:
+    readers: dict[str, Callable[[Any], Any]] = {
+        **dict.fromkeys(("value", "std_error", "bias", "rmse", "warnings"), _figure),
+        "interval": _interval,
+        "plan": plan_from,
+        "levels": lambda levels: tuple(map(_level_from, levels)),
+    }
+    fields = {field.name: table[field.name] for field in attrs.fields(Result)}
+    return Result(**fields | {name: read(fields[name]) for name, read in readers.items()})
+
+
+def _level_from(table: Mapping[str, Any]) -> Level:
+    return Level(**{field.name: _figure(table[field.name]) for field in attrs.fields(Level)})
+
+
+def _interval(ends: list[Any]) -> tuple[Any, ...]:
+    if isinstance(ends[0], list):
+        return tuple(map(_interval, ends))
+    return -math.inf if ends[0] is None else ends[0], _figure(ends[1])
+
+
+def _figure(value: Any) -> Any:
+    """The inverse of `plain`."""
+    if isinstance(value, list):
+        return tuple(map(_figure, value))
+    return math.inf if value is None else value
+
+
+def plain(value: Any) -> Any:
+    if isinstance(value, Plan):
+        return value.to_dict()
+    if attrs.has(type(value)):
+        return {name: plain(item) for name, item in attrs.asdict(value, recurse=False).items()}
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

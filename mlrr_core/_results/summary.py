@@ -1,0 +1,188 @@
+"""From level moments to a result, with every reason to doubt it."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from mlrr_core._design.assumed_bias import bias_terms
+from mlrr_core._design.design import Column
+from mlrr_core._problem.problem import Problem
+from mlrr_core._results.interval import NORMAL_FACTOR, coverage_factor
+from mlrr_core._results.per_output import PerOutput, for_outputs
+from mlrr_core._results.plan import Plan, columns_in, unit_costs
+from mlrr_core._results.result import Level, Result
+from mlrr_core._sampling.moments import Batch, Moments
+from mlrr_core._sampling.tails import error_of_constant
+from mlrr_core._util.arrays import Floats
+
+
+def summarise(
+    problem: Problem,
+    plan: Plan,
+    batches: Sequence[Batch],
+    seed: int,
+    least_variances: Floats | None = None,
+) -> Result:
+    """The result of `plan`. Its time, and any cost beyond the plan's, are the caller's to add.
+
+    `least_variances` are what a planner expects of the columns' means, one row an output. They
+    take the place of smaller measured ones.
+    """
+    shape = reduce(Batch.require_alike, batches)
+    is_random = problem.variance != 0 and any(b.is_random for b in batches if b.count)
+    count = len(shape.outputs)
+    source = _bias_source(problem, plan)
+    bias = _assumed_bias(problem, plan) if plan.bias is None else plan.bias
+    biases = for_outputs("bias", 0.0 if problem.exact else bias, count)
+    tolerances = for_outputs("epsilon", plan.epsilon or math.inf, count)
+    columns = list(zip(columns_in(plan), batches, strict=True))
+    variances = np.array(
+        [[m.variance_of_mean(c.tails) for m in b.outputs] or [0.0] * count for c, b in columns]
+    ).T
+    if least_variances is not None:
+        variances = np.maximum(variances, least_variances * variances.any(axis=1, keepdims=True))
+    used = [j for j, (column, _) in enumerate(columns) if column.resolutions]
+    outputs = [
+        _output(
+            [(columns[j][0], batches[j].outputs[o]) for j in used],
+            variances[o, used].tolist(),
+            biases[o],
+            is_random,
+        )
+        for o in range(count)
+    ]
+
+    def each(figures: Iterable[Any]) -> Any:
+        return tuple(figures) if shape.is_vector else next(iter(figures))
+
+    def level(column: Column, batch: Batch, unit_cost: float, of_mean: Floats) -> Level:
+        def figure(of: Callable[[Moments, tuple[float, ...]], float]) -> Any:
+            return each([of(moments, column.tails) for moments in batch.outputs] or [0.0] * count)
+
+        return Level(
+            resolutions=column.resolutions,
+            coefficients=column.coefficients,
+            samples=batch.count,
+            mean=figure(Moments.mean_of),
+            variance=figure(Moments.variance_of),
+            std_error=each(np.sqrt(of_mean).tolist()),
+            cost=batch.count * unit_cost,
+        )
+
+    warnings = [*problem.warnings, *plan.warnings, *_bias_warnings(problem, source)]
+    for index, (output, tolerance) in enumerate(zip(outputs, tolerances, strict=True), start=1):
+        prefix = f"Output {index}: " if shape.is_vector else ""
+        warnings += [prefix + warning for warning in _warnings(output, tolerance, problem)]
+    reached = all(
+        o.rmse <= t and o.rmse < math.inf for o, t in zip(outputs, tolerances, strict=True)
+    )
+    return Result(
+        value=each(output.value for output in outputs),
+        std_error=each(output.std_error for output in outputs),
+        bias=each(biases),
+        bias_source=source,
+        rmse=each(output.rmse for output in outputs),
+        interval=each(output.interval for output in outputs),
+        converged=reached and plan.reliable and (plan.epsilon is None or source != "unknown"),
+        cost=plan.cost,
+        seconds=0.0,
+        seed=seed,
+        alpha=problem.alpha,
+        beta=problem.beta,
+        plan=plan,
+        levels=tuple(map(level, columns_in(plan), batches, unit_costs(plan), variances.T)),
+        warnings=tuple(warnings),
+    )
+
+
+def widened(result: Result, gaps: Floats) -> Result:
+    """The result, with a further bias of these sizes in its error bar."""
+    rmse = np.hypot(result.std_error, np.add(result.bias, gaps))
+    ends = np.reshape(result.interval, (-1, 2)) + np.outer(gaps, [-NORMAL_FACTOR, NORMAL_FACTOR])
+    intervals, is_vector = tuple(map(tuple, ends.tolist())), isinstance(result.value, tuple)
+    return attrs.evolve(
+        result,
+        bias=with_more_bias(result.bias, gaps),
+        rmse=tuple(rmse.tolist()) if is_vector else rmse.item(),
+        interval=intervals if is_vector else intervals[0],
+    )
+
+
+def with_more_bias(bias: PerOutput | None, gaps: Floats) -> PerOutput:
+    total = np.add(bias or 0.0, gaps).tolist()
+    return tuple(total) if isinstance(bias, tuple) else float(total[0])
+
+
+class _Output(NamedTuple):
+    value: float
+    std_error: float
+    rmse: float
+    interval: tuple[float, float]
+
+
+def _output(
+    levels: Sequence[tuple[Column, Moments]], variances: list[float], bias: float, is_random: bool
+) -> _Output:
+    value = _value(levels)
+    std_error = math.sqrt(sum(variances))
+    if is_random and not std_error:
+        bias = math.hypot(bias, error_of_constant(value, sum(m.count for _, m in levels)))
+    factor = coverage_factor(variances, [moments.independent for _, moments in levels])
+    # The first covers a bias of known size, and the second one that is itself uncertain.
+    margin = max(bias + factor * std_error, math.hypot(factor * std_error, NORMAL_FACTOR * bias))
+    return _Output(value, std_error, math.hypot(std_error, bias), (value - margin, value + margin))
+
+
+def _value(levels: Sequence[tuple[Column, Moments]]) -> float:
+    """The sum of the level means, taken about one of them.
+
+    The matrix totals 1 only up to rounding, which a large offset in Y would magnify.
+    """
+    origin = float(levels[0][1].mean[0])
+    return origin + math.fsum(moments.mean_of(column.tails, origin) for column, moments in levels)
+
+
+def _bias_source(problem: Problem, plan: Plan) -> str:
+    if problem.exact:
+        return "none"
+    return "estimated" if plan.bias is not None else "assumed" if problem.alpha else "unknown"
+
+
+def _assumed_bias(problem: Problem, plan: Plan) -> float:
+    if problem.alpha is None:
+        return 0.0
+    terms = bias_terms(plan.design.weights, plan.refiners, problem.alpha, problem)
+    return max(term.at(problem.h_max / plan.h_inverse) for term in terms)
+
+
+def _bias_warnings(problem: Problem, source: str) -> Iterator[str]:
+    if source == "unknown":
+        yield (
+            "The bias is unknown, because the problem has no alpha: the RMSE and the interval "
+            "cover the sampling error alone."
+        )
+    elif source == "assumed":
+        yield (
+            f"The bias is assumed as in the paper (c1 = {problem.c1:g}, c_tilde = "
+            f"{problem.c_tilde:g}), not measured. If the true constants are larger, so is the "
+            "error."
+        )
+
+
+def _warnings(output: _Output, tolerance: float, problem: Problem) -> Iterator[str]:
+    if math.isinf(output.std_error):
+        yield "A level has one sample, so its error is unknown; give every level at least 2."
+    elif output.rmse > tolerance:
+        yield (
+            f"The accuracy was not reached: the RMSE is {output.rmse:.4g}, above epsilon = "
+            f"{tolerance:.4g}."
+        )
+    if output.std_error == 0 and problem.variance != 0:
+        yield (
+            "No level showed any variance. That is right for a sure value, but a rare event "
+            "that no sample met looks the same."
+        )

@@ -1,0 +1,1 @@
+"""Jobs in, moments out: random streams, point sets, workers and checkpoints."""

@@ -1,0 +1,96 @@
+"""One call of a sampler, and the checks on what it returns."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mlrr_core._problem.problem import Sampler
+from mlrr_core._sampling.jobs import Chunk, Job
+from mlrr_core._sampling.moments import Batch, Moments
+from mlrr_core._sampling.points import Points, PointSet
+from mlrr_core._sampling.random_streams import Purpose, stream
+from mlrr_core._util.arrays import Floats
+from mlrr_core._util.errors import MlrrError, describe, name_of, show
+
+
+def sample_chunk(
+    sampler: Sampler, seed: int, chunk: Chunk, point_set: PointSet | None = None
+) -> Batch:
+    """Call the sampler once, and refuse whatever would make the estimate wrong."""
+    job = chunk.job
+    rng = stream(seed, *job.streams, chunk.index)
+    untouched = rng.bit_generator.state
+    try:
+        if point_set and job.replicates:
+            first = job.first_row + chunk.offset
+            scrambler = partial(stream, seed, Purpose.SCRAMBLE, job.level)
+            points = Points(
+                point_set, scrambler, range(first, first + chunk.size), job.replicates, rng
+            )
+            batch = _from_samples(partial(sampler, points=points), rng, job, chunk.size)  # type: ignore[call-arg]
+        else:
+            batch = _measure(sampler, rng, job, chunk.size)
+        _require_finite(batch)
+    except (Exception, SystemExit) as error:
+        name = name_of(sampler)
+        where = f"The sampler {name!r} failed at resolutions {job.resolutions} with seed {seed}"
+        if isinstance(error, MlrrError):
+            raise MlrrError(f"{where}: {error}") from error
+        raise MlrrError(
+            f"{where}: {describe(error)}. It is called as sample(rng, resolutions, size), and "
+            f"must return an array of shape {(chunk.size, len(job.resolutions))}."
+        ) from error
+    is_random = bool(job.replicates) or rng.bit_generator.state != untouched
+    outputs = tuple(moments.without_rounding() for moments in batch.outputs)
+    return Batch(outputs, batch.is_vector, is_random or getattr(sampler, "serial", False))
+
+
+def _measure(sampler: Sampler, rng: np.random.Generator, job: Job, size: int) -> Batch:
+    width = len(job.resolutions)
+    if hasattr(sampler, "higher_moments"):
+        return _from_moments(size, width, *sampler.higher_moments(rng, job.resolutions, size))
+    if hasattr(sampler, "moments") and not job.higher:
+        return _from_moments(size, width, *sampler.moments(rng, job.resolutions, size))
+    return _from_samples(sampler, rng, job, size)
+
+
+def _from_samples(sampler: Sampler, rng: np.random.Generator, job: Job, size: int) -> Batch:
+    shape = size, len(job.resolutions)
+    samples = _as_reals(sampler(rng, job.resolutions, size), shape, vector=True)
+    outputs = np.moveaxis(samples, 2, 0) if samples.ndim == 3 else [samples]
+    with np.errstate(invalid="ignore", over="ignore"):  # reported by _require_finite
+        return Batch(
+            tuple(Moments.of(values, job.higher, job.replicates) for values in outputs),
+            samples.ndim == 3,
+        )
+
+
+def _from_moments(size: int, width: int, mean: Any, comoment: Any, higher: Any = None) -> Batch:
+    mean = _as_reals(mean, (width,), vector=True)
+    outputs = mean.shape[1:]
+    arrays = [mean, _as_reals(comoment, (width, width, *outputs))]
+    if higher is not None:
+        arrays.append(_as_reals(higher, (2, width, *outputs)))
+    parts = [[a[..., o] for a in arrays] for o in range(*outputs)] if outputs else [arrays]
+    return Batch(tuple(Moments(size, *part) for part in parts), bool(outputs))
+
+
+def _as_reals(values: Any, shape: tuple[int, ...], vector: bool = False) -> Floats:
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf" or np.ma.is_masked(values):
+        raise MlrrError(f"it returned {show(values)}; return real numbers in shape {shape}.")
+    if array.shape != shape and not (vector and array.shape[:-1] == shape and array.size):
+        raise MlrrError(
+            f"it returned shape {array.shape}; return shape {shape}, with one row a sample and "
+            "one column a resolution, and a last axis only if there are several outputs."
+        )
+    return array.astype(np.float64, copy=False)
+
+
+def _require_finite(batch: Batch) -> None:
+    if not all(np.isfinite(m.mean).all() and np.isfinite(m.comoment).all() for m in batch.outputs):
+        raise MlrrError(
+            "it gave NaN, infinity or a value too large to square. Dropping such samples would "
+            "bias the mean, so mend their cause; the same seed reproduces them."
+        )

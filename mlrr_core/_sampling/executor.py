@@ -1,0 +1,73 @@
+"""The executor: hands chunks to workers, and merges their moments in a fixed order."""
+
+import heapq
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from functools import cached_property, partial
+from typing import Any
+
+import attrs
+
+from mlrr_core._problem.cost import unit_cost
+from mlrr_core._problem.problem import Problem, is_serial
+from mlrr_core._sampling.call_sampler import sample_chunk
+from mlrr_core._sampling.dispatch import Dispatcher
+from mlrr_core._sampling.jobs import Chunk, Job, Work, chunks_of
+from mlrr_core._sampling.journal import Journal
+from mlrr_core._sampling.moments import Batch
+from mlrr_core._sampling.points import PointSet
+from mlrr_core._sampling.pools import resolve_workers
+from mlrr_core._sampling.random_streams import resolve_seed
+from mlrr_core._sampling.threads import on_threads
+
+Progress = Callable[[float, float], object]
+
+
+@attrs.frozen(slots=False)
+class Executor:
+    """Samples one problem under one seed, on threads or through a `pool` that has `submit`.
+
+    `progress` hears the cost done and due in each call.
+    """
+
+    problem: Problem
+    seed: int = attrs.field(converter=resolve_seed)
+    workers: int = attrs.field(converter=resolve_workers)
+    progress: Progress | None = None
+    point_set: PointSet | None = None
+    pool: Any = None
+    journal: Journal = attrs.Factory(Journal)
+
+    def measure(self, jobs: Sequence[Job]) -> list[Batch]:
+        """The moments of each job: the same bits for any workers, and after any interruption."""
+        journal = self.journal
+        for job in jobs:
+            journal.begin(job)
+        costs = {job: unit_cost(self.problem.complexity, job.resolutions) for job in jobs}
+        done = sum(journal.batch(job).count * costs[job] for job in jobs)
+        due = sum(job.count * costs[job] for job in jobs)
+        # The levels advance together, so that there is an estimate whenever the run is stopped.
+        chunks = heapq.merge(*map(self._chunks_left, jobs), key=lambda c: c.offset / c.job.count)
+        if self.pool is not None:
+            results = self._dispatcher.results(chunks, costs, due - done)
+        else:
+            results = on_threads(self._work, chunks, 1 if is_serial(self.problem) else self.workers)
+        with closing(results):
+            for chunk, batch in results:
+                journal.add(chunk.job, batch)
+                done += chunk.size * costs[chunk.job]
+                if self.progress:
+                    self.progress(done, due)
+        return [journal.batch(job) for job in jobs]
+
+    def _chunks_left(self, job: Job) -> Iterator[Chunk]:
+        record = self.journal.records[job]
+        return chunks_of(self.problem.sample, job, record.chunks, record.batch.count)
+
+    @property
+    def _work(self) -> Work:
+        return partial(sample_chunk, self.problem.sample, self.seed, point_set=self.point_set)
+
+    @cached_property
+    def _dispatcher(self) -> Dispatcher:
+        return Dispatcher.to(self.pool, self._work, self.workers)

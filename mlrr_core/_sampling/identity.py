@@ -1,0 +1,117 @@
+"""Whether a checkpoint's samples are those of this problem, seed and options."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mlrr_core._problem.problem import Problem, description_of, is_serial
+from mlrr_core._sampling.call_sampler import sample_chunk
+from mlrr_core._sampling.checkpoint import Saved
+from mlrr_core._sampling.jobs import Chunk, Job
+from mlrr_core._sampling.moments import Batch
+from mlrr_core._sampling.random_streams import Purpose
+from mlrr_core._util.errors import MlrrError, show
+from mlrr_core._util.spelling import plain_name
+
+_PROBE_ROWS = 64
+_ROUNDING = 1e-9
+_REMEDY = "It is left as it was; name another file to start afresh."
+
+
+def identity_of(problem: Problem) -> dict[str, Any]:
+    """A file's tables say what it is. Python code has to be known by what it returns."""
+    description = description_of(problem)
+    if "python" not in description or is_serial(problem):
+        return description
+    step = problem.root or 2
+    job = Job((problem.coarsest, step * problem.coarsest), _PROBE_ROWS, Purpose.PROBE)
+    try:
+        return {**description, "probe": _probe(problem, job)}
+    except MlrrError:  # it may serve only the resolutions of its plan; the run will tell
+        return description
+
+
+def require_same(saved: Saved, now: Saved, problem: Problem) -> None:
+    old, new = dict(saved.problem), dict(now.problem)
+    if saved.revision > now.revision:
+        old, new = {"revision": saved.revision}, {"revision": now.revision}
+    elif saved.revision < now.revision and "python" in new:  # it is meant to give other samples
+        old, new = {"python": old.get("python")}, {"python": new["python"]}
+    elif "probe" in old and not _are_close(old["probe"], new.get("probe", old["probe"])):
+        # The probe moves with `coarsest`, so the same sampler may fail it.
+        old["probe"] = new["probe"] if _repeats(problem, saved) else old["probe"]
+    if difference := _problem_difference(old, new):
+        raise MlrrError(f"It is of another problem: {difference}. {_REMEDY}")
+    if saved.seed != now.seed:
+        raise MlrrError(
+            f"It has the seed {saved.seed}, and this run has {now.seed}; leave the seed out to "
+            f"resume it. {_REMEDY}"
+        )
+    # A later version may have options that the file knows nothing of.
+    if difference := _difference(
+        saved.options, {key: now.options.get(key) for key in saved.options}
+    ):
+        raise MlrrError(f"It was run with other options: {difference}. {_REMEDY}")
+
+
+def named(option: Any) -> object:
+    """An option as JSON. A function or an estimator goes by its name."""
+    if attrs.has(type(option)):
+        return {f.name: named(getattr(option, f.name)) for f in attrs.fields(type(option)) if f.eq}
+    return (
+        getattr(option, "__qualname__", type(option).__name__)
+        if callable(option)
+        else plain_name(option)
+    )
+
+
+def _probe(problem: Problem, job: Job) -> list[float]:
+    return _figures(sample_chunk(problem.sample, 0, Chunk(job, 0, job.count)))
+
+
+def _repeats(problem: Problem, saved: Saved) -> bool:
+    """Whether the sampler draws again what the checkpoint holds of its smallest job."""
+    records = [
+        record
+        for record in (*saved.inherited, *saved.records)
+        if record.chunks == 1 and not record.job.replicates and any(_figures(record.batch))
+    ]
+    if not records:
+        return False
+    record = min(records, key=lambda r: r.batch.count * sum(r.job.resolutions))
+    with suppress(MlrrError):
+        again = sample_chunk(problem.sample, saved.seed, Chunk(record.job, 0, record.batch.count))
+        return _are_close(_figures(record.batch), _figures(again))
+    return False
+
+
+def _are_close(old: Sequence[float], new: Sequence[float]) -> bool:
+    if len(old) != len(new):
+        return False
+    return bool(np.abs(np.subtract(old, new)).max() <= _ROUNDING * np.abs(old).max())
+
+
+def _figures(batch: Batch) -> list[float]:
+    return [
+        float(x) for m in batch.outputs for x in (*m.mean, *np.sqrt(m.comoment.diagonal().clip(0)))
+    ]
+
+
+def _problem_difference(saved: dict[str, Any], now: dict[str, Any]) -> str | None:
+    old, new = (table.pop("probe", ()) for table in (saved, now))
+    if old and new:
+        if not _are_close(old, new):
+            return "the sampler gives other samples from the same random numbers"
+        if any(old):  # the samples vouch for it, even under a new name
+            saved["python"] = now["python"]
+    return _difference(saved, now)
+
+
+def _difference(saved: Any, now: Any, place: str = "") -> str | None:
+    if isinstance(saved, Mapping) and isinstance(now, Mapping):
+        found = (_difference(saved.get(k), now.get(k), f"{place}.{k}") for k in {**saved, **now})
+        return next(filter(None, found), None)
+    return None if saved == now else f"{place[1:]} was {show(saved)} and is now {show(now)}"

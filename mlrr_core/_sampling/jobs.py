@@ -1,0 +1,78 @@
+"""Chunks: the unit of sampling. How work is cut never depends on who carries it out."""
+
+from collections.abc import Callable, Generator, Iterator
+
+import attrs
+
+from mlrr_core import checks
+from mlrr_core._problem.problem import Sampler
+from mlrr_core._sampling.moments import Batch
+from mlrr_core._sampling.random_streams import Purpose
+
+QUEUED_PER_WORKER = 4
+
+_MAX_ROWS = 2**15
+_MAX_STEPS = 2**20  # bounds the memory of a sampler that draws all its steps at once
+_MIN_CHUNKS = 4  # lets workers share a few costly samples
+_MIN_ROWS = 16
+_MAX_COORDINATES = 2**18
+_MIN_POINT_ROWS = 256
+
+
+@attrs.frozen
+class Job:
+    """`count` samples of one level. Jobs that differ in purpose, level or round are independent.
+
+    With `replicates`, they are rows of the level's point set from `first_row` on.
+    """
+
+    resolutions: tuple[int, ...]
+    count: int
+    purpose: Purpose
+    level: int = 0
+    round: int = 0
+    first_row: int = 0
+    replicates: int = 0
+
+    @property
+    def higher(self) -> bool:
+        """Whether third and fourth moments are kept. They are too slow for a whole run."""
+        return self.purpose in (Purpose.PILOT, Purpose.CHECK)
+
+    @property
+    def streams(self) -> tuple[Purpose, int, int]:
+        """With a chunk's index and the seed, this decides its random numbers."""
+        return self.purpose, self.level, self.round
+
+
+@attrs.frozen
+class Chunk:
+    job: Job
+    index: int
+    size: int
+    offset: int = 0
+
+
+Work = Callable[[Chunk], Batch]
+Results = Generator[tuple[Chunk, Batch], None, None]
+
+
+def chunks_of(sampler: Sampler, job: Job, index: int = 0, done: int = 0) -> Iterator[Chunk]:
+    """From chunk number `index` on, which comes after `done` samples."""
+    remaining = job.count - done if job.resolutions else 0
+    while remaining:
+        size = min(remaining, _chunk_size(sampler, job, remaining))
+        yield Chunk(job, index, size, job.count - remaining)
+        index, remaining = index + 1, remaining - size
+
+
+def _chunk_size(sampler: Sampler, job: Job, remaining: int) -> int:
+    if job.replicates:  # the coordinates of a chunk are held at once
+        rows = min(_MAX_ROWS, max(_MAX_COORDINATES // job.resolutions[-1], _MIN_POINT_ROWS))
+        return 1 << rows.bit_length() - 1
+    if hasattr(sampler, "chunk_size"):
+        size = sampler.chunk_size(job.resolutions, remaining)
+        size = checks.integer("chunk_size", size, at_least=1)
+        return min(size, _MAX_ROWS) if job.higher else size  # these samples are stored
+    shared = max(_MIN_ROWS, -(-job.count // _MIN_CHUNKS))
+    return max(1, min(_MAX_ROWS, _MAX_STEPS // job.resolutions[-1], shared))

@@ -1,0 +1,79 @@
+"""Point sets: quasi-random numbers for samplers that opt in, in independent replicates."""
+
+import inspect
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from mlrr_core import checks
+from mlrr_core._util.arrays import Floats
+from mlrr_core._util.errors import MlrrError, name_of, show
+
+PointSet = Callable[[np.random.Generator, int, range, int, bool], Floats]
+
+RANDOM = "random"
+REPLICATES = 16
+
+
+@attrs.define(eq=False)
+class Points:
+    """The points for one call of a sampler, which opts in by taking the keyword `points`.
+
+    Each call of a method gives the next coordinates, so ask first for those that matter most.
+    Past the last that the point set has, they are random numbers.
+    """
+
+    _point_set: PointSet
+    _scrambler: Callable[[], np.random.Generator]
+    _rows: range
+    _replicates: int
+    _rng: np.random.Generator
+    _used: int = attrs.field(default=0, init=False)
+
+    @property
+    def size(self) -> int:
+        return len(self._rows)
+
+    def uniforms(self, dimension: int) -> Floats:
+        """Shape (size, dimension), in (0, 1)."""
+        return self._next(dimension, False, self._rng.random)
+
+    def normals(self, dimension: int) -> Floats:
+        """Shape (size, dimension), standard normal."""
+        return self._next(dimension, True, self._rng.standard_normal)
+
+    def _next(
+        self, dimension: int, normal: bool, padding: Callable[[tuple[int, int]], Floats]
+    ) -> Floats:
+        used, dimension = self._used, checks.integer("dimension", dimension, at_least=1)
+        self._used += dimension
+        given = self._point_set(self._scrambler(), self._used, self._rows, self._replicates, normal)
+        given = np.asarray(given, dtype=np.float64)
+        if given.shape[1:] != (self.size,) or len(given) > self._used:
+            raise MlrrError(
+                f"The point set returned shape {given.shape}; it must return "
+                f"({self._used}, {self.size}), or fewer rows."
+            )
+        fresh = given[used:]
+        if missing := dimension - len(fresh):
+            fresh = np.concatenate([fresh, padding((missing, self.size))])
+        return fresh.T
+
+
+def replicates_for(count: int) -> int:
+    """A power of two, so that whole points fit in any chunk."""
+    return min(REPLICATES, 1 << max(count.bit_length() - 1, 0))
+
+
+def require_opt_in(sampler: Callable[..., object], points: str) -> None:
+    try:
+        accepted = "points" in inspect.signature(sampler).parameters
+    except (TypeError, ValueError):
+        accepted = False
+    if not accepted:
+        name = name_of(sampler)
+        raise MlrrError(
+            f"points is {show(points)}, but the sampler {name!r} draws from `rng` alone. Use "
+            f'"{RANDOM}", or give it the keyword points=None and draw from points.normals(d).'
+        )

@@ -1,0 +1,83 @@
+"""All that surrounds a run: its points, its workers and its checkpoint."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import attrs
+
+from mlrr_core import checks
+from mlrr_core._problem.problem import Problem, is_serial
+from mlrr_core._registry.registry import installed
+from mlrr_core._sampling.checkpoint import (
+    as_path,
+    header_of,
+    journal_from,
+    keeping,
+    read_checkpoint,
+)
+from mlrr_core._sampling.executor import Executor, Progress
+from mlrr_core._sampling.identity import identity_of, named, require_same
+from mlrr_core._sampling.points import RANDOM, require_opt_in
+from mlrr_core._sampling.pools import open_pool, slots_of
+from mlrr_core._sampling.random_streams import resolve_seed
+from mlrr_core._util.errors import MlrrError, located
+
+FileName = str | os.PathLike[str]
+
+
+def as_points(name: str) -> str:
+    return (
+        name
+        if name == RANDOM
+        else checks.choice("points", name, [RANDOM, *installed().entries("point")])
+    )
+
+
+@attrs.frozen
+class Session:
+    """`problem` is the user's, and `sampled` is what the estimator has made of it."""
+
+    problem: Problem
+    sampled: Problem
+    points: str
+    seed: int | None
+    workers: int | None
+    executor: Any
+    scheduler: str | None
+    progress: Progress | None
+
+    @contextmanager
+    def opened(
+        self,
+        checkpoint: FileName | None = None,
+        options: Mapping[str, Any] | None = None,
+        goal: object = None,
+    ) -> Iterator[Executor]:
+        """A checkpoint is refused for other `options`, and continued for another `goal`."""
+        point_set = None
+        if self.points != RANDOM:
+            require_opt_in(self.sampled.sample, self.points)
+            point_set = installed().get("point", self.points)
+        if is_serial(self.sampled) and (self.scheduler or self.executor not in (None, "threads")):
+            raise MlrrError("The sampler must run on the calling thread; leave the executor out.")
+        path = None if checkpoint is None else as_path(checkpoint)
+        saved = None if path is None else read_checkpoint(path)
+        seed = saved.seed if saved and self.seed is None else resolve_seed(self.seed)
+        executor = Executor(self.sampled, seed, self.workers, self.progress, point_set)
+        with ExitStack() as stack:
+            if path is not None:
+                named = {key: named(value) for key, value in (options or {}).items()}
+                identity = identity_of(self.problem)
+                now = header_of(
+                    seed, self.problem.revision, identity, {**named, "points": self.points}, goal
+                )
+                if saved:
+                    with located(f"The checkpoint {path}"):
+                        require_same(saved, now, self.problem)
+                executor = attrs.evolve(executor, journal=journal_from(saved, now))
+            pool = stack.enter_context(open_pool(self.executor, self.scheduler, self.workers))
+            if path is not None:  # entered last, so that it saves before the workers are ended
+                stack.enter_context(keeping(path, now, executor.journal))
+            yield attrs.evolve(executor, pool=pool, workers=slots_of(pool, self.workers))

@@ -1,0 +1,63 @@
+"""Keys and numbers as people type them."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from mlrr_core._util.errors import MlrrError, show
+
+MAX_NESTING = 20
+
+_WHOLE = re.compile(r"[+-]?\d{1,300}", re.ASCII)
+_DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.ASCII | re.I)
+_COMMA = re.compile(r"\d,\d")
+_MINUS = "\N{MINUS SIGN}"
+
+
+def plain_name(name: object) -> object:
+    return re.sub(r"[\s-]", "_", name.strip().lower()) if isinstance(name, str) else name
+
+
+def respelled(name: object, known: Iterable[str]) -> Any:
+    """The known name that differs in letter case or hyphens alone, or else the name itself."""
+    matches = [other for other in known if plain_name(other) == plain_name(name)]
+    return matches[0] if len(matches) == 1 else name
+
+
+def with_known_keys(table: Mapping[Any, Any], known: Iterable[str]) -> dict[Any, Any]:
+    names, found = list(known), {}
+    for key, value in table.items():
+        if (name := respelled(key, names)) in found:
+            raise MlrrError(f"The key {show(name)} is given twice, once as {show(key)}; keep one.")
+        found[name] = value
+    return found
+
+
+def unquoted(key: object, value: Any, depth: int = 0) -> Any:
+    """`value`, with any text that spells a number or a truth value replaced by it."""
+    if depth > MAX_NESTING:
+        raise MlrrError(f"{key} is nested too deeply; the limit is {MAX_NESTING} levels.")
+    if isinstance(value, Mapping):
+        return {name: unquoted(f"{key}.{name}", item, depth + 1) for name, item in value.items()}
+    if isinstance(value, list):
+        return [unquoted(key, item, depth + 1) for item in value]
+    if isinstance(value, str):
+        text = value.strip().replace(_MINUS, "-")
+        truth = {"true": True, "false": False}.get(text.lower(), value)
+        value = (
+            int(text)
+            if _WHOLE.fullmatch(text)
+            else float(text)
+            if _DECIMAL.fullmatch(text)
+            else truth
+        )
+    if isinstance(value, float) and math.isnan(value):
+        raise MlrrError(f"{key} is nan; give a finite number.")
+    return value
+
+
+def comma_hint(text: object) -> str:
+    """A sentence to add to an error, if a decimal comma is its likely cause."""
+    likely = isinstance(text, str) and _COMMA.search(text)
+    return " Write decimals with a point, not a comma, as in 0.25." if likely else ""

@@ -1,0 +1,83 @@
+import re
+import shlex
+import subprocess
+import sys
+from inspect import signature
+
+import pytest
+
+import mlrr_core
+import mlrr_plugins
+import mlrr_theory
+from mlrr_core._registry.registry import installed
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def text(name):
+    return (ROOT / "docs" / name).read_text("utf-8")
+
+
+@each_page
+def test_examples_run(page, command, tmp_path, monkeypatch):
+    """Files are saved, `$ mlrr` lines are run, and the Python blocks run as one script."""
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+    for language, body in blocks:
+        if named := re.match(r"# (\S+\.toml)\n", body):
+            (tmp_path / named[1]).write_text(body, encoding="utf-8")
+        if language == "console":
+            for line in re.findall(r"^\$ mlrr (.*)", body, re.MULTILINE):
+                done = command("", *shlex.split(line))
+                assert done.status == 0, (line, done.err)
+    if script := "\n".join(body for language, body in blocks if language == "python"):
+        (tmp_path / "example.py").write_text(script, encoding="utf-8")
+        done = subprocess.run([sys.executable, "example.py"], capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([\w./-]+)(?:#([\w-]+))?\)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_every_public_name_is_in_the_reference():
+    for name in [*mlrr_core.__all__, *mlrr_plugins.__all__, *mlrr_theory.__all__]:
+        assert re.search(rf"`{name}\b", text("python.md")), name
+
+
+def test_every_option_and_problem_is_in_the_reference():
+    commands = [entry.value for entry in installed().entries("command").values()]
+    for command in [*commands, *(c for g in commands for c in getattr(g, "commands", {}).values())]:
+        for option in command.params:
+            assert not option.opts[0].startswith("--") or option.opts[0] in text("command.md")
+    for name in installed().entries("problem"):
+        assert f"`{name}`" in text("command.md")
+
+
+@pytest.mark.parametrize("kind", ["sampler", "model", "scheme", "payoff", "estimator"])
+def test_the_catalogue_has_the_registrys_names_and_keys(kind):
+    sections = re.findall(rf"^## {kind.title()}s.*?(?=^## )", text("catalogue.md"), re.M | re.S)
+    tables = re.findall(r"^\| Name \| Keys.*?\n\n", "".join(sections), re.M | re.S)
+    documented = {
+        name: set(re.findall(r"\[?`\w+`\]?", keys))
+        for names, keys in re.findall(r"^\| (`.*?) \|(.*?)\|", "".join(tables), re.M)
+        for name in re.findall(r"\w+", names)
+    }
+    registered = {
+        name: {
+            f"`{key}`" if parameter.default is parameter.empty else f"[`{key}`]"
+            for key, parameter in (
+                signature(e.value).parameters if callable(e.value) else {}
+            ).items()
+            if key not in ("model", "scheme", "payoff")
+        }
+        for name, e in installed().entries(kind).items()
+    }
+    assert documented == registered
