@@ -1,11 +1,13 @@
 """The built-in samplers, models, schemes and payoffs, and the base classes for your own."""
 
-from mlrr_plugins._level_function import level_function_problem
-from mlrr_plugins._nested_functions import nested_problem
-from mlrr_plugins._normal_law import normal_cdf
-from mlrr_plugins._parts import LossModel, Model, NestedPayoff, Payoff, Scheme
-from mlrr_plugins._skeleton import brownian_increments
-from mlrr_plugins._step import Step
+from mlrr_plugins._engine.skeleton import brownian_increments
+from mlrr_plugins._parts.dynamics import Model, Scheme
+from mlrr_plugins._parts.nested import LossModel, NestedPayoff
+from mlrr_plugins._parts.normal_law import normal_cdf
+from mlrr_plugins._parts.payoff import Payoff
+from mlrr_plugins._parts.step import Step
+from mlrr_plugins._samplers.level_function import level_function_problem
+from mlrr_plugins._samplers.nested_functions import nested_problem
 
 __all__ = [
     "LossModel",

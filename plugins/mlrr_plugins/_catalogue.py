@@ -8,12 +8,13 @@ from itertools import product
 from typing import Any
 
 from mlrr_core import Estimator, Problem, hookimpl
+from mlrr_plugins._engine.sobol import sobol
+from mlrr_plugins._estimators.unbiased import UNBIASED
 from mlrr_plugins._examples import examples
 from mlrr_plugins._models.black_scholes import black_scholes, merton
 from mlrr_plugins._models.formula import formula
 from mlrr_plugins._models.gaussian_loss import GaussianLoss
 from mlrr_plugins._models.heston import Heston, QuadraticExponential
-from mlrr_plugins._nested import nested
 from mlrr_plugins._payoffs.asian import AsianTerms
 from mlrr_plugins._payoffs.barrier import BarrierTerms
 from mlrr_plugins._payoffs.compound import compound
@@ -22,12 +23,11 @@ from mlrr_plugins._payoffs.extremum import FixedTerms, FloatingTerms
 from mlrr_plugins._payoffs.formula import FormulaTerms
 from mlrr_plugins._payoffs.losses import LossProbability, PositivePart
 from mlrr_plugins._payoffs.strikes import SIDES
+from mlrr_plugins._samplers.nested import nested
+from mlrr_plugins._samplers.sde import sde
 from mlrr_plugins._schemes.euler import Euler, TamedEuler
 from mlrr_plugins._schemes.exact import Exact
 from mlrr_plugins._schemes.milstein import AntitheticMilstein, Milstein
-from mlrr_plugins._sde import sde
-from mlrr_plugins._sobol import sobol
-from mlrr_plugins._unbiased import UNBIASED
 
 Factories = dict[str, Callable[..., object]]
 

@@ -18,7 +18,7 @@ import numpy as np
 import numpy_baseline
 
 import mlrr_core as mlrr
-from mlrr_plugins._compiled import launch, layout
+from mlrr_plugins._engine.compiled import launch, layout
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 from support import PAPER, REFERENCE

@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mlrr_theory._catalogue import Catalogue, check_paper
-    from mlrr_theory._nested import nested_coefficient
-    from mlrr_theory._report import Report
-    from mlrr_theory._solve import Solution, solve
-    from mlrr_theory._verify import verify
+    from mlrr_theory._designs.report import Report
+    from mlrr_theory._designs.solve import Solution, solve
+    from mlrr_theory._designs.verify import verify
+    from mlrr_theory._paper.catalogue import Catalogue, check_paper
+    from mlrr_theory._paper.nested import nested_coefficient
 
 __all__ = [
     "Catalogue",
@@ -20,13 +20,13 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Catalogue": "_catalogue",
-    "check_paper": "_catalogue",
-    "nested_coefficient": "_nested",
-    "Report": "_report",
-    "Solution": "_solve",
-    "solve": "_solve",
-    "verify": "_verify",
+    "Catalogue": "_paper.catalogue",
+    "check_paper": "_paper.catalogue",
+    "nested_coefficient": "_paper.nested",
+    "Report": "_designs.report",
+    "Solution": "_designs.solve",
+    "solve": "_designs.solve",
+    "verify": "_designs.verify",
 }
 
 

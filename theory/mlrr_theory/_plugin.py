@@ -5,6 +5,6 @@ from mlrr_core import hookimpl
 
 @hookimpl
 def mlrr_commands() -> dict[str, object]:
-    from mlrr_theory._commands import solve, verify  # the library works without importing click
+    from mlrr_theory._cli import solve, verify  # the library works without importing click
 
     return {"verify": verify, "solve": solve}

@@ -1,1 +1,1 @@
-"""The built-in models."""
+"""The built-in models. Heston's comes with the scheme that suits it alone."""

@@ -8,9 +8,10 @@ import attrs
 import numpy as np
 
 from mlrr_core import checks
-from mlrr_plugins._models.correlation import Matrix, factor_of, numbers, one_each
-from mlrr_plugins._parts import Model
-from mlrr_plugins._values import Rates, Value, Vector, dot
+from mlrr_plugins._models.correlation import Matrix, factor_of, one_each
+from mlrr_plugins._parts.arguments import numbers
+from mlrr_plugins._parts.dynamics import Model
+from mlrr_plugins._parts.values import Rates, Value, Vector, dot
 
 MAX_ASSETS = 1000
 

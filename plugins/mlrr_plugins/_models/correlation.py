@@ -1,26 +1,16 @@
 """Correlation matrices, and lists of numbers with one entry an asset."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from mlrr_core import MlrrError, checks
-from mlrr_plugins._values import Floats
+from mlrr_plugins._parts.arguments import is_list, numbers
+from mlrr_plugins._parts.values import Floats
 
 Matrix = tuple[tuple[float, ...], ...]
 
 _ROUNDING = 1e-10
-
-
-def is_list(value: object) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str)
-
-
-def numbers(name: str, value: Any, **bounds: float) -> tuple[float, ...]:
-    """From one number or a list of them."""
-    entries = checks.sequence(name, value) if is_list(value) else [value]
-    return tuple(checks.number(name, entry, **bounds) for entry in entries)
 
 
 def one_each(name: str, values: tuple[float, ...], count: int) -> tuple[float, ...]:

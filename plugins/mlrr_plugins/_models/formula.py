@@ -7,10 +7,11 @@ import attrs
 import numpy as np
 
 from mlrr_core import MlrrError, checks
-from mlrr_plugins._formulas import TIME, Formula, as_parameters, as_table, evaluate, parse
-from mlrr_plugins._models.correlation import Matrix, factor_of, is_list
-from mlrr_plugins._parts import Model
-from mlrr_plugins._values import Value, Vector, dot
+from mlrr_plugins._models.correlation import Matrix, factor_of
+from mlrr_plugins._parts.arguments import is_list
+from mlrr_plugins._parts.dynamics import Model
+from mlrr_plugins._parts.formulas import TIME, Formula, as_parameters, as_table, evaluate, parse
+from mlrr_plugins._parts.values import Value, Vector, dot
 
 MAX_COMPONENTS = 1000
 

@@ -3,8 +3,8 @@
 import attrs
 
 from mlrr_core.checks import number_field
-from mlrr_plugins._parts import LossModel
-from mlrr_plugins._values import Value, Vector
+from mlrr_plugins._parts.nested import LossModel
+from mlrr_plugins._parts.values import Value, Vector
 
 
 @attrs.frozen(kw_only=True)

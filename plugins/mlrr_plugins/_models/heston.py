@@ -9,9 +9,9 @@ import numpy as np
 
 from mlrr_core import MlrrError
 from mlrr_core.checks import number_field
-from mlrr_plugins._normal_law import normal_cdf
-from mlrr_plugins._parts import Model, Scheme
-from mlrr_plugins._values import TINY, Rates, Value, Vector
+from mlrr_plugins._parts.dynamics import Model, Scheme
+from mlrr_plugins._parts.normal_law import normal_cdf
+from mlrr_plugins._parts.values import TINY, Rates, Value, Vector
 
 _SWITCH = 1.5  # Andersen's psi_c
 

@@ -5,12 +5,13 @@ import math
 import attrs
 import numpy as np
 
-from mlrr_plugins._normal_law import normal_cdf
-from mlrr_plugins._parts import Model, Payoff, Scheme
+from mlrr_plugins._parts.dynamics import Model, Scheme
+from mlrr_plugins._parts.normal_law import normal_cdf
+from mlrr_plugins._parts.payoff import Payoff
+from mlrr_plugins._parts.step import Step
+from mlrr_plugins._parts.values import TINY, Rates, Value, Vector, floored_log
 from mlrr_plugins._payoffs.extremum import has_exact_bridge
 from mlrr_plugins._payoffs.strikes import Strike, as_strike, each, intrinsic, is_geometric
-from mlrr_plugins._step import Step
-from mlrr_plugins._values import TINY, Rates, Value, Vector, floored_log
 
 
 @attrs.frozen

@@ -6,7 +6,11 @@ import attrs
 import numpy as np
 
 from mlrr_core import checks
-from mlrr_plugins._parts import Model, Payoff, Scheme
+from mlrr_plugins._parts.dynamics import Model, Scheme
+from mlrr_plugins._parts.payoff import Payoff
+from mlrr_plugins._parts.probing.region import region_of
+from mlrr_plugins._parts.step import Step
+from mlrr_plugins._parts.values import Rates, Value, Vector
 from mlrr_plugins._payoffs.european import Vanilla
 from mlrr_plugins._payoffs.extremum import RunningExtreme, has_exact_bridge
 from mlrr_plugins._payoffs.strikes import (
@@ -17,9 +21,6 @@ from mlrr_plugins._payoffs.strikes import (
     intrinsic,
     uses_bridge,
 )
-from mlrr_plugins._probing.region import region_of
-from mlrr_plugins._step import Step
-from mlrr_plugins._values import Rates, Value, Vector
 
 # The bias follows its expansion from about as many steps as the path's variance over the squared
 # distance to the barrier. A design gives its first resolution little weight, so that may be lower.

@@ -5,10 +5,11 @@ import math
 import attrs
 
 from mlrr_core import MlrrError, checks
-from mlrr_plugins._parts import Model, NestedPayoff, require_transition
+from mlrr_plugins._parts.arguments import require
+from mlrr_plugins._parts.dynamics import Model, require_transition
+from mlrr_plugins._parts.nested import NestedPayoff
+from mlrr_plugins._parts.values import Value, Vector, scaled
 from mlrr_plugins._payoffs.strikes import Strike, as_strike, intrinsic
-from mlrr_plugins._program import require
-from mlrr_plugins._values import Value, Vector, scaled
 
 
 @attrs.frozen(kw_only=True)

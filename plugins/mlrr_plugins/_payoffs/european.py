@@ -6,10 +6,11 @@ import attrs
 import numpy as np
 
 from mlrr_core import MlrrError
-from mlrr_plugins._models.correlation import numbers
-from mlrr_plugins._parts import Model, Payoff, Scheme
+from mlrr_plugins._parts.arguments import numbers
+from mlrr_plugins._parts.dynamics import Model, Scheme
+from mlrr_plugins._parts.payoff import Payoff
+from mlrr_plugins._parts.values import Value, Vector, dot, floored_log
 from mlrr_plugins._payoffs.strikes import Strike, as_strike, each, excess, intrinsic, is_geometric
-from mlrr_plugins._values import Value, Vector, dot, floored_log
 
 
 @attrs.frozen

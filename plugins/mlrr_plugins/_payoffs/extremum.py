@@ -4,7 +4,10 @@ import attrs
 import numpy as np
 
 from mlrr_core import checks
-from mlrr_plugins._parts import Model, Payoff, Scheme
+from mlrr_plugins._parts.dynamics import Model, Scheme
+from mlrr_plugins._parts.payoff import Payoff
+from mlrr_plugins._parts.step import Step
+from mlrr_plugins._parts.values import Rates, Value, Vector
 from mlrr_plugins._payoffs.strikes import (
     CALL,
     Strike,
@@ -14,8 +17,6 @@ from mlrr_plugins._payoffs.strikes import (
     intrinsic,
     uses_bridge,
 )
-from mlrr_plugins._step import Step
-from mlrr_plugins._values import Rates, Value, Vector
 
 
 def has_exact_bridge(model: Model, scheme: Scheme) -> bool:

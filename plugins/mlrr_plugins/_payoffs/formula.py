@@ -6,11 +6,19 @@ from typing import Any
 import attrs
 
 from mlrr_core import checks
-from mlrr_plugins._formulas import TIME, Formula, as_parameters, evaluate, parse, smoothness_of
-from mlrr_plugins._models.correlation import is_list
-from mlrr_plugins._parts import Model, Payoff, Scheme
+from mlrr_plugins._parts.arguments import is_list
+from mlrr_plugins._parts.dynamics import Model, Scheme
+from mlrr_plugins._parts.formulas import (
+    TIME,
+    Formula,
+    as_parameters,
+    evaluate,
+    parse,
+    smoothness_of,
+)
+from mlrr_plugins._parts.payoff import Payoff
+from mlrr_plugins._parts.values import Value, Vector
 from mlrr_plugins._payoffs.strikes import MAX_STRIKES
-from mlrr_plugins._values import Value, Vector
 
 
 @attrs.frozen(kw_only=True)

@@ -5,11 +5,11 @@ import math
 import attrs
 import numpy as np
 
-from mlrr_plugins._parts import LossModel, NestedPayoff
+from mlrr_plugins._parts.arguments import require
+from mlrr_plugins._parts.nested import LossModel, NestedPayoff
+from mlrr_plugins._parts.values import Value, Vector
+from mlrr_plugins._payoffs.inner_noise import noise_ratio
 from mlrr_plugins._payoffs.strikes import CALL, Strike, as_strike, each, intrinsic
-from mlrr_plugins._probing.inner_noise import noise_ratio
-from mlrr_plugins._program import require
-from mlrr_plugins._values import Value, Vector
 
 # The bias is a series in (inner variance / outer variance) / n. A jump in the outer function makes
 # its terms fall slowly, and a kink much faster. A design may start somewhat below that ratio, for

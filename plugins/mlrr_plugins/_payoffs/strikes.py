@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mlrr_core import MlrrError, checks
-from mlrr_plugins._models.correlation import is_list, numbers
-from mlrr_plugins._parts import Model
-from mlrr_plugins._values import Value
+from mlrr_plugins._parts.arguments import is_list, numbers
+from mlrr_plugins._parts.dynamics import Model
+from mlrr_plugins._parts.values import Value
 
 Strike = float | Sequence[float]
 

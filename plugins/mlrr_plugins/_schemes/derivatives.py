@@ -14,10 +14,10 @@ import sympy
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from mlrr_core import MlrrError
-from mlrr_plugins._normal_law import normal_cdf
-from mlrr_plugins._parts import Model
-from mlrr_plugins._probing.coefficients import diffusion_of
-from mlrr_plugins._values import Value, Vector, dot
+from mlrr_plugins._parts.dynamics import Model
+from mlrr_plugins._parts.normal_law import normal_cdf
+from mlrr_plugins._parts.probing.coefficients import diffusion_of
+from mlrr_plugins._parts.values import Value, Vector, dot
 
 Expr = Any
 Terms = list[list[tuple[int, int, Expr]]]

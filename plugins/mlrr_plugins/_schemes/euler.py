@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from mlrr_plugins._parts import Model, Scheme
-from mlrr_plugins._probing.coefficients import diffusion_of, drift_of
-from mlrr_plugins._probing.drift import centres_of, linear_ranges, stiffnesses
-from mlrr_plugins._probing.noise import has_additive_noise, volatilities
-from mlrr_plugins._probing.region import region_of
-from mlrr_plugins._values import Value, Vector, dot, is_zero
+from mlrr_plugins._parts.dynamics import Model, Scheme
+from mlrr_plugins._parts.probing.coefficients import diffusion_of, drift_of
+from mlrr_plugins._parts.probing.drift import centres_of, linear_ranges, stiffnesses
+from mlrr_plugins._parts.probing.noise import has_additive_noise, volatilities
+from mlrr_plugins._parts.probing.region import region_of
+from mlrr_plugins._parts.values import Value, Vector, dot, is_zero
 
 _LARGEST_SHOCK = 0.5  # one deviation of a step, as a share of the state
 _LARGEST_MOVE = 0.5  # of the state, under taming: from far out it halves, and cannot overshoot

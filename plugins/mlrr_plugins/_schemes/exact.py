@@ -3,8 +3,8 @@
 import attrs
 
 from mlrr_plugins._models.black_scholes import Lognormal
-from mlrr_plugins._parts import Model, Scheme, require_transition
-from mlrr_plugins._values import Value, Vector
+from mlrr_plugins._parts.dynamics import Model, Scheme, require_transition
+from mlrr_plugins._parts.values import Value, Vector
 
 
 @attrs.frozen

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import attrs
 
 from mlrr_core import MlrrError
-from mlrr_plugins._parts import Model, Scheme
-from mlrr_plugins._probing.noise import has_commuting_noise
-from mlrr_plugins._probing.region import region_of
+from mlrr_plugins._parts.dynamics import Model, Scheme
+from mlrr_plugins._parts.probing.noise import has_commuting_noise
+from mlrr_plugins._parts.probing.region import region_of
+from mlrr_plugins._parts.values import Value, Vector, as_vector, is_zero
 from mlrr_plugins._schemes.euler import Euler
-from mlrr_plugins._values import Value, Vector, as_vector, is_zero
 
 
 @attrs.frozen

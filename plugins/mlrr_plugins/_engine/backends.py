@@ -1,0 +1,194 @@
+"""A program as a sampler: compiled where it can be traced, and run by NumPy otherwise."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mlrr_core import MlrrError, Points, checks
+from mlrr_plugins._engine import numpy_path
+from mlrr_plugins._engine.compiled.blueprint import Blueprint, blueprint_of
+from mlrr_plugins._engine.compiled.layout import LANES
+from mlrr_plugins._engine.grid import MAX_RESOLUTION, Integers
+from mlrr_plugins._engine.program import Program, Walk
+from mlrr_plugins._engine.replay import first_broken_path, watching
+from mlrr_plugins._engine.skeleton import skeleton
+from mlrr_plugins._parts.values import Floats
+
+_NUMPY_ROWS = 2**14  # a few arrays of this length stay in the second-level cache
+_STEPS_PER_CHUNK = 2**22  # some milliseconds compiled, against 0.1 ms of Python for each chunk
+_SHARES = 4
+
+
+@attrs.frozen
+class NumpySampler:
+    name: str
+    program: Program
+
+    def __call__(
+        self,
+        rng: np.random.Generator,
+        resolutions: tuple[int, ...],
+        size: int,
+        points: Points | None = None,
+    ) -> Floats:
+        grids = _steps(self.program, resolutions)
+        given = _given(self.program, grids, size, points)
+
+        def simulate(program: Program, rng: np.random.Generator) -> Floats:
+            source = numpy_path.Source(rng.standard_normal, size, given)
+            return numpy_path.simulate(program, source, grids)
+
+        state = rng.bit_generator.state
+        samples = simulate(self.program, rng)
+        if (path := first_broken_path(samples)) is not None:
+            with watching(self.program, path) as watched:
+                simulate(watched, _rewound(rng, state))
+        return samples
+
+    def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
+        return numpy_chunk_size((resolutions[-1] * _intervals(self.program),))
+
+
+def numpy_chunk_size(resolutions: tuple[int, ...]) -> int:
+    """For samplers that take one step at a time, on arrays over paths."""
+    return min(_NUMPY_ROWS, max(_NUMPY_ROWS // 8, _STEPS_PER_CHUNK // resolutions[-1]))
+
+
+@attrs.frozen
+class CompiledSampler:
+    """The code is compiled or loaded when the first sample is asked for."""
+
+    name: str
+    program: Program = attrs.field(repr=False)
+    blueprint: Blueprint
+
+    def __call__(
+        self,
+        rng: np.random.Generator,
+        resolutions: tuple[int, ...],
+        size: int,
+        points: Points | None = None,
+    ) -> Floats:
+        from mlrr_plugins._engine.compiled import launch
+
+        size, grids = checks.integer("size", size, at_least=0), _steps(self.program, resolutions)
+        given = _given(self.program, grids, size, points)
+        state = rng.bit_generator.state
+        samples = launch.samples(self.blueprint, rng, grids, size, given)
+        if (path := first_broken_path(samples)) is not None:
+            self._replay(_rewound(rng, state), grids, given, path)
+        return samples
+
+    def moments(
+        self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
+    ) -> tuple[Floats, Floats]:
+        from mlrr_plugins._engine.compiled import launch
+
+        state = rng.bit_generator.state
+        mean, comoment = launch.moments(
+            self.blueprint, rng, _steps(self.program, resolutions), size
+        )
+        if not np.isfinite(mean).all():
+            self(_rewound(rng, state), resolutions, size)  # raises, with the cause
+        return mean, comoment
+
+    def reference(
+        self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
+    ) -> Floats:
+        """The same samples, worked out by NumPy from the compiled path's normals."""
+        from mlrr_plugins._engine.compiled import launch
+
+        source = numpy_path.Source(launch.normals_of(rng), LANES)
+        grids = _steps(self.program, resolutions)
+        tiles = range(0, size, LANES)
+        rows = [numpy_path.simulate(self.program, source, grids) for _ in tiles]
+        return np.concatenate(rows)[:size]
+
+    def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
+        """Chunks shorten towards the end, so that no worker is left alone with a long one."""
+        longest = _STEPS_PER_CHUNK // (sum(resolutions) * _intervals(self.program))
+        size = min(longest, max(longest // _SHARES, remaining // 2))
+        return LANES * max(1, -(-size // LANES))
+
+    def _replay(
+        self,
+        rng: np.random.Generator,
+        grids: Integers,
+        given: tuple[Floats, Integers] | None,
+        path: int,
+    ) -> None:
+        """Run NumPy on the compiled path's normals, to raise at the call that breaks a path."""
+        from mlrr_plugins._engine.compiled import launch
+
+        normals = launch.normals_of(rng)
+
+        def simulate(program: Program, tile: int) -> None:
+            part = given and (given[0][:, tile * LANES :], given[1])
+            numpy_path.simulate(program, numpy_path.Source(normals, LANES, part), grids)
+
+        tile, lane = divmod(path, LANES)
+        for earlier in range(tile):
+            simulate(self.program, earlier)
+        with watching(self.program, lane) as watched:
+            simulate(watched, tile)
+
+
+def sampler_for(
+    name: str, program: Program, backend: str
+) -> tuple[NumpySampler | CompiledSampler, tuple[str, ...]]:
+    """The sampler, and a warning if it had to fall back on NumPy."""
+    if checks.choice("backend", backend, ("auto", "compiled", "numpy")) == "numpy":
+        return NumpySampler(name, program), ()
+    try:
+        return CompiledSampler(name, program, blueprint_of(program)), ()
+    except MlrrError:
+        raise
+    except Exception as error:  # parts may do anything with arrays, so any failure means NumPy
+        reason = f"The problem cannot be compiled ({type(error).__name__}: {error})"
+        if backend == "compiled":
+            raise MlrrError(f'{reason}; set backend = "numpy", or change that part.') from error
+        return NumpySampler(name, program), (f"{reason}, so it runs on the slower NumPy path.",)
+
+
+def _given(
+    program: Program, resolutions: Integers, size: int, points: Points | None
+) -> tuple[Floats, Integers] | None:
+    if points is None:
+        return None
+    if points.size != size:
+        raise MlrrError(f"size is {size}, but there are {points.size} points; make them equal.")
+    finest = int(resolutions[-1])
+    horizon = program.noise.horizon if program.walk in (Walk.GRIDS, Walk.MIRRORED) else finest
+    return skeleton(
+        points, program.start_normals, program.noise.size, finest, horizon, program.base
+    )
+
+
+def _rewound(rng: np.random.Generator, state: Mapping[str, Any]) -> np.random.Generator:
+    """A copy of the generator as it was in that state."""
+    earlier = copy.deepcopy(rng)
+    earlier.bit_generator.state = state
+    return earlier
+
+
+def _intervals(program: Program) -> int:
+    return len(program.base) - 1
+
+
+def _steps(program: Program, resolutions: tuple[int, ...]) -> Integers:
+    """How many steps each resolution takes in all."""
+    return checked(resolutions, MAX_RESOLUTION // _intervals(program)) * _intervals(program)
+
+
+def checked(resolutions: tuple[int, ...], limit: int = MAX_RESOLUTION) -> Integers:
+    """Compiled code checks no bounds, so nothing out of range may reach it."""
+    counts = [
+        checks.integer("A resolution", n, at_least=1, at_most=limit)
+        for n in checks.sequence("resolutions", resolutions)
+    ]
+    if counts != sorted(set(counts)):
+        raise MlrrError(f"resolutions are {resolutions}; give them in increasing order.")
+    return np.array(counts, dtype=np.int64)

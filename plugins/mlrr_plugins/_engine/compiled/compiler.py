@@ -1,0 +1,65 @@
+"""From generated source to machine code, by Numba."""
+
+import importlib.util
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from numba.core.ccallback import CFunc
+
+from mlrr_plugins._engine.compiled.machine import MachineCode, processor, target_machine
+
+_LONG = 400  # lines; such a loop has enough to do at once, and would be slow to compile
+
+
+def compile_source(source: str) -> MachineCode:
+    module, symbols = optimised(source)
+    needs = [
+        f.name for f in module.functions if f.is_declaration and not f.name.startswith("llvm.")
+    ]
+    needs += [variable.name for variable in module.global_variables if variable.is_declaration]
+    return MachineCode(target_machine().emit_object(module), symbols, needs)
+
+
+def optimised(source: str) -> tuple[Any, dict[str, str]]:
+    """The LLVM module of all the C functions in `source`, and the symbol of each."""
+    with tempfile.TemporaryDirectory(prefix="mlrr-") as folder:
+        path = Path(folder, "mlrr_generated.py")
+        path.write_text(source, encoding="utf-8")
+        spec = importlib.util.spec_from_file_location(path.stem, path)
+        assert spec is not None
+        assert spec.loader is not None
+        generated = importlib.util.module_from_spec(spec)
+        with _interleaved(source):
+            spec.loader.exec_module(generated)
+    functions = {name: f for name, f in vars(generated).items() if isinstance(f, CFunc)}
+    module, *others = (llvm.parse_assembly(f.inspect_llvm()) for f in functions.values())
+    for other in others:
+        module.link_in(other)
+    return module, {name: function.native_name for name, function in functions.items()}
+
+
+@contextmanager
+def _interleaved(source: str) -> Iterator[None]:
+    """Work on several vectors at once, which LLVM does not think worthwhile in loops this long.
+
+    It hides the latency of the polynomials and shares their constants: a quarter less time.
+    The setting is global, so it is put back to automatic for whoever else uses Numba.
+    """
+    vectors = 4 if "+avx512f" in processor()[1] else 2  # twice the registers
+    llvm.set_option(
+        "", f"-force-vector-interleave={vectors if len(source.splitlines()) < _LONG else 1}"
+    )
+    try:
+        yield
+    finally:
+        llvm.set_option("", "-force-vector-interleave=0")
+
+
+def install_helpers() -> None:
+    """Numba makes its helper functions known to LLVM when it first compiles."""
+    numba.njit(lambda: None)()

@@ -1,0 +1,120 @@
+"""The Python side of a compiled run: memory, seeding, and the call that releases the GIL."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mlrr_plugins._engine.compiled import cache
+from mlrr_plugins._engine.compiled.blueprint import Blueprint
+from mlrr_plugins._engine.compiled.layout import (
+    LANES,
+    Skeleton,
+    Stages,
+    Totals,
+    Workspace,
+    aligned,
+    seeded,
+)
+from mlrr_plugins._engine.compiled.native import Kernel
+from mlrr_plugins._engine.grid import Integers, mirror_lengths
+from mlrr_plugins._engine.program import Walk
+from mlrr_plugins._parts.values import Floats
+
+Given = tuple[Floats, Integers]  # the first two fields of a Skeleton
+
+_GRIDS = Kernel("drivers", "grids", "the sampling loop")
+_DRIVERS = {
+    Walk.GRIDS: _GRIDS,
+    Walk.MIRRORED: _GRIDS,
+    Walk.PREFIXES: Kernel("drivers", "prefixes", "the nested sampling loop"),
+    Walk.BLOCKS: Kernel("drivers", "blocks", "the antithetic sampling loop"),
+}
+_FILL = Kernel("normals", "fill", "the generator")
+_NOTHING: Given = np.empty((0, 0)), np.empty(0, np.int64)
+
+
+def samples(
+    blueprint: Blueprint,
+    rng: np.random.Generator,
+    resolutions: Integers,
+    size: int,
+    given: Given | None,
+) -> Floats:
+    out = np.empty((blueprint.outputs or 1, len(resolutions), size))
+    work = _workspace(blueprint, rng, resolutions, given or _NOTHING)
+    _DRIVERS[blueprint.walk](_stages(blueprint), work, resolutions, size, _totals(0, 0), out)
+    return out.T if blueprint.outputs else out[0].T
+
+
+def moments(
+    blueprint: Blueprint, rng: np.random.Generator, resolutions: Integers, size: int
+) -> tuple[Floats, Floats]:
+    """The mean and the centred co-moments of Y_1, Y_2 - Y_1, ..., without storing a sample."""
+    totals = _totals(blueprint.outputs or 1, len(resolutions))
+    work, out = _workspace(blueprint, rng, resolutions, _NOTHING), np.empty((0, 0, 0))
+    _DRIVERS[blueprint.walk](_stages(blueprint), work, resolutions, size, totals, out)
+    with np.errstate(invalid="ignore", over="ignore"):  # the executor reports these
+        sums, lower = totals.sums.sum(axis=-1), totals.products.sum(axis=-1)
+        products = np.where(lower == 0, lower.transpose(0, 2, 1), lower)
+        offset = sums / size
+        mean, comoment = totals.shift + offset, products - offset[:, :, None] * sums[:, None, :]
+    return (mean.T, comoment.T) if blueprint.outputs else (mean[0], comoment[0])
+
+
+def normals_of(rng: np.random.Generator) -> Callable[[tuple[int, int]], Floats]:
+    """The normals that a compiled run would draw, some rows of a tile at each call."""
+    words = seeded(rng)
+
+    def draw(shape: tuple[int, int]) -> Floats:
+        out = np.empty(shape[0] * LANES)
+        _FILL(words, out, shape[0], 1.0)
+        return out.reshape(shape)
+
+    return draw
+
+
+def _stages(blueprint: Blueprint) -> Stages:
+    loops = cache.load(blueprint.source, "this kind of problem (once)")
+    return Stages(
+        start=loops["start"],
+        step=loops["step"],
+        finish=loops["finish"],
+        draw=loops.get("draw", 0),
+        join=loops.get("join", 0),
+        constants=np.array(blueprint.constants, dtype=np.float64),
+        start_normals=blueprint.start_normals,
+        noise_rows=blueprint.noise_rows,
+        horizon=blueprint.horizon,
+        base=np.array(blueprint.base, dtype=np.float64),
+    )
+
+
+def _workspace(
+    blueprint: Blueprint, rng: np.random.Generator, resolutions: Integers, given: Given
+) -> Workspace:
+    width, walk = len(resolutions), blueprint.walk
+    lengths = mirror_lengths(resolutions) if walk is Walk.MIRRORED else [0] * width
+    noise, state = max(blueprint.noise_rows, 1) * LANES, blueprint.state_rows * LANES
+    outputs = (blueprint.outputs or 1) * LANES
+    return Workspace(
+        skeleton=Skeleton(*given, aligned(noise), np.zeros(2, np.int64)),
+        words=seeded(rng),
+        noise=aligned(max(blueprint.start_normals * LANES, noise)),
+        spare=aligned(outputs),
+        states=aligned(width, state),
+        mirrors=aligned(width if walk in (Walk.MIRRORED, Walk.BLOCKS) else 0, state),
+        pending=aligned(width, noise),
+        held=aligned(width, max(lengths), noise),
+        values=aligned(width, outputs),
+        lengths=np.array(lengths, np.int64),
+        done=np.zeros(width, np.int64),
+        waiting=np.zeros(width, np.int64),
+    )
+
+
+def _totals(outputs: int, width: int) -> Totals:
+    return Totals(
+        np.zeros((outputs, width)),
+        aligned(outputs, width, LANES),
+        aligned(outputs, width, width, LANES),
+    )

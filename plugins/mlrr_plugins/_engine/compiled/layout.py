@@ -1,0 +1,93 @@
+"""The memory that Python prepares for the compiled code.
+
+A tile is a flat array in which each row, one number for every path, takes LANES entries.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mlrr_plugins._engine.grid import Integers
+from mlrr_plugins._parts.values import Floats
+
+LANES = 256  # paths in a tile: its rows stay in the first-level cache
+GENERATORS = LANES // 2
+
+Words = NDArray[np.uint64]
+
+_CACHE_LINE = 64
+
+
+class Stages(NamedTuple):
+    """The addresses of a blueprint's compiled loops, 0 for one that it lacks, and its fields."""
+
+    start: int
+    step: int
+    finish: int
+    draw: int
+    join: int
+    constants: Floats
+    start_normals: int
+    noise_rows: int
+    horizon: float
+    base: Floats
+
+
+class Skeleton(NamedTuple):
+    """What a point set decides: the start's normals, then the noise over some long intervals.
+
+    `given` has a row for each of those numbers and a column for each path. Interval k ends after
+    `ends[k]` steps of the finest grid. `rest` is the noise still due in the current interval, and
+    `cursor` holds the tile's first path and that interval's number.
+    """
+
+    given: Floats
+    ends: Integers
+    rest: Floats
+    cursor: Integers
+
+
+class Workspace(NamedTuple):
+    """Memory for one tile. The arrays from `states` on have an entry for each resolution."""
+
+    skeleton: Skeleton
+    words: Words
+    noise: Floats
+    spare: Floats
+    states: Floats
+    mirrors: Floats
+    pending: Floats
+    held: Floats
+    values: Floats
+    lengths: Integers
+    done: Integers
+    waiting: Integers
+
+
+class Totals(NamedTuple):
+    """For each output: lane by lane, sums of the increments less `shift`, and of their products."""
+
+    shift: Floats
+    sums: Floats
+    products: Floats
+
+
+def seeded(rng: np.random.Generator) -> Words:
+    """Random points of a cycle of 2^256 - 1 states: too far apart for streams ever to overlap."""
+    words = aligned(4 * GENERATORS).view(np.uint64)
+    words[:] = rng.integers(0, 2**64, size=len(words), dtype=np.uint64)
+    return words
+
+
+def padded(size: int) -> int:
+    return -(-size // LANES) * LANES
+
+
+def aligned(*shape: int, make: Any = np.zeros) -> NDArray[Any]:
+    """Floats that start on a cache line: a vector that straddles two costs twice as much."""
+    count = math.prod(shape)
+    block: Floats = make(count + _CACHE_LINE // 8)
+    skip = -block.ctypes.data % _CACHE_LINE // 8
+    return block[skip : skip + count].reshape(shape)

@@ -1,0 +1,39 @@
+"""The processor that code is compiled for, and the form that its code takes."""
+
+import platform
+import sys
+from functools import cache
+from typing import Any, NamedTuple
+
+import llvmlite.binding as llvm
+
+# Constants within reach of the code need no instruction for their address: a tenth less time.
+IS_COMPACT = sys.platform == "linux" and platform.machine() == "x86_64"
+
+
+class MachineCode(NamedTuple):
+    """An object file, the symbol of each function in it, and the symbols that it needs."""
+
+    image: bytes
+    symbols: dict[str, str]
+    needs: list[str]
+
+
+@cache
+def processor() -> tuple[str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # some systems do not tell
+        return llvm.get_host_cpu_name(), ""
+
+
+def target_machine() -> Any:
+    cpu, features = processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    placement = {"x86": "static", "ppc": "pic"}.get(target.name[:3], "default")  # as in Numba's JIT
+    reloc, model = ("pic", "small") if IS_COMPACT else (placement, "jitdefault")
+    return target.create_target_machine(
+        cpu=cpu, features=features, opt=3, reloc=reloc, codemodel=model, jit=True
+    )

@@ -1,0 +1,123 @@
+"""The compiled walks: each carries one tile of paths through a program's stages."""
+
+from mlrr_plugins._engine import grid
+from mlrr_plugins._engine.compiled.layout import LANES, Stages, Workspace
+from mlrr_plugins._engine.compiled.lowlevel import call_stage, jitable
+from mlrr_plugins._engine.compiled.sources import draw_noise, draw_start, duration
+from mlrr_plugins._parts.values import Floats
+
+next_node = jitable(grid.next_node)
+ends_at = jitable(grid.ends_at)
+step_of = jitable(grid.step_of)
+
+
+@jitable
+def walk_grids(stages: Stages, work: Workspace, resolutions: grid.Integers) -> None:
+    constants, noise, done, waiting = stages.constants, work.noise, work.done, work.waiting
+    for r in range(len(resolutions)):
+        call_stage(stages.start, work.states[r], noise, constants, 0.0, 0.0)
+        if work.lengths[r]:
+            call_stage(stages.start, work.mirrors[r], noise, constants, 0.0, 0.0)
+        done[r] = waiting[r] = 0
+    now = (0, 1)
+    while now[0] < now[1]:
+        node = next_node(done, resolutions)
+        draw_noise(work, stages.noise_rows, now, node, stages.base, stages.horizon)
+        if stages.draw:
+            interval = stages.horizon * duration(now, node, stages.base)
+            call_stage(stages.draw, noise, work.spare, constants, 0.0, interval)
+        for r in range(len(resolutions)):
+            due = ends_at(node, done[r], resolutions[r])
+            pending = work.pending[r]
+            if waiting[r] and stages.join:
+                call_stage(stages.join, pending, noise, constants, 0.0, 0.0)
+            elif waiting[r]:
+                for i in range(len(pending)):
+                    pending[i] += noise[i]
+            elif not due:
+                _copy(pending, noise)
+            if due:
+                t, h = step_of(done[r], resolutions[r], stages.base, stages.horizon)
+                increments = pending if waiting[r] else noise
+                call_stage(stages.step, work.states[r], increments, constants, t, h)
+                if work.lengths[r]:
+                    _step_mirror(stages, work, r, increments, resolutions[r])
+                done[r] += 1
+            waiting[r] = not due
+        now = node
+    _finish_grids(stages, work, resolutions)
+
+
+@jitable
+def _step_mirror(stages: Stages, work: Workspace, r: int, noise: Floats, steps: int) -> None:
+    """Hold the noise until the coarser grid's step ends, and then take it in reverse."""
+    length, done = work.lengths[r], work.done[r]
+    _copy(work.held[r, done % length], noise)
+    if (done + 1) % length == 0:
+        for k in range(length - 1, -1, -1):
+            t, h = step_of(done - k, steps, stages.base, stages.horizon)
+            call_stage(stages.step, work.mirrors[r], work.held[r, k], stages.constants, t, h)
+
+
+@jitable
+def _finish_grids(stages: Stages, work: Workspace, resolutions: grid.Integers) -> None:
+    """A mirror's share goes to every finer column too, so that each difference is antithetic."""
+    constants, values, spare = stages.constants, work.values, work.spare
+    for r in range(len(resolutions) - 1, -1, -1):
+        call_stage(stages.finish, values[r], work.states[r], constants, resolutions[r], 0.0)
+        if work.lengths[r]:
+            call_stage(stages.finish, spare, work.mirrors[r], constants, resolutions[r], 0.0)
+            for finer in range(len(resolutions) - 1, r - 1, -1):
+                for i in range(len(spare)):
+                    values[finer, i] += (spare[i] - values[r, i]) / 2
+
+
+@jitable
+def walk_prefixes(stages: Stages, work: Workspace, resolutions: grid.Integers) -> None:
+    constants, noise, state = stages.constants, work.noise, work.states[0]
+    draw_start(work, stages.start_normals)
+    call_stage(stages.start, state, noise, constants, 0.0, 0.0)
+    done = 0
+    for r in range(len(resolutions)):
+        for count in range(done, resolutions[r]):
+            _draw_inner(stages, work, count, resolutions[-1])
+            call_stage(stages.step, state, noise, constants, 0.0, 0.0)
+        done = resolutions[r]
+        call_stage(stages.finish, work.values[r], state, constants, done, 0.0)
+
+
+@jitable
+def walk_blocks(stages: Stages, work: Workspace, resolutions: grid.Integers) -> None:
+    """The first row of the state is a running total; `pending` holds it at a block's start."""
+    constants, noise, spare = stages.constants, work.noise, work.spare
+    state, block = work.states[0], work.mirrors[0]
+    draw_start(work, stages.start_normals)
+    call_stage(stages.start, state, noise, constants, 0.0, 0.0)
+    for count in range(1, resolutions[-1] + 1):
+        _draw_inner(stages, work, count - 1, resolutions[-1])
+        call_stage(stages.step, state, noise, constants, 0.0, 0.0)
+        for r in range(len(resolutions)):
+            n, mark, value = resolutions[r], work.pending[r], work.values[r]
+            if count % n == 0:
+                for i in range(LANES):
+                    block[i] = state[i] - (mark[i] if count > n else 0.0)
+                    mark[i] = state[i]
+                call_stage(stages.finish, spare, block, constants, n, 0.0)
+                blocks = resolutions[-1] // n if count + n > resolutions[-1] else 1
+                for i in range(len(value)):
+                    value[i] = spare[i] + (value[i] if count > n else 0.0)
+                if blocks > 1:
+                    for i in range(len(value)):
+                        value[i] /= blocks
+
+
+@jitable
+def _draw_inner(stages: Stages, work: Workspace, done: int, total: int) -> None:
+    """Inner normals are the unit steps of a Brownian motion, so a skeleton can fix their sums."""
+    draw_noise(work, stages.noise_rows, (done, total), (done + 1, total), stages.base, float(total))
+
+
+@jitable
+def _copy(target: Floats, source: Floats) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]

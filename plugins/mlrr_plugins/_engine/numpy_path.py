@@ -1,0 +1,164 @@
+"""Programs run by NumPy, one step at a time on a batch of paths."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from mlrr_plugins._engine.grid import (
+    Integers,
+    Node,
+    duration,
+    ends_at,
+    mirror_lengths,
+    next_node,
+    step_of,
+)
+from mlrr_plugins._engine.program import Program, Walk
+from mlrr_plugins._parts.values import Floats, Value, Vector
+
+Normals = Callable[[tuple[int, int]], Floats]
+
+
+@attrs.define
+class Source:
+    """Noise for `size` paths: from the generator alone, or filling in a skeleton."""
+
+    normals: Normals
+    size: int
+    skeleton: tuple[Floats, Integers] | None = None
+    _interval: int = 0
+    _rest: Floats | None = None
+
+    def start(self, rows: int) -> Floats:
+        if self.skeleton is None:
+            return self.normals((rows, self.size))
+        return self.skeleton[0][:rows, : self.size]
+
+    def increments(self, rows: int, now: Node, node: Node, base: Floats, horizon: float) -> Floats:
+        variance = horizon * duration(now, node, base)
+        if self.skeleton is None:
+            return self.normals((rows, self.size)) * math.sqrt(variance)
+        given, ends = self.skeleton
+        first = len(given) - (len(ends) - self._interval) * rows
+        rest = given[first : first + rows, : self.size] if self._rest is None else self._rest
+        end = int(ends[self._interval]), int(ends[-1])
+        if node[0] * end[1] == end[0] * node[1]:
+            self._interval, self._rest = self._interval + 1, None
+            return rest
+        share = duration(now, node, base) / duration(now, end, base)
+        noise = share * rest + self.normals((rows, self.size)) * math.sqrt(variance * (1 - share))
+        self._rest = rest - noise
+        return noise
+
+
+def simulate(program: Program, source: Source, resolutions: Integers) -> Floats:
+    """One row a path, and one column for each of `resolutions`, which count all the steps."""
+    walk = _walk_grids if program.walk in (Walk.GRIDS, Walk.MIRRORED) else _walk_nested
+    size = source.size
+    # np.where evaluates both branches. A NaN that reaches the value is reported by the executor.
+    with np.errstate(all="ignore"):
+        state = _rows(program.start(_rows(source.start(program.start_normals), size)), size)
+        return np.stack(walk(program, source, resolutions, state, size), axis=1)
+
+
+def _walk_grids(
+    program: Program, source: Source, resolutions: Integers, start: Vector, size: int
+) -> list[Floats]:
+    width = len(resolutions)
+    lengths = mirror_lengths(resolutions) if program.walk is Walk.MIRRORED else [0] * width
+    states, mirrors = [start] * width, [start] * width
+    held: list[list[Vector]] = [[] for _ in resolutions]
+    base, horizon = np.array(program.base), program.noise.horizon
+    for i, index, noise in _steps(program, source, resolutions, size):
+        t, h = step_of(index, resolutions[i], base, horizon)
+        states[i] = _rows(program.step(t, h, states[i], noise), size)
+        if lengths[i]:
+            held[i].append(noise)
+        if len(held[i]) == lengths[i]:
+            for k in range(index + 1 - lengths[i], index + 1):
+                t, h = step_of(k, resolutions[i], base, horizon)
+                mirrors[i] = _rows(program.step(t, h, mirrors[i], held[i].pop()), size)
+    values: list[Floats] = []
+    shift: Value = 0.0
+    for n, state, mirror, length in zip(resolutions, states, mirrors, lengths, strict=True):
+        value = _finish(program, n, state, size)
+        if length:
+            shift = shift + (_finish(program, n, mirror, size) - value) / 2
+        values.append(value + shift)
+    return values
+
+
+def _steps(
+    program: Program, source: Source, resolutions: Integers, size: int
+) -> Iterator[tuple[int, int, Vector]]:
+    """Each step as it falls due: which grid takes it, its place in that grid, and its noise."""
+    noise, base = program.noise, np.array(program.base)
+    pending: list[Vector | None] = [None] * len(resolutions)
+    done = np.zeros_like(resolutions)
+    now = (0, 1)
+    while now[0] < now[1]:
+        node = next_node(done, resolutions)
+        h = noise.horizon * duration(now, node, base)
+        drawn = noise.draw(h, list(source.increments(noise.size, now, node, base, noise.horizon)))
+        for i, n in enumerate(resolutions):
+            earlier = pending[i]
+            pending[i] = total = drawn if earlier is None else noise.join(earlier, drawn)
+            if ends_at(node, done[i], n):
+                yield i, int(done[i]), _rows(total, size)
+                pending[i] = None
+                done[i] += 1
+        now = node
+
+
+def _walk_nested(
+    program: Program, source: Source, resolutions: Integers, start: Vector, size: int
+) -> list[Floats]:
+    def totals() -> Iterator[Floats]:
+        state, total, base = start, int(resolutions[-1]), np.array(program.base)
+        for k in range(total):
+            drawn = source.increments(program.noise.size, (k, total), (k + 1, total), base, total)
+            noise = _rows(drawn, size)
+            state = _rows(program.step(0.0, 0.0, state, noise), size)
+            yield state[0]
+
+    def outer(total: Floats, count: int) -> Floats:
+        return _finish(program, count, [*_rows([total], size), *start[1:]], size)
+
+    return nested_values(totals(), outer, resolutions.tolist(), program.walk is Walk.BLOCKS)
+
+
+def nested_values(
+    totals: Iterator[Floats],
+    outer: Callable[[Floats, int], Floats],
+    resolutions: Sequence[int],
+    antithetic: bool,
+) -> list[Floats]:
+    """Each resolution's mean of `outer` over its first block of inner samples, or over them all.
+
+    `totals` yields the running total of the inner samples.
+    """
+    marks: list[Value] = [0.0] * len(resolutions)
+    values: list[Value] = [0.0] * len(resolutions)
+    blocks = [resolutions[-1] // n if antithetic else 1 for n in resolutions]
+    for count, total in zip(range(1, resolutions[-1] + 1), totals, strict=False):
+        for i, n in enumerate(resolutions):
+            if count % n == 0 and count <= n * blocks[i]:
+                values[i], marks[i] = values[i] + outer(total - marks[i], n), total
+    return [value / count for value, count in zip(values, blocks, strict=True)]
+
+
+def _finish(program: Program, steps: int, state: Vector, size: int) -> Floats:
+    value = program.finish(float(steps), state)
+    if isinstance(value, list):
+        return np.stack(_rows(value, size), axis=1)
+    return np.asarray(_rows([value], size)[0])
+
+
+def _rows(values: Vector | Floats, size: int) -> Vector:
+    """Read-only arrays: resolutions share them, so a part must not change one in place."""
+    return [
+        np.broadcast_to(np.asarray(value).astype(float, casting="same_kind", copy=False), size)
+        for value in values
+    ]

@@ -1,0 +1,64 @@
+"""Why a sample is not finite. Its path is run again, with a check on every call of a part."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mlrr_plugins._engine.program import Program
+from mlrr_plugins._parts.finite_checks import call_checked, checking_path
+from mlrr_plugins._parts.values import Floats, Value
+
+_PARTS = ("model", "scheme", "payoff")
+_METHODS = {  # and the names of their arguments; None for those that a message leaves out
+    "drift": ("t", "x"),
+    "diffusion": ("t", "x"),
+    "transition": ("t", "h", "x"),
+    "milstein_term": ("t", "h", "x"),
+    "jump": ("x", "count"),
+    "step": (None, "t", "h", "x"),
+    "update": ("memory",),
+    "value": ("x", "memory"),
+    "scenario": (),
+    "inner": (),
+    "outer": (None, "mean"),
+}
+
+
+def first_broken_path(samples: Floats) -> int | None:
+    """The first row with a value that is not finite."""
+    is_finite = np.isfinite(samples)
+    return None if is_finite.all() else int(np.argwhere(~is_finite)[0, 0])
+
+
+@contextmanager
+def watching(program: Any, path: int) -> Iterator[Program]:
+    """The program, with parts that raise `MlrrError` as soon as they break that path."""
+    parts = {name: getattr(program, name, None) for name in _PARTS}
+    with checking_path(path):
+        yield attrs.evolve(program, **{k: _Watched(v) for k, v in parts.items() if v is not None})
+
+
+class _Watched:
+    """Stands for a part, and checks what its methods return."""
+
+    def __init__(self, part: object) -> None:
+        self.__part = part
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:  # for isinstance
+        return type(self.__part)
+
+    def __getattr__(self, name: str) -> Any:
+        member = getattr(self.__part, name)
+        if name not in _METHODS or not callable(member):
+            return member
+
+        def checked(*arguments: Any) -> Value:
+            shown = {k: v for k, v in zip(_METHODS[name], arguments, strict=False) if k}
+            place = f"{type(self.__part).__name__}.{name}"
+            return call_checked(place, member, arguments, shown, may_be_infinite=name == "update")
+
+        return checked

@@ -1,0 +1,1 @@
+"""The estimators that the core does not have."""

@@ -1,0 +1,1 @@
+"""What an author subclasses (models, schemes and payoffs), and what parts compute with."""

@@ -1,0 +1,25 @@
+"""Checks on the arguments that parts and samplers are given."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from mlrr_core import MlrrError, checks
+
+
+def require(part: Any, base: type, user: str) -> None:
+    if not isinstance(part, base):
+        raise MlrrError(
+            f"{user} needs a {base.__name__}, and {type(part).__name__} is not one. Choose "
+            f"another sampler or part, or give an instance of a subclass of "
+            f"mlrr_plugins.{base.__name__}."
+        )
+
+
+def is_list(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str)
+
+
+def numbers(name: str, value: Any, **bounds: float) -> tuple[float, ...]:
+    """From one number or a list of them."""
+    entries = checks.sequence(name, value) if is_list(value) else [value]
+    return tuple(checks.number(name, entry, **bounds) for entry in entries)

@@ -1,0 +1,92 @@
+"""Formulas from a problem file: parsed by the core, and evaluated like any part's arithmetic."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mlrr_core import MlrrError, checks
+from mlrr_core.inputs import Expression, parse_expression
+from mlrr_plugins._parts.finite_checks import call_checked, is_replaying
+from mlrr_plugins._parts.normal_law import normal_cdf
+from mlrr_plugins._parts.values import Value
+
+FUNCTIONS: dict[str, Callable[..., Value]] = {
+    **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "abs", "sin", "cos", "tan")},
+    **{name: getattr(np, name) for name in ("sinh", "cosh", "tanh", "arctan")},
+    "normal_cdf": normal_cdf,
+    "step": lambda x: np.where(x > 0, 1.0, np.where(x <= 0, 0.0, np.nan)),
+    "max": lambda *values: reduce(np.maximum, values),
+    "min": lambda *values: reduce(np.minimum, values),
+}
+CONSTANTS = {"pi": np.pi}
+TIME = "t"
+
+_ARITIES = {name: None if name in ("max", "min") else 1 for name in FUNCTIONS}
+_NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
+
+
+@attrs.frozen
+class Formula:
+    """An expression, and the `place` in the file that messages call it by."""
+
+    place: str
+    expression: Expression
+
+    @property
+    def text(self) -> str:
+        return self.expression.text
+
+
+def parse(place: str, entry: object, names: Iterable[str]) -> Formula:
+    """From text or a number."""
+    text = entry if isinstance(entry, str) else repr(checks.number(place, entry))
+    try:
+        known = dict.fromkeys([*names, *CONSTANTS], 1)
+        return Formula(place, parse_expression(text, known, _ARITIES, exact=False))
+    except MlrrError as error:
+        raise MlrrError(f"{place}: {error}") from None
+
+
+def evaluate(formula: Formula, values: Mapping[str, Value]) -> Value:
+    """NumPy's floats give NaN or infinity where Python's would raise or turn complex."""
+    names = {
+        name: np.float64(value) if isinstance(value, int | float) else value
+        for name, value in {**CONSTANTS, **values}.items()
+    }
+    if is_replaying():
+        used = {name: names[name] for name in _NAME.findall(formula.text) if name in values}
+        return call_checked(f'{formula.place} = "{formula.text}"', _value, (formula, names), used)
+    with np.errstate(all="ignore"):
+        return _value(formula, names)
+
+
+def _value(formula: Formula, names: Mapping[str, Value]) -> Value:
+    return formula.expression.evaluate(names, FUNCTIONS, lambda number: np.float64(str(number)))
+
+
+def smoothness_of(formula: Formula) -> str:
+    called = set(re.findall(r"(\w+)\s*\(", formula.text))
+    return "rough" if "step" in called else "kinked" if called & {"max", "min", "abs"} else "smooth"
+
+
+def as_table(key: str, table: object) -> Mapping[str, Any]:
+    """A table whose keys a formula can use as names."""
+    if not isinstance(table, Mapping):
+        raise MlrrError(f"{key} is {table!r:.60}; give a table, such as {key} = {{ x = 1 }}.")
+    for name in table:
+        if not (isinstance(name, str) and _NAME.fullmatch(name)):
+            raise MlrrError(f"{key} has the name {name!r:.60}; use letters, digits and _ alone.")
+        if name == TIME:
+            raise MlrrError(f"{key} has the name {TIME!r}, which is the time; choose another.")
+    return table
+
+
+def as_parameters(table: object, taken: Iterable[str]) -> dict[str, float]:
+    table = as_table("parameters", {} if table is None else table)
+    for name in sorted(set(table).intersection(taken)):
+        raise MlrrError(f"The parameter {name!r} has a name that the model uses; rename one.")
+    return {name: checks.number(f"parameters.{name}", value) for name, value in table.items()}

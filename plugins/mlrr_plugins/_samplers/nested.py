@@ -1,0 +1,62 @@
+"""The nested sampler: the resolutions of one sample share their inner samples."""
+
+import attrs
+
+from mlrr_core import Problem, checks
+from mlrr_plugins._engine.backends import sampler_for
+from mlrr_plugins._engine.grid import UNIFORM
+from mlrr_plugins._engine.noise import Noise
+from mlrr_plugins._engine.program import Walk
+from mlrr_plugins._parts.arguments import require
+from mlrr_plugins._parts.dynamics import Model
+from mlrr_plugins._parts.nested import LossModel, NestedPayoff
+from mlrr_plugins._parts.values import Value, Vector, as_vector, tainted
+from mlrr_plugins._samplers.conventions import asset_warnings
+from mlrr_plugins._samplers.declarations import antithetic_rates, coarsest_of, declared_resolution
+
+
+@attrs.frozen
+class NestedProgram:
+    """The state is the total of the inner samples, followed by the scenario."""
+
+    model: Model | LossModel | None
+    payoff: NestedPayoff
+    start_normals: int
+    noise: Noise
+    walk: Walk
+    base: tuple[float, ...] = UNIFORM
+
+    def start(self, normals: Vector) -> Vector:
+        scenario = self.payoff.scenario(self.model, normals)
+        return [0.0, *as_vector(self.payoff, "scenario", scenario)]
+
+    def step(self, t: Value, h: Value, state: Vector, noise: Vector) -> Vector:
+        total, *scenario = state
+        return [total + self.payoff.inner(self.model, scenario, noise), *scenario]
+
+    def finish(self, steps: Value, state: Vector) -> Value:
+        return tainted(self.payoff.outer(self.model, state[0] * (1 / steps)), state[:1])
+
+
+def nested(
+    *,
+    payoff: NestedPayoff,
+    model: Model | LossModel | None = None,
+    antithetic: bool = False,
+    backend: str = "auto",
+) -> Problem:
+    """Resolution n is n inner samples."""
+    require(payoff, NestedPayoff, "The nested sampler")
+    counts = as_vector(payoff, "noises", payoff.noises(model), 2)
+    outer, inner = (checks.integer("A number of noises", n, at_least=0) for n in counts)
+    walk = Walk.BLOCKS if checks.flag("antithetic", antithetic) else Walk.PREFIXES
+    program = NestedProgram(model, payoff, outer, Noise(inner, 0.0, 1.0, 0), walk)
+    sampler, warnings = sampler_for("nested", program, backend)
+    rates = payoff.rates(1.0, 1.0)
+    rates = antithetic_rates(rates, payoff.smoothness) if antithetic else rates
+    coarsest, too_fine = coarsest_of([declared_resolution(payoff, model)])
+    if isinstance(model, Model) and payoff.on_first_component:
+        warnings += asset_warnings(model)
+    return Problem(
+        sampler, *rates, complexity="max", coarsest=coarsest, warnings=(*warnings, *too_fine)
+    )

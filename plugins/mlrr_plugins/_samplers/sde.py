@@ -1,0 +1,160 @@
+"""The SDE sampler: a scheme run at several steps on one Brownian path."""
+
+import math
+from itertools import pairwise
+
+import attrs
+
+from mlrr_core import Problem, checks
+from mlrr_plugins._engine.backends import sampler_for
+from mlrr_plugins._engine.grid import UNIFORM, mirror_lengths
+from mlrr_plugins._engine.noise import Noise
+from mlrr_plugins._engine.program import Walk
+from mlrr_plugins._models.black_scholes import Merton
+from mlrr_plugins._parts.arguments import require
+from mlrr_plugins._parts.dynamics import Model, Scheme
+from mlrr_plugins._parts.payoff import Payoff
+from mlrr_plugins._parts.values import Rates
+from mlrr_plugins._payoffs.barrier import KnockedOut
+from mlrr_plugins._samplers.conventions import convention_warnings
+from mlrr_plugins._samplers.declarations import (
+    antithetic_rates,
+    as_smoothness,
+    coarsest_of,
+    declared_resolution,
+)
+from mlrr_plugins._samplers.sde_program import SdeProgram
+from mlrr_plugins._samplers.step_probes import has_no_randomness
+from mlrr_plugins._schemes import defaults
+from mlrr_plugins._schemes.revision_0 import first_scheme, was_sound
+from mlrr_plugins._timeline.scan import Timeline, timeline_of
+
+_SIDES = {None: 0, "min": -1, "max": 1}
+
+
+@attrs.frozen
+class StepCount:
+    """The cost of a sample: its steps, in every base interval and in any mirror image."""
+
+    intervals: int
+    mirrored: bool
+
+    def __call__(self, resolutions: tuple[int, ...]) -> float:
+        lengths = mirror_lengths(resolutions) if self.mirrored else [0] * len(resolutions)
+        steps = (2 * n if length else n for n, length in zip(resolutions, lengths, strict=True))
+        return self.intervals * sum(steps)
+
+
+def sde(
+    *,
+    model: Model,
+    payoff: Payoff,
+    maturity: float,
+    scheme: Scheme | None = None,
+    backend: str = "auto",
+) -> Problem:
+    """Resolution n is n equal steps up to `maturity`, or between the nodes that jumps in t make."""
+    require(model, Model, "The sde sampler")
+    maturity = checks.number("maturity", maturity, above=0)
+    for value in checks.sequence("The initial state", model.initial()):
+        checks.number("The initial state", value)
+    checks.integer("The model's noises", model.noises, at_least=0)
+    checks.number("The model's jump_rate", model.jump_rate, at_least=0)
+    named = defaults.own_scheme(model) if scheme is None else scheme
+    if named is not None:
+        require(named, Scheme, "The sde sampler")
+    # An exact scheme needs no nodes itself, so the payoff decides whether to look for them.
+    timeline = Timeline() if named is not None and named.exact else timeline_of(model, maturity)
+    nodes = timeline.nodes(maturity)
+    scheme = defaults.explicit_scheme(model, nodes) if named is None else named
+    scheme = scheme.adapted_to(model, nodes)
+    require(scheme, Scheme, "The result of adapted_to")
+    scheme.rates(model)  # refuses a model that it does not suit
+    if hasattr(payoff, "bind") and not isinstance(payoff, type):
+        payoff = payoff.bind(model, scheme, maturity)
+    require(payoff, Payoff, "The sde sampler")
+    if _is_exact(model, scheme, payoff):
+        timeline = Timeline()
+    elif named is not None and named.exact:
+        timeline = timeline_of(model, maturity)
+    if named is not None:
+        warnings = (*timeline.warnings, *defaults.warnings(model, scheme, nodes))
+        timeline = attrs.evolve(timeline, warnings=warnings)
+    problem = _problem(model, scheme, payoff, maturity, timeline, backend)
+
+    first = first_scheme(model, scheme, is_default=named is None)
+    if timeline.base == UNIFORM and _steps_alike(model, payoff, first, scheme):
+        return problem
+    earlier = None
+    if was_sound(model, first, timeline.dates, nodes):
+        uniform = Timeline(coarsest=problem.coarsest * maturity / problem.h_max)
+        earlier = _problem(model, first, payoff, maturity, uniform, backend)
+    return attrs.evolve(problem, revision=1, earlier=earlier)
+
+
+def _problem(
+    model: Model, scheme: Scheme, payoff: Payoff, maturity: float, timeline: Timeline, backend: str
+) -> Problem:
+    mirrored, exact = _is_mirrored(model, scheme, payoff), _is_exact(model, scheme, payoff)
+    watches = payoff.watches and checks.choice("watches", payoff.watches, ("min", "max"))
+    noise = Noise(int(model.noises), float(model.jump_rate), maturity, _SIDES[watches])
+    initial, walk = tuple(map(float, model.initial())), Walk.MIRRORED if mirrored else Walk.GRIDS
+    program = SdeProgram(model, scheme, payoff, initial, noise, walk, timeline.base)
+    sampler, slow = sampler_for("sde", program, backend)
+
+    rates = _payoff_rates(payoff, model.rates(*scheme.rates(model)))
+    nodes = timeline.nodes(maturity)
+    coarsest, too_fine = coarsest_of([] if exact else _needs(program, timeline))
+    knocked_out = isinstance(payoff, KnockedOut)
+    sure = knocked_out or has_no_randomness(model, scheme, maturity)
+    chance_of_jump = 0.0 if sure else -math.expm1(-noise.jump_rate * maturity)
+    return Problem(
+        sampler,
+        *(antithetic_rates(rates, payoff.smoothness) if mirrored else rates),
+        h_max=max(end - start for start, end in pairwise(nodes)),
+        complexity=StepCount(len(nodes) - 1, mirrored) if mirrored or len(nodes) > 2 else "sum",
+        exact=exact,
+        coarsest=coarsest,
+        variance=0 if sure else None,
+        rarest=chance_of_jump or 1.0,
+        warnings=(
+            *slow,
+            *timeline.warnings,
+            *too_fine,
+            *[KnockedOut.WARNING] * knocked_out,
+            *convention_warnings(model, payoff),
+        ),
+    )
+
+
+def _needs(program: SdeProgram, timeline: Timeline) -> list[tuple[float, str]]:
+    """The coarsest resolution that each part can accept."""
+    model, nodes = program.model, timeline.nodes(program.noise.horizon)
+    return [
+        (timeline.coarsest, "The dependence on t"),
+        declared_resolution(model, nodes),
+        declared_resolution(program.scheme, model, nodes),
+        declared_resolution(program.payoff, model, nodes),
+    ]
+
+
+def _is_exact(model: Model, scheme: Scheme, payoff: Payoff) -> bool:
+    # A jump waits for the end of its step, which is harmless only if the two commute.
+    jumps_are_exact = not model.jump_rate or isinstance(model, Merton)
+    return isinstance(payoff, KnockedOut) or (scheme.exact and payoff.exact and jumps_are_exact)
+
+
+def _is_mirrored(model: Model, scheme: Scheme, payoff: Payoff) -> bool:
+    # A mirror image would double the cost of a rough payoff and leave its rate as it was.
+    return scheme.is_antithetic(model) and as_smoothness(payoff.smoothness) != "rough"
+
+
+def _steps_alike(model: Model, payoff: Payoff, first: Scheme, second: Scheme) -> bool:
+    is_mirrored = {_is_mirrored(model, scheme, payoff) for scheme in (first, second)}
+    return type(first) is type(second) and len(is_mirrored) == 1
+
+
+def _payoff_rates(payoff: Payoff, rates: Rates) -> Rates:
+    """A rate that the model leaves open stays open."""
+    alpha, beta = payoff.rates(rates[0] or 1.0, rates[1] or 1.0)
+    return rates[0] and alpha, rates[1] and beta

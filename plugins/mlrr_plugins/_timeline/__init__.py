@@ -1,0 +1,1 @@
+"""Finds where a model's coefficients jump or vary in t, and so what its time grid must be."""

@@ -1,0 +1,195 @@
+import ast
+import math
+import os
+import re
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import special
+from toy_parts import Brownian, Final, draw, sampler_of
+
+import mlrr_core as mlrr
+from mlrr_plugins import normal_cdf
+from mlrr_plugins._engine import skeleton, sobol
+from mlrr_plugins._engine.compiled import cache, compiler, launch, machine, tracing
+from support import REFERENCE, paper_tables
+
+VECTORISED = [
+    *("bs_up_and_out_call", "bs_lookback_call", "merton_call", "heston_call_feller_violated"),
+    *("geometric_basket_call", "nested_put_on_call_discounted"),
+]
+
+
+def in_place(x):
+    total = x * 2
+    alias = total
+    total += 1
+    return alias
+
+
+EXPRESSIONS = {
+    "arithmetic": lambda x: (2 - x) * 3 / (1 + x**2) + -x + abs(x) + np.float64(2) * +x,
+    "powers": lambda x: x**3 + (x + 9) ** -2 + x**0 + abs(x) ** 0.5 + abs(x) ** 1.7 + 2**x,
+    "exp and log": lambda x: np.exp(x) + np.log(abs(x)) + np.log(x),
+    "extrema": lambda x: np.maximum(x, 0) + np.minimum(0.3, x) + np.clip(x, -1, None),
+    "nan in first place": lambda x: np.maximum(np.sqrt(x), 1) + np.minimum(np.sqrt(x + 1), 1),
+    "nan in second place": lambda x: np.maximum(1, np.sqrt(x)) + np.minimum(1, np.sqrt(x + 1)),
+    "logic": lambda x: np.where((x > 0) & ~(x >= 1) | (x < -1) ^ (x <= -2), x, 7) * (x != 0),
+    "truth values": lambda x: ((x > 0) + (x > 1)) * 1.0 + (x == x).astype(float) + (x > 0),
+    "likes": lambda x: np.zeros_like(x) + np.ones_like(x) + np.full_like(x, 4),
+    "in place": in_place,
+    "normal law": lambda x: normal_cdf(x) + special.ndtr(2 * x),
+    "library": lambda x: sum(getattr(np, f)(abs(x) / 9) for f in tracing._LIBRARY_CALLS),
+    "others": lambda x: np.hypot(x, 2) + np.arctan2(x, 2) + np.square(x) + np.reciprocal(x),
+}
+
+
+@pytest.mark.parametrize("name", EXPRESSIONS)
+def test_compiled_code_computes_what_numpy_does(name):
+    function = EXPRESSIONS[name]
+    points = draw(sampler_of("compiled", Brownian(), Final()), (1,), 2000)
+    blueprint = sampler_of("compiled", Brownian(), Final(lambda x: function(x[0]))).blueprint
+    # The sampler itself would refuse the NaN that some of these give.
+    found = launch.samples(blueprint, np.random.default_rng(0), np.array([1]), 2000, None)
+    with np.errstate(invalid="ignore"):
+        np.testing.assert_allclose(found, function(points), rtol=1e-13, atol=1e-13)
+
+
+def test_the_normal_law_keeps_its_relative_accuracy_in_the_tail():
+    points = draw(sampler_of("compiled", Brownian(), Final()), (1,), 20_000)
+    law = Final(lambda x: normal_cdf(np.clip(12 * x[0], -37, 37)))
+    found = draw(sampler_of("compiled", Brownian(), law), (1,), 20_000)
+    np.testing.assert_allclose(found, special.ndtr(np.clip(12 * points, -37, 37)), rtol=1e-12)
+
+
+def test_parameters_do_not_change_the_compiled_code():
+    tables = paper_tables("barrier")
+    other = {**tables, "model": {"name": "black_scholes", "s0": 90, "r": 0.1, "sigma": 1}}
+    first, second = (mlrr.load_problem(t).sample.blueprint for t in (tables, other))
+    assert first.source == second.source
+    assert first.constants != second.constants
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: np.interp(x[0], [-9, 9], [-9, 9]),
+        lambda x: np.sum(x, axis=0),
+        lambda x: x[0] + np.zeros(len(x[0])),
+        lambda x: np.array([math.fsum([v]) for v in x[0]]),
+    ],
+)
+def test_plain_numpy_falls_back_with_a_warning(function):
+    def load(backend, payoff):
+        sampler = {"name": "sde", "maturity": 1, "backend": backend}
+        return mlrr.load_problem({"sampler": sampler, "model": Brownian(), "payoff": payoff})
+
+    result = mlrr.estimate(load("auto", Final(function)), 0.1, seed=0)
+    assert "NumPy path" in result.warnings[0]
+    assert result.value == pytest.approx(mlrr.estimate(load("numpy", Final()), 0.1, seed=0).value)
+    with pytest.raises(mlrr.MlrrError, match="cannot be compiled"):
+        load("compiled", Final(function))
+
+
+def test_a_part_cannot_change_the_path_that_resolutions_share():
+    def doubling(x):
+        x[0] *= 2
+        return x[0]
+
+    with pytest.raises(ValueError, match="read-only"):
+        draw(sampler_of("auto", Brownian(), Final(doubling)), (1, 2), 5)
+
+
+def test_the_cache_is_used_survives_damage_and_is_not_required(tmp_path):
+    def run(folder):
+        line = ["-m", "mlrr_core", "run", "paper-call", "--epsilon", "1", "--seed", "0"]
+        environment = {**os.environ, "MLRR_CACHE_DIR": str(folder)}
+        done = subprocess.run(
+            [sys.executable, *line], env=environment, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout.splitlines()[0], "Compiling" in done.stderr
+
+    def stamps():
+        return {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
+
+    value, compiled = run(tmp_path)
+    written = stamps()
+    assert compiled
+    assert len(written) == 2  # the driver and the stages
+    assert run(tmp_path) == (value, False)
+    assert stamps() == written
+
+    for path in written:
+        path.write_bytes(path.read_bytes()[:-1] + b"?")
+    assert run(tmp_path) == (value, True)
+
+    (tmp_path / "file").touch()
+    assert run(tmp_path / "file" / "cannot be made") == (value, True)
+
+
+@pytest.mark.parametrize("name", ["bs_lookback_call", "ou_second_moment", "clark_cameron_cos"])
+def test_a_warm_run_imports_no_heavy_library(name):
+    tables = REFERENCE[name][0]
+    value = mlrr.estimate(mlrr.load_problem(tables), 0.1, points="sobol", seed=0).value
+    script = (
+        f"import sys, mlrr_core as m; problem = m.load_problem({tables});"
+        "print(m.estimate(problem, 0.1, points='sobol', seed=0).value);"
+        "print({'numba', 'scipy', 'sympy'} & set(sys.modules))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.split() == [str(value), "set()"], done.stderr
+
+
+@pytest.mark.skipif("+avx2" not in machine.processor()[1], reason="it reads x86 assembly")
+@pytest.mark.parametrize("name", [*VECTORISED, "normals"])
+def test_the_loops_are_vectorised(name):
+    """Each function has arithmetic on whole vectors."""
+    if name == "normals":
+        source = launch._FILL.source(np.empty(1, np.uint64), np.empty(1), 1, 1.0)
+    else:
+        source = mlrr.load_problem(REFERENCE[name][0]).sample.blueprint.source
+    module, symbols = compiler.optimised(source)
+    assembly = machine.target_machine().emit_assembly(module)
+    for stage in set(symbols) - {"start"}:
+        # The C function's loop may be inlined, or left in a function named without the prefix.
+        names = re.escape(symbols[stage].removeprefix("cfunc."))
+        bodies = re.findall(rf"^(?:cfunc\.)?{names}:(.*?)^\.Lfunc_end", assembly, re.M | re.S)
+        assert re.search(r"v(add|mul|fmadd\d+)pd\s.*%[yz]mm", "".join(bodies)), stage
+
+
+def own_imports(source):
+    """The files of the modules of mlrr_plugins that some source imports."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("mlrr_plugins"):
+            spec = find_spec(node.module)
+            if spec.submodule_search_locations:
+                yield from (Path(find_spec(f"{node.module}.{a.name}").origin) for a in node.names)
+            else:
+                yield Path(spec.origin)
+
+
+def test_the_cache_key_covers_all_that_compiled_code_imports():
+    kernels = [*launch._DRIVERS.values(), launch._FILL, sobol._kernel(), skeleton._bridge()]
+    pending = [kernel.source() for kernel in kernels]
+    pending.append(mlrr.load_problem("paper-call").sample.blueprint.source)
+    reached = set()
+    while pending:
+        found = set(own_imports(pending.pop())) - reached
+        reached |= found
+        pending += [path.read_text("utf-8") for path in found]
+    assert {"grid.py", "walks.py", "quantile.py"} <= {path.name for path in reached}
+    assert reached <= set(cache.callee_files())
+
+
+def test_an_edit_to_a_callee_changes_the_cache_key(tmp_path, monkeypatch):
+    def key(text):
+        (tmp_path / "callee.py").write_text(text)
+        return cache._fingerprint.__wrapped__()
+
+    monkeypatch.setattr(cache, "callee_files", lambda: [tmp_path / "callee.py"])
+    assert key("x = 1") == key("x = 1") != key("x = 2")

@@ -1,0 +1,72 @@
+"""Users' numbers and expressions as sympy values."""
+
+from fractions import Fraction
+from math import isfinite
+from numbers import Integral
+from typing import Any
+
+import sympy
+
+from mlrr_core import MlrrError, checks, inputs
+from mlrr_theory._algebra.exact import is_zero, tidy
+from mlrr_theory._algebra.symbols import Expr, alpha
+
+_MAX_EXPONENT = 20
+
+
+def as_expression(name: str, value: Any) -> Expr:
+    """Floats stay floats. Text goes through the core's parser, and never through `sympify`."""
+    if isinstance(value, str):
+        try:
+            value = inputs.parse_expression(value, {"alpha": _MAX_EXPONENT}, {"sqrt": 1})
+        except MlrrError as error:
+            raise MlrrError(f"{name}: {error}") from None
+    if isinstance(value, inputs.Expression):
+        try:
+            return value.evaluate({"alpha": alpha}, {"sqrt": sympy.sqrt}, _as_number)
+        except ZeroDivisionError:
+            return sympy.zoo
+    if isinstance(value, sympy.Expr):
+        return value.xreplace({s: alpha for s in value.free_symbols if s.name == "alpha"})
+    if isinstance(value, Integral | Fraction) and not isinstance(value, bool):
+        return sympy.Rational(int(value.numerator), int(value.denominator))
+    return sympy.Float(checks.number(name, value))
+
+
+def _as_number(value: int | float) -> Expr:
+    return sympy.Integer(value) if isinstance(value, int) else sympy.Float(value)
+
+
+def without_floats(expression: Expr) -> Expr:
+    """Each float as the decimal that it prints as: 0.1 is 1/10."""
+    floats = expression.atoms(sympy.Float)
+    return expression.xreplace({x: _decimal(x) for x in floats})
+
+
+def _decimal(number: Expr) -> Expr:
+    value = float(number)
+    return (
+        sympy.Rational(*Fraction(repr(value)).as_integer_ratio()) if isfinite(value) else sympy.oo
+    )
+
+
+def as_real(name: str, expression: Expr) -> Expr:
+    """Tidied, if it is real and finite."""
+    reduced = tidy(expression)
+    infinite = reduced.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo)
+    if infinite or reduced.has(sympy.I) or reduced.is_real is False:
+        raise MlrrError(f"{name} is {expression}; give a real, finite value.")
+    return sympy.S.Zero if is_zero(reduced) else reduced
+
+
+def as_exponent(name: str, value: Any) -> Expr:
+    exponent = as_real(name, without_floats(as_expression(name, value)))
+    if exponent.is_number:
+        checks.number(name, float(exponent), above=0, at_most=_MAX_EXPONENT)
+    return _short(exponent) if exponent.is_Rational else exponent
+
+
+def _short(number: Expr) -> Expr:
+    """The float nearest to 1/3 means 1/3, and not a root of degree 10^16."""
+    near = number.limit_denominator(1000)
+    return near if float(near) == float(number) else number

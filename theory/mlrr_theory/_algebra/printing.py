@@ -1,0 +1,112 @@
+"""One layout for every report, as text, LaTeX, Markdown and JSON."""
+
+import re
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import attrs
+import sympy
+
+from mlrr_core import MlrrError
+from mlrr_theory._algebra.symbols import Expr
+
+Section = tuple[str, Mapping[str, Any]]  # a value is text, an expression or a matrix
+
+_WIDTH = 100
+_LATEX_WORDS = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+
+
+class Printable(ABC):
+    __slots__ = ()
+
+    @abstractmethod
+    def _sections(self) -> Iterable[Section]: ...
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints. Expressions become text."""
+
+    def __str__(self) -> str:
+        return "\n\n".join(_text(title, items) for title, items in self._sections())
+
+    def to_latex(self) -> str:
+        """A fragment for a document that loads amsmath."""
+        return "\n\n".join(
+            f"\\paragraph{{{_latex_text(title)}}}\n\\begin{{description}}\n"
+            + "".join(
+                f"\\item[{_latex_text(label)}] {_typeset(value, _latex_text)}\n"
+                for label, value in items.items()
+            )
+            + "\\end{description}"
+            for title, items in self._sections()
+        )
+
+    def _repr_latex_(self) -> str:
+        return self.to_latex()
+
+    def _repr_markdown_(self) -> str:
+        return "\n\n".join(
+            f"**{_markdown_text(title)}**\n\n"
+            + "\n".join(
+                f"- {_markdown_text(label)}: {_typeset(value, _markdown_text)}"
+                for label, value in items.items()
+            )
+            for title, items in self._sections()
+        )
+
+
+def plain(value: Any) -> Any:
+    """For JSON."""
+    if attrs.has(type(value)):
+        return plain(attrs.asdict(value, recurse=False))
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, sympy.MatrixBase):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return _printed(str, value) if isinstance(value, sympy.Basic) else value
+
+
+def _printed(printer: Callable[[Expr], str], expression: Expr) -> str:
+    try:
+        return printer(expression)
+    except ValueError as error:  # Python prints no integer beyond 4,300 digits
+        raise MlrrError(
+            "The report holds a number too long to print; use smaller refiners or entries."
+        ) from error
+
+
+def _text(title: str, items: Mapping[str, Any]) -> str:
+    indent = max(map(len, items)) + 4
+    lines = [title]
+    for label, value in items.items():
+        if isinstance(value, sympy.MatrixBase):
+            rows = [f"[{', '.join(row)}]" for row in plain(value)]
+        elif isinstance(value, str):
+            rows = textwrap.wrap(value, _WIDTH - indent)
+        else:
+            rows = [plain(value)]  # unbroken, so that it can be copied
+        lines.append(f"  {label}".ljust(indent) + ("\n" + " " * indent).join(rows))
+    return "\n".join(lines)
+
+
+def _typeset(value: Any, escape: Callable[[str], str]) -> str:
+    return escape(value) if isinstance(value, str) else f"${_printed(sympy.latex, value)}$"
+
+
+def _latex_text(text: str) -> str:
+    return re.sub(r"[\\~^<>|#$%&_{}]", lambda m: _LATEX_WORDS.get(m[0], "\\" + m[0]), text)
+
+
+def _markdown_text(text: str) -> str:
+    return re.sub(r"[\\`*_<>|~$\[\]]", lambda m: "\\" + m[0], text)

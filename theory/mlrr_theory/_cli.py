@@ -1,0 +1,85 @@
+"""`mlrr verify` and `mlrr solve`. sympy is imported only when one of them runs."""
+
+import json
+from typing import Any
+
+import click
+
+from mlrr_core import MlrrError
+
+CHECK_FAILED = 1
+
+_as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+_as_latex = click.option("--latex", is_flag=True, help="Print LaTeX.")
+
+
+@click.command()
+@click.argument("design_file", required=False)
+@click.option("--alpha", help="The weak order, such as 1 or 1/2. Left out, it stays a symbol.")
+@click.option("--tolerance", type=float, help="For float entries.  [default: 1e-9]")
+@_as_json
+@_as_latex
+def verify(design_file: str | None, as_json: bool, latex: bool, **options: Any) -> None:
+    """Check the claims of the paper, or the design in DESIGN_FILE."""
+    from mlrr_theory._designs.verify import verify as verify_design
+    from mlrr_theory._paper.catalogue import check_paper
+
+    _one_format(json=as_json, latex=latex)
+    given = {name: value for name, value in options.items() if value is not None}
+    if design_file is None and given:
+        raise MlrrError(f"--{min(given)} applies to a design; name a design file, or leave it out.")
+    report = check_paper() if design_file is None else verify_design(design_file, **given)
+    _finish(report, as_json, latex, report.passed)
+
+
+@click.command()
+@click.option("--refiners", required=True, help="Such as 1,2,4,8.")
+@click.option("--cancel", required=True, help="The exponents of h to cancel, such as 1/2,1,2.")
+@click.option(
+    "--pattern",
+    default="telescopic",
+    show_default=True,
+    help="A template's name, or rows of 0 and 1 such as 110,011,001.",
+)
+@click.option("--any-sums", is_flag=True, help="Let columns after the first have any total.")
+@click.option("--toml", is_flag=True, help="Print a design file, with free parameters at 0.")
+@_as_json
+@_as_latex
+def solve(
+    refiners: str, cancel: str, pattern: str, any_sums: bool, toml: bool, as_json: bool, latex: bool
+) -> None:
+    """Find the designs that cancel given terms of the bias."""
+    from mlrr_theory._designs.solve import solve as solve_for_designs
+
+    _one_format(json=as_json, latex=latex, toml=toml)
+    rows = [[_whole(digit) for digit in row.strip()] for row in pattern.split(",")]
+    solution = solve_for_designs(
+        [_whole(text) for text in refiners.split(",")],
+        cancel.split(","),
+        rows if pattern[:1].isdigit() else pattern,
+        zero_sums=not any_sums,
+    )
+    if toml and solution.exists:
+        click.echo(solution.to_toml(), nl=False)
+    else:
+        _finish(solution, as_json, latex, solution.exists)
+
+
+def _whole(text: str) -> Any:
+    """Other text is passed on, for the library to name in its error."""
+    return int(text) if text.strip().isdecimal() and len(text) < 200 else text
+
+
+def _one_format(**formats: bool) -> None:
+    chosen = [f"--{name}" for name, wanted in formats.items() if wanted]
+    if len(chosen) > 1:
+        raise MlrrError(f"{' and '.join(chosen)} were given together; choose one.")
+
+
+def _finish(report: Any, as_json: bool, latex: bool, passed: bool) -> None:
+    if as_json:
+        click.echo(json.dumps(report.to_dict(), indent=2))
+    else:
+        click.echo(report.to_latex() if latex else str(report))
+    if not passed:
+        raise click.exceptions.Exit(CHECK_FAILED)

@@ -1,0 +1,100 @@
+"""What `verify` finds out about a design."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import sympy
+
+from mlrr_theory._algebra.printing import Printable, Section, plain
+from mlrr_theory._algebra.symbols import Expr, h
+from mlrr_theory._designs.formulas import Effort
+
+_NAMES = {"ml2r": "ML2R", "mlmc": "MLMC"}
+
+
+@attrs.frozen(kw_only=True)
+class Report(Printable):
+    """A design's bias, variance and cost. Expressions are sympy values.
+
+    `bias_factors[k - 1]` multiplies c_k h^(alpha k), and `deviations[j]` bounds the standard
+    deviation of column j. `tolerance` is None if the design was judged exactly. What sympy could
+    not decide is listed in `undecided`, and is never taken to be zero.
+    """
+
+    matrix: Expr
+    refiners: tuple[int, ...]
+    alpha: Expr
+    tolerance: float | None
+    total: Expr
+    consistent: bool
+    kind: str
+    meets_definition: bool
+    departures: tuple[str, ...]
+    weights: tuple[Expr, ...]
+    bias_factors: tuple[Expr, ...]
+    cancelled_orders: tuple[int, ...]
+    leading_order: int | None
+    leading_coefficient: Expr | None
+    deviations: tuple[Expr, ...]
+    variance_bound: Expr
+    efforts: Mapping[str, Effort]
+    undecided: tuple[str, ...]
+
+    @property
+    def passed(self) -> bool:
+        return self.consistent and not self.undecided
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**plain(self), "passed": self.passed}
+
+    def _sections(self) -> Iterator[Section]:
+        judged = f"to a relative tolerance of {self.tolerance}, because floats went in"
+        design = {
+            "matrix": self.matrix,
+            "refiners": ", ".join(map(str, self.refiners)),
+            "alpha": self.alpha,
+            "judged": "exactly" if self.tolerance is None else judged,
+            "consistent": "yes"
+            if self.consistent
+            else f"NO: the entries total {plain(self.total)}",
+            "class": _NAMES.get(self.kind, self.kind),
+            "paper's definition": "not met: " + "; ".join(self.departures)
+            if self.departures
+            else "met",
+        }
+        yield (
+            "Design",
+            design | ({"UNDECIDED": "; ".join(self.undecided)} if self.undecided else {}),
+        )
+        yield "Bias", self._bias()
+        yield (
+            "Variance, with V_0 = var(Y_0) and N_j samples of column j",
+            {"at most": self.variance_bound},
+        )
+        for rule, effort in self.efforts.items():
+            yield f"Cost under the {rule} rule, with h_max = 1", _cost(effort)
+
+    def _bias(self) -> dict[str, Any]:
+        terms = {
+            order: factor * sympy.Symbol(f"c_{order}") * h ** (self.alpha * order)
+            for order, factor in enumerate(self.bias_factors, start=1)
+        }
+        return {
+            "row sums": sympy.Matrix([self.weights]),
+            "orders cancelled": ", ".join(map(str, self.cancelled_orders)) or "none",
+            "leading term": terms[self.leading_order] if self.leading_order else "none",
+            f"up to order {len(terms)}": sympy.Add(*terms.values()),
+        }
+
+
+def _cost(effort: Effort) -> dict[str, Any]:
+    items = {"unit costs": sympy.Matrix([effort.unit_costs])}
+    first = next((share for share in effort.allocation if share != 0), 1)
+    items["shares q, up to a factor"] = sympy.Matrix([q / first for q in effort.allocation])
+    items["effort"] = effort.effort
+    if effort.step is not None:
+        items["best step"] = effort.step
+        items["cost constant"] = effort.cost_constant
+        items["power of 1/epsilon"] = effort.cost_exponent
+    return items
