@@ -31,7 +31,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    """Every `mlrr` command imports this package for its hook, and most never need sympy."""
+    """Import a public name on first use: every command loads this package, and few need sympy."""
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from importlib import import_module

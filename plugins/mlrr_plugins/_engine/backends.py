@@ -13,7 +13,7 @@ from mlrr_plugins._engine.compiled.blueprint import Blueprint, blueprint_of
 from mlrr_plugins._engine.compiled.layout import LANES
 from mlrr_plugins._engine.grid import MAX_RESOLUTION, Integers
 from mlrr_plugins._engine.program import Program, Walk
-from mlrr_plugins._engine.replay import first_broken_path, watching
+from mlrr_plugins._engine.replay import first_non_finite_path, with_checked_parts
 from mlrr_plugins._engine.skeleton import skeleton
 from mlrr_plugins._parts.values import Floats
 
@@ -34,8 +34,8 @@ class NumpySampler:
         size: int,
         points: Points | None = None,
     ) -> Floats:
-        grids = _steps(self.program, resolutions)
-        given = _given(self.program, grids, size, points)
+        grids = _step_counts(self.program, resolutions)
+        given = _skeleton_for(self.program, grids, size, points)
 
         def simulate(program: Program, rng: np.random.Generator) -> Floats:
             source = numpy_path.Source(rng.standard_normal, size, given)
@@ -43,23 +43,23 @@ class NumpySampler:
 
         state = rng.bit_generator.state
         samples = simulate(self.program, rng)
-        if (path := first_broken_path(samples)) is not None:
-            with watching(self.program, path) as watched:
-                simulate(watched, _rewound(rng, state))
+        if (path := first_non_finite_path(samples)) is not None:
+            with with_checked_parts(self.program, path) as checked:
+                simulate(checked, _rewound(rng, state))
         return samples
 
     def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
-        return numpy_chunk_size((resolutions[-1] * _intervals(self.program),))
+        return numpy_chunk_size((resolutions[-1] * _interval_count(self.program),))
 
 
 def numpy_chunk_size(resolutions: tuple[int, ...]) -> int:
-    """For samplers that take one step at a time, on arrays over paths."""
+    """Return the chunk size of a sampler that takes one step at a time, on arrays over paths."""
     return min(_NUMPY_ROWS, max(_NUMPY_ROWS // 8, _STEPS_PER_CHUNK // resolutions[-1]))
 
 
 @attrs.frozen
 class CompiledSampler:
-    """The code is compiled or loaded when the first sample is asked for."""
+    """Runs a program as machine code, which is compiled or loaded for the first sample."""
 
     name: str
     program: Program = attrs.field(repr=False)
@@ -74,11 +74,14 @@ class CompiledSampler:
     ) -> Floats:
         from mlrr_plugins._engine.compiled import launch
 
-        size, grids = checks.integer("size", size, at_least=0), _steps(self.program, resolutions)
-        given = _given(self.program, grids, size, points)
+        size, grids = (
+            checks.integer("size", size, at_least=0),
+            _step_counts(self.program, resolutions),
+        )
+        given = _skeleton_for(self.program, grids, size, points)
         state = rng.bit_generator.state
         samples = launch.samples(self.blueprint, rng, grids, size, given)
-        if (path := first_broken_path(samples)) is not None:
+        if (path := first_non_finite_path(samples)) is not None:
             self._replay(_rewound(rng, state), grids, given, path)
         return samples
 
@@ -89,7 +92,7 @@ class CompiledSampler:
 
         state = rng.bit_generator.state
         mean, comoment = launch.moments(
-            self.blueprint, rng, _steps(self.program, resolutions), size
+            self.blueprint, rng, _step_counts(self.program, resolutions), size
         )
         if not np.isfinite(mean).all():
             self(_rewound(rng, state), resolutions, size)  # raises, with the cause
@@ -102,14 +105,14 @@ class CompiledSampler:
         from mlrr_plugins._engine.compiled import launch
 
         source = numpy_path.Source(launch.normals_of(rng), LANES)
-        grids = _steps(self.program, resolutions)
+        grids = _step_counts(self.program, resolutions)
         tiles = range(0, size, LANES)
         rows = [numpy_path.simulate(self.program, source, grids) for _ in tiles]
         return np.concatenate(rows)[:size]
 
     def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
-        """Chunks shorten towards the end, so that no worker is left alone with a long one."""
-        longest = _STEPS_PER_CHUNK // (sum(resolutions) * _intervals(self.program))
+        """Return the next chunk's size: shorter towards the end, so that workers end together."""
+        longest = _STEPS_PER_CHUNK // (sum(resolutions) * _interval_count(self.program))
         size = min(longest, max(longest // _SHARES, remaining // 2))
         return LANES * max(1, -(-size // LANES))
 
@@ -132,8 +135,8 @@ class CompiledSampler:
         tile, lane = divmod(path, LANES)
         for earlier in range(tile):
             simulate(self.program, earlier)
-        with watching(self.program, lane) as watched:
-            simulate(watched, tile)
+        with with_checked_parts(self.program, lane) as checked:
+            simulate(checked, tile)
 
 
 def sampler_for(
@@ -153,7 +156,7 @@ def sampler_for(
         return NumpySampler(name, program), (f"{reason}, so it runs on the slower NumPy path.",)
 
 
-def _given(
+def _skeleton_for(
     program: Program, resolutions: Integers, size: int, points: Points | None
 ) -> tuple[Floats, Integers] | None:
     if points is None:
@@ -174,17 +177,19 @@ def _rewound(rng: np.random.Generator, state: Mapping[str, Any]) -> np.random.Ge
     return earlier
 
 
-def _intervals(program: Program) -> int:
+def _interval_count(program: Program) -> int:
     return len(program.base) - 1
 
 
-def _steps(program: Program, resolutions: tuple[int, ...]) -> Integers:
+def _step_counts(program: Program, resolutions: tuple[int, ...]) -> Integers:
     """How many steps each resolution takes in all."""
-    return checked(resolutions, MAX_RESOLUTION // _intervals(program)) * _intervals(program)
+    return as_resolutions(
+        resolutions, MAX_RESOLUTION // _interval_count(program)
+    ) * _interval_count(program)
 
 
-def checked(resolutions: tuple[int, ...], limit: int = MAX_RESOLUTION) -> Integers:
-    """Compiled code checks no bounds, so nothing out of range may reach it."""
+def as_resolutions(resolutions: tuple[int, ...], limit: int = MAX_RESOLUTION) -> Integers:
+    """Return the resolutions as a checked array, since compiled code checks no bounds."""
     counts = [
         checks.integer("A resolution", n, at_least=1, at_most=limit)
         for n in checks.sequence("resolutions", resolutions)

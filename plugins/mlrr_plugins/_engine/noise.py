@@ -40,7 +40,7 @@ class Noise:
         return self.brownians + 2 * bool(self.jump_rate) + bool(self.side)
 
     def draw(self, h: Value, increments: Vector) -> Vector:
-        """From `size` independent normals of variance h."""
+        """Return the noise of an interval, from `size` independent normals of variance h."""
         noise = list(increments[: self.brownians])
         spare = [w * (1 / np.sqrt(h)) for w in increments[self.brownians :]]
         if self.jump_rate:
@@ -63,7 +63,7 @@ class Noise:
 
 
 def _poisson(mean: Value, normal: Value, largest_mean: float) -> Value:
-    """By inversion, with no branch: count the values of the distribution function below u."""
+    """Return a Poisson count by inversion, with no branch."""
     uniform, term = normal_cdf(normal), np.exp(-mean)
     below, count = term, 0.0
     for k in range(1, _terms(largest_mean) + 1):

@@ -54,12 +54,14 @@ class Source:
 
 
 def simulate(program: Program, source: Source, resolutions: Integers) -> Floats:
-    """One row a path, and one column for each of `resolutions`, which count all the steps."""
+    """Return a row a path, and a column for each of `resolutions`, which count all the steps."""
     walk = _walk_grids if program.walk in (Walk.GRIDS, Walk.MIRRORED) else _walk_nested
     size = source.size
     # np.where evaluates both branches. A NaN that reaches the value is reported by the executor.
     with np.errstate(all="ignore"):
-        state = _rows(program.start(_rows(source.start(program.start_normals), size)), size)
+        state = _read_only_rows(
+            program.start(_read_only_rows(source.start(program.start_normals), size)), size
+        )
         return np.stack(walk(program, source, resolutions, state, size), axis=1)
 
 
@@ -71,15 +73,15 @@ def _walk_grids(
     states, mirrors = [start] * width, [start] * width
     held: list[list[Vector]] = [[] for _ in resolutions]
     base, horizon = np.array(program.base), program.noise.horizon
-    for i, index, noise in _steps(program, source, resolutions, size):
+    for i, index, noise in _due_steps(program, source, resolutions, size):
         t, h = step_of(index, resolutions[i], base, horizon)
-        states[i] = _rows(program.step(t, h, states[i], noise), size)
+        states[i] = _read_only_rows(program.step(t, h, states[i], noise), size)
         if lengths[i]:
             held[i].append(noise)
         if len(held[i]) == lengths[i]:
             for k in range(index + 1 - lengths[i], index + 1):
                 t, h = step_of(k, resolutions[i], base, horizon)
-                mirrors[i] = _rows(program.step(t, h, mirrors[i], held[i].pop()), size)
+                mirrors[i] = _read_only_rows(program.step(t, h, mirrors[i], held[i].pop()), size)
     values: list[Floats] = []
     shift: Value = 0.0
     for n, state, mirror, length in zip(resolutions, states, mirrors, lengths, strict=True):
@@ -90,7 +92,7 @@ def _walk_grids(
     return values
 
 
-def _steps(
+def _due_steps(
     program: Program, source: Source, resolutions: Integers, size: int
 ) -> Iterator[tuple[int, int, Vector]]:
     """Each step as it falls due: which grid takes it, its place in that grid, and its noise."""
@@ -106,7 +108,7 @@ def _steps(
             earlier = pending[i]
             pending[i] = total = drawn if earlier is None else noise.join(earlier, drawn)
             if ends_at(node, done[i], n):
-                yield i, int(done[i]), _rows(total, size)
+                yield i, int(done[i]), _read_only_rows(total, size)
                 pending[i] = None
                 done[i] += 1
         now = node
@@ -119,12 +121,12 @@ def _walk_nested(
         state, total, base = start, int(resolutions[-1]), np.array(program.base)
         for k in range(total):
             drawn = source.increments(program.noise.size, (k, total), (k + 1, total), base, total)
-            noise = _rows(drawn, size)
-            state = _rows(program.step(0.0, 0.0, state, noise), size)
+            noise = _read_only_rows(drawn, size)
+            state = _read_only_rows(program.step(0.0, 0.0, state, noise), size)
             yield state[0]
 
     def outer(total: Floats, count: int) -> Floats:
-        return _finish(program, count, [*_rows([total], size), *start[1:]], size)
+        return _finish(program, count, [*_read_only_rows([total], size), *start[1:]], size)
 
     return nested_values(totals(), outer, resolutions.tolist(), program.walk is Walk.BLOCKS)
 
@@ -152,12 +154,12 @@ def nested_values(
 def _finish(program: Program, steps: int, state: Vector, size: int) -> Floats:
     value = program.finish(float(steps), state)
     if isinstance(value, list):
-        return np.stack(_rows(value, size), axis=1)
-    return np.asarray(_rows([value], size)[0])
+        return np.stack(_read_only_rows(value, size), axis=1)
+    return np.asarray(_read_only_rows([value], size)[0])
 
 
-def _rows(values: Vector | Floats, size: int) -> Vector:
-    """Read-only arrays: resolutions share them, so a part must not change one in place."""
+def _read_only_rows(values: Vector | Floats, size: int) -> Vector:
+    """Return the values as read-only arrays, since the resolutions share them."""
     return [
         np.broadcast_to(np.asarray(value).astype(float, casting="same_kind", copy=False), size)
         for value in values

@@ -27,21 +27,23 @@ _METHODS = {  # and the names of their arguments; None for those that a message 
 }
 
 
-def first_broken_path(samples: Floats) -> int | None:
+def first_non_finite_path(samples: Floats) -> int | None:
     """The first row with a value that is not finite."""
     is_finite = np.isfinite(samples)
     return None if is_finite.all() else int(np.argwhere(~is_finite)[0, 0])
 
 
 @contextmanager
-def watching(program: Any, path: int) -> Iterator[Program]:
+def with_checked_parts(program: Any, path: int) -> Iterator[Program]:
     """The program, with parts that raise `MlrrError` as soon as they break that path."""
     parts = {name: getattr(program, name, None) for name in _PARTS}
     with checking_path(path):
-        yield attrs.evolve(program, **{k: _Watched(v) for k, v in parts.items() if v is not None})
+        yield attrs.evolve(
+            program, **{k: _CheckedPart(v) for k, v in parts.items() if v is not None}
+        )
 
 
-class _Watched:
+class _CheckedPart:
     """Stands for a part, and checks what its methods return."""
 
     def __init__(self, part: object) -> None:

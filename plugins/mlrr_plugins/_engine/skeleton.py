@@ -16,9 +16,12 @@ _DIMENSIONS = 128  # the detail beyond these is left to the generator, which is 
 
 
 def brownian_increments(points: Points, steps: int) -> Floats:
-    """Increments of a Brownian motion over `steps` equal steps of [0, 1], one row a point.
+    """Return the increments of a Brownian motion on [0, 1], one row a point.
 
-    They use the next `steps` coordinates, the best of them for the path's largest features.
+    Args:
+        points: The point set. Its next `steps` coordinates are used, the best of them for the
+            path's largest features.
+        steps: The number of equal steps.
     """
     steps = checks.integer("steps", steps, at_least=1)
     increments, _ = skeleton(points, 0, 1, steps, 1.0, dimensions=steps)

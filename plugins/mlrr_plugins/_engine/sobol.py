@@ -19,7 +19,7 @@ _BITS = 52
 def sobol(
     rng: np.random.Generator, dimension: int, rows: range, replicates: int, normal: bool
 ) -> Floats:
-    """One row a coordinate. Column i is point i // replicates, under scramble i % replicates."""
+    """Return a row a coordinate. Column i is point i // replicates, scramble i % replicates."""
     dimension = min(dimension, MAX_DIMENSION)
     # Drawn one coordinate after another, so that a coordinate's keys do not depend on how many.
     keys = rng.integers(0, 2**64, size=(dimension, 2, replicates), dtype=np.uint64)
@@ -38,7 +38,7 @@ def _kernel() -> Any:
 
 @cache
 def directions(dimension: int) -> Words:
-    """One row a coordinate. Each number has its first binary digit in the lowest bit."""
+    """Return the direction numbers, a row a coordinate, each with its first digit lowest."""
     return np.array([_directions_of(d) for d in range(dimension)], dtype=np.uint64)
 
 
@@ -60,7 +60,7 @@ def _directions_of(coordinate: int) -> list[int]:
 
 @cache
 def _table() -> list[tuple[int, list[int]]]:
-    """Read from SciPy's data file, since importing scipy.stats takes a second."""
+    """Return the polynomials and initial numbers from SciPy's file; scipy.stats loads slowly."""
     spec = find_spec("scipy")
     path = Path(spec.origin if spec and spec.origin else "").parent / "stats"
     try:

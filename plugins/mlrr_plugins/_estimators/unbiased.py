@@ -25,21 +25,21 @@ _ROWS = 2**19
 
 @attrs.frozen
 class Randomised:
-    """`chances[l]` is that of the correction from `ladder[l]` to `ladder[l + 1]`."""
+    """Samples with a random correction: from `hierarchy[l]` to the next, with `chances[l]`."""
 
     problem: mlrr.Problem
-    ladder: tuple[int, ...]
+    hierarchy: tuple[int, ...]
     chances: tuple[float, ...]
     name: str = "unbiased"
 
     def __call__(
         self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
     ) -> NDArray[np.float64]:
-        rows = self._draw(rng, self.ladder[:1], size)
+        rows = self._draw(rng, self.hierarchy[:1], size)
         counts = rng.multinomial(size, [*self.chances, 0.0])[:-1]  # the rest get no correction
         places = rng.choice(size, counts.sum(), replace=False)
         shares = np.split(places, counts.cumsum()[:-1])
-        for pair, chance, share in zip(pairwise(self.ladder), self.chances, shares, strict=True):
+        for pair, chance, share in zip(pairwise(self.hierarchy), self.chances, shares, strict=True):
             if len(share):
                 rows[share] += np.diff(self._draw(rng, pair, len(share)), axis=1) / chance
         return np.repeat(rows, len(resolutions), axis=1)
@@ -72,25 +72,28 @@ def randomise(problem: mlrr.Problem) -> tuple[mlrr.Problem, float]:
 
     # The best p_l is proportional to the root of a level's mean square over its cost.
     unit = math.sqrt(first.variance / first.cost) or math.inf
-    best = [math.sqrt((rung.variance + rung.mean**2) / rung.cost) / unit for rung in levels]
-    ladder, costs = [rung.resolution for rung in pilot.levels], [rung.cost for rung in levels]
+    best = [math.sqrt((level.variance + level.mean**2) / level.cost) / unit for level in levels]
+    hierarchy, costs = (
+        [level.resolution for level in pilot.levels],
+        [level.cost for level in levels],
+    )
     chances = [max(best[0], _LEAST_CHANCE)]
     for chance in best[1:]:
         chances.append(max(chance, chances[-1] * decay))
-    while ladder[-1] * root <= _FINEST:
-        ladder.append(ladder[-1] * root)
+    while hierarchy[-1] * root <= _FINEST:
+        hierarchy.append(hierarchy[-1] * root)
         costs.append(costs[-1] * root**pilot.gamma)
         chances.append(chances[-1] * decay)
     scaled = np.array(chances) / max(1.0, sum(chances) * (1 + 1e-9))
     randomised = mlrr.Problem(
-        Randomised(problem, tuple(ladder), tuple(scaled.tolist())),
+        Randomised(problem, tuple(hierarchy), tuple(scaled.tolist())),
         problem.alpha,
         problem.beta,
         complexity=_ExpectedCost(first.cost + float(scaled @ costs)),
         exact=True,
         warnings=problem.warnings,
     )
-    return randomised, pilot.samples * sum(rung.cost for rung in pilot.levels)
+    return randomised, pilot.samples * sum(level.cost for level in pilot.levels)
 
 
 def _decay_rate(problem: mlrr.Problem, pilot: mlrr.Diagnosis) -> float:

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from mlrr_core import checks
-from mlrr_plugins._models.correlation import Matrix, factor_of, one_each
+from mlrr_plugins._models.correlation import Matrix, factor_of, one_per_asset
 from mlrr_plugins._parts.arguments import numbers
 from mlrr_plugins._parts.dynamics import Model
 from mlrr_plugins._parts.values import Rates, Value, Vector, dot
@@ -94,7 +94,7 @@ def black_scholes(
     }
     r, count = checks.number("r", r), len(given["s0"])
     checks.integer("The number of assets", count, at_least=1, at_most=MAX_ASSETS)
-    spots, sigmas, dividends = (one_each(name, given[name], count) for name in given)
+    spots, sigmas, dividends = (one_per_asset(name, given[name], count) for name in given)
     factor = factor_of(correlation, count)
     return Lognormal(
         s0=spots,

@@ -13,7 +13,7 @@ Matrix = tuple[tuple[float, ...], ...]
 _ROUNDING = 1e-10
 
 
-def one_each(name: str, values: tuple[float, ...], count: int) -> tuple[float, ...]:
+def one_per_asset(name: str, values: tuple[float, ...], count: int) -> tuple[float, ...]:
     if len(values) not in (1, count):
         raise MlrrError(
             f"{name} has {len(values)} entries for {count} assets; give one number for all, or "

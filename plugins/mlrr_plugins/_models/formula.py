@@ -18,7 +18,7 @@ MAX_COMPONENTS = 1000
 
 @attrs.frozen(kw_only=True)
 class FormulaModel(Model):
-    """`mixing` holds the columns that turn independent noises into correlated ones."""
+    """A model of formulas. `mixing` has the columns that correlate the independent noises."""
 
     state: Mapping[str, float]
     constants: Mapping[str, float]
@@ -68,7 +68,7 @@ def formula(
     parameters: Mapping[str, float] | None = None,
     correlation: Any = None,
 ) -> FormulaModel:
-    """Each table has an entry for each component; that of `diffusion` lists one for each noise."""
+    """Build a model from tables with an entry a component; in `diffusion`, a list over noises."""
     state = as_table("state", state)
     checks.integer("The number of components", len(state), at_least=1, at_most=MAX_COMPONENTS)
     constants = as_parameters(parameters, state)

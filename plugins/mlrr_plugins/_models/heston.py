@@ -64,7 +64,10 @@ class Heston(Model):
         return [(v > 0) * s * price, (v > 0) * (self.xi**2 / 4) * (db**2 - h)]
 
     def steps_to_resolve(self, maturity: float) -> float:
-        """V forgets its past in a time 1 / kappa, and moves by its own size in a time V / xi^2."""
+        """Return how many steps follow V.
+
+        It forgets its past in a time 1 / kappa, and moves by its own size in a time V / xi^2.
+        """
         swings = maturity * self.xi**2 / (max(self.theta, self.v0) or math.inf)
         return max(self.kappa * maturity / 2, math.sqrt(swings))
 
@@ -105,21 +108,21 @@ class QuadraticExponential(Scheme):
         memory = -np.expm1(-kappa * h) / kappa
         kept, fresh = v * np.exp(-kappa * h), m.theta * kappa * memory
         mean, spread = kept + fresh, memory * (kept + fresh / 2)  # the variance is xi^2 spread
-        surprise = _surprise(mean, xi**2 * spread, along)
+        innovation = _innovation(mean, xi**2 * spread, along)
 
-        # The integral of V is its regression on V's surprise, which holds for long steps too.
+        # The integral of V is its regression on V's innovation, which holds for long steps too.
         slope = np.tanh(kappa * h / 2) / kappa
         expected = m.theta * h + (v - m.theta) * memory
-        integral = np.maximum(expected + slope * surprise, 0.0)
+        integral = np.maximum(expected + slope * innovation, 0.0)
         lever = 1 + kappa * slope
         unexplained = np.maximum(expected - lever**2 * spread, 0.0)
-        shock = (m.rho / xi * lever) * surprise
+        shock = (m.rho / xi * lever) * innovation
         shock = shock + np.sqrt(m.rho_bar**2 * integral + m.rho**2 * unexplained) * across
         growth = (m.r - m.dividend) * h - 0.5 * integral + shock
-        return [s * np.exp(growth), np.maximum(mean + surprise, 0.0)]
+        return [s * np.exp(growth), np.maximum(mean + innovation, 0.0)]
 
 
-def _surprise(mean: Value, variance: Value, z: Value) -> Value:
+def _innovation(mean: Value, variance: Value, z: Value) -> Value:
     """V less its mean: from a squared normal, or from an exponential with an atom at 0."""
     psi = variance / (mean * mean + TINY)
     c2 = psi / (2 - psi + np.sqrt(4 - 2 * psi))

@@ -7,6 +7,7 @@ from mlrr_core import MlrrError, checks
 
 
 def require(part: Any, base: type, user: str) -> None:
+    """Raise unless the part is an instance of `base`. The message names its `user`."""
     if not isinstance(part, base):
         raise MlrrError(
             f"{user} needs a {base.__name__}, and {type(part).__name__} is not one. Choose "
@@ -20,6 +21,6 @@ def is_list(value: object) -> bool:
 
 
 def numbers(name: str, value: Any, **bounds: float) -> tuple[float, ...]:
-    """From one number or a list of them."""
+    """Return one number, or a list of them, as a checked tuple."""
     entries = checks.sequence(name, value) if is_list(value) else [value]
     return tuple(checks.number(name, entry, **bounds) for entry in entries)

@@ -16,15 +16,25 @@ class Model(ABC):
 
     @abstractmethod
     def initial(self) -> Sequence[float]:
-        """X at time 0, one number a component."""
+        """Return X at time 0, one number a component."""
 
     @abstractmethod
     def drift(self, t: Value, x: Vector) -> Vector:
-        """One value a component."""
+        """Return the drift, one value a component.
+
+        Args:
+            t: The time.
+            x: The state, one value a component.
+        """
 
     @abstractmethod
     def diffusion(self, t: Value, x: Vector) -> Sequence[Vector]:
-        """One row a component, one column a noise."""
+        """Return the diffusion: one row a component, one column a noise.
+
+        Args:
+            t: The time.
+            x: The state, one value a component.
+        """
 
     @property
     def noises(self) -> int:
@@ -33,6 +43,7 @@ class Model(ABC):
 
     @property
     def discount_rate(self) -> float:
+        """The constant rate at which payoffs are discounted."""
         return 0.0
 
     @property
@@ -57,34 +68,61 @@ class Model(ABC):
         return 0.0
 
     def jump(self, x: Vector, count: Value, marks: Value) -> Vector:
-        """X after `count` jumps, each with a standard normal mark; `marks` is their total."""
+        """Return X after the jumps of one step.
+
+        Args:
+            x: The state, one value a component.
+            count: The number of jumps in the step.
+            marks: The total of their marks, each a standard normal.
+        """
         raise MlrrError(f"{type(self).__name__} has a jump_rate; give it jump(x, count, marks).")
 
     def transition(self, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
-        """A draw from the exact law of X at t + h, before any jumps, where that law is known."""
+        """Return a draw from the exact law of X at t + h, before any jumps, where that is known.
+
+        Args:
+            t: The time.
+            h: The length of the step.
+            x: The state, one value a component.
+            dw: The Brownian increments over the step, one a noise.
+        """
         raise MlrrError(
             f"The model {type(self).__name__} has no exact transition; choose another model, "
             "scheme or payoff, or give it a transition(t, h, x, dw) method."
         )
 
     def milstein_term(self, t: Value, h: Value, x: Vector, dw: Vector) -> Vector | None:
-        """What Milstein's scheme adds to Euler's, without Lévy areas. None asks sympy for it."""
+        """Return what Milstein's scheme adds to Euler's, without Lévy areas; None asks sympy.
+
+        Args:
+            t: The time.
+            h: The length of the step.
+            x: The state, one value a component.
+            dw: The Brownian increments over the step, one a noise.
+        """
         return None
 
     def default_scheme(self) -> "Scheme | None":
-        """None leaves the choice to the sampler."""
+        """Return the scheme for a problem that names none; None leaves that to the sampler."""
         return None
 
     def rates(self, alpha: float, beta: float) -> Rates:
-        """Alpha and beta for this model, given the scheme's."""
+        """Return alpha and beta for this model, given the scheme's.
+
+        Args:
+            alpha: The weak order so far.
+            beta: The rate of the variance so far.
+        """
         # A jump is applied at the end of its step, when the path has moved by about sqrt(h).
         return (min(alpha, 1), min(beta, 1)) if self.jump_rate else (alpha, beta)
 
     def coarsest_resolution(self, nodes: Sequence[float]) -> float:
-        """The resolution from which the bias follows its expansion, as far as this part knows.
+        """Return the resolution from which the bias follows its expansion, as this part sees it.
 
-        `nodes` are the times of resolution 1, from 0 to the maturity. Resolution n takes n steps
-        from each to the next.
+        Resolution n takes n steps from each node to the next.
+
+        Args:
+            nodes: The times of resolution 1, from 0 to the maturity.
         """
         return 1.0
 
@@ -94,14 +132,25 @@ class Scheme(ABC):
 
     @abstractmethod
     def rates(self, model: Model) -> tuple[float, float]:
-        """Alpha and beta for a Lipschitz function of the final state.
+        """Return alpha and beta for a Lipschitz function of the final state.
 
-        It raises `MlrrError` for a model that the scheme does not suit.
+        Raise `MlrrError` for a model that the scheme does not suit.
+
+        Args:
+            model: The problem's model.
         """
 
     @abstractmethod
     def step(self, model: Model, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
-        """The state at t + h, given the Brownian increments over the step."""
+        """Return the state at t + h.
+
+        Args:
+            model: The problem's model.
+            t: The time.
+            h: The length of the step.
+            x: The state, one value a component.
+            dw: The Brownian increments over the step, one a noise.
+        """
 
     @property
     def exact(self) -> bool:
@@ -109,19 +158,37 @@ class Scheme(ABC):
         return False
 
     def is_antithetic(self, model: Model) -> bool:
-        """Whether to average a fine path with one that takes its increments in reverse order."""
+        """Return whether to average a fine path with one that takes its increments in reverse.
+
+        Args:
+            model: The problem's model.
+        """
         return False
 
     def is_logarithmic(self, model: Model) -> bool:
-        """Whether it steps the logarithm of the first component, which a bridge should follow."""
+        """Return whether it steps the first component's logarithm, which a bridge then follows.
+
+        Args:
+            model: The problem's model.
+        """
         return False
 
     def adapted_to(self, model: Model, nodes: Sequence[float]) -> "Scheme":
-        """The scheme to use for this model. `nodes` are as in `Model.coarsest_resolution`."""
+        """Return the scheme to use for this model.
+
+        Args:
+            model: The problem's model.
+            nodes: The times of resolution 1, from 0 to the maturity.
+        """
         return self
 
     def coarsest_resolution(self, model: Model, nodes: Sequence[float]) -> float:
-        """As `Model.coarsest_resolution`."""
+        """Return the resolution from which the scheme's bias follows its expansion.
+
+        Args:
+            model: The problem's model.
+            nodes: The times of resolution 1, from 0 to the maturity.
+        """
         return 1.0
 
 

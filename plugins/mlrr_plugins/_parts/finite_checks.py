@@ -13,13 +13,13 @@ from mlrr_core import MlrrError
 from mlrr_plugins._parts.values import Value
 
 _MAX_SHOWN = 8  # values in a message
-_STRAYED = "A discrete step can leave the range that the exact path keeps to, so write"
+_OUT_OF_RANGE = "A discrete step can leave the range that the exact path keeps to, so write"
 _CAUSES = {  # by NumPy's words, the likeliest first
-    "invalid.*sqrt": f"takes the square root of a negative number{{}}. {_STRAYED} sqrt(max(x, 0)) "
+    "invalid.*sqrt": f"takes the square root of a negative number{{}}. {_OUT_OF_RANGE} sqrt(max(x, 0)) "
     "for sqrt(x).",
-    "invalid.*power": f"takes a fractional power of a negative number{{}}. {_STRAYED} max(x, 0)^p "
+    "invalid.*power": f"takes a fractional power of a negative number{{}}. {_OUT_OF_RANGE} max(x, 0)^p "
     "for x^p.",
-    "(invalid|divide).*log": f"takes the log of a negative number or of 0{{}}. {_STRAYED} "
+    "(invalid|divide).*log": f"takes the log of a negative number or of 0{{}}. {_OUT_OF_RANGE} "
     "log(max(x, 1e-300)) for log(x).",
     "overflow": "overflows{}. If the path has exploded, choose the scheme tamed_euler, or raise "
     "coarsest under [structure].",
@@ -51,7 +51,7 @@ def call_checked(
     shown: Mapping[str, Value],
     may_be_infinite: bool = False,
 ) -> Value:
-    """What the function returns, if that is finite on the watched path."""
+    """What the function returns, if that is finite on the checked path."""
     log = io.StringIO()
     with np.errstate(all="log", under="ignore", call=log):
         result = function(*arguments)
@@ -61,14 +61,14 @@ def call_checked(
     # Other paths may have had other troubles, so the cause is sought on this one alone.
     log = io.StringIO()
     with np.errstate(all="log", under="ignore", call=log):
-        function(*map(_alone, arguments))
+        function(*map(_repeat_path, arguments))
     cause = next(text for words, text in _CAUSES.items() if re.search(words, log.getvalue()))
     kind = "NaN" if np.isnan(values).any() else "infinity"
-    raise MlrrError(f"{kind} arises in {name}, which {cause.format(_where(shown))}")
+    raise MlrrError(f"{kind} arises in {name}, which {cause.format(_describe_arguments(shown))}")
 
 
 def _on_path(value: Value) -> list[float]:
-    """The numbers in a value, or in lists of values, on the watched path."""
+    """The numbers in a value, or in lists of values, on the checked path."""
     if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 1):
         return [number for entry in value for number in _on_path(entry)]
     if isinstance(value, np.ndarray):
@@ -76,17 +76,17 @@ def _on_path(value: Value) -> list[float]:
     return [float(value)] if isinstance(value, int | float) else []
 
 
-def _alone(value: Value) -> Value:
-    """The same argument, with every path made a copy of the watched one."""
+def _repeat_path(value: Value) -> Value:
+    """The same argument, with every path made a copy of the checked one."""
     if isinstance(value, dict):
-        return {key: _alone(entry) for key, entry in value.items()}
+        return {key: _repeat_path(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
-        return [_alone(entry) for entry in value]
+        return [_repeat_path(entry) for entry in value]
     is_paths = isinstance(value, np.ndarray) and value.ndim == 1
     return np.full(len(value), _on_path(value)[0]) if is_paths else value
 
 
-def _where(shown: Mapping[str, Value]) -> str:
+def _describe_arguments(shown: Mapping[str, Value]) -> str:
     entries = []
     for name, value in shown.items():
         numbers = ", ".join(f"{number:.4g}" for number in _on_path(value)[:_MAX_SHOWN])

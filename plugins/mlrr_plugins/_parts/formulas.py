@@ -42,7 +42,7 @@ class Formula:
 
 
 def parse(place: str, entry: object, names: Iterable[str]) -> Formula:
-    """From text or a number."""
+    """Return the formula that some text or a number stands for."""
     text = entry if isinstance(entry, str) else repr(checks.number(place, entry))
     try:
         known = dict.fromkeys([*names, *CONSTANTS], 1)
@@ -52,7 +52,7 @@ def parse(place: str, entry: object, names: Iterable[str]) -> Formula:
 
 
 def evaluate(formula: Formula, values: Mapping[str, Value]) -> Value:
-    """NumPy's floats give NaN or infinity where Python's would raise or turn complex."""
+    """Return the formula's value, in NumPy's floats: Python's could raise or turn complex."""
     names = {
         name: np.float64(value) if isinstance(value, int | float) else value
         for name, value in {**CONSTANTS, **values}.items()

@@ -13,18 +13,38 @@ class NestedPayoff(ABC):
 
     @abstractmethod
     def scenario(self, model: Value, z: Vector) -> Vector:
-        """The outer draw, from standard normals."""
+        """Return the outer draw.
+
+        Args:
+            model: The problem's model.
+            z: Independent standard normals, as many as `noises` says.
+        """
 
     @abstractmethod
     def inner(self, model: Value, scenario: Vector, z: Vector) -> Value:
-        """One inner sample."""
+        """Return one inner sample.
+
+        Args:
+            model: The problem's model.
+            scenario: What `scenario` returned.
+            z: Independent standard normals, as many as `noises` says.
+        """
 
     @abstractmethod
     def outer(self, model: Value, mean: Value) -> Value:
-        """The payoff, given the mean of the inner samples; or a list of several."""
+        """Return the payoff, or a list of several.
+
+        Args:
+            model: The problem's model.
+            mean: The mean of the inner samples.
+        """
 
     def noises(self, model: Value) -> tuple[int, int]:
-        """How many normals a scenario takes, and an inner sample. It is called first."""
+        """Return how many normals a scenario takes, and an inner sample. It is called first.
+
+        Args:
+            model: The problem's model.
+        """
         return (model.noises, model.noises) if isinstance(model, Model) else (1, 1)
 
     @property
@@ -33,11 +53,20 @@ class NestedPayoff(ABC):
         return "kinked"
 
     def rates(self, alpha: float, beta: float) -> Rates:
-        """Alpha and beta for this payoff, given those of a Lipschitz outer function."""
+        """Return alpha and beta for this payoff, given those of a Lipschitz outer function.
+
+        Args:
+            alpha: The weak order so far.
+            beta: The rate of the variance so far.
+        """
         return alpha, beta / 2 if self.smoothness == "rough" else beta
 
     def coarsest_resolution(self, model: Value) -> float:
-        """The number of inner samples from which the bias follows its expansion."""
+        """Return the number of inner samples from which the bias follows its expansion.
+
+        Args:
+            model: The problem's model.
+        """
         return 1.0
 
 
@@ -46,11 +75,20 @@ class LossModel(ABC):
 
     @abstractmethod
     def scenario(self, z: Vector) -> Vector:
-        """The outer draw, from standard normals."""
+        """Return the outer draw.
+
+        Args:
+            z: Independent standard normals, as many as `noises` says.
+        """
 
     @abstractmethod
     def inner(self, scenario: Vector, z: Vector) -> Value:
-        """One sample of the loss."""
+        """Return one sample of the loss.
+
+        Args:
+            scenario: What `scenario` returned.
+            z: Independent standard normals, as many as `noises` says.
+        """
 
     @property
     def noises(self) -> tuple[int, int]:

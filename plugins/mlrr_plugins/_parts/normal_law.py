@@ -4,7 +4,11 @@ from mlrr_plugins._parts.values import Value
 
 
 def normal_cdf(x: Value) -> Value:
-    """P(Z <= x) for a standard normal Z. It compiles, and so turns a normal into a uniform."""
+    """Return P(Z <= x) for a standard normal Z. It compiles, and turns a normal into a uniform.
+
+    Args:
+        x: A number, or a value that stands for many paths.
+    """
     if hasattr(x, "normal_cdf"):  # a stand-in
         return x.normal_cdf()
     from scipy.special import ndtr  # slow to import, and the compiled path does without it

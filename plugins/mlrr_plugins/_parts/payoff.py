@@ -15,18 +15,38 @@ class Payoff(ABC):
 
     @abstractmethod
     def value(self, x: Vector, memory: Vector) -> Value:
-        """The payoff at maturity, before discounting; or a list of several."""
+        """Return the payoff at maturity, before discounting; or a list of several.
+
+        Args:
+            x: The state, one value a component.
+            memory: What `start` or the last `update` returned.
+        """
 
     def start(self, x: Vector) -> Vector:
-        """The memory at time 0."""
+        """Return the memory at time 0.
+
+        Args:
+            x: The state, one value a component.
+        """
         return ()
 
     def update(self, memory: Vector, step: Step) -> Vector:
-        """The memory after a step."""
+        """Return the memory after a step.
+
+        Args:
+            memory: What `start` or the last `update` returned.
+            step: The step just taken.
+        """
         return memory
 
     def bind(self, model: Model, scheme: Scheme, maturity: float) -> "Payoff":
-        """The payoff to use with these; or `MlrrError`, if it does not suit them."""
+        """Return the payoff to use with these parts, or raise `MlrrError` if it does not suit.
+
+        Args:
+            model: The problem's model.
+            scheme: The scheme, already adapted to the model.
+            maturity: The time at which the path ends.
+        """
         return self
 
     @property
@@ -50,13 +70,25 @@ class Payoff(ABC):
         return not _looks_at_steps(self)
 
     def rates(self, alpha: float, beta: float) -> Rates:
-        """Alpha and beta for this payoff, given those of the final state."""
+        """Return alpha and beta for this payoff, given those of the final state.
+
+        Args:
+            alpha: The weak order so far.
+            beta: The rate of the variance so far.
+        """
         if _looks_at_steps(self):
             return None, None
         return alpha, beta / 2 if self.smoothness == "rough" else beta
 
     def coarsest_resolution(self, model: Model, nodes: Sequence[float]) -> float:
-        """As `Model.coarsest_resolution`. It is not asked where the problem has no bias."""
+        """Return the resolution from which the payoff's bias follows its expansion.
+
+        It is not asked where the problem has no bias.
+
+        Args:
+            model: The problem's model.
+            nodes: The times of resolution 1, from 0 to the maturity.
+        """
         return 1.0
 
 

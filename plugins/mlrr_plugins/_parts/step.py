@@ -11,9 +11,15 @@ from mlrr_plugins._parts.values import TINY, Value, Vector
 
 @attrs.frozen(kw_only=True)
 class Step:
-    """What a payoff sees of one step: the state `before`, at time t, and `after`, at t + h.
+    """What a payoff sees of one step. The sampler builds it.
 
-    In between, the first component (or its logarithm) is taken to be a Brownian bridge.
+    Within the step, the first component (or its logarithm) is taken to be a Brownian bridge.
+
+    Attributes:
+        t: The time at which the step starts.
+        h: Its length.
+        before: The state at t.
+        after: The state at t + h.
     """
 
     t: Value
@@ -27,7 +33,7 @@ class Step:
 
     @property
     def variance(self) -> Value:
-        """Of the bridge's Brownian motion over the whole step."""
+        """The variance of the bridge's Brownian motion over the whole step."""
         return self._variance()
 
     @property
@@ -40,7 +46,11 @@ class Step:
         return self.before[0] * np.exp(reach) if self._logarithmic else self.before[0] + reach
 
     def chance_to_avoid(self, level: float) -> Value:
-        """The probability that the first component does not touch a level during the step."""
+        """Return the probability that the first component does not touch a level in the step.
+
+        Args:
+            level: The level, in the units of that component.
+        """
         product = self._height(self.before[0], level) * self._height(self.after[0], level)
         return 1 - np.exp(-2 * np.maximum(product, 0.0) / (self._variance() + TINY))
 

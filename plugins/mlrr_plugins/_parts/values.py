@@ -33,7 +33,7 @@ def is_zero(entry: Value) -> bool:
 
 
 def dot(left: Iterable[Value], right: Iterable[Value], start: Value = 0.0) -> Value:
-    """Most entries of a large matrix are a literal zero, which needs no work."""
+    """Return `start` plus the sum of products, skipping the literal zeros of sparse matrices."""
     for a, b in zip(left, right, strict=True):
         if not (is_zero(a) or is_zero(b)):
             start = a * b if is_zero(start) else start + a * b
@@ -41,20 +41,23 @@ def dot(left: Iterable[Value], right: Iterable[Value], start: Value = 0.0) -> Va
 
 
 def floored_log(price: Value) -> Value:
-    """A coarse Euler step can take a price below zero, where it counts as worthless."""
+    """Return the log of a price, floored, since a coarse Euler step can take it below zero."""
     return np.log(np.maximum(price, TINY))
 
 
-def tainted(value: Value, sources: Vector) -> Value:
+def nan_unless_finite(value: Value, sources: Vector) -> Value:
     """`value`, or each in a list of them, made NaN wherever a source is not finite.
 
     A comparison with NaN is false, so a payoff could turn a broken path into a quiet 0.
     """
     if isinstance(value, list | tuple) and not value:
         raise MlrrError("The payoff returned an empty list; return a value, or a list of some.")
-    taint = reduce(add, (source * 0.0 for source in sources))
-    return [v + taint for v in value] if isinstance(value, list | tuple) else value + taint
+    zero_or_nan = reduce(add, (source * 0.0 for source in sources))
+    return (
+        [v + zero_or_nan for v in value] if isinstance(value, list | tuple) else value + zero_or_nan
+    )
 
 
 def scaled(factor: float, value: Value) -> Value:
+    """Return `factor` times a value, or times each in a list of them."""
     return [factor * v for v in value] if isinstance(value, list | tuple) else factor * value

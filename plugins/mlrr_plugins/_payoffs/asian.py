@@ -11,7 +11,7 @@ from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._parts.step import Step
 from mlrr_plugins._parts.values import TINY, Rates, Value, Vector, floored_log
 from mlrr_plugins._payoffs.extremum import has_exact_bridge
-from mlrr_plugins._payoffs.strikes import Strike, as_strike, each, intrinsic, is_geometric
+from mlrr_plugins._payoffs.strikes import Strike, as_strike, intrinsic, is_geometric, map_strikes
 
 
 @attrs.frozen
@@ -28,7 +28,7 @@ class AsianTerms:
 
 @attrs.frozen
 class Asian(Payoff):
-    """The memory is twice the integral so far, and the integrand's last value."""
+    """An Asian option. The memory is twice the integral so far, and the last integrand."""
 
     terms: AsianTerms
     geometric: bool
@@ -91,4 +91,4 @@ class BridgedGeometricAsian(Payoff):
             d = side * (mean - math.log(strike + TINY)) / deviation
             return side * (forward * normal_cdf(d + side * deviation) - strike * normal_cdf(d))
 
-        return each(self.terms.strike, black)
+        return map_strikes(self.terms.strike, black)

@@ -17,8 +17,8 @@ from mlrr_plugins._payoffs.strikes import (
     Strike,
     as_extremum,
     as_strike,
-    each,
     intrinsic,
+    map_strikes,
     uses_bridge,
 )
 
@@ -49,12 +49,12 @@ class BarrierTerms:
 
     def pay(self, final: Value, untouched: Value) -> Value:
         alive = untouched if self.is_out else 1 - untouched
-        return each(self.strike, lambda k: alive * intrinsic(self.side, final, k))
+        return map_strikes(self.strike, lambda k: alive * intrinsic(self.side, final, k))
 
 
 @attrs.frozen(kw_only=True)
 class Barrier(RunningExtreme):
-    """Decided by the running extreme, which fine and coarse paths mostly agree on."""
+    """A barrier option decided by the running extreme, on which the levels mostly agree."""
 
     terms: BarrierTerms
 
@@ -64,7 +64,7 @@ class Barrier(RunningExtreme):
         return alpha_of_extreme, beta_of_extreme and beta_of_extreme / 2
 
     def coarsest_resolution(self, model: Model, nodes: Sequence[float]) -> float:
-        """Until a step is short beside the distance to the barrier, the first decides too much."""
+        """Return the resolution at which a step is short beside the distance to the barrier."""
         region = region_of(model, nodes)
         spot = model.initial()[0]
         state = region.states(0.5)  # a variance that starts at 0 has grown by then
@@ -79,7 +79,7 @@ class Barrier(RunningExtreme):
 
 @attrs.frozen
 class WeightedBarrier(Payoff):
-    """Weighted by the chance of no touch, which has less variance where one step is exact."""
+    """A barrier option weighted by the chance of no touch: less variance, if a step is exact."""
 
     terms: BarrierTerms
 
@@ -109,4 +109,4 @@ class KnockedOut(Payoff):
     WARNING = "The spot is already at or past the barrier, so the option is knocked out."
 
     def value(self, x: Vector, memory: Vector) -> Value:
-        return each(self.strike, lambda k: 0.0)
+        return map_strikes(self.strike, lambda k: 0.0)

@@ -10,7 +10,14 @@ from mlrr_plugins._parts.arguments import numbers
 from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._parts.values import Value, Vector, dot, floored_log
-from mlrr_plugins._payoffs.strikes import Strike, as_strike, each, excess, intrinsic, is_geometric
+from mlrr_plugins._payoffs.strikes import (
+    Strike,
+    as_strike,
+    excess,
+    intrinsic,
+    is_geometric,
+    map_strikes,
+)
 
 
 @attrs.frozen
@@ -33,7 +40,9 @@ class Digital(Vanilla):
     smoothness = "rough"
 
     def value(self, x: Vector, memory: Vector) -> Value:
-        return each(self.strike, lambda k: np.where(excess(self.side, x[0], k) > 0, 1.0, 0.0))
+        return map_strikes(
+            self.strike, lambda k: np.where(excess(self.side, x[0], k) > 0, 1.0, 0.0)
+        )
 
 
 @attrs.frozen

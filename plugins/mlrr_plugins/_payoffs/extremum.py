@@ -20,13 +20,13 @@ from mlrr_plugins._payoffs.strikes import (
 
 
 def has_exact_bridge(model: Model, scheme: Scheme) -> bool:
-    """Only a lognormal price has a logarithm that is a Brownian bridge between exact steps."""
+    """Whether the first component's logarithm is exactly a Brownian bridge between the steps."""
     return scheme.exact and scheme.is_logarithmic(model)
 
 
 @attrs.frozen(kw_only=True)
 class RunningExtreme(Payoff):
-    """Its memory is the extreme so far: of the grid's points, or of the bridges between them."""
+    """A payoff that remembers the extreme so far: of the grid's points, or of their bridges."""
 
     is_maximum: bool
     bridged: bool

@@ -39,5 +39,5 @@ def noise_ratio(model: LossModel) -> float:
 
 
 def _normals(rng: np.random.Generator, rows: int, size: int) -> list[Floats]:
-    """With a mean of exactly 0 and a variance of exactly 1."""
+    """Return rows of normals with a mean of exactly 0 and a variance of exactly 1."""
     return [(z - z.mean()) / z.std() for z in rng.standard_normal((rows, size))]

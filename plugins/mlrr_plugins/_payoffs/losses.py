@@ -9,7 +9,7 @@ from mlrr_plugins._parts.arguments import require
 from mlrr_plugins._parts.nested import LossModel, NestedPayoff
 from mlrr_plugins._parts.values import Value, Vector
 from mlrr_plugins._payoffs.inner_noise import noise_ratio
-from mlrr_plugins._payoffs.strikes import CALL, Strike, as_strike, each, intrinsic
+from mlrr_plugins._payoffs.strikes import CALL, Strike, as_strike, intrinsic, map_strikes
 
 # The bias is a series in (inner variance / outer variance) / n. A jump in the outer function makes
 # its terms fall slowly, and a kink much faster. A design may start somewhat below that ratio, for
@@ -45,7 +45,7 @@ class LossProbability(_OfLoss):
     smoothness = "rough"
 
     def outer(self, model: LossModel, mean: Value) -> Value:
-        return each(self.threshold, lambda level: np.where(mean > level, 1.0, 0.0))
+        return map_strikes(self.threshold, lambda level: np.where(mean > level, 1.0, 0.0))
 
 
 @attrs.frozen(kw_only=True)

@@ -22,7 +22,7 @@ def as_strike(value: Strike, name: str = "strike", **bounds: float) -> Strike:
     return strikes if is_list(value) else strikes[0]
 
 
-def each(strike: Strike, payoff: Callable[[float], Value]) -> Value:
+def map_strikes(strike: Strike, payoff: Callable[[float], Value]) -> Value:
     return [payoff(k) for k in strike] if isinstance(strike, Sequence) else payoff(strike)
 
 
@@ -31,7 +31,7 @@ def excess(side: int, price: Value, strike: Value) -> Value:
 
 
 def intrinsic(side: int, price: Value, strike: Strike) -> Value:
-    return each(strike, lambda k: np.maximum(excess(side, price, k), 0.0))
+    return map_strikes(strike, lambda k: np.maximum(excess(side, price, k), 0.0))
 
 
 def is_geometric(average: str) -> bool:

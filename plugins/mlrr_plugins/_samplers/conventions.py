@@ -20,7 +20,7 @@ def convention_warnings(model: Model, payoff: Payoff) -> tuple[str, ...]:
 
 
 def asset_warnings(model: Model) -> tuple[str, ...]:
-    """For a payoff that takes the first component to be its one asset."""
+    """Return the warnings for a payoff that takes the first component to be its one asset."""
     first, *others = _names(model)
     assets = model.assets if isinstance(model.assets, int) else 1
     prices = [name for name in others[: assets - 1] if _PRICE.fullmatch(name)]
@@ -60,6 +60,6 @@ def _discount_warnings(model: Model) -> tuple[str, ...]:
 
 
 def _names(model: Model) -> list[str]:
-    """A model that meets no formula payoff may use `names` and the like for its own ends."""
+    """Return the components' names. A model may use `names` for its own ends."""
     names = model.names if isinstance(model.names, list | tuple) else ()
     return [*map(str, names)] or ["x"]

@@ -24,7 +24,7 @@ def declared_resolution(part: Any, *arguments: Any) -> tuple[float, str]:
     return float(value), name
 
 
-def coarsest_of(needs: Iterable[tuple[float, str]]) -> tuple[int, tuple[str, ...]]:
+def coarsest_meeting(needs: Iterable[tuple[float, str]]) -> tuple[int, tuple[str, ...]]:
     """The least resolution that meets every need, up to a limit; and a warning past that."""
     need, name = max(needs, default=(1.0, ""))
     if need <= MAX_COARSEST + _ROUNDING:

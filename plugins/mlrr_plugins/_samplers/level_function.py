@@ -24,13 +24,18 @@ def level_function_problem(
     alpha: float | None = None,
     beta: float | None = None,
 ) -> Problem:
-    """A problem from `mlmc_l(l, N)`, which refines by the factor `root` (M) at each level.
-
-    It returns `(sums, cost)` or just `sums`. The sums are of Y, Y^2, Y^3, Y^4, Pf and Pf^2 over N
-    samples, where Y = Pf - Pc, or Pf on level 0. The cost is their total, and N M^l if left out.
+    """Return a problem that samples a level function in the style of Giles's codes.
 
     The function draws its own random numbers, so `seed` has no effect and it runs on one thread.
     It couples neighbouring levels alone, so every resolution must be a power of M.
+
+    Args:
+        mlmc_l: `mlmc_l(l, N)` returns `(sums, cost)` or just `sums`. The sums are of Y, Y^2, Y^3,
+            Y^4, Pf and Pf^2 over N samples, where Y = Pf - Pc, or Pf on level 0. The cost is their
+            total, and N M^l if left out.
+        root: M, the factor by which each level refines the one before.
+        alpha: The weak order; None has the planner estimate it.
+        beta: The rate at which the variance of Y falls; None has the planner estimate it.
     """
     if not callable(mlmc_l):
         raise MlrrError(f"mlmc_l is {mlmc_l!r:.60}; give a function mlmc_l(l, N).")
@@ -49,7 +54,7 @@ class _Summary(NamedTuple):
 
 @attrs.frozen(eq=False)
 class _Levels:
-    """A row is Pf at its first resolution, plus independent corrections up to each of the others.
+    """A level function as a sampler: Pf at the first resolution, plus independent corrections.
 
     That gives every column the right mean, which is all that a design needs to be sound.
     """
@@ -79,7 +84,7 @@ class _Levels:
         return table[0], np.diag(table[1]), table[2:]
 
     def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
-        """Many such functions fail on one sample, so a chunk never leaves just one behind."""
+        """Return a size that never leaves one sample behind, on which many such functions fail."""
         size = min(_ROWS, max(_STEPS // resolutions[-1], _COSTING_SAMPLES))
         return size + (remaining == size + 1)
 
@@ -122,7 +127,7 @@ class _Levels:
 
 
 def _centred(sums: Floats, count: int) -> _Summary:
-    """From the raw sums of the first two or four powers."""
+    """Return the summary of the raw sums of the first two or four powers."""
     mean = sums[0] / count
     squares = sums[1] - mean * sums[0]
     if squares < 1e-13 * sums[1]:  # only rounding is left

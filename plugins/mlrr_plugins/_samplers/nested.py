@@ -10,14 +10,18 @@ from mlrr_plugins._engine.program import Walk
 from mlrr_plugins._parts.arguments import require
 from mlrr_plugins._parts.dynamics import Model
 from mlrr_plugins._parts.nested import LossModel, NestedPayoff
-from mlrr_plugins._parts.values import Value, Vector, as_vector, tainted
+from mlrr_plugins._parts.values import Value, Vector, as_vector, nan_unless_finite
 from mlrr_plugins._samplers.conventions import asset_warnings
-from mlrr_plugins._samplers.declarations import antithetic_rates, coarsest_of, declared_resolution
+from mlrr_plugins._samplers.declarations import (
+    antithetic_rates,
+    coarsest_meeting,
+    declared_resolution,
+)
 
 
 @attrs.frozen
 class NestedProgram:
-    """The state is the total of the inner samples, followed by the scenario."""
+    """The stages of a nested sample. The state is the inner total, followed by the scenario."""
 
     model: Model | LossModel | None
     payoff: NestedPayoff
@@ -35,7 +39,7 @@ class NestedProgram:
         return [total + self.payoff.inner(self.model, scenario, noise), *scenario]
 
     def finish(self, steps: Value, state: Vector) -> Value:
-        return tainted(self.payoff.outer(self.model, state[0] * (1 / steps)), state[:1])
+        return nan_unless_finite(self.payoff.outer(self.model, state[0] * (1 / steps)), state[:1])
 
 
 def nested(
@@ -45,7 +49,7 @@ def nested(
     antithetic: bool = False,
     backend: str = "auto",
 ) -> Problem:
-    """Resolution n is n inner samples."""
+    """Build the nested problem, in which resolution n is n inner samples."""
     require(payoff, NestedPayoff, "The nested sampler")
     counts = as_vector(payoff, "noises", payoff.noises(model), 2)
     outer, inner = (checks.integer("A number of noises", n, at_least=0) for n in counts)
@@ -54,7 +58,7 @@ def nested(
     sampler, warnings = sampler_for("nested", program, backend)
     rates = payoff.rates(1.0, 1.0)
     rates = antithetic_rates(rates, payoff.smoothness) if antithetic else rates
-    coarsest, too_fine = coarsest_of([declared_resolution(payoff, model)])
+    coarsest, too_fine = coarsest_meeting([declared_resolution(payoff, model)])
     if isinstance(model, Model) and payoff.on_first_component:
         warnings += asset_warnings(model)
     return Problem(

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from mlrr_core import MlrrError, Points, Problem, checks
-from mlrr_plugins._engine.backends import checked, numpy_chunk_size
+from mlrr_plugins._engine.backends import as_resolutions, numpy_chunk_size
 from mlrr_plugins._engine.numpy_path import nested_values
 from mlrr_plugins._parts.values import Floats
 
@@ -22,7 +22,7 @@ def nested_problem(
     alpha: float | None = 1.0,
     beta: float | None = None,
 ) -> Problem:
-    """E[outer_function(E[inner | scenario])], where resolution n is n inner samples.
+    """Return the problem E[outer_function(E[inner | scenario])]; resolution n is n inner samples.
 
     Args:
         outer_draw: `outer_draw(rng, size)` returns `size` scenarios, in any form. With the
@@ -31,6 +31,8 @@ def nested_problem(
             shape (size,), or (size, k) for k conditional means at once.
         outer_function: Takes the means in that shape, and returns (size,) or (size, outputs).
         antithetic: Whether a coarse resolution averages over all the finest one's inner samples.
+        alpha: The weak order; None has the planner estimate it.
+        beta: The rate at which the corrections' variance falls; None has the planner estimate it.
     """
     functions = {
         "outer_draw": outer_draw,
@@ -67,23 +69,25 @@ class _NestedFunctions:
         def totals() -> Iterator[Floats]:
             total: Any = 0.0
             while True:
-                total = total + _one_each("inner_draw", self.inner_draw(rng, scenarios), size)
+                total = total + _one_per_scenario(
+                    "inner_draw", self.inner_draw(rng, scenarios), size
+                )
                 yield total
 
         def outer(total: Floats, count: int) -> Floats:
             # An outer function such as `mean > c` would turn a NaN into a quiet 0.
             if not np.isfinite(total).all():
                 raise MlrrError("inner_draw gave NaN or infinity; mend its cause.")
-            return _one_each("outer_function", self.outer_function(total / count), size)
+            return _one_per_scenario("outer_function", self.outer_function(total / count), size)
 
-        counts = checked(resolutions).tolist()
+        counts = as_resolutions(resolutions).tolist()
         return np.stack(nested_values(totals(), outer, counts, self.antithetic), axis=1)
 
     def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
         return numpy_chunk_size(resolutions)
 
 
-def _one_each(name: str, values: Any, size: int) -> Floats:
+def _one_per_scenario(name: str, values: Any, size: int) -> Floats:
     array = np.asarray(values)
     if array.shape[:1] != (size,) or array.ndim > 2:
         raise MlrrError(

@@ -20,13 +20,13 @@ from mlrr_plugins._samplers.conventions import convention_warnings
 from mlrr_plugins._samplers.declarations import (
     antithetic_rates,
     as_smoothness,
-    coarsest_of,
+    coarsest_meeting,
     declared_resolution,
 )
 from mlrr_plugins._samplers.sde_program import SdeProgram
 from mlrr_plugins._samplers.step_probes import has_no_randomness
 from mlrr_plugins._schemes import defaults
-from mlrr_plugins._schemes.revision_0 import first_scheme, was_sound
+from mlrr_plugins._schemes.revision_0 import revision_0_scheme, was_sound
 from mlrr_plugins._timeline.scan import Timeline, timeline_of
 
 _SIDES = {None: 0, "min": -1, "max": 1}
@@ -53,14 +53,14 @@ def sde(
     scheme: Scheme | None = None,
     backend: str = "auto",
 ) -> Problem:
-    """Resolution n is n equal steps up to `maturity`, or between the nodes that jumps in t make."""
+    """Build the problem whose resolution n is n equal steps from each node to the next."""
     require(model, Model, "The sde sampler")
     maturity = checks.number("maturity", maturity, above=0)
     for value in checks.sequence("The initial state", model.initial()):
         checks.number("The initial state", value)
     checks.integer("The model's noises", model.noises, at_least=0)
     checks.number("The model's jump_rate", model.jump_rate, at_least=0)
-    named = defaults.own_scheme(model) if scheme is None else scheme
+    named = defaults.preferred_scheme(model) if scheme is None else scheme
     if named is not None:
         require(named, Scheme, "The sde sampler")
     # An exact scheme needs no nodes itself, so the payoff decides whether to look for them.
@@ -80,19 +80,19 @@ def sde(
     if named is not None:
         warnings = (*timeline.warnings, *defaults.warnings(model, scheme, nodes))
         timeline = attrs.evolve(timeline, warnings=warnings)
-    problem = _problem(model, scheme, payoff, maturity, timeline, backend)
+    problem = _build_problem(model, scheme, payoff, maturity, timeline, backend)
 
-    first = first_scheme(model, scheme, is_default=named is None)
+    first = revision_0_scheme(model, scheme, is_default=named is None)
     if timeline.base == UNIFORM and _steps_alike(model, payoff, first, scheme):
         return problem
     earlier = None
     if was_sound(model, first, timeline.dates, nodes):
         uniform = Timeline(coarsest=problem.coarsest * maturity / problem.h_max)
-        earlier = _problem(model, first, payoff, maturity, uniform, backend)
+        earlier = _build_problem(model, first, payoff, maturity, uniform, backend)
     return attrs.evolve(problem, revision=1, earlier=earlier)
 
 
-def _problem(
+def _build_problem(
     model: Model, scheme: Scheme, payoff: Payoff, maturity: float, timeline: Timeline, backend: str
 ) -> Problem:
     mirrored, exact = _is_mirrored(model, scheme, payoff), _is_exact(model, scheme, payoff)
@@ -104,7 +104,7 @@ def _problem(
 
     rates = _payoff_rates(payoff, model.rates(*scheme.rates(model)))
     nodes = timeline.nodes(maturity)
-    coarsest, too_fine = coarsest_of([] if exact else _needs(program, timeline))
+    coarsest, too_fine = coarsest_meeting([] if exact else _required_resolutions(program, timeline))
     knocked_out = isinstance(payoff, KnockedOut)
     sure = knocked_out or has_no_randomness(model, scheme, maturity)
     chance_of_jump = 0.0 if sure else -math.expm1(-noise.jump_rate * maturity)
@@ -127,7 +127,7 @@ def _problem(
     )
 
 
-def _needs(program: SdeProgram, timeline: Timeline) -> list[tuple[float, str]]:
+def _required_resolutions(program: SdeProgram, timeline: Timeline) -> list[tuple[float, str]]:
     """The coarsest resolution that each part can accept."""
     model, nodes = program.model, timeline.nodes(program.noise.horizon)
     return [
@@ -155,6 +155,6 @@ def _steps_alike(model: Model, payoff: Payoff, first: Scheme, second: Scheme) ->
 
 
 def _payoff_rates(payoff: Payoff, rates: Rates) -> Rates:
-    """A rate that the model leaves open stays open."""
+    """Return the payoff's rates, given the model's. One that the model leaves open stays open."""
     alpha, beta = payoff.rates(rates[0] or 1.0, rates[1] or 1.0)
     return rates[0] and alpha, rates[1] and beta

@@ -10,12 +10,12 @@ from mlrr_plugins._engine.program import Walk
 from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._parts.step import Step, excursion_of
-from mlrr_plugins._parts.values import Value, Vector, as_vector, dot, scaled, tainted
+from mlrr_plugins._parts.values import Value, Vector, as_vector, dot, nan_unless_finite, scaled
 
 
 @attrs.frozen
 class SdeProgram:
-    """The state is the model's components followed by the payoff's memory."""
+    """The stages of an SDE's sample. The state is the components, then the payoff's memory."""
 
     model: Model
     scheme: Scheme
@@ -54,7 +54,7 @@ class SdeProgram:
         x, memory = self._split(state)
         rate = self.model.discount_rate if self.payoff.discounted else 0.0
         discount = math.exp(-rate * self.noise.horizon)
-        return tainted(scaled(discount, self.payoff.value(x, memory)), x)
+        return nan_unless_finite(scaled(discount, self.payoff.value(x, memory)), x)
 
     def _split(self, state: Vector) -> tuple[Vector, Vector]:
         return state[: len(self.initial)], state[len(self.initial) :]

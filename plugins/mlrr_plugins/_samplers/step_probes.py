@@ -15,7 +15,7 @@ def has_no_randomness(model: Model, scheme: Scheme, maturity: float) -> bool:
         with np.errstate(all="ignore"):
             after = scheme.step(model, 0.0, maturity, x, [None] * model.noises)
             rows = model.diffusion(np.array([0.0, maturity / 2]), x)
-        is_silent = all(is_zero(entry) for row in rows for entry in row)
-        return is_silent and all(np.isfinite(value).all() for value in after)
+        is_noiseless = all(is_zero(entry) for row in rows for entry in row)
+        return is_noiseless and all(np.isfinite(value).all() for value in after)
     except Exception:  # the step used the noise, or a Python branch on t may hide one
         return False

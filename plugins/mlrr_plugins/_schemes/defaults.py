@@ -10,7 +10,7 @@ from mlrr_plugins._schemes.exact import Exact
 from mlrr_plugins._schemes.milstein import Milstein
 
 
-def own_scheme(model: Model) -> Scheme | None:
+def preferred_scheme(model: Model) -> Scheme | None:
     """The scheme that the model names, or the exact one if it has a transition."""
     if (own := model.default_scheme()) is not None:
         return own

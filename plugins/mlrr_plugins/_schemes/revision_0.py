@@ -31,7 +31,7 @@ class AbsolutelyTamedEuler(Euler):
         return super()._drifted(h / (1 + h * size), x, drift)
 
 
-def first_scheme(model: Model, scheme: Scheme, is_default: bool) -> Scheme:
+def revision_0_scheme(model: Model, scheme: Scheme, is_default: bool) -> Scheme:
     """What revision 0 took in place of `scheme`; `is_default` if the sampler chose an Euler one."""
     try:
         with np.errstate(all="ignore"):

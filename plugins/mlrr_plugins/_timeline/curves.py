@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from mlrr_plugins._parts.probing.coefficients import Coefficients
-from mlrr_plugins._parts.probing.region import EDGE, Region, finite
+from mlrr_plugins._parts.probing.region import EDGE, Region, finite_or_zero
 from mlrr_plugins._parts.values import Floats
 
 _CELLS = 2**15  # an hour in a year, or a day in 30, spans a few
@@ -16,7 +16,7 @@ _JITTER = 1e-3  # of a state, so that a difference of equal components is not 0
 
 @attrs.frozen
 class Curves:
-    """There is a curve for the drift and for the noise of each component, at each of `states`."""
+    """A curve in t for the drift and for the noise of each component, at each of `states`."""
 
     coefficients: Coefficients
     maturity: float
@@ -27,11 +27,11 @@ class Curves:
         trial = self.maturity * times, self.states
         tables = self.coefficients.drift(*trial), self.coefficients.noise(*trial)
         rows = np.concatenate([table.transpose(0, 2, 1) for table in tables])
-        return finite(rows.reshape(-1, len(times)))
+        return finite_or_zero(rows.reshape(-1, len(times)))
 
 
 def curves_of(region: Region) -> Curves:
-    """At states below, near and above the start."""
+    """Return the curves at states below, near and above the start."""
     states = region.states(0.01, 0.01, 2) * [0.5, 1, 1]
     jitter = np.random.default_rng(0).uniform(1, 1 + _JITTER, states.shape)
     return Curves(region.coefficients, region.maturity, states * jitter)
@@ -46,7 +46,7 @@ def scan_cells(coefficients: Coefficients) -> int:
 
 
 def scan_times(coefficients: Coefficients) -> Floats:
-    """Evenly spaced, just inside the ends, and just off any round date."""
+    """Return evenly spaced times, just inside the ends and just off any round date."""
     return np.linspace(EDGE / 2, 1 - EDGE * np.pi, scan_cells(coefficients) + 1)
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlrr_plugins._engine.grid import Integers
-from mlrr_plugins._parts.probing.clock import Clock, Log
 from mlrr_plugins._parts.probing.coefficients import Coefficients
 from mlrr_plugins._parts.probing.region import EDGE
+from mlrr_plugins._parts.probing.traced_time import DecisionLog, TracedTime
 from mlrr_plugins._parts.values import Floats
 from mlrr_plugins._timeline.curves import Curves, distinct_rows, scan_times
 
@@ -38,7 +38,7 @@ class Jumps:
 
 
 def decided_times(coefficients: Coefficients, maturity: float) -> tuple[Floats, Floats]:
-    """The times at which a decision on t alone changes; and those at which a formula may bend."""
+    """The times at which a decision on t alone changes; and those of possible kinks."""
     parts = _PARTS if coefficients.takes_arrays else 2
     try:
         return _changes(
@@ -49,13 +49,13 @@ def decided_times(coefficients: Coefficients, maturity: float) -> tuple[Floats, 
 
 
 def find_jumps(
-    curves: Curves, times: Floats, values: Floats, decided: Floats, bends: Floats
+    curves: Curves, times: Floats, values: Floats, decided: Floats, kinks: Floats
 ) -> tuple[Jumps, list[int]]:
     """The jumps, given a scan of the curves; and the curves with one that moves with the state."""
     rows, cells = _steep_cells(values)
     is_known = np.searchsorted(decided, times[cells]) < np.searchsorted(decided, times[cells + 1])
     rows, cells = rows[~is_known], cells[~is_known]
-    found = np.concatenate([_steepest(curves, rows, times[cells], times[cells + 1]), bends])
+    found = np.concatenate([_steepest(curves, rows, times[cells], times[cells + 1]), kinks])
     if not len(found):
         return Jumps(decided), []
     floors = _NEGLIGIBLE * np.abs(values).mean(axis=1, keepdims=True)
@@ -73,17 +73,17 @@ def find_jumps(
 
 
 def _outcomes(coefficients: Coefficients, times: Floats) -> Floats:
-    """Two rows of checksums: of the decisions at each time, and of the sides of the bends."""
+    """Two rows of checksums: of the decisions at each time, and of the sides of the kinks."""
     model, table = coefficients.model, np.empty((2, len(times)))
     paths = len(times) if coefficients.takes_arrays else 1
     places: list[slice] | range = [slice(None)] if coefficients.takes_arrays else range(len(times))
     start = np.array(model.initial(), float)[:, np.newaxis]
     with np.errstate(all="ignore"):
         for place in places:
-            log = Log(paths)
+            log = DecisionLog(paths)
             for method in (model.drift, model.diffusion):
-                method(Clock(times[place], log), list(start.repeat(paths, axis=1)))
-            table[0, place], table[1, place] = log.decisions, log.bends
+                method(TracedTime(times[place], log), list(start.repeat(paths, axis=1)))
+            table[0, place], table[1, place] = log.decisions, log.kinks
     return np.nan_to_num(table)
 
 
@@ -139,6 +139,6 @@ def _rises(curves: Curves, times: Floats, width: float, floors: Floats) -> NDArr
 
 
 def _merged(times: Floats, distance: float) -> Floats:
-    """In order, with only the last of any that are close, and with none at 0 or 1."""
+    """Return the times in order, with only the last of any that are close, and none at 0 or 1."""
     times = np.sort(times[times > distance])
     return times[np.diff(times, append=1.0) > distance]

@@ -30,8 +30,9 @@ _TOO_FINE = (
 
 @attrs.frozen
 class Timeline:
-    """`dates` are the jumps, and `base` a base grid through them, in fractions of the maturity.
+    """The time grid that a model needs.
 
+    `dates` are the jumps, and `base` a base grid through them, in fractions of the maturity.
     `coarsest` is the resolution on that grid which follows the smooth features.
     """
 
@@ -60,13 +61,13 @@ def timeline_of(model: Model, maturity: float) -> Timeline:
 
 def _scanned(coefficients: Coefficients, maturity: float) -> Timeline:
     too_many = Timeline(coarsest=MAX_COARSEST, warnings=(_TOO_MANY,))
-    decided, bends = decided_times(coefficients, maturity)
+    decided, kinks = decided_times(coefficients, maturity)
     if len(decided) > MAX_JUMPS:
         return too_many
     curves = curves_of(region_from(coefficients, [0, *maturity * decided, maturity]))
     times = scan_times(coefficients)
     values = curves.at(times)
-    jumps, ignored = find_jumps(curves, times, values, decided, bends)
+    jumps, ignored = find_jumps(curves, times, values, decided, kinks)
     if len(jumps.dates) > MAX_JUMPS:
         return too_many
     # Every grid meets a pole at the maturity in the same way, as in a Brownian bridge.

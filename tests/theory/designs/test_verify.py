@@ -125,7 +125,7 @@ def test_what_sympy_cannot_decide_is_not_a_pass(monkeypatch):
     report = verify({"matrix": [[1 + hidden_zero]], "refiners": [1]}, alpha=1)
     assert (report.consistent, report.passed) == (False, False)
     assert "could not decide whether the entries total 1" in str(report)
-    assert zero_test.Judge(None).vanishes([hidden_zero], "it is 0") is False
+    assert zero_test.ZeroTest(None).vanishes([hidden_zero], "it is 0") is False
 
 
 def test_variance_allocation_and_cost_match_the_paper():

@@ -15,7 +15,7 @@ _MAX_EXPONENT = 20
 
 
 def as_expression(name: str, value: Any) -> Expr:
-    """Floats stay floats. Text goes through the core's parser, and never through `sympify`."""
+    """Return a user's value in sympy. Floats stay floats; text goes to the core's parser alone."""
     if isinstance(value, str):
         try:
             value = inputs.parse_expression(value, {"alpha": _MAX_EXPONENT}, {"sqrt": 1})
@@ -51,7 +51,7 @@ def _decimal(number: Expr) -> Expr:
 
 
 def as_real(name: str, expression: Expr) -> Expr:
-    """Tidied, if it is real and finite."""
+    """Return the expression tidied, or raise unless it is real and finite."""
     reduced = tidy(expression)
     infinite = reduced.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo)
     if infinite or reduced.has(sympy.I) or reduced.is_real is False:
@@ -67,6 +67,6 @@ def as_exponent(name: str, value: Any) -> Expr:
 
 
 def _short(number: Expr) -> Expr:
-    """The float nearest to 1/3 means 1/3, and not a root of degree 10^16."""
+    """Return the simple fraction that a float means: 1/3, and not a root of degree 10^16."""
     near = number.limit_denominator(1000)
     return near if float(near) == float(number) else number

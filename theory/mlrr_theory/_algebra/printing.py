@@ -33,13 +33,13 @@ class Printable(ABC):
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints. Expressions become text."""
+        """Return what `--json` prints. Expressions become text."""
 
     def __str__(self) -> str:
         return "\n\n".join(_text(title, items) for title, items in self._sections())
 
     def to_latex(self) -> str:
-        """A fragment for a document that loads amsmath."""
+        """Return a fragment for a document that loads amsmath."""
         return "\n\n".join(
             f"\\paragraph{{{_latex_text(title)}}}\n\\begin{{description}}\n"
             + "".join(
@@ -65,7 +65,7 @@ class Printable(ABC):
 
 
 def plain(value: Any) -> Any:
-    """For JSON."""
+    """Return the value in the types that JSON has."""
     if attrs.has(type(value)):
         return plain(attrs.asdict(value, recurse=False))
     if isinstance(value, Mapping):

@@ -14,8 +14,8 @@ _SHOWN_DIGITS = 15
 
 
 @attrs.define
-class Judge:
-    """Keeps a list of the questions that it had to leave open, and answers no to them."""
+class ZeroTest:
+    """Decides whether sums vanish. It answers no to what it cannot decide, and lists that."""
 
     tolerance: float | None
     undecided: list[str] = attrs.Factory(list)
@@ -32,7 +32,7 @@ class Judge:
         return all(abs(sum(v)) <= self.tolerance * sum(map(abs, v)) for v in values)
 
     def tidy(self, value: Expr) -> Expr:
-        """Floats in, floats out: their exact sums would claim digits that they do not have."""
+        """Return the value tidied; as a float if floats went in, to claim no false digits."""
         if self.tolerance is None:
             return tidy(value)
         value = sympy.S(value)

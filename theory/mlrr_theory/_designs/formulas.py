@@ -55,7 +55,7 @@ class Optimum:
 
 
 def optimum() -> Optimum:
-    """Derived, in the symbols `bias_factor`, `p` and `gamma`.
+    """Derive the optimum, in the symbols `bias_factor`, `p` and `gamma`.
 
     The reciprocal is 0 at both ends of the admissible steps and has one stationary point.
     """
@@ -96,7 +96,10 @@ def effort_of(deviations: Sequence[Expr], costs: Sequence[Expr]) -> Effort:
 
 
 def with_best_step(effort: Effort, totals: Sequence[Expr], factor: Expr, order: Expr) -> Effort:
-    """For the bias factor h^order. As h falls, only columns with a non-zero total keep variance."""
+    """Return the effort with the best step for a bias of `factor` h^`order`.
+
+    As h falls, only columns with a non-zero total keep variance.
+    """
     root: Expr = sum(abs(t) * sympy.sqrt(c) for t, c in zip(totals, effort.unit_costs, strict=True))
     scale, power = (root**2).as_leading_term(h).as_coeff_exponent(h)
     if scale.has(h) or not power.is_negative:

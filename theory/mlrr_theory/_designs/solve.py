@@ -17,7 +17,16 @@ from mlrr_theory._designs.verify import MAX_DEPTH
 
 @attrs.frozen(kw_only=True)
 class Solution(Printable):
-    """Every design that meets the conditions: `matrix`, for any values of its `parameters`."""
+    """The designs that `solve` found.
+
+    Attributes:
+        refiners: The refiners that were given.
+        exponents: The exponents of h that the designs cancel.
+        exists: Whether any design meets the conditions.
+        matrix: Every such design, as a sympy matrix in `parameters`.
+        parameters: The symbols that may take any values.
+        reason: Why no design exists, if none does.
+    """
 
     refiners: tuple[int, ...]
     exponents: tuple[Expr, ...]
@@ -27,11 +36,19 @@ class Solution(Printable):
     reason: str | None = None
 
     def design(self, *values: Any) -> Design:
-        """The design at these values of the parameters, or with all of them 0."""
+        """Return one of the designs.
+
+        Args:
+            values: One for each of `parameters`; or none, to make them all 0.
+        """
         return Design(self._at(values).tolist(), self.refiners)
 
     def to_toml(self, *values: Any) -> str:
-        """The same design as a design file."""
+        """Return one of the designs as the text of a design file.
+
+        Args:
+            values: As for `design`.
+        """
         rows = "".join(f"    {json.dumps(row)},\n" for row in plain(self._at(values)))
         return f"refiners = {list(self.refiners)}\nmatrix = [\n{rows}]\n"
 
@@ -68,9 +85,10 @@ def solve(
     *,
     zero_sums: bool = True,
 ) -> Solution:
-    """The designs whose entries total 1 and that cancel h^e for each exponent e.
+    """Return the designs whose entries total 1 and that cancel h^e for each exponent e.
 
     Args:
+        refiners: Increasing whole numbers, one for each row.
         exponents: Numbers, or text such as "1/2" or "2*alpha".
         pattern: A template's name, or rows of 0 and 1 with a 1 where an entry may be non-zero.
         zero_sums: Whether columns after the first must total 0, as in the paper's definition.

@@ -10,7 +10,7 @@ from mlrr_core import Design, MlrrError, checks, inputs
 from mlrr_theory._algebra import symbols
 from mlrr_theory._algebra.entries import as_exponent, as_expression, as_real, without_floats
 from mlrr_theory._algebra.symbols import Expr, h
-from mlrr_theory._algebra.zero_test import Judge
+from mlrr_theory._algebra.zero_test import ZeroTest
 from mlrr_theory._designs import formulas
 from mlrr_theory._designs.classes import classify, departures
 from mlrr_theory._designs.formulas import Effort, Rule
@@ -44,13 +44,15 @@ def verify(
     tolerance = checks.number("tolerance", tolerance, above=0, at_most=1e-2)
     matrix, refiners, has_floats = _read(design, rate)
     rounded_rate = rate.is_Rational and rate.q > _SIMPLE_DENOMINATOR
-    judge = Judge(tolerance if has_floats or rounded_rate else None)
-    consistent = judge.vanishes([*matrix, -1], "the entries total 1")
-    kind, sums = classify(matrix, refiners, rate, judge)
-    factors = _bias_factors(sums, refiners, rate, kind, judge)
+    zero_test = ZeroTest(tolerance if has_floats or rounded_rate else None)
+    consistent = zero_test.vanishes([*matrix, -1], "the entries total 1")
+    kind, sums = classify(matrix, refiners, rate, zero_test)
+    factors = _bias_factors(sums, refiners, rate, kind, zero_test)
     order = next((k for k, factor in enumerate(factors, start=1) if factor != 0), None)
-    shown = matrix.applyfunc(judge.tidy)
-    totals = [judge.sum_of(list(matrix.col(c)), "a column totals 0") for c in range(matrix.cols)]
+    shown = matrix.applyfunc(zero_test.tidy)
+    totals = [
+        zero_test.sum_of(list(matrix.col(c)), "a column totals 0") for c in range(matrix.cols)
+    ]
     deviations = [formulas.deviation(shown.col(c), refiners, t) for c, t in enumerate(totals)]
     rules: dict[str, Rule] = {"sum": sum, "max": max}
     efforts = {
@@ -59,18 +61,18 @@ def verify(
     }
     if consistent and order:
         efforts = _with_best_steps(efforts, totals, factors[order - 1], order, rate)
-    broken = tuple(departures(matrix, refiners, kind, judge))
+    broken = tuple(departures(matrix, refiners, kind, zero_test))
     return Report(
         matrix=sympy.ImmutableMatrix(shown),
         refiners=refiners,
         alpha=rate,
-        tolerance=judge.tolerance,
-        total=judge.tidy(sympy.Add(*matrix)),
+        tolerance=zero_test.tolerance,
+        total=zero_test.tidy(sympy.Add(*matrix)),
         consistent=consistent,
         kind=kind,
         meets_definition=not broken,
         departures=broken,
-        weights=tuple(map(judge.tidy, sums)),
+        weights=tuple(map(zero_test.tidy, sums)),
         bias_factors=tuple(factors),
         cancelled_orders=tuple(k for k, factor in enumerate(factors, start=1) if factor == 0),
         leading_order=order,
@@ -78,7 +80,7 @@ def verify(
         deviations=tuple(deviations),
         variance_bound=sum(d**2 / sympy.Symbol(f"N_{c}") for c, d in enumerate(deviations, 1)),
         efforts=efforts,
-        undecided=tuple(dict.fromkeys(judge.undecided)),
+        undecided=tuple(dict.fromkeys(zero_test.undecided)),
     )
 
 
@@ -101,16 +103,16 @@ def _read(design: Any, rate: Expr) -> tuple[Expr, tuple[int, ...], bool]:
 
 
 def _bias_factors(
-    sums: Sequence[Expr], refiners: Sequence[int], rate: Expr, kind: str, judge: Judge
+    sums: Sequence[Expr], refiners: Sequence[int], rate: Expr, kind: str, zero_test: ZeroTest
 ) -> list[Expr]:
-    """Orders 1 to R + 1. R row sums that are not all zero cannot cancel the first R."""
+    """Return the factors of orders 1 to R + 1, since R row sums cannot cancel the first R."""
     orders = range(1, len(refiners) + 2)
     used = [(s, n) for s, n in zip(sums, refiners, strict=True) if s != 0]
     if kind != "other":  # closed forms are short, and show terms far below any tolerance
         nodes = [sympy.S(n) ** -rate for _, n in used]
-        return [judge.tidy(formulas.extrapolated_moment(nodes, k)) for k in orders]
+        return [zero_test.tidy(formulas.extrapolated_moment(nodes, k)) for k in orders]
     return [
-        judge.sum_of([s * sympy.S(n) ** (-rate * k) for s, n in used], f"order {k} cancels")
+        zero_test.sum_of([s * sympy.S(n) ** (-rate * k) for s, n in used], f"order {k} cancels")
         for k in orders
     ]
 

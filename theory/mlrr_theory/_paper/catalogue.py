@@ -38,6 +38,12 @@ class Finding:
 
 @attrs.frozen
 class Catalogue(Printable):
+    """What `check_paper` found.
+
+    Attributes:
+        claims: How each claim ended. It has `passed` if all of them ended as recorded.
+    """
+
     claims: tuple[Finding, ...]
 
     @property
@@ -60,9 +66,9 @@ class Catalogue(Printable):
             flag = "" if claim.as_recorded else ": NOT AS RECORDED"
             yield f"{claim.name} ({claim.source}){flag}", items
         counts = Counter(claim.status for claim in self.claims)
-        surprises = ", ".join(claim.name for claim in self.claims if not claim.as_recorded)
+        unexpected = ", ".join(claim.name for claim in self.claims if not claim.as_recorded)
         totals = {status: str(count) for status, count in counts.most_common()}
-        yield "Summary", {**totals, "not as recorded": surprises or "none"}
+        yield "Summary", {**totals, "not as recorded": unexpected or "none"}
 
 
 def all_claims() -> Iterator[Claim]:
@@ -81,8 +87,8 @@ def check(claims: Iterable[Claim]) -> Catalogue:
 
 def _finding(claim: Claim) -> Finding:
     verdict = claim.check(claim.formula)
-    mended = None if claim.correction is None else claim.check(claim.correction)
-    final = (mended or verdict).status
+    corrected = None if claim.correction is None else claim.check(claim.correction)
+    final = (corrected or verdict).status
     return Finding(
         name=claim.name,
         source=claim.source,
@@ -91,9 +97,9 @@ def _finding(claim: Claim) -> Finding:
         status=verdict.status,
         evidence=verdict.evidence,
         correction=claim.correction,
-        correction_status=mended.status if mended else None,
-        correction_evidence=mended.evidence if mended else None,
+        correction_status=corrected.status if corrected else None,
+        correction_evidence=corrected.evidence if corrected else None,
         as_recorded=final == claim.expected
         and final in (PROVED, CHECKED)
-        and (mended is None or verdict.status == REFUTED),
+        and (corrected is None or verdict.status == REFUTED),
     )

@@ -49,14 +49,14 @@ def at_depth(formula: Expr, depth: int, **indices: int) -> Expr:
 
 @cache
 def _written_out(series: Expr) -> Expr:
-    """`doit` looks for a closed form first, which takes most of a deep proof's time."""
+    """Return a sum or product term by term. `doit` would first spend long on a closed form."""
     ((index, first, last),) = series.limits
     terms = (series.function.xreplace({index: sympy.S(m)}) for m in range(first, last + 1))
     return sympy.Add(*terms) if isinstance(series, sympy.Sum) else sympy.Mul(*terms)
 
 
 def prove(cases: Iterable[Case], scope: str) -> Verdict:
-    """Each case is an identity in its symbols. A counter-example is looked for first."""
+    """Prove each case as an identity in its symbols, after looking for a counter-example."""
     for where, claimed, actual in cases:
         claimed, actual = _scalar(claimed), _scalar(actual)
         if found := counter_example(where, claimed, actual):
@@ -87,7 +87,7 @@ def _scalar(expression: Expr) -> Expr:
 
 
 def prove_products(cases: Iterable[Case], scope: str) -> Verdict:
-    """For products of powers of positive quantities, whose logarithms are easier to compare."""
+    """Prove identities of products of positive powers, by comparing their logarithms."""
 
     def logarithm(x: Expr) -> Expr:
         return sympy.expand_log(sympy.log(x), force=True).replace(
@@ -100,7 +100,7 @@ def prove_products(cases: Iterable[Case], scope: str) -> Verdict:
 
 
 def check_bounds(cases: Iterable[Case], scope: str) -> Verdict:
-    """In each case, the formula's value must be at least the true one."""
+    """Check that in each case the formula's value is at least the true one."""
     for where, bound, actual in cases:
         if not actual <= bound * (1 + 1e-12):
             return Verdict(REFUTED, f"at {where}: {float(actual):.6g} exceeds {float(bound):.6g}")

@@ -20,10 +20,13 @@ def central_moment(order: int) -> Expr:
 
 
 def nested_coefficient(order: int) -> Expr:
-    """The quantity whose expectation is c_r in E[f(mean of K inner samples)] = sum of c_r K^-r.
+    """Return the term whose mean is c_r in E[f(mean of K inner samples)] = sum of c_r K^-r.
 
     In it, f_k is the k-th derivative of f at E[X | Y], and m_k is the k-th central moment of X
     given Y.
+
+    Args:
+        order: r, from 1 to 30.
     """
     order = checks.integer("order", order, at_least=1, at_most=_MAX_ORDER)
     return expansion(order, lambda power, distinct: 1 / sympy.factorial(distinct))

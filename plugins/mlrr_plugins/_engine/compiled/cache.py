@@ -62,7 +62,7 @@ def _link(code: MachineCode) -> dict[str, int]:
 
 
 def _read(path: Path) -> MachineCode | None:
-    """Nothing, if the file is missing or damaged: running damaged code could do anything."""
+    """Return the cached code; or None if it is missing or damaged, and so unsafe to run."""
     try:
         data = path.read_bytes()
     except OSError:

@@ -61,5 +61,5 @@ def _interleaved(source: str) -> Iterator[None]:
 
 
 def install_helpers() -> None:
-    """Numba makes its helper functions known to LLVM when it first compiles."""
+    """Make Numba's helper functions known to LLVM, which Numba does when it first compiles."""
     numba.njit(lambda: None)()

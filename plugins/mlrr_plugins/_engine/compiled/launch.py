@@ -30,7 +30,7 @@ _DRIVERS = {
     Walk.BLOCKS: Kernel("drivers", "blocks", "the antithetic sampling loop"),
 }
 _FILL = Kernel("normals", "fill", "the generator")
-_NOTHING: Given = np.empty((0, 0)), np.empty(0, np.int64)
+_NO_SKELETON: Given = np.empty((0, 0)), np.empty(0, np.int64)
 
 
 def samples(
@@ -41,7 +41,7 @@ def samples(
     given: Given | None,
 ) -> Floats:
     out = np.empty((blueprint.outputs or 1, len(resolutions), size))
-    work = _workspace(blueprint, rng, resolutions, given or _NOTHING)
+    work = _workspace(blueprint, rng, resolutions, given or _NO_SKELETON)
     _DRIVERS[blueprint.walk](_stages(blueprint), work, resolutions, size, _totals(0, 0), out)
     return out.T if blueprint.outputs else out[0].T
 
@@ -51,7 +51,7 @@ def moments(
 ) -> tuple[Floats, Floats]:
     """The mean and the centred co-moments of Y_1, Y_2 - Y_1, ..., without storing a sample."""
     totals = _totals(blueprint.outputs or 1, len(resolutions))
-    work, out = _workspace(blueprint, rng, resolutions, _NOTHING), np.empty((0, 0, 0))
+    work, out = _workspace(blueprint, rng, resolutions, _NO_SKELETON), np.empty((0, 0, 0))
     _DRIVERS[blueprint.walk](_stages(blueprint), work, resolutions, size, totals, out)
     with np.errstate(invalid="ignore", over="ignore"):  # the executor reports these
         sums, lower = totals.sums.sum(axis=-1), totals.products.sum(axis=-1)

@@ -75,7 +75,7 @@ class Totals(NamedTuple):
 
 
 def seeded(rng: np.random.Generator) -> Words:
-    """Random points of a cycle of 2^256 - 1 states: too far apart for streams ever to overlap."""
+    """Return the generators' states: random points of a cycle too long for streams to overlap."""
     words = aligned(4 * GENERATORS).view(np.uint64)
     words[:] = rng.integers(0, 2**64, size=len(words), dtype=np.uint64)
     return words

@@ -18,17 +18,17 @@ _STAGE = types.void(_POINTER, _POINTER, _POINTER, types.float64, types.float64)
 
 
 def jitable(function: Function) -> Function:
-    """For helpers. They are inlined, because a call in a loop stops its vectorisation."""
+    """Mark a helper of compiled code. It is inlined, since a call stops vectorisation."""
     return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def entry(function: Callable[..., None]) -> Any:
-    """For what Python calls, with a table of words."""
+    """Compile a function that Python calls with a table of words."""
     return numba.cfunc(types.void(types.CPointer(types.int64)), **_OPTIONS)(function)
 
 
 def stage(function: Callable[..., None]) -> Any:
-    """For traced loops. They are called by address, so one compiled driver serves them all."""
+    """Compile a traced loop. It is called by address, so one compiled driver serves them all."""
     return numba.cfunc(_STAGE, **_OPTIONS)(function)
 
 
@@ -59,7 +59,7 @@ def polynomial(coefficients: Sequence[float]) -> Callable[[float], float]:
 
 
 def _declare_sqrt(typing_context: Any, value: Any) -> Any:
-    """Numba may compile math.sqrt to a library call, which LLVM will not vectorise."""
+    """Declare LLVM's square root. Numba's may be a library call, which is not vectorised."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.call(builder.module.declare_intrinsic("llvm.sqrt", [values[0].type]), values)

@@ -20,7 +20,7 @@ def collect(values: Floats, first: int, count: int, totals: Totals, out: Floats)
 
 @jitable
 def _accumulate(values: Floats, output: int, count: int, totals: Totals, is_first: bool) -> None:
-    """Sums are taken about the first sample, so that a large mean does not swamp the variance."""
+    """Add a tile to the sums, about the first sample, lest a large mean swamp the variance."""
     width, offset = len(values), output * LANES
     for a in range(width - 1, 0, -1):
         fine, coarse = values[a, offset:], values[a - 1, offset:]

@@ -61,7 +61,7 @@ def _step_mirror(stages: Stages, work: Workspace, r: int, noise: Floats, steps: 
 
 @jitable
 def _finish_grids(stages: Stages, work: Workspace, resolutions: grid.Integers) -> None:
-    """A mirror's share goes to every finer column too, so that each difference is antithetic."""
+    """Work out the values. A mirror's share goes to every finer column, to keep it antithetic."""
     constants, values, spare = stages.constants, work.values, work.spare
     for r in range(len(resolutions) - 1, -1, -1):
         call_stage(stages.finish, values[r], work.states[r], constants, resolutions[r], 0.0)
@@ -88,7 +88,7 @@ def walk_prefixes(stages: Stages, work: Workspace, resolutions: grid.Integers) -
 
 @jitable
 def walk_blocks(stages: Stages, work: Workspace, resolutions: grid.Integers) -> None:
-    """The first row of the state is a running total; `pending` holds it at a block's start."""
+    """Finish from every block of inner samples. `pending` holds the total at a block's start."""
     constants, noise, spare = stages.constants, work.noise, work.spare
     state, block = work.states[0], work.mirrors[0]
     draw_start(work, stages.start_normals)
@@ -113,7 +113,7 @@ def walk_blocks(stages: Stages, work: Workspace, resolutions: grid.Integers) -> 
 
 @jitable
 def _draw_inner(stages: Stages, work: Workspace, done: int, total: int) -> None:
-    """Inner normals are the unit steps of a Brownian motion, so a skeleton can fix their sums."""
+    """Draw inner normals as unit Brownian steps, so that a skeleton can fix their sums."""
     draw_noise(work, stages.noise_rows, (done, total), (done + 1, total), stages.base, float(total))
 
 

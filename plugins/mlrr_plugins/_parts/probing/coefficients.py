@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from mlrr_plugins._parts.dynamics import Model
-from mlrr_plugins._parts.probing.clock import Clock, Log
+from mlrr_plugins._parts.probing.traced_time import DecisionLog, TracedTime
 from mlrr_plugins._parts.values import Floats, Value, Vector, as_vector, dot
 
 _TRIAL_TIMES = (0.0618, 0.382, 0.927)  # fractions of the maturity, off any round date
@@ -23,7 +23,7 @@ def diffusion_of(model: Model, t: Value, x: Vector) -> Sequence[Vector]:
 
 @attrs.frozen
 class Coefficients:
-    """Each method returns an array with the axes (component, time, trial).
+    """A model's drift and noise, as tables with the axes (component, time, trial).
 
     `states` has those axes too, or lacks that of time. A model that `takes_arrays` of times is
     called once, and any other once a time.
@@ -83,11 +83,11 @@ def coefficients_of(model: Model, maturity: float) -> Coefficients:
 
 
 def _uses_time(model: Model) -> bool:
-    log = Log(paths=1)
-    clock, x = Clock(np.float64(0), log), list(np.array(model.initial(), float)[:, np.newaxis])
+    log = DecisionLog(paths=1)
+    t, x = TracedTime(np.float64(0), log), list(np.array(model.initial(), float)[:, np.newaxis])
     try:
         with np.errstate(all="ignore"):
-            rows = [model.drift(clock, x), *model.diffusion(clock, x)]
-            return log.is_read or any(Clock in map(type, row) for row in rows)
+            rows = [model.drift(t, x), *model.diffusion(t, x)]
+            return log.is_read or any(TracedTime in map(type, row) for row in rows)
     except Exception:  # the stand-in lacks something that a float has
         return True

@@ -8,10 +8,10 @@ from mlrr_plugins._parts.probing.region import (
     NUDGE,
     TYPICAL,
     Region,
-    finite,
+    finite_or_zero,
     largest_typical,
-    moves,
-    own,
+    moved_components,
+    own_entries,
 )
 from mlrr_plugins._parts.values import Floats
 
@@ -33,7 +33,7 @@ def stiffnesses(region: Region) -> Floats:
         changes = np.diff(drift.reshape(count, -1, *trials.shape[1:]), axis=2)
         behind, ahead = changes[:, :, 0], changes[:, :, 1]
         lesser = np.where(np.abs(behind) < np.abs(ahead), behind, ahead)  # a jump is no slope
-        jacobians = finite(lesser / (NUDGE * states[:, :, 0].T)).transpose(1, 2, 0, 3)
+        jacobians = finite_or_zero(lesser / (NUDGE * states[:, :, 0].T)).transpose(1, 2, 0, 3)
     return largest_typical(np.abs(np.linalg.eigvals(jacobians)).max(axis=2))
 
 
@@ -52,8 +52,8 @@ def centres_of(region: Region) -> Floats:
     """For each component, 0; or its start, if the drift is much nearer to rest there."""
     times, start = region.few_times(_TIMES), region.start[:, np.newaxis]
     at_start, at_zero = (
-        own(np.abs(region.coefficients.drift(times, states)).mean(axis=1))
-        for states in (start, start * (1 - moves(len(start))))
+        own_entries(np.abs(region.coefficients.drift(times, states)).mean(axis=1))
+        for states in (start, start * (1 - moved_components(len(start))))
     )
     return np.where((2 * at_start < at_zero) & (region.reach != 0), region.start, 0.0)
 
@@ -72,7 +72,7 @@ def linear_ranges(region: Region, centres: Floats) -> Floats:
     with np.errstate(all="ignore"):
         curvature = np.abs(drift[..., 2:] - 3 * drift[..., 1:-1] + 2 * drift[..., :-2])
         curvature[np.isinf(drift[..., 2:])] = np.inf
-        speeds = np.fmax.reduce(finite(np.abs(drift[..., 1:-1])), axis=1)
+        speeds = np.fmax.reduce(finite_or_zero(np.abs(drift[..., 1:-1])), axis=1)
         allowed = np.maximum(_MILD * sizes / region.maturity, _SLIGHT * speeds)
         is_mild = np.fmax.reduce(curvature, axis=1) <= allowed
     # Others may drive a component far beyond its share of the ray, within one stable step.

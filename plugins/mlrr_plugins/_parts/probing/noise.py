@@ -6,10 +6,10 @@ from mlrr_plugins._parts.probing.region import (
     NUDGE,
     TYPICAL,
     Region,
-    finite,
+    finite_or_zero,
     largest_typical,
-    moves,
-    own,
+    moved_components,
+    own_entries,
 )
 from mlrr_plugins._parts.values import Floats
 
@@ -29,7 +29,7 @@ def has_commuting_noise(region: Region) -> bool:
     """
     states = region.scattered(_TRIALS)
     slopes = [_slope(region, states, *seeds) for seeds in ((0, 1), (1, 0))]
-    sizes = finite(np.abs(slopes)).max(axis=(0, 3))[..., np.newaxis]
+    sizes = finite_or_zero(np.abs(slopes)).max(axis=(0, 3))[..., np.newaxis]
     with np.errstate(invalid="ignore"):
         return not (np.abs(slopes[0] - slopes[1]) > _TOLERANCE * sizes).any()
 
@@ -37,13 +37,13 @@ def has_commuting_noise(region: Region) -> bool:
 def volatilities(region: Region) -> Floats:
     """At each time, the most that a component's noise responds to it: sigma, in Black-Scholes."""
     states = region.states(*TYPICAL)[:, :, np.newaxis]
-    count, moved = len(states), moves(len(states))[:, np.newaxis]
+    count, moved = len(states), moved_components(len(states))[:, np.newaxis]
     trials = np.stack([states * (1 + side * NUDGE * moved) for side in (-1, 0, 1)], axis=1)
     sizes = region.coefficients.noise_size(region.times, trials.reshape(count, -1))
-    sizes = own(sizes.reshape(count, -1, *trials.shape[1:]))
+    sizes = own_entries(sizes.reshape(count, -1, *trials.shape[1:]))
     with np.errstate(all="ignore"):  # the lesser of the two sides, since a jump is no slope
         changes = np.abs(np.diff(sizes, axis=2)).min(axis=2)
-        slopes = finite(changes / np.abs(NUDGE * states.transpose(0, 2, 1)))
+        slopes = finite_or_zero(changes / np.abs(NUDGE * states.transpose(0, 2, 1)))
     return np.asarray(largest_typical(slopes[region.has_size]).max(axis=0, initial=0.0))
 
 
@@ -51,6 +51,6 @@ def _slope(region: Region, states: Floats, of: int, along: int) -> Floats:
     noise, times, x = region.coefficients.noise, region.times, states[:, np.newaxis]
     with np.errstate(all="ignore"):
         direction = noise(times, states, along)
-        step = finite(NUDGE / np.abs(direction / x).max(axis=0))
+        step = finite_or_zero(NUDGE / np.abs(direction / x).max(axis=0))
         ahead, behind = (noise(times, x + side * step * direction, of) for side in (1, -1))
         return np.where(step == 0, 0.0, (ahead - behind) / (2 * step))

@@ -22,14 +22,19 @@ _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples fall in step with no season
 _LEAST_START = 0.25  # of the reach: a path leaves a smaller start, such as 0, almost at once
 _HALVINGS = 2.0 ** -np.arange(0, 50, 0.25)  # the distances at which the restoring drift is tried
 _RESTORING_TIMES = 4
-_WAKING = (0.0, 1.0, 3.0)  # reaches by which others move, to see what pushes a component at rest
+_SHIFTS_OF_OTHERS = (
+    0.0,
+    1.0,
+    3.0,
+)  # reaches by which others move, to see what pushes a component at rest
 
 
 @attrs.frozen
 class Region:
-    """`times` has equally many in each interval of `nodes`.
+    """The times and states at which to probe a model.
 
-    `reach` is how far a component typically moves, with the sign that leads away from 0.
+    `times` has equally many in each interval of `nodes`. `reach` is how far a component typically
+    moves, with the sign that leads away from 0.
     """
 
     coefficients: Coefficients
@@ -84,7 +89,7 @@ def region_of(model: Model, nodes: Sequence[float]) -> Region:
 
 
 def region_from(coefficients: Coefficients, nodes: Sequence[float]) -> Region:
-    """A component that nothing pushes at first takes its reach from where the others go."""
+    """Return the region. A component at rest takes its reach from where the others go."""
     start, grid = np.array(coefficients.model.initial(), float), np.array(nodes, float)
     times = _times(grid, len(start)) if coefficients.uses_time else np.zeros(1)
     region = Region(coefficients, grid, times, start, np.zeros_like(start))
@@ -95,19 +100,19 @@ def region_from(coefficients: Coefficients, nodes: Sequence[float]) -> Region:
         region = attrs.evolve(region, reach=reach)
         if reach.all() or not has_grown:
             break
-        states = start[:, np.newaxis] + np.outer(reach, _WAKING)
+        states = start[:, np.newaxis] + np.outer(reach, _SHIFTS_OF_OTHERS)
         if len(start) <= FEW:  # one at a time too, in case their effects cancel
             states = np.hstack([states, start[:, np.newaxis] + np.diag(reach)])
     return region
 
 
-def moves(count: int) -> Floats:
+def moved_components(count: int) -> Floats:
     """Which components to move in each trial: one at a time, or all at once if they are many."""
     return np.eye(count) if count <= FEW else np.ones((count, 1))
 
 
-def own(table: Floats) -> Floats:
-    """Each component's entries in the trial that moves it. The last axis is that of `moves`."""
+def own_entries(table: Floats) -> Floats:
+    """Return each component's entries in the trial that moves it, from a last axis of trials."""
     return table[..., 0] if table.shape[-1] == 1 else np.einsum("i...i->i...", table)
 
 
@@ -116,8 +121,8 @@ def largest_typical(values: Floats) -> Floats:
     return np.asarray(np.maximum(values[..., 0], values[..., 1:].min(axis=-1)))
 
 
-def finite(values: Floats) -> Floats:
-    """With 0 where the trial lay outside the model."""
+def finite_or_zero(values: Floats) -> Floats:
+    """Return the values, with 0 where the trial lay outside the model."""
     return np.where(np.isfinite(values), values, 0.0)
 
 
@@ -132,8 +137,8 @@ def _times(nodes: Floats, components: int) -> Floats:
 def _reach(region: Region, states: Floats) -> Floats:
     """The distance that the drift, the noise and a jump cover before the drift pulls back."""
     coefficients, maturity = region.coefficients, region.maturity
-    drift = finite(coefficients.drift(region.times, states))
-    noise = finite(coefficients.noise_size(region.times, states)).max(axis=2)
+    drift = finite_or_zero(coefficients.drift(region.times, states))
+    noise = finite_or_zero(coefficients.noise_size(region.times, states)).max(axis=2)
     push = region.integrals(np.abs(drift).max(axis=2)).sum(axis=1, keepdims=True)
     spread = np.sqrt(region.integrals(noise**2).sum(axis=1, keepdims=True))
     heading = region.integrals(drift.sum(axis=2)).sum(axis=1)
@@ -144,7 +149,7 @@ def _reach(region: Region, states: Floats) -> Floats:
     share = 1 / np.maximum(rates * maturity, 1)  # of the maturity, that a path remembers
     is_enough = distances >= (push * share + spread * np.sqrt(share)) * (1 - 1e-9)
     balanced = np.where(is_enough, distances, np.inf).min(axis=1)
-    return np.asarray(signs * (finite(balanced) + _jump_size(coefficients.model, states)))
+    return np.asarray(signs * (finite_or_zero(balanced) + _jump_size(coefficients.model, states)))
 
 
 def _restoring_rates(region: Region, shifts: Floats) -> Floats:
@@ -154,14 +159,14 @@ def _restoring_rates(region: Region, shifts: Floats) -> Floats:
     """
     count, times = len(shifts), region.few_times(_RESTORING_TIMES)
     start = region.start[:, np.newaxis]
-    trials = shifts[:, :, np.newaxis] * moves(count)[:, np.newaxis]
+    trials = shifts[:, :, np.newaxis] * moved_components(count)[:, np.newaxis]
     moved = region.coefficients.drift(times, start + trials.reshape(count, -1))
     changes = (moved - region.coefficients.drift(times, start)).mean(axis=1)
     changes = changes.reshape(trials.shape)
     with np.errstate(all="ignore"):
-        rates = -own(changes) / shifts
+        rates = -own_entries(changes) / shifts
         if 1 < count <= FEW:
-            slopes = finite(changes / shifts.T) * (1 - np.eye(count))[:, np.newaxis]
+            slopes = finite_or_zero(changes / shifts.T) * (1 - np.eye(count))[:, np.newaxis]
             loops = np.einsum("ij,jki->ik", slopes[:, len(_HALVINGS) // 2], slopes)
             rates = np.fmax(rates, np.sqrt(-loops))
     return np.where(np.isnan(rates), 0.0, rates)
@@ -172,4 +177,4 @@ def _jump_size(model: Model, states: Floats) -> Floats:
         return np.zeros(len(states))
     ones = np.ones(states.shape[1])
     jumped = as_vector(model, "jump", model.jump(list(states.copy()), ones, ones), len(states))
-    return np.asarray(finite(np.abs([y * ones for y in jumped] - states)).max(axis=1))
+    return np.asarray(finite_or_zero(np.abs([y * ones for y in jumped] - states)).max(axis=1))

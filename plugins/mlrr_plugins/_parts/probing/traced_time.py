@@ -15,9 +15,18 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from mlrr_plugins._parts.values import Value
 
 # Functions that are constant between jumps, though they return floats.
-_STAIRS = ("sign", "floor", "ceil", "rint", "trunc", "round", "heaviside", "floor_divide")
+_PIECEWISE_CONSTANT = (
+    "sign",
+    "floor",
+    "ceil",
+    "rint",
+    "trunc",
+    "round",
+    "heaviside",
+    "floor_divide",
+)
 # Functions that may have a kink, or a jump, where the given outcome changes.
-_BENDS: dict[str, Callable[..., Value]] = {
+_KINKS: dict[str, Callable[..., Value]] = {
     "absolute": np.signbit,
     "fabs": np.signbit,
     "maximum": np.greater,
@@ -28,13 +37,13 @@ _BENDS: dict[str, Callable[..., Value]] = {
 
 
 @attrs.define
-class Log:
+class DecisionLog:
     """Checksums of the outcomes so far. An array with an entry for each of `paths` is a state."""
 
     paths: int
     is_read: bool = False
     decisions: Value = 0.0
-    bends: Value = 0.0
+    kinks: Value = 0.0
     _count: int = 0
 
     def term(self, outcome: Value) -> Value:
@@ -43,14 +52,16 @@ class Log:
         return (2 + math.sin(self._count)) * (1.0 + outcome)
 
 
-class Clock(NDArrayOperatorsMixin):
+class TracedTime(NDArrayOperatorsMixin):
     """A function of the time alone: one number, or an array with one for each path."""
 
-    def __init__(self, value: Value, log: Log) -> None:
+    def __init__(self, value: Value, log: DecisionLog) -> None:
         self._value, self._log = value, log
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        if isinstance(options.get("out", (None,))[0], Clock):  # t -= 1 leaves a float as it was
+        if isinstance(
+            options.get("out", (None,))[0], TracedTime
+        ):  # t -= 1 leaves a float as it was
             del options["out"]
         return self._call(ufunc.__name__, getattr(ufunc, method), inputs, options)
 
@@ -79,15 +90,15 @@ class Clock(NDArrayOperatorsMixin):
         has_state = any(isinstance(x, np.ndarray) and x.shape == (log.paths,) for x in inputs)
         if has_state or getattr(result, "shape", None) != self._value.shape:
             return result
-        if name in _BENDS:
-            log.bends = log.bends + log.term(_BENDS[name](*operands))
-        if name in _STAIRS or result.dtype.kind in "biu":
+        if name in _KINKS:
+            log.kinks = log.kinks + log.term(_KINKS[name](*operands))
+        if name in _PIECEWISE_CONSTANT or result.dtype.kind in "biu":
             log.decisions = log.decisions + log.term(result)
             return result
-        return Clock(result, log)
+        return TracedTime(result, log)
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return type(value)(map(_plain, value))
-    return value._read() if isinstance(value, Clock) else value
+    return value._read() if isinstance(value, TracedTime) else value
