@@ -24,17 +24,25 @@ from mlrr_plugins._payoffs.formula import FormulaTerms
 from mlrr_plugins._payoffs.losses import LossProbability, PositivePart
 from mlrr_plugins._payoffs.strikes import SIDES
 from mlrr_plugins._samplers.nested import nested
-from mlrr_plugins._samplers.sde import sde
+from mlrr_plugins._samplers.sde import SchemeRules, sde
+from mlrr_plugins._schemes.defaults import explicit_scheme, preferred_scheme
 from mlrr_plugins._schemes.euler import Euler, TamedEuler
 from mlrr_plugins._schemes.exact import Exact
 from mlrr_plugins._schemes.milstein import AntitheticMilstein, Milstein
+from mlrr_plugins._schemes.revision_0 import revision_0_scheme, was_sound
 
 Factories = dict[str, Callable[..., object]]
 
 
 @hookimpl
 def mlrr_samplers() -> dict[str, Callable[..., Problem]]:
-    return {"sde": sde, "nested": nested}
+    rules = SchemeRules(
+        preferred=preferred_scheme,
+        explicit=explicit_scheme,
+        revision_0=revision_0_scheme,
+        was_sound=was_sound,
+    )
+    return {"sde": partial(sde, rules), "nested": nested}
 
 
 @hookimpl
@@ -51,8 +59,8 @@ def mlrr_models() -> Factories:
 @hookimpl
 def mlrr_schemes() -> Factories:
     return {
+        "euler": Euler,
         # Their fields are set from the model, and are no keys of a file.
-        "euler": lambda: Euler(),
         "tamed_euler": lambda: TamedEuler(),
         "milstein": lambda: Milstein(),
         "antithetic_milstein": lambda: AntitheticMilstein(),

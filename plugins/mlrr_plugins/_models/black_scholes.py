@@ -11,7 +11,7 @@ from mlrr_core import checks
 from mlrr_plugins._models.correlation import Matrix, factor_of, one_per_asset
 from mlrr_plugins._parts.arguments import numbers
 from mlrr_plugins._parts.dynamics import Model
-from mlrr_plugins._parts.values import Rates, Value, Vector, dot
+from mlrr_plugins._parts.values import Value, Vector, dot
 
 MAX_ASSETS = 1000
 
@@ -27,6 +27,8 @@ class Lognormal(Model):
     growth: tuple[float, ...]
     loadings: Matrix
     given: Mapping[str, float]
+
+    has_lognormal_bridge = True
 
     @property
     def noises(self) -> int:
@@ -72,15 +74,14 @@ class Merton(Lognormal):
     jump_mean: float
     jump_sd: float
 
+    has_commuting_jumps = True  # jumps and steps both multiply
+
     @property
     def jump_rate(self) -> float:
         return self.intensity
 
     def jump(self, x: Vector, count: Value, marks: Value) -> Vector:
         return [x[0] * np.exp(self.jump_mean * count + self.jump_sd * marks)]
-
-    def rates(self, alpha: float, beta: float) -> Rates:
-        return alpha, beta  # jumps and steps both multiply, so their order does not matter
 
 
 def black_scholes(

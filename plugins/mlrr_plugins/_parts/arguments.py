@@ -1,7 +1,9 @@
-"""Checks on the arguments that parts and samplers are given."""
+"""Checks on what parts and samplers are given, and on what parts declare."""
 
 from collections.abc import Iterable
 from typing import Any
+
+import numpy as np
 
 from mlrr_core import MlrrError, checks
 
@@ -24,3 +26,8 @@ def numbers(name: str, value: Any, **bounds: float) -> tuple[float, ...]:
     """Return one number, or a list of them, as a checked tuple."""
     entries = checks.sequence(name, value) if is_list(value) else [value]
     return tuple(checks.number(name, entry, **bounds) for entry in entries)
+
+
+def is_declared(flag: object) -> bool:
+    """Return whether a part's flag is true. A subclass may hold anything else under that name."""
+    return isinstance(flag, bool | np.bool_) and bool(flag)

@@ -8,11 +8,25 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 
 from mlrr_core import MlrrError
+from mlrr_plugins._parts.arguments import is_declared
+from mlrr_plugins._parts.probing.stability import can_explode, stable_resolution
 from mlrr_plugins._parts.values import Rates, Value, Vector
 
 
 class Model(ABC):
-    """The equation dX = drift(t, X) dt + diffusion(t, X) dW, with independent components of W."""
+    """The equation dX = drift(t, X) dt + diffusion(t, X) dW, with independent components of W.
+
+    Attributes:
+        has_commuting_jumps: Whether a jump and then a step give the same state as that step and
+            then the jump, as when both multiply it. The jumps then add no bias.
+        has_lognormal_bridge: Whether the first component's logarithm is a Brownian motion with
+            constant drift and variance, apart from jumps. The scheme `exact` then fills in its
+            steps with a bridge in that logarithm.
+    """
+
+    # No properties, so that a subclass can assign to them.
+    has_commuting_jumps: bool = False
+    has_lognormal_bridge: bool = False
 
     @abstractmethod
     def initial(self) -> Sequence[float]:
@@ -114,7 +128,7 @@ class Model(ABC):
             beta: The rate of the variance so far.
         """
         # A jump is applied at the end of its step, when the path has moved by about sqrt(h).
-        return (min(alpha, 1), min(beta, 1)) if self.jump_rate else (alpha, beta)
+        return (min(alpha, 1), min(beta, 1)) if has_late_jumps(self) else (alpha, beta)
 
     def coarsest_resolution(self, nodes: Sequence[float]) -> float:
         """Return the resolution from which the bias follows its expansion, as this part sees it.
@@ -185,11 +199,36 @@ class Scheme(ABC):
     def coarsest_resolution(self, model: Model, nodes: Sequence[float]) -> float:
         """Return the resolution from which the scheme's bias follows its expansion.
 
+        Unless the scheme is exact, that is taken to be where an explicit step becomes stable. A
+        scheme that is stable at any step, such as an implicit one, returns 1.
+
         Args:
             model: The problem's model.
             nodes: The times of resolution 1, from 0 to the maturity.
         """
-        return 1.0
+        return 1.0 if self.exact else stable_resolution(model, nodes)
+
+    def result_warnings(self, model: Model, nodes: Sequence[float]) -> Sequence[str]:
+        """Return the warnings that every result is to carry.
+
+        Unless the scheme is exact, it warns of a drift that grows faster than the state. A scheme
+        that can follow one, such as a tamed or an implicit one, returns none.
+
+        Args:
+            model: The problem's model.
+            nodes: The times of resolution 1, from 0 to the maturity.
+        """
+        if self.exact or not can_explode(model, nodes):
+            return ()
+        return (
+            "The drift grows faster than the state, so this scheme can explode on rare paths and "
+            "need not converge. The scheme tamed_euler is made for that.",
+        )
+
+
+def has_late_jumps(model: Model) -> bool:
+    """Return whether it matters that a jump waits for the end of its step."""
+    return bool(model.jump_rate) and not is_declared(model.has_commuting_jumps)
 
 
 def has_transition(model: Model) -> bool:

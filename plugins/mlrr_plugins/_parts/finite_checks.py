@@ -13,13 +13,13 @@ from mlrr_core import MlrrError
 from mlrr_plugins._parts.values import Value
 
 _MAX_SHOWN = 8  # values in a message
-_OUT_OF_RANGE = "A discrete step can leave the range that the exact path keeps to, so write"
+_ADVICE = "A discrete step can leave the range that the exact path keeps to, so write"
 _CAUSES = {  # by NumPy's words, the likeliest first
-    "invalid.*sqrt": f"takes the square root of a negative number{{}}. {_OUT_OF_RANGE} sqrt(max(x, 0)) "
+    "invalid.*sqrt": f"takes the square root of a negative number{{}}. {_ADVICE} sqrt(max(x, 0)) "
     "for sqrt(x).",
-    "invalid.*power": f"takes a fractional power of a negative number{{}}. {_OUT_OF_RANGE} max(x, 0)^p "
+    "invalid.*power": f"takes a fractional power of a negative number{{}}. {_ADVICE} max(x, 0)^p "
     "for x^p.",
-    "(invalid|divide).*log": f"takes the log of a negative number or of 0{{}}. {_OUT_OF_RANGE} "
+    "(invalid|divide).*log": f"takes the log of a negative number or of 0{{}}. {_ADVICE} "
     "log(max(x, 1e-300)) for log(x).",
     "overflow": "overflows{}. If the path has exploded, choose the scheme tamed_euler, or raise "
     "coarsest under [structure].",

@@ -9,9 +9,16 @@ from mlrr_plugins._parts.values import Rates, Value, Vector
 
 
 class Payoff(ABC):
-    """A function of a path. Its `memory` is whatever it must carry from step to step."""
+    """A function of a path. Its `memory` is whatever it must carry from step to step.
 
-    on_first_component = False  # true if it takes the first component to be its one asset
+    Attributes:
+        on_first_component: Whether it takes the first component to be its one asset.
+        has_sure_value: Whether it pays the same on every path, so that it has no bias and no
+            variance. It is read from the payoff that `bind` returns.
+    """
+
+    on_first_component = False
+    has_sure_value: bool = False
 
     @abstractmethod
     def value(self, x: Vector, memory: Vector) -> Value:
@@ -90,6 +97,15 @@ class Payoff(ABC):
             nodes: The times of resolution 1, from 0 to the maturity.
         """
         return 1.0
+
+    def result_warnings(self, model: Model, nodes: Sequence[float]) -> Sequence[str]:
+        """Return the warnings that every result is to carry.
+
+        Args:
+            model: The problem's model.
+            nodes: The times of resolution 1, from 0 to the maturity.
+        """
+        return ()
 
 
 def _looks_at_steps(payoff: Payoff) -> bool:

@@ -105,8 +105,10 @@ class KnockedOut(Payoff):
     strike: Strike
 
     on_first_component = True
+    has_sure_value = True
 
-    WARNING = "The spot is already at or past the barrier, so the option is knocked out."
+    def result_warnings(self, model: Model, nodes: Sequence[float]) -> Sequence[str]:
+        return ("The spot is already at or past the barrier, so the option is knocked out.",)
 
     def value(self, x: Vector, memory: Vector) -> Value:
         return map_strikes(self.strike, lambda k: 0.0)

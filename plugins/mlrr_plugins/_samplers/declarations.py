@@ -1,4 +1,4 @@
-"""What the parts declare, as the rates and the coarsest resolution of a `Problem`."""
+"""What the parts declare, as the rates, the coarsest resolution and the warnings of a `Problem`."""
 
 import math
 from collections.abc import Iterable
@@ -22,6 +22,18 @@ def declared_resolution(part: Any, *arguments: Any) -> tuple[float, str]:
             f"{name}.coarsest_resolution returned {value!r:.60}; return a number of at least 0."
         )
     return float(value), name
+
+
+def declared_warnings(part: Any, *arguments: Any) -> tuple[str, ...]:
+    """Return the part's `result_warnings`, unless a subclass keeps data under that name."""
+    if not callable(part.result_warnings):
+        return ()
+    found = part.result_warnings(*arguments)
+    if not (isinstance(found, list | tuple) and all(isinstance(text, str) for text in found)):
+        raise MlrrError(
+            f"{type(part).__name__}.result_warnings returned {found!r:.60}; return a list of texts."
+        )
+    return tuple(found)
 
 
 def coarsest_meeting(needs: Iterable[tuple[float, str]]) -> tuple[int, tuple[str, ...]]:

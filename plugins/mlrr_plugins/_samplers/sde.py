@@ -1,6 +1,7 @@
 """The SDE sampler: a scheme run at several steps on one Brownian path."""
 
 import math
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import attrs
@@ -10,23 +11,20 @@ from mlrr_plugins._engine.backends import sampler_for
 from mlrr_plugins._engine.grid import UNIFORM, mirror_lengths
 from mlrr_plugins._engine.noise import Noise
 from mlrr_plugins._engine.program import Walk
-from mlrr_plugins._models.black_scholes import Merton
-from mlrr_plugins._parts.arguments import require
-from mlrr_plugins._parts.dynamics import Model, Scheme
+from mlrr_plugins._parts.arguments import is_declared, require
+from mlrr_plugins._parts.dynamics import Model, Scheme, has_late_jumps
 from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._parts.values import Rates
-from mlrr_plugins._payoffs.barrier import KnockedOut
 from mlrr_plugins._samplers.conventions import convention_warnings
 from mlrr_plugins._samplers.declarations import (
     antithetic_rates,
     as_smoothness,
     coarsest_meeting,
     declared_resolution,
+    declared_warnings,
 )
 from mlrr_plugins._samplers.sde_program import SdeProgram
-from mlrr_plugins._samplers.step_probes import has_no_randomness
-from mlrr_plugins._schemes import defaults
-from mlrr_plugins._schemes.revision_0 import revision_0_scheme, was_sound
+from mlrr_plugins._samplers.step_probes import has_no_randomness, is_euler_on_additive_noise
 from mlrr_plugins._timeline.scan import Timeline, timeline_of
 
 _SIDES = {None: 0, "min": -1, "max": 1}
@@ -45,7 +43,27 @@ class StepCount:
         return self.intervals * sum(steps)
 
 
+@attrs.frozen(kw_only=True)
+class SchemeRules:
+    """What the sampler must be told of particular schemes, since it names none itself.
+
+    Attributes:
+        preferred: The scheme that a model names or implies, if any.
+        explicit: The scheme for any other model, given the nodes.
+        revision_0: What revision 0 took in place of a scheme, given the nodes and whether
+            `explicit` chose it.
+        was_sound: Whether that scheme was right on a uniform grid, given the dates and the nodes.
+    """
+
+    preferred: Callable[[Model], Scheme | None]
+    explicit: Callable[[Model, Sequence[float]], Scheme]
+    revision_0: Callable[[Model, Scheme, Sequence[float], bool], Scheme]
+    was_sound: Callable[[Model, Scheme, Sequence[float], Sequence[float]], bool]
+
+
 def sde(
+    rules: SchemeRules,
+    /,
     *,
     model: Model,
     payoff: Payoff,
@@ -60,13 +78,13 @@ def sde(
         checks.number("The initial state", value)
     checks.integer("The model's noises", model.noises, at_least=0)
     checks.number("The model's jump_rate", model.jump_rate, at_least=0)
-    named = defaults.preferred_scheme(model) if scheme is None else scheme
+    named = rules.preferred(model) if scheme is None else scheme
     if named is not None:
         require(named, Scheme, "The sde sampler")
     # An exact scheme needs no nodes itself, so the payoff decides whether to look for them.
     timeline = Timeline() if named is not None and named.exact else timeline_of(model, maturity)
     nodes = timeline.nodes(maturity)
-    scheme = defaults.explicit_scheme(model, nodes) if named is None else named
+    scheme = rules.explicit(model, nodes) if named is None else named
     scheme = scheme.adapted_to(model, nodes)
     require(scheme, Scheme, "The result of adapted_to")
     scheme.rates(model)  # refuses a model that it does not suit
@@ -77,16 +95,13 @@ def sde(
         timeline = Timeline()
     elif named is not None and named.exact:
         timeline = timeline_of(model, maturity)
-    if named is not None:
-        warnings = (*timeline.warnings, *defaults.warnings(model, scheme, nodes))
-        timeline = attrs.evolve(timeline, warnings=warnings)
     problem = _build_problem(model, scheme, payoff, maturity, timeline, backend)
 
-    first = revision_0_scheme(model, scheme, is_default=named is None)
+    first = rules.revision_0(model, scheme, nodes, named is None)
     if timeline.base == UNIFORM and _steps_alike(model, payoff, first, scheme):
         return problem
     earlier = None
-    if was_sound(model, first, timeline.dates, nodes):
+    if rules.was_sound(model, first, timeline.dates, nodes):
         uniform = Timeline(coarsest=problem.coarsest * maturity / problem.h_max)
         earlier = _build_problem(model, first, payoff, maturity, uniform, backend)
     return attrs.evolve(problem, revision=1, earlier=earlier)
@@ -102,11 +117,10 @@ def _build_problem(
     program = SdeProgram(model, scheme, payoff, initial, noise, walk, timeline.base)
     sampler, slow = sampler_for("sde", program, backend)
 
-    rates = _payoff_rates(payoff, model.rates(*scheme.rates(model)))
     nodes = timeline.nodes(maturity)
+    rates = _payoff_rates(payoff, model.rates(*_scheme_rates(model, scheme, nodes)))
     coarsest, too_fine = coarsest_meeting([] if exact else _required_resolutions(program, timeline))
-    knocked_out = isinstance(payoff, KnockedOut)
-    sure = knocked_out or has_no_randomness(model, scheme, maturity)
+    sure = is_declared(payoff.has_sure_value) or has_no_randomness(model, scheme, maturity)
     chance_of_jump = 0.0 if sure else -math.expm1(-noise.jump_rate * maturity)
     return Problem(
         sampler,
@@ -120,8 +134,9 @@ def _build_problem(
         warnings=(
             *slow,
             *timeline.warnings,
+            *declared_warnings(scheme, model, nodes),
             *too_fine,
-            *[KnockedOut.WARNING] * knocked_out,
+            *declared_warnings(payoff, model, nodes),
             *convention_warnings(model, payoff),
         ),
     )
@@ -139,9 +154,9 @@ def _required_resolutions(program: SdeProgram, timeline: Timeline) -> list[tuple
 
 
 def _is_exact(model: Model, scheme: Scheme, payoff: Payoff) -> bool:
-    # A jump waits for the end of its step, which is harmless only if the two commute.
-    jumps_are_exact = not model.jump_rate or isinstance(model, Merton)
-    return isinstance(payoff, KnockedOut) or (scheme.exact and payoff.exact and jumps_are_exact)
+    if is_declared(payoff.has_sure_value):
+        return True
+    return scheme.exact and payoff.exact and not has_late_jumps(model)
 
 
 def _is_mirrored(model: Model, scheme: Scheme, payoff: Payoff) -> bool:
@@ -152,6 +167,13 @@ def _is_mirrored(model: Model, scheme: Scheme, payoff: Payoff) -> bool:
 def _steps_alike(model: Model, payoff: Payoff, first: Scheme, second: Scheme) -> bool:
     is_mirrored = {_is_mirrored(model, scheme, payoff) for scheme in (first, second)}
     return type(first) is type(second) and len(is_mirrored) == 1
+
+
+def _scheme_rates(model: Model, scheme: Scheme, nodes: Sequence[float]) -> tuple[float, float]:
+    """Return the scheme's rates, with the better beta that Euler's step has on additive noise."""
+    alpha, beta = scheme.rates(model)
+    may_gain = beta == 1 and not scheme.is_antithetic(model)
+    return alpha, 2.0 if may_gain and is_euler_on_additive_noise(model, scheme, nodes) else beta
 
 
 def _payoff_rates(payoff: Payoff, rates: Rates) -> Rates:

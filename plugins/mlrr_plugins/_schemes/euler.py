@@ -8,32 +8,23 @@ import numpy as np
 
 from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.probing.coefficients import diffusion_of, drift_of
-from mlrr_plugins._parts.probing.drift import centres_of, linear_ranges, stiffnesses
-from mlrr_plugins._parts.probing.noise import has_additive_noise, volatilities
+from mlrr_plugins._parts.probing.drift import centres_of, linear_ranges
+from mlrr_plugins._parts.probing.noise import has_additive_noise
 from mlrr_plugins._parts.probing.region import region_of
 from mlrr_plugins._parts.values import Value, Vector, dot, is_zero
 
-_LARGEST_SHOCK = 0.5  # one deviation of a step, as a share of the state
 _LARGEST_MOVE = 0.5  # of the state, under taming: from far out it halves, and cannot overshoot
 
 
 @attrs.frozen
 class Euler(Scheme):
-    """X + drift h + diffusion dW: weak order 1, and strong order 1/2 (1 for additive noise)."""
+    """X + drift h + diffusion dW: weak order 1 and strong order 1/2.
 
-    additive: bool = False
-
-    def adapted_to(self, model: Model, nodes: Sequence[float]) -> Scheme:
-        return attrs.evolve(self, additive=has_additive_noise(region_of(model, nodes)))
+    The sampler sees for itself where additive noise raises the strong order to 1.
+    """
 
     def rates(self, model: Model) -> tuple[float, float]:
-        return 1.0, 2.0 if self.additive else 1.0
-
-    def coarsest_resolution(self, model: Model, nodes: Sequence[float]) -> float:
-        """In a longer step the drift overshoots its rest point, or the noise changes a sign."""
-        region = region_of(model, nodes)
-        shocks = (volatilities(region) / _LARGEST_SHOCK) ** 2
-        return region.steps_for(np.maximum(stiffnesses(region), shocks))
+        return 1.0, 1.0
 
     def step(self, model: Model, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
         drifted = self._drifted(h, x, drift_of(model, t, x))
@@ -52,6 +43,7 @@ class TamedEuler(Euler):
     overshoot and explode, and a path that keeps to ordinary states is Euler's.
     """
 
+    additive: bool = False
     centres: tuple[float, ...] = ()
     ranges: tuple[float, ...] = ()
 
@@ -60,6 +52,12 @@ class TamedEuler(Euler):
         centres = centres_of(region)
         ranges = linear_ranges(region, centres)
         return TamedEuler(has_additive_noise(region), tuple(centres), tuple(ranges))
+
+    def rates(self, model: Model) -> tuple[float, float]:
+        return 1.0, 2.0 if self.additive else 1.0
+
+    def result_warnings(self, model: Model, nodes: Sequence[float]) -> Sequence[str]:
+        return ()
 
     def _drifted(self, h: Value, x: Vector, drift: Vector) -> Vector:
         return [

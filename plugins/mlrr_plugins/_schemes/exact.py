@@ -2,7 +2,7 @@
 
 import attrs
 
-from mlrr_plugins._models.black_scholes import Lognormal
+from mlrr_plugins._parts.arguments import is_declared
 from mlrr_plugins._parts.dynamics import Model, Scheme, require_transition
 from mlrr_plugins._parts.values import Value, Vector
 
@@ -18,7 +18,7 @@ class Exact(Scheme):
         return 1.0, 2.0
 
     def is_logarithmic(self, model: Model) -> bool:
-        return isinstance(model, Lognormal)
+        return is_declared(model.has_lognormal_bridge)
 
     def step(self, model: Model, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
         return model.transition(t, h, x, dw)

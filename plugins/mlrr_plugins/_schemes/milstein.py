@@ -22,9 +22,6 @@ class Milstein(Scheme):
         commuting = model.noises < 2 or has_commuting_noise(region_of(model, nodes))
         return attrs.evolve(self, commuting=commuting)
 
-    def coarsest_resolution(self, model: Model, nodes: Sequence[float]) -> float:
-        return Euler().coarsest_resolution(model, nodes)
-
     def rates(self, model: Model) -> tuple[float, float]:
         if not self.commuting:
             raise MlrrError(

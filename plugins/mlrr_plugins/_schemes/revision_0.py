@@ -11,6 +11,7 @@ import numpy as np
 from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.probing.coefficients import diffusion_of, drift_of
 from mlrr_plugins._parts.probing.drift import centres_of, linear_ranges
+from mlrr_plugins._parts.probing.noise import has_additive_noise
 from mlrr_plugins._parts.probing.region import EDGE, region_of
 from mlrr_plugins._parts.values import Floats, Value, Vector, dot
 from mlrr_plugins._schemes.euler import Euler, TamedEuler
@@ -23,21 +24,24 @@ _TIMES = (0.013, 0.37, 0.93, 2.9, 11.0)
 
 
 @attrs.frozen
-class AbsolutelyTamedEuler(Euler):
+class AbsolutelyTamedEuler(TamedEuler):
     """The drift is divided by 1 + h |drift|."""
 
     def _drifted(self, h: Value, x: Vector, drift: Vector) -> Vector:
         size = abs(drift[0]) if len(drift) == 1 else np.sqrt(dot(drift, drift))
-        return super()._drifted(h / (1 + h * size), x, drift)
+        return Euler._drifted(self, h / (1 + h * size), x, drift)
 
 
-def revision_0_scheme(model: Model, scheme: Scheme, is_default: bool) -> Scheme:
+def revision_0_scheme(
+    model: Model, scheme: Scheme, nodes: Sequence[float], is_default: bool
+) -> Scheme:
     """What revision 0 took in place of `scheme`; `is_default` if the sampler chose an Euler one."""
     try:
         with np.errstate(all="ignore"):
             if isinstance(scheme, Euler) and (is_default or isinstance(scheme, TamedEuler)):
-                is_tamed = not is_default or _was_superlinear(model)
-                return (AbsolutelyTamedEuler if is_tamed else Euler)(scheme.additive)
+                if is_default and not _was_superlinear(model):
+                    return Euler()
+                return AbsolutelyTamedEuler(has_additive_noise(region_of(model, nodes)))
             if isinstance(scheme, AntitheticMilstein) and model.noises > 1:
                 return AntitheticMilstein(_was_commuting(model))
     except Exception:  # revision 0 could not load this model, so it saved nothing

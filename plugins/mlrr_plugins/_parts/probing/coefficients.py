@@ -1,22 +1,40 @@
 """A model's coefficients: with their shapes checked, and on whole tables of times and states."""
 
 from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import attrs
 import numpy as np
 
-from mlrr_plugins._parts.dynamics import Model
 from mlrr_plugins._parts.probing.traced_time import DecisionLog, TracedTime
 from mlrr_plugins._parts.values import Floats, Value, Vector, as_vector, dot
 
 _TRIAL_TIMES = (0.0618, 0.382, 0.927)  # fractions of the maturity, off any round date
 
 
-def drift_of(model: Model, t: Value, x: Vector) -> Vector:
+class Equation(Protocol):
+    """What the probes read of a `Model`, whose own module uses them."""
+
+    @property
+    def noises(self) -> int: ...
+
+    @property
+    def jump_rate(self) -> float: ...
+
+    def initial(self) -> Sequence[float]: ...
+
+    def drift(self, t: Value, x: Vector) -> Vector: ...
+
+    def diffusion(self, t: Value, x: Vector) -> Sequence[Vector]: ...
+
+    def jump(self, x: Vector, count: Value, marks: Value) -> Vector: ...
+
+
+def drift_of(model: Equation, t: Value, x: Vector) -> Vector:
     return as_vector(model, "drift", model.drift(t, x), len(x))
 
 
-def diffusion_of(model: Model, t: Value, x: Vector) -> Sequence[Vector]:
+def diffusion_of(model: Equation, t: Value, x: Vector) -> Sequence[Vector]:
     rows = as_vector(model, "diffusion", model.diffusion(t, x), len(x))
     return [as_vector(model, "diffusion, in each row,", row, model.noises) for row in rows]
 
@@ -29,7 +47,7 @@ class Coefficients:
     called once, and any other once a time.
     """
 
-    model: Model
+    model: Equation
     uses_time: bool
     takes_arrays: bool
 
@@ -69,7 +87,7 @@ class Coefficients:
         return table
 
 
-def coefficients_of(model: Model, maturity: float) -> Coefficients:
+def coefficients_of(model: Equation, maturity: float) -> Coefficients:
     """The model's coefficients, and how they take the time."""
     if not _uses_time(model):
         return Coefficients(model, uses_time=False, takes_arrays=False)
@@ -82,7 +100,7 @@ def coefficients_of(model: Model, maturity: float) -> Coefficients:
     return at_once if np.allclose(tables[0], tables[1], atol=0, equal_nan=True) else in_turn
 
 
-def _uses_time(model: Model) -> bool:
+def _uses_time(model: Equation) -> bool:
     log = DecisionLog(paths=1)
     t, x = TracedTime(np.float64(0), log), list(np.array(model.initial(), float)[:, np.newaxis])
     try:

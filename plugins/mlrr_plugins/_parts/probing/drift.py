@@ -25,15 +25,14 @@ _SLIGHT = 0.25  # curvature beside the drift itself; any power that counts as su
 
 def stiffnesses(region: Region) -> Floats:
     """At each time, the largest rate at which the drift responds to the state."""
-    states = region.states(*TYPICAL)[:, :, np.newaxis]
-    count, moved = len(states), np.eye(len(states))[:, np.newaxis]
-    trials = np.stack([states * (1 + side * NUDGE * moved) for side in (-1, 0, 1)], axis=1)
+    states, count = region.states(*TYPICAL), len(region.start)
+    trials = region.nudged(np.eye(count))
     drift = region.coefficients.drift(region.times, trials.reshape(count, -1))
     with np.errstate(all="ignore"):
         changes = np.diff(drift.reshape(count, -1, *trials.shape[1:]), axis=2)
         behind, ahead = changes[:, :, 0], changes[:, :, 1]
         lesser = np.where(np.abs(behind) < np.abs(ahead), behind, ahead)  # a jump is no slope
-        jacobians = finite_or_zero(lesser / (NUDGE * states[:, :, 0].T)).transpose(1, 2, 0, 3)
+        jacobians = finite_or_zero(lesser / (NUDGE * states.T)).transpose(1, 2, 0, 3)
     return largest_typical(np.abs(np.linalg.eigvals(jacobians)).max(axis=2))
 
 

@@ -36,14 +36,13 @@ def has_commuting_noise(region: Region) -> bool:
 
 def volatilities(region: Region) -> Floats:
     """At each time, the most that a component's noise responds to it: sigma, in Black-Scholes."""
-    states = region.states(*TYPICAL)[:, :, np.newaxis]
-    count, moved = len(states), moved_components(len(states))[:, np.newaxis]
-    trials = np.stack([states * (1 + side * NUDGE * moved) for side in (-1, 0, 1)], axis=1)
+    states, count = region.states(*TYPICAL), len(region.start)
+    trials = region.nudged(moved_components(count))
     sizes = region.coefficients.noise_size(region.times, trials.reshape(count, -1))
     sizes = own_entries(sizes.reshape(count, -1, *trials.shape[1:]))
     with np.errstate(all="ignore"):  # the lesser of the two sides, since a jump is no slope
         changes = np.abs(np.diff(sizes, axis=2)).min(axis=2)
-        slopes = finite_or_zero(changes / np.abs(NUDGE * states.transpose(0, 2, 1)))
+        slopes = finite_or_zero(changes / np.abs(NUDGE * states[:, np.newaxis]))
     return np.asarray(largest_typical(slopes[region.has_size]).max(axis=0, initial=0.0))
 
 

@@ -7,8 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from mlrr_plugins._parts.dynamics import Model
-from mlrr_plugins._parts.probing.coefficients import Coefficients, coefficients_of
+from mlrr_plugins._parts.probing.coefficients import Coefficients, Equation, coefficients_of
 from mlrr_plugins._parts.values import Floats, as_vector
 
 EDGE = 1e-12  # of the maturity: times closer than this are the same
@@ -61,6 +60,14 @@ class Region:
         states = np.where(np.abs(moved) < np.abs(least), least, moved)
         return np.where(states == 0, NO_SIZE, states)
 
+    def nudged(self, moved: Floats) -> Floats:
+        """Return the `TYPICAL` states, nudged down, not at all and up, in each trial of `moved`.
+
+        The axes are (component, nudge, typical state, trial).
+        """
+        states, shares = self.states(*TYPICAL)[:, :, np.newaxis], moved[:, np.newaxis]
+        return np.stack([states * (1 + side * NUDGE * shares) for side in (-1, 0, 1)], axis=1)
+
     def scattered(self, count: int) -> Floats:
         """States around the start, with no relation between their components."""
         logs = np.random.default_rng(0).normal(0, 0.7, (len(self.start), count))
@@ -84,7 +91,7 @@ class Region:
         return values.reshape(*values.shape[:-1], intervals, -1)
 
 
-def region_of(model: Model, nodes: Sequence[float]) -> Region:
+def region_of(model: Equation, nodes: Sequence[float]) -> Region:
     return region_from(coefficients_of(model, nodes[-1]), nodes)
 
 
@@ -172,7 +179,7 @@ def _restoring_rates(region: Region, shifts: Floats) -> Floats:
     return np.where(np.isnan(rates), 0.0, rates)
 
 
-def _jump_size(model: Model, states: Floats) -> Floats:
+def _jump_size(model: Equation, states: Floats) -> Floats:
     if not model.jump_rate:
         return np.zeros(len(states))
     ones = np.ones(states.shape[1])
