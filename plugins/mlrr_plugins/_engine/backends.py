@@ -9,9 +9,12 @@ import numpy as np
 
 from mlrr_core import MlrrError, Points, checks
 from mlrr_plugins._engine import numpy_path
+from mlrr_plugins._engine.compiled import launch
 from mlrr_plugins._engine.compiled.blueprint import Blueprint, blueprint_of
 from mlrr_plugins._engine.compiled.layout import LANES
+from mlrr_plugins._engine.compiled.tracing import UntraceableError
 from mlrr_plugins._engine.grid import MAX_RESOLUTION, Integers
+from mlrr_plugins._engine.part_errors import describe_failure, place_of
 from mlrr_plugins._engine.program import Program, Walk
 from mlrr_plugins._engine.replay import first_non_finite_path, with_checked_parts
 from mlrr_plugins._engine.skeleton import skeleton
@@ -19,7 +22,8 @@ from mlrr_plugins._parts.values import Floats
 
 _NUMPY_ROWS = 2**14  # a few arrays of this length stay in the second-level cache
 _STEPS_PER_CHUNK = 2**22  # some milliseconds compiled, against 0.1 ms of Python for each chunk
-_SHARES = 4
+_SHARES = 4  # the last chunks are this much shorter, and Python's share of them is still small
+_TRIAL_PATHS = 7  # several, and unlikely to be the length of any array that a part holds
 
 
 @attrs.frozen
@@ -72,12 +76,8 @@ class CompiledSampler:
         size: int,
         points: Points | None = None,
     ) -> Floats:
-        from mlrr_plugins._engine.compiled import launch
-
-        size, grids = (
-            checks.integer("size", size, at_least=0),
-            _step_counts(self.program, resolutions),
-        )
+        size = checks.integer("size", size, at_least=0)
+        grids = _step_counts(self.program, resolutions)
         given = _skeleton_for(self.program, grids, size, points)
         state = rng.bit_generator.state
         samples = launch.samples(self.blueprint, rng, grids, size, given)
@@ -88,8 +88,6 @@ class CompiledSampler:
     def moments(
         self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
     ) -> tuple[Floats, Floats]:
-        from mlrr_plugins._engine.compiled import launch
-
         state = rng.bit_generator.state
         mean, comoment = launch.moments(
             self.blueprint, rng, _step_counts(self.program, resolutions), size
@@ -102,8 +100,6 @@ class CompiledSampler:
         self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
     ) -> Floats:
         """The same samples, worked out by NumPy from the compiled path's normals."""
-        from mlrr_plugins._engine.compiled import launch
-
         source = numpy_path.Source(launch.normals_of(rng), LANES)
         grids = _step_counts(self.program, resolutions)
         tiles = range(0, size, LANES)
@@ -124,8 +120,6 @@ class CompiledSampler:
         path: int,
     ) -> None:
         """Run NumPy on the compiled path's normals, to raise at the call that breaks a path."""
-        from mlrr_plugins._engine.compiled import launch
-
         normals = launch.normals_of(rng)
 
         def simulate(program: Program, tile: int) -> None:
@@ -149,11 +143,26 @@ def sampler_for(
         return CompiledSampler(name, program, blueprint_of(program)), ()
     except MlrrError:
         raise
-    except Exception as error:  # parts may do anything with arrays, so any failure means NumPy
+    except Exception as error:  # parts may do anything with arrays that a stand-in cannot
+        if _fails_alike_on_numpy(program, error):
+            raise MlrrError(describe_failure(error, program.model)) from error
         reason = f"The problem cannot be compiled ({type(error).__name__}: {error})"
         if backend == "compiled":
             raise MlrrError(f'{reason}; set backend = "numpy", or change that part.') from error
         return NumpySampler(name, program), (f"{reason}, so it runs on the slower NumPy path.",)
+
+
+def _fails_alike_on_numpy(program: Program, error: Exception) -> bool:
+    """Return whether arrays meet the same error at the same line, so tracing is not its cause."""
+    if isinstance(error, UntraceableError):
+        return False
+    source = numpy_path.Source(np.random.default_rng(0).standard_normal, _TRIAL_PATHS)
+    try:
+        numpy_path.simulate(program, source, _step_counts(program, (1,)))
+    except MlrrError as trial:
+        cause = trial.__cause__
+        return type(cause) is type(error) and place_of(cause) == place_of(error)
+    return False
 
 
 def _skeleton_for(
@@ -183,9 +192,8 @@ def _interval_count(program: Program) -> int:
 
 def _step_counts(program: Program, resolutions: tuple[int, ...]) -> Integers:
     """How many steps each resolution takes in all."""
-    return as_resolutions(
-        resolutions, MAX_RESOLUTION // _interval_count(program)
-    ) * _interval_count(program)
+    intervals = _interval_count(program)
+    return as_resolutions(resolutions, MAX_RESOLUTION // intervals) * intervals
 
 
 def as_resolutions(resolutions: tuple[int, ...], limit: int = MAX_RESOLUTION) -> Integers:

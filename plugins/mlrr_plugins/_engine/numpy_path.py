@@ -15,6 +15,7 @@ from mlrr_plugins._engine.grid import (
     next_node,
     step_of,
 )
+from mlrr_plugins._engine.part_errors import locating_errors
 from mlrr_plugins._engine.program import Program, Walk
 from mlrr_plugins._parts.values import Floats, Value, Vector
 
@@ -58,7 +59,7 @@ def simulate(program: Program, source: Source, resolutions: Integers) -> Floats:
     walk = _walk_grids if program.walk in (Walk.GRIDS, Walk.MIRRORED) else _walk_nested
     size = source.size
     # np.where evaluates both branches. A NaN that reaches the value is reported by the executor.
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), locating_errors(program.model):
         state = _read_only_rows(
             program.start(_read_only_rows(source.start(program.start_normals), size)), size
         )

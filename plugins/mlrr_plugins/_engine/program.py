@@ -22,6 +22,10 @@ class Program(Protocol):
     """A sample at resolution n is `start`, then n steps a base interval, then `finish`."""
 
     @property
+    def model(self) -> object:
+        """For messages alone. That of a nested payoff may be of any class."""
+
+    @property
     def walk(self) -> Walk: ...
 
     @property

@@ -2,17 +2,18 @@
 
 import math
 from collections import deque
-from functools import cache, lru_cache
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
 
 from mlrr_core import Points, checks
 from mlrr_plugins._engine.compiled.layout import aligned, padded
+from mlrr_plugins._engine.compiled.native import Kernel
 from mlrr_plugins._engine.grid import UNIFORM, Integers, duration
 from mlrr_plugins._parts.values import Floats
 
 _DIMENSIONS = 128  # the detail beyond these is left to the generator, which is faster
+_BRIDGE = Kernel("quasi", "bridge", "the Brownian bridge")
 
 
 def brownian_increments(points: Points, steps: int) -> Floats:
@@ -46,15 +47,8 @@ def skeleton(
     )
     whole_tiles = padded(points.size) == points.size
     out = aligned(len(splits), padded(points.size), make=np.empty if whole_tiles else np.zeros)
-    _bridge()(normals, splits, weights, out)
+    _BRIDGE(normals, splits, weights, out)
     return out, ends
-
-
-@cache
-def _bridge() -> Any:
-    from mlrr_plugins._engine.compiled.native import Kernel  # imports LLVM
-
-    return Kernel("quasi", "bridge", "the Brownian bridge")
 
 
 @lru_cache(maxsize=64)

@@ -3,17 +3,18 @@
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mlrr_core import MlrrError
 from mlrr_plugins._engine.compiled.layout import LANES, Words, aligned, padded
+from mlrr_plugins._engine.compiled.native import Kernel
 from mlrr_plugins._parts.values import Floats
 
 MAX_DIMENSION = 256  # later coordinates do no better than random numbers
 
 _BITS = 52
+_SOBOL = Kernel("quasi", "sobol", "the Sobol generator")
 
 
 def sobol(
@@ -25,15 +26,8 @@ def sobol(
     keys = rng.integers(0, 2**64, size=(dimension, 2, replicates), dtype=np.uint64)
     out = aligned(dimension, padded(len(rows)), make=np.empty)
     first, tiled = rows.start // replicates, np.tile(keys, LANES // replicates)
-    _kernel()(directions(dimension), tiled, first, replicates, int(normal), out)
+    _SOBOL(directions(dimension), tiled, first, replicates, int(normal), out)
     return out[:, : len(rows)]
-
-
-@cache
-def _kernel() -> Any:
-    from mlrr_plugins._engine.compiled.native import Kernel  # imports LLVM
-
-    return Kernel("quasi", "sobol", "the Sobol generator")
 
 
 @cache

@@ -6,6 +6,7 @@ from mlrr_core import Problem, checks
 from mlrr_plugins._engine.backends import sampler_for
 from mlrr_plugins._engine.grid import UNIFORM
 from mlrr_plugins._engine.noise import Noise
+from mlrr_plugins._engine.part_errors import locating_errors
 from mlrr_plugins._engine.program import Walk
 from mlrr_plugins._parts.arguments import require
 from mlrr_plugins._parts.dynamics import Model
@@ -50,6 +51,13 @@ def nested(
     backend: str = "auto",
 ) -> Problem:
     """Build the nested problem, in which resolution n is n inner samples."""
+    with locating_errors(model):
+        return _build_problem(model, payoff, antithetic, backend)
+
+
+def _build_problem(
+    model: Model | LossModel | None, payoff: NestedPayoff, antithetic: bool, backend: str
+) -> Problem:
     require(payoff, NestedPayoff, "The nested sampler")
     counts = as_vector(payoff, "noises", payoff.noises(model), 2)
     outer, inner = (checks.integer("A number of noises", n, at_least=0) for n in counts)

@@ -64,13 +64,13 @@ class _NestedFunctions:
     ) -> Floats:
         if points and "points" not in inspect.signature(self.outer_draw).parameters:
             raise MlrrError("outer_draw takes no point set; give it the keyword points=None.")
-        scenarios = self.outer_draw(rng, size, **({"points": points} if points else {}))
+        scenarios = self._call("outer_draw", rng, size, **({"points": points} if points else {}))
 
         def totals() -> Iterator[Floats]:
             total: Any = 0.0
             while True:
                 total = total + _one_per_scenario(
-                    "inner_draw", self.inner_draw(rng, scenarios), size
+                    "inner_draw", self._call("inner_draw", rng, scenarios), size
                 )
                 yield total
 
@@ -78,13 +78,23 @@ class _NestedFunctions:
             # An outer function such as `mean > c` would turn a NaN into a quiet 0.
             if not np.isfinite(total).all():
                 raise MlrrError("inner_draw gave NaN or infinity; mend its cause.")
-            return _one_per_scenario("outer_function", self.outer_function(total / count), size)
+            return _one_per_scenario(
+                "outer_function", self._call("outer_function", total / count), size
+            )
 
         counts = as_resolutions(resolutions).tolist()
         return np.stack(nested_values(totals(), outer, counts, self.antithetic), axis=1)
 
     def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
         return numpy_chunk_size(resolutions)
+
+    def _call(self, name: str, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            return getattr(self, name)(*arguments, **keywords)
+        except MlrrError:
+            raise
+        except Exception as error:
+            raise MlrrError(f"{name} raised {type(error).__name__}: {error}") from error
 
 
 def _one_per_scenario(name: str, values: Any, size: int) -> Floats:

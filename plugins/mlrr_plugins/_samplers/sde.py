@@ -10,6 +10,7 @@ from mlrr_core import Problem, checks
 from mlrr_plugins._engine.backends import sampler_for
 from mlrr_plugins._engine.grid import UNIFORM, mirror_lengths
 from mlrr_plugins._engine.noise import Noise
+from mlrr_plugins._engine.part_errors import locating_errors
 from mlrr_plugins._engine.program import Walk
 from mlrr_plugins._parts.arguments import is_declared, require
 from mlrr_plugins._parts.dynamics import Model, Scheme, has_late_jumps
@@ -72,6 +73,19 @@ def sde(
     backend: str = "auto",
 ) -> Problem:
     """Build the problem whose resolution n is n equal steps from each node to the next."""
+    with locating_errors(payoff):
+        return _join_parts(rules, model, scheme, payoff, maturity, backend)
+
+
+def _join_parts(
+    rules: SchemeRules,
+    model: Model,
+    scheme: Scheme | None,
+    payoff: Payoff,
+    maturity: float,
+    backend: str,
+) -> Problem:
+    """Check the parts, fit them to one another, and build the problem with its revisions."""
     require(model, Model, "The sde sampler")
     maturity = checks.number("maturity", maturity, above=0)
     for value in checks.sequence("The initial state", model.initial()):

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mlrr_plugins._engine.compiled import cache
 from mlrr_plugins._engine.compiled.blueprint import Blueprint
 from mlrr_plugins._engine.compiled.layout import (
     LANES,
@@ -15,7 +14,7 @@ from mlrr_plugins._engine.compiled.layout import (
     aligned,
     seeded,
 )
-from mlrr_plugins._engine.compiled.native import Kernel
+from mlrr_plugins._engine.compiled.native import Kernel, load_functions
 from mlrr_plugins._engine.grid import Integers, mirror_lengths
 from mlrr_plugins._engine.program import Walk
 from mlrr_plugins._parts.values import Floats
@@ -74,7 +73,7 @@ def normals_of(rng: np.random.Generator) -> Callable[[tuple[int, int]], Floats]:
 
 
 def _stages(blueprint: Blueprint) -> Stages:
-    loops = cache.load(blueprint.source, "this kind of problem (once)")
+    loops = load_functions(blueprint.source, "this kind of problem (once)")
     return Stages(
         start=loops["start"],
         step=loops["step"],

@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mlrr_plugins._engine.compiled import cache
+from mlrr_core import MlrrError
 
 _ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_char_p)
 _SOURCE = """\
@@ -28,6 +28,19 @@ def run(table):
 """
 
 
+def load_functions(source: str, what: str) -> dict[str, int]:
+    """Return the address of each C function in `source`, which the log calls `what`."""
+    try:
+        from mlrr_plugins._engine.compiled import cache  # imports LLVM, which is slow and may fail
+
+        return cache.load(source, what)
+    except Exception as error:
+        raise MlrrError(
+            f"Machine code could not be compiled or loaded ({type(error).__name__}: {error}). "
+            'Reinstall numba and llvmlite, or set backend = "numpy" and use random points.'
+        ) from error
+
+
 @attrs.define
 class Kernel:
     """A function of this package. It takes numbers, C-ordered arrays and the tuples of `layout`,
@@ -41,7 +54,7 @@ class Kernel:
     def __call__(self, *arguments: Any) -> None:
         if self._entry is None:
             what = f"{self.what} (once for this installation)"
-            self._entry = _ENTRY(cache.load(self.source(*arguments), what)["run"])
+            self._entry = _ENTRY(load_functions(self.source(*arguments), what)["run"])
         words: list[int] = []
         _pack(arguments, words)
         self._entry(struct.pack(f"{len(words)}q", *words))

@@ -5,7 +5,7 @@ so problems that differ only in their parameters share one compiled kernel.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, NoReturn
 
 import numpy as np
@@ -13,10 +13,13 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 _MAX_LINES = 4000  # beyond this, compiling takes longer than most runs
 _SMALL_POWERS = range(-8, 9)
+_MAX_DECIMALS = 22  # higher powers of ten are not exact floats, and NumPy's might differ
 
 _LIBRARY_CALLS = (
-    *("cbrt", "expm1", "log1p", "log2", "log10", "exp2", "floor", "ceil", "sign"),
-    *("sin", "cos", "tan", "sinh", "cosh", "tanh", "arcsin", "arccos", "arctan", "arcsinh"),
+    *("cbrt", "expm1", "log1p", "log2", "log10", "exp2", "sign"),
+    *("floor", "ceil", "rint", "trunc"),
+    *("sin", "cos", "tan", "arcsin", "arccos", "arctan"),
+    *("sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh"),
 )
 _ARITHMETIC = {
     "add": "{0} + {1}",
@@ -36,6 +39,8 @@ _ARITHMETIC = {
     "exp": "exp({0})",
     "log": "log({0})",
     "ndtr": "normal_cdf({0})",
+    "remainder": "np.remainder({0}, {1})",
+    "floor_divide": "np.floor_divide({0}, {1})",
     "hypot": "np.hypot({0}, {1})",
     "arctan2": "np.arctan2({0}, {1})",
     **{name: f"np.{name}({{0}})" for name in _LIBRARY_CALLS},
@@ -94,6 +99,10 @@ class Tape:
         self.constants.append(float(value))
         return name
 
+    def is_shared(self, value: "Symbol") -> bool:
+        """Return whether the value is the same for every path."""
+        return value.name in self._shared
+
     def record(self, template: str, *operands: object, boolean: bool = False) -> "Symbol":
         if (count := len(self.prelude) + len(self.lines)) >= _MAX_LINES:
             raise UntraceableError(f"one step takes more than {_MAX_LINES} operations")
@@ -125,14 +134,22 @@ class Symbol(NDArrayOperatorsMixin):
     def __array_function__(
         self, function: Any, types: Any, args: Iterable[Any], options: Mapping[str, Any]
     ) -> Any:
-        if function not in _FUNCTIONS or options:
+        if function not in _FUNCTIONS or not _KEYWORDS.issuperset(options):
             raise UntraceableError(f"this use of np.{function.__name__} has no compiled form")
-        return _FUNCTIONS[function](self.tape, *args)
+        return _FUNCTIONS[function](self.tape, *args, **options)
 
     def astype(self, dtype: Any) -> "Symbol":
         if np.dtype(dtype) != np.float64:
             raise UntraceableError(f"astype({np.dtype(dtype)}) has no compiled form")
         return self.tape.record("{0}", self)
+
+    def round(self, decimals: int = 0) -> "Symbol":
+        return _round(self.tape, self, decimals)
+
+    def __round__(self, decimals: int | None = None) -> "Symbol":
+        if not self.tape.is_shared(self):  # it must run on NumPy too, where that is an array
+            raise UntraceableError("round takes no array of paths; np.round does, and compiles")
+        return _round(self.tape, self, decimals or 0)
 
     def normal_cdf(self) -> "Symbol":
         return _apply(self.tape, "ndtr", (self,))
@@ -176,9 +193,17 @@ def _where(tape: Tape, condition: object, yes: object, no: object) -> Symbol:
     return tape.record("{1} if {0} != 0 else {2}", condition, yes, no, boolean=boolean)
 
 
-def _clip(tape: Tape, value: Any, low: object, high: object) -> Any:
-    value = value if low is None else _apply(tape, "maximum", (value, low))
-    return value if high is None else _apply(tape, "minimum", (value, high))
+def _clip(tape: Tape, value: Any, a_min: object = None, a_max: object = None) -> Any:
+    value = value if a_min is None else _apply(tape, "maximum", (value, a_min))
+    return value if a_max is None else _apply(tape, "minimum", (value, a_max))
+
+
+def _round(tape: Tape, value: object, decimals: int = 0) -> Symbol:
+    """Scale, round halves to even and scale back, in the very operations that NumPy uses."""
+    if not (isinstance(decimals, Integral) and abs(decimals) <= _MAX_DECIMALS):
+        raise UntraceableError(f"decimals is no whole number within {_MAX_DECIMALS} of 0")
+    template = "np.rint({0} * {1}) / {1}" if decimals >= 0 else "np.rint({0} / {1}) * {1}"
+    return tape.record(template, value, 10 ** abs(int(decimals)))
 
 
 def _full_like(tape: Tape, like: object, value: object) -> Symbol:
@@ -190,7 +215,13 @@ def _full_like(tape: Tape, like: object, value: object) -> Symbol:
 _FUNCTIONS: dict[object, Callable[..., Any]] = {
     np.where: _where,
     np.clip: _clip,
+    np.round: _round,
+    np.around: _round,
+    np.fix: lambda tape, value: _apply(tape, "trunc", (value,)),
     np.full_like: _full_like,
     np.zeros_like: lambda tape, like: _full_like(tape, like, 0.0),
     np.ones_like: lambda tape, like: _full_like(tape, like, 1.0),
 }
+
+
+_KEYWORDS = {"a_min", "a_max", "decimals"}  # of those functions; `out` and `dtype` have no form
