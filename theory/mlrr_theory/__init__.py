@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mlrr_theory._catalogue import Catalogue, check_paper
-    from mlrr_theory._nested import nested_coefficient
-    from mlrr_theory._report import Report
-    from mlrr_theory._solve import Solution, solve
-    from mlrr_theory._verify import verify
+    from mlrr_theory._designs.report import Report
+    from mlrr_theory._designs.solve import Solution, solve
+    from mlrr_theory._designs.verify import verify
+    from mlrr_theory._paper.catalogue import Catalogue, check_paper
+    from mlrr_theory._paper.nested import nested_coefficient
 
 __all__ = [
     "Catalogue",
@@ -20,18 +20,18 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Catalogue": "_catalogue",
-    "check_paper": "_catalogue",
-    "nested_coefficient": "_nested",
-    "Report": "_report",
-    "Solution": "_solve",
-    "solve": "_solve",
-    "verify": "_verify",
+    "Catalogue": "_paper.catalogue",
+    "check_paper": "_paper.catalogue",
+    "nested_coefficient": "_paper.nested",
+    "Report": "_designs.report",
+    "Solution": "_designs.solve",
+    "solve": "_designs.solve",
+    "verify": "_designs.verify",
 }
 
 
 def __getattr__(name: str) -> Any:
-    """Every `mlrr` command imports this package for its hook, and most never need sympy."""
+    """Import a public name on first use: every command loads this package, and few need sympy."""
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from importlib import import_module

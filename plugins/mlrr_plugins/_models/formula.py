@@ -7,17 +7,18 @@ import attrs
 import numpy as np
 
 from mlrr_core import MlrrError, checks
-from mlrr_plugins._formulas import TIME, Formula, as_parameters, as_table, evaluate, parse
-from mlrr_plugins._models.correlation import Matrix, factor_of, is_list
-from mlrr_plugins._parts import Model
-from mlrr_plugins._values import Value, Vector, dot
+from mlrr_plugins._models.correlation import Matrix, factor_of
+from mlrr_plugins._parts.arguments import is_list
+from mlrr_plugins._parts.dynamics import Model
+from mlrr_plugins._parts.formulas import TIME, Formula, as_parameters, as_table, evaluate, parse
+from mlrr_plugins._parts.values import Value, Vector, dot
 
 MAX_COMPONENTS = 1000
 
 
 @attrs.frozen(kw_only=True)
 class FormulaModel(Model):
-    """`mixing` holds the columns that turn independent noises into correlated ones."""
+    """A model of formulas. `mixing` has the columns that correlate the independent noises."""
 
     state: Mapping[str, float]
     constants: Mapping[str, float]
@@ -67,7 +68,7 @@ def formula(
     parameters: Mapping[str, float] | None = None,
     correlation: Any = None,
 ) -> FormulaModel:
-    """Each table has an entry for each component; that of `diffusion` lists one for each noise."""
+    """Build a model from tables with an entry a component; in `diffusion`, a list over noises."""
     state = as_table("state", state)
     checks.integer("The number of components", len(state), at_least=1, at_most=MAX_COMPONENTS)
     constants = as_parameters(parameters, state)

@@ -4,7 +4,10 @@ import attrs
 import numpy as np
 
 from mlrr_core import checks
-from mlrr_plugins._parts import Model, Payoff, Scheme
+from mlrr_plugins._parts.dynamics import Model, Scheme
+from mlrr_plugins._parts.payoff import Payoff
+from mlrr_plugins._parts.step import Step
+from mlrr_plugins._parts.values import Rates, Value, Vector
 from mlrr_plugins._payoffs.strikes import (
     CALL,
     Strike,
@@ -14,18 +17,16 @@ from mlrr_plugins._payoffs.strikes import (
     intrinsic,
     uses_bridge,
 )
-from mlrr_plugins._step import Step
-from mlrr_plugins._values import Rates, Value, Vector
 
 
 def has_exact_bridge(model: Model, scheme: Scheme) -> bool:
-    """Only a lognormal price has a logarithm that is a Brownian bridge between exact steps."""
+    """Whether the first component's logarithm is exactly a Brownian bridge between the steps."""
     return scheme.exact and scheme.is_logarithmic(model)
 
 
 @attrs.frozen(kw_only=True)
 class RunningExtreme(Payoff):
-    """Its memory is the extreme so far: of the grid's points, or of the bridges between them."""
+    """A payoff that remembers the extreme so far: of the grid's points, or of their bridges."""
 
     is_maximum: bool
     bridged: bool

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import attrs
 
 from mlrr_core import MlrrError
-from mlrr_plugins._parts import Model, Scheme
-from mlrr_plugins._probing.noise import has_commuting_noise
-from mlrr_plugins._probing.region import region_of
+from mlrr_plugins._parts.dynamics import Model, Scheme
+from mlrr_plugins._parts.probing.noise import has_commuting_noise
+from mlrr_plugins._parts.probing.region import region_of
+from mlrr_plugins._parts.values import Value, Vector, as_vector, is_zero
 from mlrr_plugins._schemes.euler import Euler
-from mlrr_plugins._values import Value, Vector, as_vector, is_zero
 
 
 @attrs.frozen
@@ -21,9 +21,6 @@ class Milstein(Scheme):
     def adapted_to(self, model: Model, nodes: Sequence[float]) -> Scheme:
         commuting = model.noises < 2 or has_commuting_noise(region_of(model, nodes))
         return attrs.evolve(self, commuting=commuting)
-
-    def coarsest_resolution(self, model: Model, nodes: Sequence[float]) -> float:
-        return Euler().coarsest_resolution(model, nodes)
 
     def rates(self, model: Model) -> tuple[float, float]:
         if not self.commuting:

@@ -1,0 +1,207 @@
+"""A program as a sampler: compiled where it can be traced, and run by NumPy otherwise."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mlrr_core import MlrrError, Points, checks
+from mlrr_plugins._engine import numpy_path
+from mlrr_plugins._engine.compiled import launch
+from mlrr_plugins._engine.compiled.blueprint import Blueprint, blueprint_of
+from mlrr_plugins._engine.compiled.layout import LANES
+from mlrr_plugins._engine.compiled.tracing import UntraceableError
+from mlrr_plugins._engine.grid import MAX_RESOLUTION, Integers
+from mlrr_plugins._engine.part_errors import describe_failure, place_of
+from mlrr_plugins._engine.program import Program, Walk
+from mlrr_plugins._engine.replay import first_non_finite_path, with_checked_parts
+from mlrr_plugins._engine.skeleton import skeleton
+from mlrr_plugins._parts.values import Floats
+
+_NUMPY_ROWS = 2**14  # a few arrays of this length stay in the second-level cache
+_STEPS_PER_CHUNK = 2**22  # some milliseconds compiled, against 0.1 ms of Python for each chunk
+_SHARES = 4  # the last chunks are this much shorter, and Python's share of them is still small
+_TRIAL_PATHS = 7  # several, and unlikely to be the length of any array that a part holds
+
+
+@attrs.frozen
+class NumpySampler:
+    name: str
+    program: Program
+
+    def __call__(
+        self,
+        rng: np.random.Generator,
+        resolutions: tuple[int, ...],
+        size: int,
+        points: Points | None = None,
+    ) -> Floats:
+        grids = _step_counts(self.program, resolutions)
+        given = _skeleton_for(self.program, grids, size, points)
+
+        def simulate(program: Program, rng: np.random.Generator) -> Floats:
+            source = numpy_path.Source(rng.standard_normal, size, given)
+            return numpy_path.simulate(program, source, grids)
+
+        state = rng.bit_generator.state
+        samples = simulate(self.program, rng)
+        if (path := first_non_finite_path(samples)) is not None:
+            with with_checked_parts(self.program, path) as checked:
+                simulate(checked, _rewound(rng, state))
+        return samples
+
+    def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
+        return numpy_chunk_size((resolutions[-1] * _interval_count(self.program),))
+
+
+def numpy_chunk_size(resolutions: tuple[int, ...]) -> int:
+    """Return the chunk size of a sampler that takes one step at a time, on arrays over paths."""
+    return min(_NUMPY_ROWS, max(_NUMPY_ROWS // 8, _STEPS_PER_CHUNK // resolutions[-1]))
+
+
+@attrs.frozen
+class CompiledSampler:
+    """Runs a program as machine code, which is compiled or loaded for the first sample."""
+
+    name: str
+    program: Program = attrs.field(repr=False)
+    blueprint: Blueprint
+
+    def __call__(
+        self,
+        rng: np.random.Generator,
+        resolutions: tuple[int, ...],
+        size: int,
+        points: Points | None = None,
+    ) -> Floats:
+        size = checks.integer("size", size, at_least=0)
+        grids = _step_counts(self.program, resolutions)
+        given = _skeleton_for(self.program, grids, size, points)
+        state = rng.bit_generator.state
+        samples = launch.samples(self.blueprint, rng, grids, size, given)
+        if (path := first_non_finite_path(samples)) is not None:
+            self._replay(_rewound(rng, state), grids, given, path)
+        return samples
+
+    def moments(
+        self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
+    ) -> tuple[Floats, Floats]:
+        state = rng.bit_generator.state
+        mean, comoment = launch.moments(
+            self.blueprint, rng, _step_counts(self.program, resolutions), size
+        )
+        if not np.isfinite(mean).all():
+            self(_rewound(rng, state), resolutions, size)  # raises, with the cause
+        return mean, comoment
+
+    def reference(
+        self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
+    ) -> Floats:
+        """The same samples, worked out by NumPy from the compiled path's normals."""
+        source = numpy_path.Source(launch.normals_of(rng), LANES)
+        grids = _step_counts(self.program, resolutions)
+        tiles = range(0, size, LANES)
+        rows = [numpy_path.simulate(self.program, source, grids) for _ in tiles]
+        return np.concatenate(rows)[:size]
+
+    def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
+        """Return the next chunk's size: shorter towards the end, so that workers end together."""
+        longest = _STEPS_PER_CHUNK // (sum(resolutions) * _interval_count(self.program))
+        size = min(longest, max(longest // _SHARES, remaining // 2))
+        return LANES * max(1, -(-size // LANES))
+
+    def _replay(
+        self,
+        rng: np.random.Generator,
+        grids: Integers,
+        given: tuple[Floats, Integers] | None,
+        path: int,
+    ) -> None:
+        """Run NumPy on the compiled path's normals, to raise at the call that breaks a path."""
+        normals = launch.normals_of(rng)
+
+        def simulate(program: Program, tile: int) -> None:
+            part = given and (given[0][:, tile * LANES :], given[1])
+            numpy_path.simulate(program, numpy_path.Source(normals, LANES, part), grids)
+
+        tile, lane = divmod(path, LANES)
+        for earlier in range(tile):
+            simulate(self.program, earlier)
+        with with_checked_parts(self.program, lane) as checked:
+            simulate(checked, tile)
+
+
+def sampler_for(
+    name: str, program: Program, backend: str
+) -> tuple[NumpySampler | CompiledSampler, tuple[str, ...]]:
+    """The sampler, and a warning if it had to fall back on NumPy."""
+    if checks.choice("backend", backend, ("auto", "compiled", "numpy")) == "numpy":
+        return NumpySampler(name, program), ()
+    try:
+        return CompiledSampler(name, program, blueprint_of(program)), ()
+    except MlrrError:
+        raise
+    except Exception as error:  # parts may do anything with arrays that a stand-in cannot
+        if _fails_alike_on_numpy(program, error):
+            raise MlrrError(describe_failure(error, program.model)) from error
+        reason = f"The problem cannot be compiled ({type(error).__name__}: {error})"
+        if backend == "compiled":
+            raise MlrrError(f'{reason}; set backend = "numpy", or change that part.') from error
+        return NumpySampler(name, program), (f"{reason}, so it runs on the slower NumPy path.",)
+
+
+def _fails_alike_on_numpy(program: Program, error: Exception) -> bool:
+    """Return whether arrays meet the same error at the same line, so tracing is not its cause."""
+    if isinstance(error, UntraceableError):
+        return False
+    source = numpy_path.Source(np.random.default_rng(0).standard_normal, _TRIAL_PATHS)
+    try:
+        numpy_path.simulate(program, source, _step_counts(program, (1,)))
+    except MlrrError as trial:
+        cause = trial.__cause__
+        return type(cause) is type(error) and place_of(cause) == place_of(error)
+    return False
+
+
+def _skeleton_for(
+    program: Program, resolutions: Integers, size: int, points: Points | None
+) -> tuple[Floats, Integers] | None:
+    if points is None:
+        return None
+    if points.size != size:
+        raise MlrrError(f"size is {size}, but there are {points.size} points; make them equal.")
+    finest = int(resolutions[-1])
+    horizon = program.noise.horizon if program.walk in (Walk.GRIDS, Walk.MIRRORED) else finest
+    return skeleton(
+        points, program.start_normals, program.noise.size, finest, horizon, program.base
+    )
+
+
+def _rewound(rng: np.random.Generator, state: Mapping[str, Any]) -> np.random.Generator:
+    """A copy of the generator as it was in that state."""
+    earlier = copy.deepcopy(rng)
+    earlier.bit_generator.state = state
+    return earlier
+
+
+def _interval_count(program: Program) -> int:
+    return len(program.base) - 1
+
+
+def _step_counts(program: Program, resolutions: tuple[int, ...]) -> Integers:
+    """How many steps each resolution takes in all."""
+    intervals = _interval_count(program)
+    return as_resolutions(resolutions, MAX_RESOLUTION // intervals) * intervals
+
+
+def as_resolutions(resolutions: tuple[int, ...], limit: int = MAX_RESOLUTION) -> Integers:
+    """Return the resolutions as a checked array, since compiled code checks no bounds."""
+    counts = [
+        checks.integer("A resolution", n, at_least=1, at_most=limit)
+        for n in checks.sequence("resolutions", resolutions)
+    ]
+    if counts != sorted(set(counts)):
+        raise MlrrError(f"resolutions are {resolutions}; give them in increasing order.")
+    return np.array(counts, dtype=np.int64)

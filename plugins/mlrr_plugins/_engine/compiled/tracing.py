@@ -1,0 +1,227 @@
+"""Tracing: running a part on stand-ins records its arithmetic as lines of scalar code.
+
+Only the templates below and numbered names reach those lines. Numbers go to a separate list,
+so problems that differ only in their parameters share one compiled kernel.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+_MAX_LINES = 4000  # beyond this, compiling takes longer than most runs
+_SMALL_POWERS = range(-8, 9)
+_MAX_DECIMALS = 22  # higher powers of ten are not exact floats, and NumPy's might differ
+
+_LIBRARY_CALLS = (
+    *("cbrt", "expm1", "log1p", "log2", "log10", "exp2", "sign"),
+    *("floor", "ceil", "rint", "trunc"),
+    *("sin", "cos", "tan", "arcsin", "arccos", "arctan"),
+    *("sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh"),
+)
+_ARITHMETIC = {
+    "add": "{0} + {1}",
+    "subtract": "{0} - {1}",
+    "multiply": "{0} * {1}",
+    "divide": "{0} / {1}",
+    "power": "{0} ** {1}",
+    "negative": "-{0}",
+    "positive": "{0}",
+    "square": "{0} * {0}",
+    "reciprocal": "1.0 / {0}",
+    "absolute": "abs({0})",
+    "fabs": "abs({0})",
+    "maximum": "{0} if ({0} > {1}) | ({0} != {0}) else {1}",
+    "minimum": "{0} if ({0} < {1}) | ({0} != {0}) else {1}",
+    "sqrt": "sqrt({0})",
+    "exp": "exp({0})",
+    "log": "log({0})",
+    "ndtr": "normal_cdf({0})",
+    "remainder": "np.remainder({0}, {1})",
+    "floor_divide": "np.floor_divide({0}, {1})",
+    "hypot": "np.hypot({0}, {1})",
+    "arctan2": "np.arctan2({0}, {1})",
+    **{name: f"np.{name}({{0}})" for name in _LIBRARY_CALLS},
+}
+_AGAINST_A_NUMBER = {  # one instruction, since only the first operand can be NaN
+    "maximum": "{1} if {0} < {1} else {0}",
+    "minimum": "{1} if {0} > {1} else {0}",
+}
+_CONDITIONS = {
+    "less": "{0} < {1}",
+    "less_equal": "{0} <= {1}",
+    "greater": "{0} > {1}",
+    "greater_equal": "{0} >= {1}",
+    "equal": "{0} == {1}",
+    "not_equal": "{0} != {1}",
+    "logical_and": "({0} != 0) & ({1} != 0)",
+    "logical_or": "({0} != 0) | ({1} != 0)",
+    "logical_xor": "({0} != 0) ^ ({1} != 0)",
+    "logical_not": "{0} == 0",
+}
+_ON_TRUTH_VALUES = {  # what NumPy makes of these operators when every operand is boolean
+    **dict.fromkeys(("bitwise_and", "multiply", "minimum"), "logical_and"),
+    **dict.fromkeys(("bitwise_or", "add", "maximum"), "logical_or"),
+    "bitwise_xor": "logical_xor",
+    "invert": "logical_not",
+}
+
+
+class UntraceableError(TypeError):
+    """The part does something that has no scalar form."""
+
+
+class Tape:
+    """The lines recorded for one stage. The stages of a program share their `constants`.
+
+    `prelude` holds the lines that are the same for every path.
+    """
+
+    def __init__(self, constants: list[float]) -> None:
+        self.constants = constants
+        self.first_constant = len(constants)
+        self.prelude: list[str] = []
+        self.lines: list[str] = []
+        self._shared = {"t", "h"}
+
+    def name_of(self, value: object) -> str:
+        if isinstance(value, np.ndarray) and value.ndim == 0:
+            value = value[()]
+        if isinstance(value, Symbol) and value.tape is self:
+            return value.name
+        if isinstance(value, Symbol):
+            raise UntraceableError("a part keeps a value from one call to the next")
+        if not isinstance(value, Real | np.bool_):
+            raise UntraceableError(f"a value of type {type(value).__name__} is used as a number")
+        self._shared.add(name := f"c{len(self.constants)}")
+        self.constants.append(float(value))
+        return name
+
+    def is_shared(self, value: "Symbol") -> bool:
+        """Return whether the value is the same for every path."""
+        return value.name in self._shared
+
+    def record(self, template: str, *operands: object, boolean: bool = False) -> "Symbol":
+        if (count := len(self.prelude) + len(self.lines)) >= _MAX_LINES:
+            raise UntraceableError(f"one step takes more than {_MAX_LINES} operations")
+        name, names = f"v{count}", [self.name_of(operand) for operand in operands]
+        if shared := self._shared.issuperset(names):
+            self._shared.add(name)
+        (self.prelude if shared else self.lines).append(f"{name} = {template.format(*names)}")
+        return Symbol(self, name, boolean)
+
+
+class Symbol(NDArrayOperatorsMixin):
+    """Stands for an array over paths. Truth values are held as 0.0 and 1.0."""
+
+    def __init__(self, tape: Tape, name: str, boolean: bool = False) -> None:
+        self.tape, self.name, self.boolean = tape, name, boolean
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        (target,) = options.pop("out", (None,))
+        if method != "__call__" or options:
+            raise UntraceableError(f"this use of np.{ufunc.__name__} has no compiled form")
+        result = _apply(self.tape, ufunc.__name__, inputs)
+        if target is None:
+            return result
+        if not isinstance(target, Symbol) or not target.name.startswith("v"):
+            raise UntraceableError("a part changes its argument in place")
+        target.name, target.boolean = result.name, result.boolean and target.boolean
+        return target
+
+    def __array_function__(
+        self, function: Any, types: Any, args: Iterable[Any], options: Mapping[str, Any]
+    ) -> Any:
+        if function not in _FUNCTIONS or not _KEYWORDS.issuperset(options):
+            raise UntraceableError(f"this use of np.{function.__name__} has no compiled form")
+        return _FUNCTIONS[function](self.tape, *args, **options)
+
+    def astype(self, dtype: Any) -> "Symbol":
+        if np.dtype(dtype) != np.float64:
+            raise UntraceableError(f"astype({np.dtype(dtype)}) has no compiled form")
+        return self.tape.record("{0}", self)
+
+    def round(self, decimals: int = 0) -> "Symbol":
+        return _round(self.tape, self, decimals)
+
+    def __round__(self, decimals: int | None = None) -> "Symbol":
+        if not self.tape.is_shared(self):  # it must run on NumPy too, where that is an array
+            raise UntraceableError("round takes no array of paths; np.round does, and compiles")
+        return _round(self.tape, self, decimals or 0)
+
+    def normal_cdf(self) -> "Symbol":
+        return _apply(self.tape, "ndtr", (self,))
+
+    def __bool__(self) -> NoReturn:
+        raise UntraceableError("a Python branch depends on a path or on time; np.where compiles")
+
+    def __float__(self) -> NoReturn:
+        raise UntraceableError("a value is turned into a float; np functions compile, math's don't")
+
+    def __array__(self, *args: Any, **options: Any) -> NoReturn:
+        raise UntraceableError("values are gathered into an array; lists compile")
+
+
+def _is_boolean(value: object) -> bool:
+    return value.boolean if isinstance(value, Symbol) else isinstance(value, bool | np.bool_)
+
+
+def _apply(tape: Tape, name: str, inputs: tuple[Any, ...]) -> Symbol:
+    if all(map(_is_boolean, inputs)):
+        name = _ON_TRUTH_VALUES.get(name, name)
+    if name in _CONDITIONS:
+        return tape.record(f"1.0 if {_CONDITIONS[name]} else 0.0", *inputs, boolean=True)
+    if name == "power" and isinstance(inputs[1], Real):
+        # A call to pow would stop the loop from being vectorised.
+        if inputs[1] == 0.5:
+            return tape.record(_ARITHMETIC["sqrt"], inputs[0])
+        if inputs[1] in _SMALL_POWERS:
+            exponent = int(float(inputs[1]))
+            product = " * ".join(["{0}"] * abs(exponent)) or "1.0"
+            return tape.record(product if exponent >= 0 else f"1.0 / ({product})", inputs[0])
+    if name in _AGAINST_A_NUMBER and isinstance(inputs[1], Real) and inputs[1] == inputs[1]:
+        return tape.record(_AGAINST_A_NUMBER[name], *inputs)
+    if name not in _ARITHMETIC:
+        raise UntraceableError(f"np.{name} has no compiled form")
+    return tape.record(_ARITHMETIC[name], *inputs)
+
+
+def _where(tape: Tape, condition: object, yes: object, no: object) -> Symbol:
+    boolean = _is_boolean(yes) and _is_boolean(no)
+    return tape.record("{1} if {0} != 0 else {2}", condition, yes, no, boolean=boolean)
+
+
+def _clip(tape: Tape, value: Any, a_min: object = None, a_max: object = None) -> Any:
+    value = value if a_min is None else _apply(tape, "maximum", (value, a_min))
+    return value if a_max is None else _apply(tape, "minimum", (value, a_max))
+
+
+def _round(tape: Tape, value: object, decimals: int = 0) -> Symbol:
+    """Scale, round halves to even and scale back, in the very operations that NumPy uses."""
+    if not (isinstance(decimals, Integral) and abs(decimals) <= _MAX_DECIMALS):
+        raise UntraceableError(f"decimals is no whole number within {_MAX_DECIMALS} of 0")
+    template = "np.rint({0} * {1}) / {1}" if decimals >= 0 else "np.rint({0} / {1}) * {1}"
+    return tape.record(template, value, 10 ** abs(int(decimals)))
+
+
+def _full_like(tape: Tape, like: object, value: object) -> Symbol:
+    if _is_boolean(like):
+        return _apply(tape, "not_equal", (value, 0.0))
+    return tape.record("{0}", value)
+
+
+_FUNCTIONS: dict[object, Callable[..., Any]] = {
+    np.where: _where,
+    np.clip: _clip,
+    np.round: _round,
+    np.around: _round,
+    np.fix: lambda tape, value: _apply(tape, "trunc", (value,)),
+    np.full_like: _full_like,
+    np.zeros_like: lambda tape, like: _full_like(tape, like, 0.0),
+    np.ones_like: lambda tape, like: _full_like(tape, like, 1.0),
+}
+
+
+_KEYWORDS = {"a_min", "a_max", "decimals"}  # of those functions; `out` and `dtype` have no form

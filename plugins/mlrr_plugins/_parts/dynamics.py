@@ -1,0 +1,240 @@
+"""The base classes of a model and of the scheme that steps it.
+
+A part is written once, as NumPy arithmetic on values that stand for many paths at a time.
+The same methods are run on arrays by the NumPy path and traced for the compiled path.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+
+from mlrr_core import MlrrError
+from mlrr_plugins._parts.arguments import is_declared
+from mlrr_plugins._parts.probing.stability import can_explode, stable_resolution
+from mlrr_plugins._parts.values import Rates, Value, Vector
+
+
+class Model(ABC):
+    """The equation dX = drift(t, X) dt + diffusion(t, X) dW, with independent components of W.
+
+    Attributes:
+        has_commuting_jumps: Whether a jump and then a step give the same state as that step and
+            then the jump, as when both multiply it. The jumps then add no bias.
+        has_lognormal_bridge: Whether the first component's logarithm is a Brownian motion with
+            constant drift and variance, apart from jumps. The scheme `exact` then fills in its
+            steps with a bridge in that logarithm.
+    """
+
+    # No properties, so that a subclass can assign to them.
+    has_commuting_jumps: bool = False
+    has_lognormal_bridge: bool = False
+
+    @abstractmethod
+    def initial(self) -> Sequence[float]:
+        """Return X at time 0, one number a component."""
+
+    @abstractmethod
+    def drift(self, t: Value, x: Vector) -> Vector:
+        """Return the drift, one value a component.
+
+        Args:
+            t: The time.
+            x: The state, one value a component.
+        """
+
+    @abstractmethod
+    def diffusion(self, t: Value, x: Vector) -> Sequence[Vector]:
+        """Return the diffusion: one row a component, one column a noise.
+
+        Args:
+            t: The time.
+            x: The state, one value a component.
+        """
+
+    @property
+    def noises(self) -> int:
+        """The number of components of W."""
+        return 1
+
+    @property
+    def discount_rate(self) -> float:
+        """The constant rate at which payoffs are discounted."""
+        return 0.0
+
+    @property
+    def assets(self) -> int:
+        """How many of the first components are prices, for a basket."""
+        return len(self.initial())
+
+    @property
+    def names(self) -> Sequence[str]:
+        """What a formula payoff calls the components."""
+        count = len(self.initial())
+        return ["x"] if count == 1 else [f"x{i + 1}" for i in range(count)]
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """The numbers that a formula payoff may use."""
+        return {}
+
+    @property
+    def jump_rate(self) -> float:
+        """The intensity of the Poisson process whose jumps `jump` applies."""
+        return 0.0
+
+    def jump(self, x: Vector, count: Value, marks: Value) -> Vector:
+        """Return X after the jumps of one step.
+
+        Args:
+            x: The state, one value a component.
+            count: The number of jumps in the step.
+            marks: The total of their marks, each a standard normal.
+        """
+        raise MlrrError(f"{type(self).__name__} has a jump_rate; give it jump(x, count, marks).")
+
+    def transition(self, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
+        """Return a draw from the exact law of X at t + h, before any jumps, where that is known.
+
+        Args:
+            t: The time.
+            h: The length of the step.
+            x: The state, one value a component.
+            dw: The Brownian increments over the step, one a noise.
+        """
+        raise MlrrError(
+            f"The model {type(self).__name__} has no exact transition; choose another model, "
+            "scheme or payoff, or give it a transition(t, h, x, dw) method."
+        )
+
+    def milstein_term(self, t: Value, h: Value, x: Vector, dw: Vector) -> Vector | None:
+        """Return what Milstein's scheme adds to Euler's, without Lévy areas; None asks sympy.
+
+        Args:
+            t: The time.
+            h: The length of the step.
+            x: The state, one value a component.
+            dw: The Brownian increments over the step, one a noise.
+        """
+        return None
+
+    def default_scheme(self) -> "Scheme | None":
+        """Return the scheme for a problem that names none; None leaves that to the sampler."""
+        return None
+
+    def rates(self, alpha: float, beta: float) -> Rates:
+        """Return alpha and beta for this model, given the scheme's.
+
+        Args:
+            alpha: The weak order so far.
+            beta: The rate of the variance so far.
+        """
+        # A jump is applied at the end of its step, when the path has moved by about sqrt(h).
+        return (min(alpha, 1), min(beta, 1)) if has_late_jumps(self) else (alpha, beta)
+
+    def coarsest_resolution(self, nodes: Sequence[float]) -> float:
+        """Return the resolution from which the bias follows its expansion, as this part sees it.
+
+        Resolution n takes n steps from each node to the next.
+
+        Args:
+            nodes: The times of resolution 1, from 0 to the maturity.
+        """
+        return 1.0
+
+
+class Scheme(ABC):
+    """One step of a discretisation. It consumes increments and never draws them."""
+
+    @abstractmethod
+    def rates(self, model: Model) -> tuple[float, float]:
+        """Return alpha and beta for a Lipschitz function of the final state.
+
+        Raise `MlrrError` for a model that the scheme does not suit.
+
+        Args:
+            model: The problem's model.
+        """
+
+    @abstractmethod
+    def step(self, model: Model, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
+        """Return the state at t + h.
+
+        Args:
+            model: The problem's model.
+            t: The time.
+            h: The length of the step.
+            x: The state, one value a component.
+            dw: The Brownian increments over the step, one a noise.
+        """
+
+    @property
+    def exact(self) -> bool:
+        """Whether the state has its exact law after every step."""
+        return False
+
+    def is_antithetic(self, model: Model) -> bool:
+        """Return whether to average a fine path with one that takes its increments in reverse.
+
+        Args:
+            model: The problem's model.
+        """
+        return False
+
+    def is_logarithmic(self, model: Model) -> bool:
+        """Return whether it steps the first component's logarithm, which a bridge then follows.
+
+        Args:
+            model: The problem's model.
+        """
+        return False
+
+    def adapted_to(self, model: Model, nodes: Sequence[float]) -> "Scheme":
+        """Return the scheme to use for this model.
+
+        Args:
+            model: The problem's model.
+            nodes: The times of resolution 1, from 0 to the maturity.
+        """
+        return self
+
+    def coarsest_resolution(self, model: Model, nodes: Sequence[float]) -> float:
+        """Return the resolution from which the scheme's bias follows its expansion.
+
+        Unless the scheme is exact, that is taken to be where an explicit step becomes stable. A
+        scheme that is stable at any step, such as an implicit one, returns 1.
+
+        Args:
+            model: The problem's model.
+            nodes: The times of resolution 1, from 0 to the maturity.
+        """
+        return 1.0 if self.exact else stable_resolution(model, nodes)
+
+    def result_warnings(self, model: Model, nodes: Sequence[float]) -> Sequence[str]:
+        """Return the warnings that every result is to carry.
+
+        Unless the scheme is exact, it warns of a drift that grows faster than the state. A scheme
+        that can follow one, such as a tamed or an implicit one, returns none.
+
+        Args:
+            model: The problem's model.
+            nodes: The times of resolution 1, from 0 to the maturity.
+        """
+        if self.exact or not can_explode(model, nodes):
+            return ()
+        return (
+            "The drift grows faster than the state, so this scheme can explode on rare paths and "
+            "need not converge. The scheme tamed_euler is made for that.",
+        )
+
+
+def has_late_jumps(model: Model) -> bool:
+    """Return whether it matters that a jump waits for the end of its step."""
+    return bool(model.jump_rate) and not is_declared(model.has_commuting_jumps)
+
+
+def has_transition(model: Model) -> bool:
+    return type(model).transition is not Model.transition
+
+
+def require_transition(model: Model) -> None:
+    if not has_transition(model):
+        model.transition(0.0, 0.0, (), ())  # raises, with the reason

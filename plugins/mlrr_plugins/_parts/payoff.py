@@ -1,0 +1,112 @@
+"""The base class of a payoff of a path."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from mlrr_plugins._parts.dynamics import Model, Scheme
+from mlrr_plugins._parts.step import Step
+from mlrr_plugins._parts.values import Rates, Value, Vector
+
+
+class Payoff(ABC):
+    """A function of a path. Its `memory` is whatever it must carry from step to step.
+
+    Attributes:
+        on_first_component: Whether it takes the first component to be its one asset.
+        has_sure_value: Whether it pays the same on every path, so that it has no bias and no
+            variance. It is read from the payoff that `bind` returns.
+    """
+
+    on_first_component = False
+    has_sure_value: bool = False
+
+    @abstractmethod
+    def value(self, x: Vector, memory: Vector) -> Value:
+        """Return the payoff at maturity, before discounting; or a list of several.
+
+        Args:
+            x: The state, one value a component.
+            memory: What `start` or the last `update` returned.
+        """
+
+    def start(self, x: Vector) -> Vector:
+        """Return the memory at time 0.
+
+        Args:
+            x: The state, one value a component.
+        """
+        return ()
+
+    def update(self, memory: Vector, step: Step) -> Vector:
+        """Return the memory after a step.
+
+        Args:
+            memory: What `start` or the last `update` returned.
+            step: The step just taken.
+        """
+        return memory
+
+    def bind(self, model: Model, scheme: Scheme, maturity: float) -> "Payoff":
+        """Return the payoff to use with these parts, or raise `MlrrError` if it does not suit.
+
+        Args:
+            model: The problem's model.
+            scheme: The scheme, already adapted to the model.
+            maturity: The time at which the path ends.
+        """
+        return self
+
+    @property
+    def discounted(self) -> bool:
+        """Whether the value is discounted at the model's rate."""
+        return True
+
+    @property
+    def smoothness(self) -> str:
+        """One of "smooth", "kinked" (Lipschitz) and "rough" (with a jump or an extremum)."""
+        return "kinked"
+
+    @property
+    def watches(self) -> str | None:
+        """Either "min" or "max", to be given that extreme of each step as `step.extreme`."""
+        return None
+
+    @property
+    def exact(self) -> bool:
+        """Whether an exact scheme leaves it with no bias, however long the steps."""
+        return not _looks_at_steps(self)
+
+    def rates(self, alpha: float, beta: float) -> Rates:
+        """Return alpha and beta for this payoff, given those of the final state.
+
+        Args:
+            alpha: The weak order so far.
+            beta: The rate of the variance so far.
+        """
+        if _looks_at_steps(self):
+            return None, None
+        return alpha, beta / 2 if self.smoothness == "rough" else beta
+
+    def coarsest_resolution(self, model: Model, nodes: Sequence[float]) -> float:
+        """Return the resolution from which the payoff's bias follows its expansion.
+
+        It is not asked where the problem has no bias.
+
+        Args:
+            model: The problem's model.
+            nodes: The times of resolution 1, from 0 to the maturity.
+        """
+        return 1.0
+
+    def result_warnings(self, model: Model, nodes: Sequence[float]) -> Sequence[str]:
+        """Return the warnings that every result is to carry.
+
+        Args:
+            model: The problem's model.
+            nodes: The times of resolution 1, from 0 to the maturity.
+        """
+        return ()
+
+
+def _looks_at_steps(payoff: Payoff) -> bool:
+    return type(payoff).update is not Payoff.update
