@@ -11,7 +11,7 @@ from mlrr_core import checks
 from mlrr_core._design.estimators import Estimator
 from mlrr_core._planners.adaptive.planner import Adaptive
 from mlrr_core._planners.goal import MAX_RESOLUTION, Goal, as_max_cost, too_costly
-from mlrr_core._planners.paper.planner import paper_plan
+from mlrr_core._planners.paper import paper_plan
 from mlrr_core._planners.pilot.restart import Outcome, checked
 from mlrr_core._planners.quasi.planner import QuasiAdaptive
 from mlrr_core._planners.request import (

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from mlrr_core._api import MAX_PLAN_COST, MAX_RUN_COST
-from mlrr_core._planners.paper.planner import PILOT_SAMPLES
+from mlrr_core._planners.paper import PILOT_SAMPLES
 from mlrr_core._util.spelling import comma_hint
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]

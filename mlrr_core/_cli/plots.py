@@ -65,21 +65,21 @@ def of_result(result: Result) -> "Figure":
 
 def of_diagnosis(diagnosis: Diagnosis) -> "Figure":
     figure, (means, variances, bias, kurtosis, gaps, costs) = _panels(2, 3)
-    rungs, later = diagnosis.levels, diagnosis.levels[1:]
-    n = [rung.resolution for rung in rungs]
-    _line(means, n, [abs(rung.fine_mean) for rung in rungs], "Y")
-    _line(means, n[1:], [abs(rung.mean) for rung in later], _fitted("alpha", diagnosis.alpha))
-    _line(variances, n, [rung.fine_variance for rung in rungs], "Y")
-    _line(variances, n[1:], [rung.variance for rung in later], _fitted("beta", diagnosis.beta))
-    for order in range(len(rungs[-1].bias)):
-        known = [rung for rung in rungs if len(rung.bias) > order]
-        sizes = [abs(rung.bias[order]) for rung in known]
-        _line(bias, [rung.resolution for rung in known], sizes, f"cancels {order}")
-    if rungs[-1].bias:
-        bias.axhline(2 * rungs[-1].bias_error[0], color="grey", linestyle=":", label="noise")
-    _line(kurtosis, n[1:], [rung.kurtosis for rung in later], "correction")
-    _line(costs, n, [rung.cost for rung in rungs], f"gamma = {diagnosis.gamma:.2f}")
-    gaps.plot(n[:-1], [rung.check for rung in later], "o-", label="in standard errors")
+    levels, later = diagnosis.levels, diagnosis.levels[1:]
+    n = [level.resolution for level in levels]
+    _line(means, n, [abs(level.fine_mean) for level in levels], "Y")
+    _line(means, n[1:], [abs(level.mean) for level in later], _fitted("alpha", diagnosis.alpha))
+    _line(variances, n, [level.fine_variance for level in levels], "Y")
+    _line(variances, n[1:], [level.variance for level in later], _fitted("beta", diagnosis.beta))
+    for order in range(len(levels[-1].bias)):
+        known = [level for level in levels if len(level.bias) > order]
+        sizes = [abs(level.bias[order]) for level in known]
+        _line(bias, [level.resolution for level in known], sizes, f"cancels {order}")
+    if levels[-1].bias:
+        bias.axhline(2 * levels[-1].bias_error[0], color="grey", linestyle=":", label="noise")
+    _line(kurtosis, n[1:], [level.kurtosis for level in later], "correction")
+    _line(costs, n, [level.cost for level in levels], f"gamma = {diagnosis.gamma:.2f}")
+    gaps.plot(n[:-1], [level.check for level in later], "o-", label="in standard errors")
     gaps.axhline(4, color="C3", linestyle=":", label="limit")
     titles = (
         "Size of the mean",

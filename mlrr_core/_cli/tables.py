@@ -105,23 +105,23 @@ def of_diagnosis(diagnosis: Diagnosis) -> RenderableType:
     headers = ["resolution", "correction", "variance", "kurtosis", "mean of Y", "variance of Y"]
     statistics = (
         [
-            str(rung.resolution),
-            f"{rung.mean:.3e}",
-            f"{rung.variance:.3e}",
-            f"{rung.kurtosis:.1f}",
-            f"{rung.fine_mean:.6g}",
-            f"{rung.fine_variance:.4g}",
-            f"{rung.cost:g}",
-            "-" if rung.check is None else f"{rung.check:.1f}",
+            str(level.resolution),
+            f"{level.mean:.3e}",
+            f"{level.variance:.3e}",
+            f"{level.kurtosis:.1f}",
+            f"{level.fine_mean:.6g}",
+            f"{level.fine_variance:.4g}",
+            f"{level.cost:g}",
+            "-" if level.check is None else f"{level.check:.1f}",
         ]
-        for rung in diagnosis.levels
+        for level in diagnosis.levels
     )
     parts: list[RenderableType] = [_grid([*headers, "cost", "check"], statistics), ""]
     if orders := len(diagnosis.levels[-1].bias):
         left = (
-            [str(rung.resolution)]
-            + [f"{b:.1e} +/- {e:.0e}" for b, e in zip(rung.bias, rung.bias_error, strict=True)]
-            for rung in diagnosis.levels
+            [str(level.resolution)]
+            + [f"{b:.1e} +/- {e:.0e}" for b, e in zip(level.bias, level.bias_error, strict=True)]
+            for level in diagnosis.levels
         )
         parts += ["Bias left, by the number of orders cancelled", ""]
         parts += [_grid(["resolution", *map(str, range(orders))], left), ""]

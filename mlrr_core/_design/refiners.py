@@ -54,6 +54,6 @@ def root_of(refiners: tuple[int, ...]) -> int | None:
     return None if remainder else root
 
 
-def rungs_to(resolution: int, base: int) -> int:
-    """The rungs of the shortest ladder that reaches a resolution."""
-    return 1 + math.ceil(math.log(resolution, base) - 1e-9)
+def levels_to(resolution: int, root: int) -> int:
+    """The levels of the shortest hierarchy that reaches a resolution."""
+    return 1 + math.ceil(math.log(resolution, root) - 1e-9)

@@ -13,7 +13,7 @@ import numpy as np
 
 from mlrr_core import checks
 from mlrr_core._diagnostics.check_report import Conformance, NotApplicableError, attempt
-from mlrr_core._diagnostics.level_statistics import Evidence, gather, ladder_of
+from mlrr_core._diagnostics.level_statistics import Evidence, gather, hierarchy_of
 from mlrr_core._problem.loading import load_problem
 from mlrr_core._problem.problem import Problem, Sampler, is_serial
 from mlrr_core._sampling.call_sampler import sample_chunk
@@ -88,8 +88,8 @@ class _Probe:
     trial: Trial
 
     def shapes(self) -> None:
-        one, two, three = self._ladder
-        cases = [((one,), 1), ((one, two), 2), ((two,), 3), ((one, three), 5), (self._ladder, 4)]
+        one, two, three = self._hierarchy
+        cases = [((one,), 1), ((one, two), 2), ((two,), 3), ((one, three), 5), (self._hierarchy, 4)]
         batches = [self._draw(self.problem.sample, *case) for case in cases]
         if self.problem.root is None:
             try:
@@ -121,16 +121,16 @@ class _Probe:
         """In pairs, and then in one wide row, which also goes through `moments` if there is one."""
         for evidence in self._evidence:
             _refuse([*evidence.unequal(_MEAN_SIGMAS), *evidence.biased(_MEAN_SIGMAS)])
-        (wide,) = self._executor.measure([Job(self._ladder, self.trial.samples, Purpose.RUN)])
+        (wide,) = self._executor.measure([Job(self._hierarchy, self.trial.samples, Purpose.RUN)])
         for moments, evidence in zip(wide.outputs, self._evidence, strict=True):
-            for i, rung in enumerate(evidence.rungs[: len(self._ladder)]):
-                column = [1.0 if k <= i else 0.0 for k in range(len(self._ladder))]
-                error = math.sqrt((moments.variance_of(column) + rung.fine_variance) / wide.count)
+            for i, level in enumerate(evidence.levels[: len(self._hierarchy)]):
+                column = [1.0 if k <= i else 0.0 for k in range(len(self._hierarchy))]
+                error = math.sqrt((moments.variance_of(column) + level.fine_variance) / wide.count)
                 mean = moments.mean_of(column)
-                if abs(mean - rung.fine_mean) > _MEAN_SIGMAS * error + _ROUNDING * abs(mean):
+                if abs(mean - level.fine_mean) > _MEAN_SIGMAS * error + _ROUNDING * abs(mean):
                     raise MlrrError(
-                        f"At resolution {rung.resolution} the mean is {mean:.6g} among "
-                        f"{self._ladder}, but {rung.fine_mean:.6g} in a shorter row. Make a "
+                        f"At resolution {level.resolution} the mean is {mean:.6g} among "
+                        f"{self._hierarchy}, but {level.fine_mean:.6g} in a shorter row. Make a "
                         "column's mean depend on its own resolution alone."
                     )
 
@@ -148,7 +148,7 @@ class _Probe:
         sampler, seed = self.problem.sample, self.trial.seed
         if not hasattr(sampler, "reference"):
             raise NotApplicableError("The sampler has only one implementation.")
-        for resolutions in (self._ladder[:1], self._ladder):
+        for resolutions in (self._hierarchy[:1], self._hierarchy):
             fast, plain = (
                 np.asarray(draw(np.random.default_rng(seed), resolutions, _ROWS))
                 for draw in (sampler, sampler.reference)
@@ -173,8 +173,8 @@ class _Probe:
             raise MlrrError("A pickled copy gives other samples; keep all its state in the copy.")
 
     @cached_property
-    def _ladder(self) -> tuple[int, ...]:
-        return ladder_of(self.problem, 3, None)
+    def _hierarchy(self) -> tuple[int, ...]:
+        return hierarchy_of(self.problem, 3, None)
 
     @cached_property
     def _executor(self) -> Executor:
@@ -197,7 +197,7 @@ class _Probe:
     def _summary(self, sampler: Sampler, shift: int = 0) -> np.ndarray:
         """Two rows: the means and the variances."""
         size = min(_ROWS_FOR_EVENTS, self.trial.samples)
-        outputs = self._draw(sampler, self._ladder, size, shift).outputs
+        outputs = self._draw(sampler, self._hierarchy, size, shift).outputs
         return np.hstack([[moments.mean, moments.comoment.diagonal()] for moments in outputs])
 
 

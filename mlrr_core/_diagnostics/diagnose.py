@@ -8,7 +8,7 @@ import attrs
 
 from mlrr_core import checks
 from mlrr_core._api import MAX_RUN_COST
-from mlrr_core._diagnostics.level_statistics import Rung, gather
+from mlrr_core._diagnostics.level_statistics import LevelStatistics, gather
 from mlrr_core._planners.goal import as_max_cost
 from mlrr_core._problem.problem import Problem, as_problem
 from mlrr_core._results.result import plain
@@ -28,7 +28,7 @@ _HEAVY_KURTOSIS = 100
 class Diagnosis:
     """Level statistics and fitted rates. `passed` is false if the sampler looks wrong."""
 
-    levels: tuple[Rung, ...]
+    levels: tuple[LevelStatistics, ...]
     alpha: float | None
     beta: float | None
     gamma: float
@@ -76,33 +76,37 @@ def diagnose(
         raise MlrrError(f"output is {output}, but the sampler has {len(outputs)}; count from 1.")
     evidence = outputs[output - 1]
     faults = [*evidence.unequal(), *evidence.biased(), *evidence.uncoupled(), *evidence.too_slow()]
-    *_, before, last = rungs = evidence.rungs
+    *_, before, last = statistics = evidence.levels
     gamma = math.log(last.cost / before.cost, last.resolution // before.resolution)
     fits = evidence.weak, evidence.strong
     alpha, beta = (rate if math.isfinite(error) else None for rate, error in fits)
     return Diagnosis(
-        levels=rungs,
+        levels=statistics,
         alpha=alpha,
         beta=beta,
         gamma=gamma,
         passed=not faults,
-        advice=(*faults, *_remarks(rungs, problem.exact, alpha, None if faults else beta, gamma)),
+        advice=(*faults, *_remarks(statistics, problem.exact, alpha, None if faults else beta, gamma)),
         samples=samples,
         seed=sampling.seed,
     )
 
 
 def _remarks(
-    rungs: Sequence[Rung], exact: bool, alpha: float | None, beta: float | None, gamma: float
+    levels: Sequence[LevelStatistics],
+    exact: bool,
+    alpha: float | None,
+    beta: float | None,
+    gamma: float,
 ) -> Iterator[str]:
-    if not any(rung.variance for rung in rungs):
+    if not any(level.variance for level in levels):
         yield "No sample differed from the rest: the value is sure, or the event too rare to see."
     elif exact:
         yield "The problem is exact at every resolution, so one is enough and no rate is fitted."
         return
     elif alpha is None:
         yield "The bias is too small to measure with these samples, so alpha was not fitted."
-    if (worst := max(rung.kurtosis for rung in rungs)) > _HEAVY_KURTOSIS:
+    if (worst := max(level.kurtosis for level in levels)) > _HEAVY_KURTOSIS:
         yield (
             f"The kurtosis reaches {worst:.0f}: a few samples make up most of a level's variance, "
             "so its error bar needs many samples. A smoother payoff would help."

@@ -32,7 +32,7 @@ _NO_FIT = 0.0, math.inf
 
 
 @attrs.frozen(kw_only=True)
-class Rung:
+class LevelStatistics:
     """One resolution. The correction is Y there less Y one level coarser; on level 0, Y itself.
 
     `check` is the gap between the means of the coarser Y as this level and the one before sample
@@ -57,13 +57,13 @@ class Evidence:
     """For one output. Each method returns the faults of one kind, as advice."""
 
     problem: Problem
-    rungs: tuple[Rung, ...]
+    levels: tuple[LevelStatistics, ...]
     samples: int
     weak: Fit
     strong: Fit
 
     def unequal(self, sigmas: float = _CHECK_SIGMAS) -> list[str]:
-        places = [str(a.resolution) for a, b in pairwise(self.rungs) if (b.check or 0) > sigmas]
+        places = [str(a.resolution) for a, b in pairwise(self.levels) if (b.check or 0) > sigmas]
         return [
             f"At resolution {', '.join(places)} the mean as a fine column differs from the mean "
             "as a coarse one, so the estimate would be biased. Make a column's law depend on its "
@@ -71,17 +71,17 @@ class Evidence:
         ] * bool(places)
 
     def biased(self, sigmas: float = _CHECK_SIGMAS) -> list[str]:
-        first, *others = self.rungs
+        first, *others = self.levels
         rounding = _ROUNDING * math.hypot(first.mean, math.sqrt(first.variance))
         return [
-            f"The problem is declared exact, but its mean moves by {rung.mean:.2g} at resolution "
-            f"{rung.resolution}; declare its rates instead."
-            for rung in (others if self.problem.exact else ())
-            if abs(rung.mean) > sigmas * math.sqrt(rung.variance / self.samples) + rounding
+            f"The problem is declared exact, but its mean moves by {level.mean:.2g} at resolution "
+            f"{level.resolution}; declare its rates instead."
+            for level in (others if self.problem.exact else ())
+            if abs(level.mean) > sigmas * math.sqrt(level.variance / self.samples) + rounding
         ][:1]
 
     def uncoupled(self) -> list[str]:
-        (rate, error), last = self.strong, self.rungs[-1]
+        (rate, error), last = self.strong, self.levels[-1]
         flat = rate + _SIGMAS * error < FLAT or last.variance > 1.5 * last.fine_variance
         return [NOT_DECAYING] * (flat and not self.problem.exact)
 
@@ -95,7 +95,7 @@ class Evidence:
         ]
 
 
-def ladder_of(problem: Problem, levels: int, root: int | None) -> tuple[int, ...]:
+def hierarchy_of(problem: Problem, levels: int, root: int | None) -> tuple[int, ...]:
     """Powers of the root, from the first that is no coarser than the problem allows."""
     root = root_for(problem, root) or 2
     unit = first_resolution(problem, root)
@@ -107,21 +107,21 @@ def gather(
 ) -> list[Evidence]:
     """The evidence on each output."""
     problem = executor.problem
-    ladder = ladder_of(problem, levels, root)
-    pairs = [ladder[max(level - 1, 0) : level + 1] for level in range(levels)]
+    hierarchy = hierarchy_of(problem, levels, root)
+    pairs = [hierarchy[max(level - 1, 0) : level + 1] for level in range(levels)]
     costs = [unit_cost(problem.complexity, pair) for pair in pairs]
     if samples * sum(costs) > max_cost:
         raise too_costly(samples * sum(costs), None, max_cost)
     batches = executor.measure([Job(p, samples, Purpose.PILOT, j) for j, p in enumerate(pairs)])
     reduce(Batch.require_alike, batches)
     outputs = zip(*(batch.outputs for batch in batches), strict=True)
-    return [_evidence(problem, ladder, costs, moments) for moments in outputs]
+    return [_evidence(problem, hierarchy, costs, moments) for moments in outputs]
 
 
 def _evidence(
-    problem: Problem, ladder: Sequence[int], costs: Sequence[float], moments: Sequence[Moments]
+    problem: Problem, hierarchy: Sequence[int], costs: Sequence[float], moments: Sequence[Moments]
 ) -> Evidence:
-    samples, root = moments[0].count, ladder[1] // ladder[0]
+    samples, root = moments[0].count, hierarchy[1] // hierarchy[0]
     means = np.array([m.mean[-1] for m in moments])
     variances = np.array([max(m.comoment[-1, -1], 0) / (samples - 1) for m in moments])
     kurtosis = np.array([m.kurtosis()[-1] for m in moments])
@@ -129,14 +129,14 @@ def _evidence(
     weak = strong = _NO_FIT
     if not problem.exact:  # its corrections are rounding errors, or have no mean
         weak = _weak_rate(means, errors, root)
-        strong = decay_rate(variances, np.full(len(ladder), float(samples)), kurtosis, root)
+        strong = decay_rate(variances, np.full(len(hierarchy), float(samples)), kurtosis, root)
     order = problem.alpha or (weak[0] if weak[0] > FLAT else None)
-    rungs = []
+    levels = []
     for j, m in enumerate(moments):
-        left = _bias_left(ladder, means, errors, order, j) if order else []
-        rungs.append(
-            Rung(
-                resolution=ladder[j],
+        left = _bias_left(hierarchy, means, errors, order, j) if order else []
+        levels.append(
+            LevelStatistics(
+                resolution=hierarchy[j],
                 mean=float(means[j]),
                 variance=float(variances[j]),
                 kurtosis=float(kurtosis[j]),
@@ -148,7 +148,7 @@ def _evidence(
                 bias_error=tuple(error for _, error in left),
             )
         )
-    return Evidence(problem, tuple(rungs), samples, weak, strong)
+    return Evidence(problem, tuple(levels), samples, weak, strong)
 
 
 def _weak_rate(means: np.ndarray, errors: np.ndarray, root: int) -> Fit:
@@ -167,18 +167,18 @@ def _gap(before: Moments, level: Moments) -> float:
 
 
 def _bias_left(
-    ladder: Sequence[int], means: np.ndarray, errors: np.ndarray, alpha: float, level: int
+    hierarchy: Sequence[int], means: np.ndarray, errors: np.ndarray, alpha: float, level: int
 ) -> list[tuple[float, float]]:
     """Each extrapolation that ends at `level`, less the best one that ends at the finest level."""
 
     def tails(order: int, end: int) -> np.ndarray:
-        row_sums = np.zeros(len(ladder))
+        row_sums = np.zeros(len(hierarchy))
         row_sums[end - order : end + 1] = weights(
-            [n // ladder[end - order] for n in ladder[end - order : end + 1]], alpha
+            [n // hierarchy[end - order] for n in hierarchy[end - order : end + 1]], alpha
         )
-        return np.array(Column(tuple(ladder), tuple(row_sums)).tails)
+        return np.array(Column(tuple(hierarchy), tuple(row_sums)).tails)
 
-    top = len(ladder) - 1
+    top = len(hierarchy) - 1
     best = tails(min(top, _MAX_ORDER), top)
     gaps = [(tails(order, level) - best)[1:] for order in range(min(level + 1, top, _MAX_ORDER))]
     return [(float(gap @ means[1:]), float(np.linalg.norm(gap * errors[1:]))) for gap in gaps]

@@ -68,10 +68,14 @@ class Session:
         executor = Executor(self.sampled, seed, self.workers, self.progress, point_set)
         with ExitStack() as stack:
             if path is not None:
-                named = {key: named(value) for key, value in (options or {}).items()}
+                saved_options = {key: named(value) for key, value in (options or {}).items()}
                 identity = identity_of(self.problem)
                 now = header_of(
-                    seed, self.problem.revision, identity, {**named, "points": self.points}, goal
+                    seed,
+                    self.problem.revision,
+                    identity,
+                    {**saved_options, "points": self.points},
+                    goal,
                 )
                 if saved:
                     with located(f"The checkpoint {path}"):

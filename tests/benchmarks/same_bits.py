@@ -104,6 +104,12 @@ def outcome(label):
         return {"error": str(error)}
 
 
+def differences(old, new, place=""):
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return [place[1:]] * (old != new)
+    return [x for k in old | new for x in differences(old.get(k), new.get(k), f"{place}.{k}")]
+
+
 def main(path):
     with ProcessPoolExecutor() as pool:
         found = json.loads(json.dumps(dict(zip(CASES, pool.map(outcome, CASES), strict=True))))
@@ -114,8 +120,7 @@ def main(path):
     recorded = json.loads(path.read_text())
     changed = [label for label in recorded if found.get(label) != recorded[label]]
     for label in changed:
-        old, new = recorded[label], found.get(label, {})
-        print(f"{label}: {', '.join(key for key in old | new if old.get(key) != new.get(key))}")
+        print(f"{label}: {', '.join(differences(recorded[label], found.get(label, {})))}")
     print(f"{len(changed)} of {len(recorded)} differ.")
     return 1 if changed else 0
 

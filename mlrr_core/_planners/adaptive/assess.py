@@ -7,15 +7,15 @@ import numpy as np
 
 from mlrr_core._planners.adaptive.choose import Choice, Chooser
 from mlrr_core._planners.pilot.bias_fit import BiasModel, increment_means
-from mlrr_core._planners.pilot.candidates import Menu
+from mlrr_core._planners.pilot.candidates import Candidates
 from mlrr_core._planners.pilot.covariance import Noise, measure_noise
-from mlrr_core._planners.pilot.fit import Fit, bias_fitter, ladder_in_view, table_for
-from mlrr_core._planners.pilot.samples import Store
+from mlrr_core._planners.pilot.fit import Fit, bias_fitter, hierarchy_in_view, table_for
+from mlrr_core._planners.pilot.samples import SampleStore
 from mlrr_core._util.arrays import Floats
 
 
 @attrs.frozen(eq=False)
-class Survey:
+class Assessment:
     """`covariance` blends the outputs', since one matrix must serve them all."""
 
     noises: list[Noise]
@@ -26,33 +26,36 @@ class Survey:
     fit: Fit
 
 
-def survey(
-    store: Store,
-    menu: Menu,
+def assess(
+    store: SampleStore,
+    candidates: Candidates,
     tolerances: Floats,
-    max_rungs: int,
+    max_levels: int,
     budget: float | None,
-    before: Survey | None,
-) -> Survey:
-    beta, base = menu.problem.beta, store.base
-    ladder, rungs = ladder_in_view(store, menu, store.rungs, max_rungs), store.by_rung()
+    before: Assessment | None,
+) -> Assessment:
+    beta, root = candidates.problem.beta, store.root
+    hierarchy, levels = (
+        hierarchy_in_view(store, candidates, store.levels, max_levels),
+        store.by_level(),
+    )
     noises = [
-        measure_noise([rung.outputs[o] for rung in rungs], tolerance, base, len(ladder), beta)
+        measure_noise([level.outputs[o] for level in levels], tolerance, root, len(hierarchy), beta)
         for o, tolerance in enumerate(tolerances)
     ]
-    fit = bias_fitter(store, rungs, _measured_means(store, noises, tolerances), tolerances)
-    table, biases, order = table_for(menu, ladder, fit)
-    covariance = _blend(noises, base)
-    choice = Chooser(store, menu, covariance, budget).best(
-        table, biases, before.choice.option if before else None
+    fit = bias_fitter(store, levels, _measured_means(store, noises, tolerances), tolerances)
+    table, biases, order = table_for(candidates, hierarchy, fit)
+    covariance = _blend(noises, root)
+    choice = Chooser(store, candidates, covariance, budget).best(
+        table, biases, before.choice.candidate if before else None
     )
-    return Survey(noises, biases, covariance, order, choice, fit)
+    return Assessment(noises, biases, covariance, order, choice, fit)
 
 
 def _measured_means(
-    store: Store, noises: Sequence[Noise], tolerances: Floats
+    store: SampleStore, noises: Sequence[Noise], tolerances: Floats
 ) -> Iterator[tuple[Floats, Floats]]:
-    measured = set(store.ladder(store.rungs))
+    measured = set(store.hierarchy(store.levels))
     groups = [
         (group.resolutions, batch)
         for group, batch in store.groups.items()
@@ -60,12 +63,12 @@ def _measured_means(
     ]
     for o, noise in enumerate(noises):
         own = ((resolutions, batch.outputs[o]) for resolutions, batch in groups)
-        yield increment_means(own, noise, tolerances[o], store.base)
+        yield increment_means(own, noise, tolerances[o], store.root)
 
 
-def _blend(noises: Sequence[Noise], base: int) -> Floats:
-    """An average that leans on the outputs that are dearest to estimate."""
-    roots = float(base) ** (np.arange(len(noises[0].covariance)) / 2)
+def _blend(noises: Sequence[Noise], root: int) -> Floats:
+    """An average that leans on the outputs that are costliest to estimate."""
+    roots = float(root) ** (np.arange(len(noises[0].covariance)) / 2)
     efforts = np.array([np.sqrt(noise.covariance.diagonal()) @ roots for noise in noises])
     shares = (efforts / efforts.max()) ** 4 if efforts.any() else np.ones(len(noises))
     return np.tensordot(shares / shares.sum(), [noise.covariance for noise in noises], axes=1)

@@ -7,21 +7,22 @@ import attrs
 import numpy as np
 
 from mlrr_core._design.design import Design, columns_of
-from mlrr_core._design.refiners import rungs_to
+from mlrr_core._design.refiners import levels_to
+from mlrr_core._planners import tuning
 from mlrr_core._planners.adaptive import optimal_columns, pilot_size
-from mlrr_core._planners.adaptive.assess import Survey, survey
+from mlrr_core._planners.adaptive.assess import Assessment, assess
 from mlrr_core._planners.allocation import top_up
 from mlrr_core._planners.goal import Goal, too_costly
 from mlrr_core._planners.pilot import coarse_levels, rare_events
-from mlrr_core._planners.pilot.candidates import Menu
+from mlrr_core._planners.pilot.candidates import Candidates
 from mlrr_core._planners.pilot.check import Extrapolation
 from mlrr_core._planners.pilot.covariance import column_variances, increments_of
-from mlrr_core._planners.pilot.samples import FIRST_RUNGS, Store
+from mlrr_core._planners.pilot.samples import SampleStore
 from mlrr_core._planners.pilot.warnings import (
-    bias_doubts,
+    bias_warnings,
     collected,
     stopped_by_cost,
-    variance_doubts,
+    variance_warnings,
 )
 from mlrr_core._planners.request import Request
 from mlrr_core._problem.problem import first_resolution
@@ -34,47 +35,37 @@ from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import MlrrError
 
-_PILOT_LIMIT = 1e7
-_PILOT_LIMIT_GROWTH = 64  # at most, for a ladder that starts high: about 2 s of compiled steps
-_MAX_ROUNDS = 60
-_FIRST_STAGE = 0.15  # of the samples, after which the design may still change cheaply
-_STAGE_GROWTH = 2.5
-_LAST_STAGE = 0.7
-_AIM = 0.99  # of the variance allowed: aiming just under it mostly spares a further round
-_PLAN_AIM = 0.85  # a plan gets no further round
-_TRIAL = 0.25  # of the cost so far: the most for the first samples of a changed design
-_ROOM_TO_CLIMB = 4
 _TIGHTEST = 1e-100  # its square stays in range
 
 
-def pilot_limit(store: Store) -> float:
+def pilot_limit(store: SampleStore) -> float:
     """What must be spent before a predicted cost is believed enough to refuse it."""
-    return _PILOT_LIMIT * min(store.unit, _PILOT_LIMIT_GROWTH)
+    return tuning.PILOT_LIMIT * min(store.coarsest, tuning.PILOT_LIMIT_GROWTH)
 
 
 @attrs.define
 class Adaptive:
     """One estimate in the making."""
 
-    store: Store
-    menu: Menu
+    store: SampleStore
+    candidates: Candidates
     goal: Goal
-    max_rungs: int
+    max_levels: int
     tolerances: Floats = attrs.field(init=False)
-    _views: list[Survey] = attrs.field(factory=list, init=False)
+    _views: list[Assessment] = attrs.field(factory=list, init=False)
 
     @classmethod
     def start(cls, executor: Executor, request: Request, goal: Goal) -> "Adaptive":
-        problem, base = executor.problem, request.root or 2
-        reach = 1 + math.floor(math.log(goal.max_resolution, base) + 1e-9)
+        problem, root = executor.problem, request.root or 2
+        reach = 1 + math.floor(math.log(goal.max_resolution, root) + 1e-9)
         plain = (
             problem.exact and request.depth in (None, 1) and not isinstance(request.design, Design)
         )
         least = 1 if plain else 3
-        store = Store(executor, base, first_resolution(problem, base))
+        store = SampleStore(executor, root, first_resolution(problem, root))
         store.inherit()
         finest = max((group.resolutions[-1] for group in store.groups), default=1)
-        if (needed := store.unit * max(finest, base ** (least - 1))) > goal.max_resolution:
+        if (needed := store.coarsest * max(finest, root ** (least - 1))) > goal.max_resolution:
             need = "three resolutions to show a bias" if least > 1 else "the problem"
             need += f" from coarsest = {problem.coarsest} up" * (problem.coarsest > 1)
             need = "the samples at hand" if store.groups else need
@@ -82,8 +73,10 @@ class Adaptive:
                 f"max_resolution is {goal.max_resolution}, too low for {need}; raise it to at "
                 f"least {needed}."
             )
-        menu = Menu(problem, attrs.evolve(request, depth=1) if plain else request, base)
-        self = cls(store, menu, goal, 1 if plain else reach + 1 - rungs_to(store.unit, base))
+        candidates = Candidates(problem, attrs.evolve(request, depth=1) if plain else request, root)
+        self = cls(
+            store, candidates, goal, 1 if plain else reach + 1 - levels_to(store.coarsest, root)
+        )
         self._begin()
         return self
 
@@ -92,15 +85,15 @@ class Adaptive:
 
     def extrapolation(self) -> Extrapolation:
         view = self._views[-1]
-        finest = view.choice.option.resolutions[-1]
-        return Extrapolation(self.store.by_rung(), view.fit, self.tolerances, finest)
+        finest = view.choice.candidate.resolutions[-1]
+        return Extrapolation(self.store.by_level(), view.fit, self.tolerances, finest)
 
-    def restarted(self, rungs: int) -> "Adaptive":
-        if rungs + max(FIRST_RUNGS, self.menu.least_rungs) > self.max_rungs:
+    def restarted(self, levels: int) -> "Adaptive":
+        if levels + max(tuning.FIRST_LEVELS, self.candidates.least_levels) > self.max_levels:
             raise MlrrError(f"max_resolution is {self.goal.max_resolution:,}; raise it.")
         self._views.clear()
-        self.store.skip(rungs)
-        self.max_rungs -= rungs
+        self.store.skip(levels)
+        self.max_levels -= levels
         self._begin()
         return self
 
@@ -108,7 +101,7 @@ class Adaptive:
         """The design after the pilot alone, with samples for a fresh run."""
         view = self._explore()
         design, deviations, _ = self._lay_out(view)
-        counts = self._needed(view, deviations, [0] * len(view.choice.columns), _PLAN_AIM)
+        counts = self._needed(view, deviations, [0] * len(view.choice.columns), tuning.PLAN_AIM)
         least = [2 if column else 0 for column in view.choice.columns]
         if self.goal.budget is not None:
             spare = self.goal.budget - self._cost(view, least)
@@ -129,7 +122,7 @@ class Adaptive:
     def _refine(self) -> list[str]:
         """Sample until the goal is met. Returns the reason if it stops short."""
         view, columns = self._explore(), None
-        for _round in range(_MAX_ROUNDS):
+        for _round in range(tuning.MAX_ROUNDS):
             _, deviations, batches = self._lay_out(view)
             extra = self._extra(view, deviations, [batch.count for batch in batches])
             if self.store.cost() + (cost := self._cost(view, extra)) > self.goal.max_cost:
@@ -137,7 +130,7 @@ class Adaptive:
             if not any(extra):
                 break
             if columns and columns != view.choice.columns:  # its first samples may undo the change
-                share = min(_TRIAL * self.store.cost() / cost, 1)
+                share = min(tuning.TRIAL * self.store.cost() / cost, 1)
                 extra = [math.ceil(share * count) for count in extra]
             columns = view.choice.columns
             self.store.produce(columns, extra)
@@ -156,29 +149,33 @@ class Adaptive:
         sizes = [batch.count for batch in batches]
         variances = (deviations * self.tolerances[:, np.newaxis]) ** 2 / np.maximum(sizes, 1)
         plan = self._as_plan(view, design, sizes)
-        result = summarise(self.menu.problem, plan, batches, self.store.executor.seed, variances)
+        result = summarise(
+            self.candidates.problem, plan, batches, self.store.executor.seed, variances
+        )
         return attrs.evolve(
             result,
             cost=self.store.cost(),
-            alpha=self.menu.problem.alpha if self.menu.problem.exact else view.order,
-            beta=self.menu.problem.beta or fitted_beta(view, self.store.base),
+            alpha=self.candidates.problem.alpha if self.candidates.problem.exact else view.order,
+            beta=self.candidates.problem.beta or fitted_beta(view, self.store.root),
             warnings=(*result.warnings, *stops),
         )
 
     def _begin(self) -> None:
         store, goal = self.store, self.goal
-        rungs = min(FIRST_RUNGS if store.base < 4 else 3, self.max_rungs)
-        counts = pilot_size.first_counts(store, rungs)
+        levels = min(tuning.FIRST_LEVELS if store.root < 4 else 3, self.max_levels)
+        counts = pilot_size.first_counts(store, levels)
         least = 2 * self._pilot_cost(counts)
         if goal.limit < least:
             raise self.goal.too_little(least)
         # A faulty estimator shows here, before any sample is paid for.
-        self.menu.table(store.ladder(rungs), (self.menu.problem.alpha or 1.0,), False)
-        if not store.rungs:
+        self.candidates.table(
+            store.hierarchy(levels), (self.candidates.problem.alpha or 1.0,), False
+        )
+        if not store.levels:
             if store.cost() + least / 2 > goal.limit:  # after a restart
                 raise goal.too_little(store.cost() + least)
             store.explore(counts)
-        given = goal.tolerances(store.by_rung()[0])
+        given = goal.tolerances(store.by_level()[0])
         while self._draw_pilot(
             rare_events.search_for_events(store, given)
             or coarse_levels.samples_to_judge(store, given)
@@ -186,7 +183,7 @@ class Adaptive:
             pass
         if self._climbed():
             return
-        first = store.by_rung()[0]
+        first = store.by_level()[0]
         deviations = np.sqrt([moments.variance_of([1]) for moments in first.outputs])
         floor = deviations * math.sqrt(store.unit_cost((1,)))
         if goal.budget is not None:
@@ -204,25 +201,27 @@ class Adaptive:
         self.tolerances = given.clip(_TIGHTEST)
 
     def _climbed(self) -> bool:
-        """Begin again above any rungs that mislead, if there is room and little would be lost."""
+        """Begin again above any levels that mislead, if there is room and little would be lost."""
         store = self.store
         inherited = store.executor.journal.inherited
         committed = store.cost(Purpose.RUN) or any(r.job.replicates for r in inherited)
-        tolerances = self.goal.tolerances(store.by_rung()[0])
-        rungs = 0 if committed else coarse_levels.unsettled_rungs(store, tolerances)
-        top = rungs + max(FIRST_RUNGS, self.menu.least_rungs)
-        if not rungs:
+        tolerances = self.goal.tolerances(store.by_level()[0])
+        levels = 0 if committed else coarse_levels.unstable_levels(store, tolerances)
+        top = levels + max(tuning.FIRST_LEVELS, self.candidates.least_levels)
+        if not levels:
             return False
         restart = store.cost() + self._pilot_cost(pilot_size.first_counts(store, top))
-        store.is_held_down = top > self.max_rungs or _ROOM_TO_CLIMB * restart > self.goal.limit
-        if store.is_held_down:
+        store.restart_is_barred = (
+            top > self.max_levels or tuning.ROOM_TO_RESTART * restart > self.goal.limit
+        )
+        if store.restart_is_barred:
             return False
-        self.restarted(rungs)
+        self.restarted(levels)
         return True
 
     def _pilot_cost(self, counts: Sequence[int]) -> float:
         store = self.store
-        return sum(n * store.unit_cost(store.ladder(r)) for r, n in enumerate(counts, start=1))
+        return sum(n * store.unit_cost(store.hierarchy(r)) for r, n in enumerate(counts, start=1))
 
     def _draw_pilot(self, counts: Sequence[int]) -> bool:
         """Half of a budget is the most that a pilot may take."""
@@ -233,22 +232,24 @@ class Adaptive:
         store.explore(counts)
         return True
 
-    def _explore(self, view: Survey | None = None) -> Survey:
+    def _explore(self, view: Assessment | None = None) -> Assessment:
         store, goal = self.store, self.goal
         while True:
             view = None if self._climbed() else view
-            view = survey(store, self.menu, self.tolerances, self.max_rungs, goal.budget, view)
+            view = assess(
+                store, self.candidates, self.tolerances, self.max_levels, goal.budget, view
+            )
             self._views.append(view)
             counts = pilot_size.next_counts(
-                store, view, self.max_rungs, goal.budget or math.inf, self._likely_cost()
+                store, view, self.max_levels, goal.budget or math.inf, self._likely_cost()
             )
             # A pilot that has grown may have met a value that dwarfs the rest.
             counts = counts or rare_events.search_for_events(
-                store, goal.tolerances(store.by_rung()[0])
+                store, goal.tolerances(store.by_level()[0])
             )
-            dear = view.choice.cost > goal.max_cost and not store.cost(Purpose.RUN)
-            if (dear and store.cost() > pilot_limit(store)) or not self._draw_pilot(counts):
-                if dear:
+            is_costly = view.choice.cost > goal.max_cost and not store.cost(Purpose.RUN)
+            if (is_costly and store.cost() > pilot_limit(store)) or not self._draw_pilot(counts):
+                if is_costly:
                     raise too_costly(view.choice.cost, goal.epsilon, goal.max_cost)
                 return view
 
@@ -257,20 +258,21 @@ class Adaptive:
         costs = [view.choice.cost for view in self._views[-2:] if view.choice.goal <= 1]
         return min(self._views[-1].choice.cost, *costs, math.inf)
 
-    def _lay_out(self, view: Survey) -> tuple[Design, Floats, list[Batch]]:
+    def _lay_out(self, view: Assessment) -> tuple[Design, Floats, list[Batch]]:
         """The design, its columns' deviations (one row an output), and their samples so far."""
-        option, base = view.choice.option, self.store.base
+        candidate, root = view.choice.candidate, self.store.root
         batches = self.store.pooled(view.choice.columns)
-        design = self.menu.design_of(option.layout)
+        design = self.candidates.design_of(candidate.layout)
         if design is None:
-            increments = increments_of(view.covariance, option.resolutions, base)
+            increments = increments_of(view.covariance, candidate.resolutions, root)
             sizes = np.maximum(view.choice.counts, [batch.count for batch in batches]).tolist()
-            matrix = optimal_columns.best_matrix(increments, option.layout.weights, sizes)
-            design = Design(matrix, option.layout.refiners)
+            matrix = optimal_columns.best_matrix(increments, candidate.layout.weights, sizes)
+            design = Design(matrix, candidate.layout.refiners)
         variances = np.array(
             [
                 column_variances(
-                    np.array(design.matrix), increments_of(n.covariance, option.resolutions, base)
+                    np.array(design.matrix),
+                    increments_of(n.covariance, candidate.resolutions, root),
                 )
                 for n in view.noises
             ]
@@ -278,10 +280,10 @@ class Adaptive:
         batches = [
             batch.restricted([held.index(n) for n in column.resolutions])
             for batch, held, column in zip(
-                batches, view.choice.columns, columns_of(design, option.h_inverse), strict=True
+                batches, view.choice.columns, columns_of(design, candidate.h_inverse), strict=True
             )
         ]
-        for j, column in enumerate(columns_of(design, option.h_inverse)):
+        for j, column in enumerate(columns_of(design, candidate.h_inverse)):
             for o, moments in enumerate(batches[j].outputs if batches[j].count > 1 else ()):
                 own = moments.variance_of(column.tails) / self.tolerances[o] ** 2
                 trusted = view.noises[o].is_trusted(moments.count) and own > 0
@@ -291,7 +293,7 @@ class Adaptive:
         return design, np.sqrt(variances * factors[:, np.newaxis]), batches
 
     def _needed(
-        self, view: Survey, deviations: Floats, have: Sequence[int], aim: float
+        self, view: Assessment, deviations: Floats, have: Sequence[int], aim: float
     ) -> list[int]:
         choice = view.choice
         costs = [self.store.unit_cost(column) for column in choice.columns]
@@ -301,61 +303,64 @@ class Adaptive:
             counts = top_up(counts, own, costs, math.sqrt(allowed))
         return counts
 
-    def _extra(self, view: Survey, deviations: Floats, have: Sequence[int]) -> list[int]:
+    def _extra(self, view: Assessment, deviations: Floats, have: Sequence[int]) -> list[int]:
         """The next samples to draw: none if the goal is met, and at first only a part."""
         budget = self.goal.budget
         if budget is None:
             if self._needed(view, deviations, have, 1.0) == list(have):
                 return [0] * len(have)
-            needed = self._needed(view, deviations, have, _AIM)
+            needed = self._needed(view, deviations, have, tuning.AIM)
         else:
             needed = [math.ceil(count) for count in view.choice.counts]
-        stage = max(_FIRST_STAGE, _STAGE_GROWTH * self._cost(view, have) / self._cost(view, needed))
-        if stage < _LAST_STAGE:
+        stage = max(
+            tuning.FIRST_STAGE,
+            tuning.STAGE_GROWTH * self._cost(view, have) / self._cost(view, needed),
+        )
+        if stage < tuning.LAST_STAGE:
             least = zip(needed, map(self.store.least, view.choice.columns), strict=True)
             needed = [max(math.ceil(stage * n), min(n, few)) for n, few in least]
         extra = [max(n - held, 0) for n, held in zip(needed, have, strict=True)]
         if budget is None:
             return extra
         left = budget - self.store.cost()
-        if left < (1 - _AIM) * budget or (not deviations.any() and min(have) > 1):
+        if left < (1 - tuning.AIM) * budget or (not deviations.any() and min(have) > 1):
             return [0] * len(have)
         return self._within(view, extra if any(extra) else needed, left)
 
-    def _within(self, view: Survey, counts: Sequence[int], funds: float) -> list[int]:
+    def _within(self, view: Assessment, counts: Sequence[int], funds: float) -> list[int]:
         share = min(1.0, funds / max(self._cost(view, counts), 1e-300))
         return [math.floor(share * count) for count in counts]
 
-    def _cost(self, view: Survey, counts: Sequence[int]) -> float:
+    def _cost(self, view: Assessment, counts: Sequence[int]) -> float:
         columns = view.choice.columns
         return sum(n * self.store.unit_cost(c) for n, c in zip(counts, columns, strict=True))
 
-    def _as_plan(self, view: Survey, design: Design, counts: Sequence[int]) -> Plan:
+    def _as_plan(self, view: Assessment, design: Design, counts: Sequence[int]) -> Plan:
         bias = (np.sqrt(view.choice.squared_bias) * self.tolerances).tolist()
-        reliable, warnings = doubts(view, self.store, self.goal)
+        reliable, warnings = _warnings(view, self.store, self.goal)
         return Plan(
             design,
             counts,
-            self.store.unit * view.choice.option.h_inverse,
+            self.store.coarsest * view.choice.candidate.h_inverse,
             epsilon=self.goal.epsilon,
-            complexity=self.menu.problem.complexity,
-            bias=bias if self.store.by_rung()[0].is_vector else bias[0],
+            complexity=self.candidates.problem.complexity,
+            bias=bias if self.store.by_level()[0].is_vector else bias[0],
             reliable=reliable,
             warnings=tuple(warnings),
         )
 
 
-def doubts(view: Survey, store: Store, goal: Goal) -> tuple[bool, list[str]]:
+def _warnings(view: Assessment, store: SampleStore, goal: Goal) -> tuple[bool, list[str]]:
     problem = store.executor.problem
     found = [
-        [*bias_doubts(bias, problem), *variance_doubts(noise, top, problem.beta, store.base)]
+        [*bias_warnings(bias, problem), *variance_warnings(noise, top, problem.beta, store.root)]
         for bias, noise, top in zip(
-            view.biases, view.noises, store.by_rung()[-1].outputs, strict=True
+            view.biases, view.noises, store.by_level()[-1].outputs, strict=True
         )
     ]
     return collected(store, goal, view.choice.goal, found)
 
 
-def fitted_beta(view: Survey, base: int) -> float | None:
-    fits = [n.decay(base) for n in view.noises]
+def fitted_beta(view: Assessment, root: int) -> float | None:
+    fits = [n.decay(root) for n in view.noises]
     return min((rate for rate, error in fits if math.isfinite(error)), default=None)

@@ -12,24 +12,14 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from mlrr_core._planners import tuning
 from mlrr_core._planners.pilot.bias_prior import kernels, shapes_for
-from mlrr_core._planners.pilot.covariance import Noise, on_ladder, shrunk_correlation
+from mlrr_core._planners.pilot.covariance import Noise, on_hierarchy, shrunk_correlation
 from mlrr_core._sampling.moments import Moments
 from mlrr_core._util.arrays import Floats
 
-_SCALES = 24
 _PRECISION = 1e-3  # in tolerances: no mean is taken as better known, which bounds the conditioning
 _RELATIVE_PRECISION = 1e-6
-
-_CREDIBLE = 0.9
-# An extrapolation from two or three resolutions rests on a term that the means barely show, and
-# is the likeliest to be chosen by luck.
-_CAUTION = 4
-_IN_STEP = 0.3  # the most of a correction's variance that its neighbour may leave unexplained
-_IN_STEP_DOUBT = 30  # that share is doubled when it comes from this many samples
-_FEWEST_IN_STEP = 4
-_ONE_EVENT = 0.7  # of the count, which is the kurtosis of a single event
-_LEAST_VARIANCE = 0.003  # of the ladder's, which for few samples may be far too cautious
 
 
 @attrs.frozen(eq=False)
@@ -59,7 +49,11 @@ class BiasModel:
         """For each row of row sums: the square of the shapes' average root mean square."""
         by_shape = np.abs(np.einsum("mop,op->mo", weights @ self.squares, weights))
         short = np.isin(np.count_nonzero(weights, axis=1), (2, 3))
-        fitted = (self.chances * self.caution) @ np.sqrt(by_shape) * np.where(short, _CAUTION, 1)
+        fitted = (
+            (self.chances * self.caution)
+            @ np.sqrt(by_shape)
+            * np.where(short, tuning.SHORT_CAUTION, 1)
+        )
         plain = self.chances @ np.sqrt(np.abs(np.einsum("mpp->mp", self.squares)))
         ends = np.argmax((weights != 0) * np.array(self.resolutions, float), axis=1)
         squares: Floats = fitted**2 + ((self.missed * plain + self.unseen) ** 2)[ends]
@@ -83,15 +77,15 @@ def precision_floor(means: Floats) -> Floats:
 
 
 def increment_means(
-    groups: Iterable[tuple[Sequence[int], Moments]], noise: Noise, tolerance: float, base: int
+    groups: Iterable[tuple[Sequence[int], Moments]], noise: Noise, tolerance: float, root: int
 ) -> tuple[Floats, Floats]:
     """The mean of each measured increment after the first, by least squares; and a whitener."""
-    rungs = len(noise.counts)
-    information, score = np.zeros((rungs - 1, rungs - 1)), np.zeros(rungs - 1)
+    levels = len(noise.counts)
+    information, score = np.zeros((levels - 1, levels - 1)), np.zeros(levels - 1)
     for resolutions, moments in groups:
-        rows = np.diff(on_ladder(resolutions, base, rungs), axis=0)[:, 1:]
+        rows = np.diff(on_hierarchy(resolutions, root, levels), axis=0)[:, 1:]
         means = moments.mean[1:] / tolerance
-        expected = rows @ noise.covariance[1:rungs, 1:rungs] @ rows.T
+        expected = rows @ noise.covariance[1:levels, 1:levels] @ rows.T
         covariance = _covariance(moments, expected * tolerance**2, noise) / tolerance**2
         floor = np.diag(precision_floor(means))
         weighted = np.linalg.solve(covariance / moments.count + floor, rows).T
@@ -102,17 +96,21 @@ def increment_means(
 
 
 def _covariance(moments: Moments, expected: Floats, noise: Noise) -> Floats:
-    """Of one group's corrections: their own if it can be trusted, and otherwise the ladder's."""
+    """Of one group's corrections: their own if it can be trusted, and otherwise the hierarchy's."""
     own: Floats = moments.comoment[1:, 1:] / moments.count
     if not (own.diagonal() > 0).all():
         return expected
     spread = np.sqrt(own.diagonal())
-    if len(own) > 1 and moments.count >= _FEWEST_IN_STEP and _is_typical(moments, own, expected):
+    if (
+        len(own) > 1
+        and moments.count >= tuning.IN_STEP_SAMPLES
+        and _is_typical(moments, own, expected)
+    ):
         # Where each sample has a smooth error, as on a mesh, its corrections move in step. A few
         # samples then give the ratios of their means, and so the order, far better than the means.
         correlation = own / np.outer(spread, spread) - np.eye(len(own))
-        apart = (1 - (correlation**2).max(axis=1)) * (1 + _IN_STEP_DOUBT / moments.count)
-        if apart[-1] < _IN_STEP:
+        apart = (1 - (correlation**2).max(axis=1)) * (1 + tuning.IN_STEP_SHRINKAGE / moments.count)
+        if apart[-1] < tuning.IN_STEP:
             own = own + np.diag(own.diagonal() * apart.clip(_RELATIVE_PRECISION, 1))
             scaled: Floats = own * max(expected[0, 0] / own[0, 0], 1)
             return scaled
@@ -124,24 +122,24 @@ def _covariance(moments: Moments, expected: Floats, noise: Noise) -> Floats:
 
 def _is_typical(moments: Moments, own: Floats, expected: Floats) -> bool:
     """Whether a group has neither missed the events that make up a variance, nor met just one."""
-    if moments.higher is None or moments.kurtosis()[-1] > _ONE_EVENT * moments.count:
+    if moments.higher is None or moments.kurtosis()[-1] > tuning.ONE_EVENT * moments.count:
         return False
-    return bool((own.diagonal() > _LEAST_VARIANCE * expected.diagonal()).all())
+    return bool((own.diagonal() > tuning.LEAST_VARIANCE * expected.diagonal()).all())
 
 
 def fit_bias(
     means: Floats, whitener: Floats, alpha: float | None, resolutions: tuple[int, ...]
 ) -> BiasModel:
-    """`resolutions` begins with the measured rungs, and goes on to wherever a design may sample."""
+    """`resolutions` begins with the measured levels, and goes on to wherever a design may sample."""
     shapes, prior = shapes_for(alpha), kernels(alpha, resolutions)
-    rungs = len(means) + 1
-    cross = np.diff(prior[:, :, :rungs], axis=2) @ whitener.T
-    strengths, axes = np.linalg.eigh(whitener @ np.diff(cross[:, :rungs], axis=1))
+    levels = len(means) + 1
+    cross = np.diff(prior[:, :, :levels], axis=2) @ whitener.T
+    strengths, axes = np.linalg.eigh(whitener @ np.diff(cross[:, :levels], axis=1))
     observed = (whitener @ means) @ axes
 
     # The size of the bias has a prior that is flat in its logarithm, from one tolerance up.
     reach = np.abs(means).sum() + np.linalg.norm(np.linalg.inv(whitener)[0])
-    scales = np.geomspace(1, 30 * (1 + reach), _SCALES)[:, None] ** 2
+    scales = np.geomspace(1, 30 * (1 + reach), tuning.SCALES)[:, None] ** 2
     spreads = 1 + scales * strengths.clip(0)[:, None, :]
     log_odds = shapes.log_prior[:, None] - 0.5 * (
         observed[:, None, :] ** 2 / spreads + np.log(spreads)
@@ -156,7 +154,7 @@ def fit_bias(
     pulls = gains * observed[kept, None, :]
     explained = np.einsum("ms,msl->ml", chances, scales * gains)
     inner = (pulls * chances[:, :, None]).transpose(0, 2, 1) @ pulls
-    inner -= explained[:, :, None] * np.eye(rungs - 1)
+    inner -= explained[:, :, None] * np.eye(levels - 1)
     squares = (chances @ scales)[:, :, None] * prior[kept]
     squares += loadings @ inner @ loadings.transpose(0, 2, 1)
 
@@ -177,4 +175,4 @@ def fit_bias(
 def _credible(chances: Floats) -> NDArray[np.intp]:
     """The likeliest shapes. A mean square over all would be set by the one-in-a-million ones."""
     order = np.argsort(-chances, kind="stable")
-    return order[: np.searchsorted(np.cumsum(chances[order]), _CREDIBLE) + 1]
+    return order[: np.searchsorted(np.cumsum(chances[order]), tuning.CREDIBLE) + 1]

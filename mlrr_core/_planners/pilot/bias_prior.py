@@ -20,6 +20,7 @@ from itertools import product
 import attrs
 import numpy as np
 
+from mlrr_core._planners import tuning
 from mlrr_core._util.arrays import Floats
 
 Member = tuple[str, float, float]  # the kind, r and t
@@ -35,8 +36,6 @@ _WILD: list[Member] = [
     *product(["series"], (0.3, 0.55, 0.8), (0.5, 1, 2, 4, 8, 24)),
     *product(["entire"], (1, 2, 3), [0]),
 ]
-_MILD_SHARE = 0.8  # of the prior: series whose terms plainly shrink
-_CAUTION = 1.5
 _FEW: list[Member] = [("entire", 0.1, 0), ("entire", 1, 0), ("series", 0.5, 1), ("series", 0.8, 4)]
 _IRREGULAR: list[Member] = [
     ("powers", 0.03, 0),
@@ -46,15 +45,6 @@ _IRREGULAR: list[Member] = [
 ]
 _STRAY_TERM: list[Member] = [("logarithm", 1, 0), ("halves", 1, 0)]
 _PLAIN: list[Member] = [*product(["entire"], (0.1, 0.5), [0])]
-
-# Prior odds against a declared alpha with its expansion. The likely mistakes get odds near 1, so
-# the level means have to refute them. They are simple shapes, which precise means soon do refute;
-# such odds on the flexible ones would cost every problem dearly.
-_LOWER_ORDER_DOUBT = 2  # that the bias is a plain series in a lower order, shared among all orders
-_STRAY_TERM_DOUBT = 0.3  # that it has a logarithm or half powers as well
-_ORDER_DOUBT = 0.05  # that it has any other shape in another order
-_DOUBT = 0.02  # that alpha is right, but the bias is irregular
-_OPEN_DOUBT = 0.3  # the same, in any other order
 
 
 @attrs.frozen(eq=False)
@@ -71,7 +61,7 @@ class Shapes:
     @property
     def caution(self) -> Floats:
         """A factor on the bias. The terms of an asymptotic series outgrow any bent one's."""
-        return np.where(self.bends >= 1, _CAUTION, 1.0)
+        return np.where(self.bends >= 1, tuning.BENT_CAUTION, 1.0)
 
 
 @lru_cache(maxsize=16)
@@ -88,14 +78,14 @@ def shapes_for(alpha: float | None) -> Shapes:
 
 def _families(order: float, alpha: float | None) -> list[tuple[list[Member], float]]:
     """The shapes of one order, in families with their odds."""
-    full = [(_MILD, _MILD_SHARE), (_WILD, 1 - _MILD_SHARE)]
+    full = [(_MILD, tuning.MILD_SHARE), (_WILD, 1 - tuning.MILD_SHARE)]
     if order == alpha:
-        return [*full, (_STRAY_TERM, _STRAY_TERM_DOUBT), (_IRREGULAR, _DOUBT)]
+        return [*full, (_STRAY_TERM, tuning.STRAY_TERM_ODDS), (_IRREGULAR, tuning.IRREGULAR_ODDS)]
     families = full if alpha is None and _ORDERS[order] >= 1 else [(_FEW, 1.0)]
-    families += [(_STRAY_TERM, _STRAY_TERM_DOUBT), (_IRREGULAR, _OPEN_DOUBT)]
+    families += [(_STRAY_TERM, tuning.STRAY_TERM_ODDS), (_IRREGULAR, tuning.OPEN_IRREGULAR_ODDS)]
     if alpha is not None:
-        families = [(members, _ORDER_DOUBT * odds) for members, odds in families]
-        families += [(_PLAIN, _LOWER_ORDER_DOUBT)] * (order < alpha)
+        families = [(members, tuning.OTHER_ORDER_ODDS * odds) for members, odds in families]
+        families += [(_PLAIN, tuning.LOWER_ORDER_ODDS)] * (order < alpha)
     return [(members, odds * _ORDERS[order] / sum(_ORDERS.values())) for members, odds in families]
 
 

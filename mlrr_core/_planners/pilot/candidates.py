@@ -10,16 +10,16 @@ from numpy.typing import NDArray
 
 from mlrr_core._design.design import Design, as_weights
 from mlrr_core._design.estimators import ESTIMATORS, Estimator, extrapolating_weights
-from mlrr_core._design.refiners import linear_refiners, rungs_to
+from mlrr_core._design.refiners import levels_to, linear_refiners
 from mlrr_core._design.templates import Template
+from mlrr_core._planners import tuning
 from mlrr_core._planners.request import OPTIMAL, Request, guarded
 from mlrr_core._problem.problem import Problem
 from mlrr_core._util.arrays import Floats
 
-# Rungs between neighbouring resolutions; the last gap may also be 1. Closer coarse resolutions
+# Levels between neighbouring resolutions; the last gap may also be 1. Closer coarse resolutions
 # would get large weights, just where the expansion is least to be trusted.
 _GAPS = (2, 3)
-_FREE_DEPTH = 5  # up to here the gaps may all differ; beyond, only the last may
 _LINEAR_DEPTHS = range(2, 7)
 
 
@@ -33,7 +33,7 @@ class Layout:
 
 
 @attrs.frozen
-class Option:
+class Candidate:
     layout: Layout
     h_inverse: int
 
@@ -44,57 +44,61 @@ class Option:
 
 @attrs.frozen(eq=False)
 class Table:
-    """Every option as a row, for ranking them all at once.
+    """Every candidate as a row, for ranking them all at once.
 
-    `places` index `points`, the ladder and then any other resolutions. Short rows are padded with
+    `places` index `resolutions`, the hierarchy and then any other resolutions. Short rows are padded with
     their last place, at weight 0.
     """
 
     layouts: list[Layout]
     kinds: NDArray[np.int64]
     starts: NDArray[np.int64]
-    points: tuple[int, ...]
+    resolutions: tuple[int, ...]
     places: NDArray[np.int64]
     weights: Floats
 
     def row_sums(self) -> Floats:
-        """One row an option, one column a point."""
-        sums = np.zeros((len(self.places), len(self.points)))
+        """One row a candidate, one column a resolution."""
+        sums = np.zeros((len(self.places), len(self.resolutions)))
         np.add.at(sums, (np.arange(len(sums))[:, np.newaxis], self.places), self.weights)
         return sums
 
-    def option(self, row: int) -> Option:
-        return Option(self.layouts[self.kinds[row]], int(self.starts[row]))
+    def candidate(self, row: int) -> Candidate:
+        return Candidate(self.layouts[self.kinds[row]], int(self.starts[row]))
 
 
 @attrs.define
-class Menu:
+class Candidates:
     """Builds each layout once, however many rounds look at it."""
 
     problem: Problem
     request: Request
-    base: int
+    root: int
     _layouts: dict[tuple[bool, float, tuple[int, ...]], Layout] = attrs.Factory(dict)
     _designs: dict[Layout, Design] = attrs.Factory(dict)
     _tables: dict[tuple[int, tuple[float, ...], bool], Table | None] = attrs.Factory(dict)
 
     @property
-    def least_rungs(self) -> int:
-        """How far the ladder must reach for any option to fit."""
+    def least_levels(self) -> int:
+        """How far the hierarchy must reach for any candidate to fit."""
         fixed = self.request.design
         if isinstance(fixed, Design):
-            return rungs_to(fixed.refiners[-1], self.base)
+            return levels_to(fixed.refiners[-1], self.root)
         depth = self.request.depth or 2
         return depth if self.request.root else max(depth, 2 + _GAPS[0] * (depth - 2))
 
-    def table(self, ladder: tuple[int, ...], orders: tuple[float, ...], safe: bool) -> Table | None:
+    def table(
+        self, hierarchy: tuple[int, ...], orders: tuple[float, ...], safe: bool
+    ) -> Table | None:
         """With `safe`, ML2R may give way to MLMC, which needs no expansion."""
-        key = len(ladder), orders, safe
+        key = len(hierarchy), orders, safe
         if key not in self._tables:
             layouts = [
-                x for x in self._all(len(ladder), orders, safe) if x.refiners[-1] <= ladder[-1]
+                x
+                for x in self._all(len(hierarchy), orders, safe)
+                if x.refiners[-1] <= hierarchy[-1]
             ]
-            self._tables[key] = _tabulate(layouts, ladder) if layouts else None
+            self._tables[key] = _tabulate(layouts, hierarchy) if layouts else None
         return self._tables[key]
 
     def design_of(self, layout: Layout) -> Design | None:
@@ -105,7 +109,7 @@ class Menu:
             self._designs[layout] = design
         return self._designs[layout]
 
-    def _all(self, rungs: int, orders: tuple[float, ...], safe: bool) -> Iterator[Layout]:
+    def _all(self, levels: int, orders: tuple[float, ...], safe: bool) -> Iterator[Layout]:
         chosen, family = self.request.design, self.request.estimator
         if isinstance(chosen, Design):
             yield Layout(chosen.refiners, np.array(chosen.weights), chosen)
@@ -118,7 +122,7 @@ class Menu:
         for estimator, order in rules:
             problem = attrs.evolve(self.problem, alpha=order, beta=self.problem.beta or order)
             with guarded(estimator):
-                for refiners in self._refiners(estimator, problem, rungs):
+                for refiners in self._refiners(estimator, problem, levels):
                     key = estimator is family, order, refiners
                     if key not in self._layouts:
                         weights = as_weights(estimator.weights(refiners, problem), refiners)
@@ -127,36 +131,38 @@ class Menu:
                         )
                     yield self._layouts[key]
 
-    def _refiners(self, family: Estimator, problem: Problem, rungs: int) -> list[tuple[int, ...]]:
+    def _refiners(self, family: Estimator, problem: Problem, levels: int) -> list[tuple[int, ...]]:
         depth, root = self.request.depth, self.request.root
         if depth is None and family.depth and family.depth(problem, 1e-3, 2) == 1:
             depth = 1
         if depth == 1 or (family.spacing == "linear" and root is None):
             return [linear_refiners(r) for r in ([depth] if depth else _LINEAR_DEPTHS)]
         return [
-            tuple(self.base**rung for rung in heights)
-            for heights in _heights(rungs, _GAPS if root is None else (1,))
-            if depth in (None, len(heights))
+            tuple(self.root**level for level in used)
+            for used in _level_sets(levels, _GAPS if root is None else (1,))
+            if depth in (None, len(used))
         ]
 
 
 @cache
-def _heights(rungs: int, gaps: tuple[int, ...]) -> list[tuple[int, ...]]:
-    """The rungs that a design may use, counted from its first."""
-    mixed = [steps for count in range(_FREE_DEPTH - 1) for steps in product(gaps, repeat=count)]
-    even = [(gap,) * count for gap in gaps for count in range(rungs // gap + 1)]
+def _level_sets(levels: int, gaps: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """The levels that a design may use, counted from its first."""
+    mixed = [
+        steps for count in range(tuning.FREE_DEPTH - 1) for steps in product(gaps, repeat=count)
+    ]
+    even = [(gap,) * count for gap in gaps for count in range(levels // gap + 1)]
     found = {(0, *accumulate((*steps, last))) for steps in mixed + even for last in {1, *gaps}}
-    return sorted(heights for heights in found if heights[-1] < rungs)
+    return sorted(used for used in found if used[-1] < levels)
 
 
-def _tabulate(layouts: list[Layout], ladder: tuple[int, ...]) -> Table:
+def _tabulate(layouts: list[Layout], hierarchy: tuple[int, ...]) -> Table:
     depth = max(len(layout.refiners) for layout in layouts)
     refiners = np.array([[*x.refiners, *x.refiners[-1:] * depth][:depth] for x in layouts])
     weights = np.array([[*x.weights.tolist(), *[0.0] * depth][:depth] for x in layouts])
-    kinds, rungs = np.nonzero(refiners[:, -1:] <= ladder[-1] // np.array(ladder))
-    starts = np.array(ladder)[rungs]
-    resolutions = refiners[kinds] * starts[:, np.newaxis]
-    points = (*ladder, *np.setdiff1d(resolutions, ladder).tolist())
-    order = np.argsort(points)
-    places = order[np.searchsorted(points, resolutions, sorter=order)]
-    return Table(layouts, kinds, starts, points, places, weights[kinds])
+    kinds, levels = np.nonzero(refiners[:, -1:] <= hierarchy[-1] // np.array(hierarchy))
+    starts = np.array(hierarchy)[levels]
+    used = refiners[kinds] * starts[:, np.newaxis]
+    resolutions = (*hierarchy, *np.setdiff1d(used, hierarchy).tolist())
+    order = np.argsort(resolutions)
+    places = order[np.searchsorted(resolutions, used, sorter=order)]
+    return Table(layouts, kinds, starts, resolutions, places, weights[kinds])

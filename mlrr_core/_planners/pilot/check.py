@@ -11,52 +11,37 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
-from mlrr_core._design.refiners import rungs_to
+from mlrr_core._design.refiners import levels_to
+from mlrr_core._planners import tuning
 from mlrr_core._planners.goal import Goal
 from mlrr_core._planners.pilot.bias_fit import BiasModel
 from mlrr_core._planners.pilot.covariance import cautious_variances
 from mlrr_core._planners.pilot.fit import Fit
-from mlrr_core._planners.pilot.samples import FIRST_RUNGS, Resolutions, Store
+from mlrr_core._planners.pilot.samples import Resolutions, SampleStore
 from mlrr_core._problem.cost import is_declared, steepest_cost
 from mlrr_core._sampling.moments import Batch, Moments
 from mlrr_core._sampling.points import REPLICATES
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import MlrrError
 
-SHARE = 0.03  # of the run's cost
-
-_SHORT_RUN_SHARE = 0.15  # so little of a short run would be a handful of samples
-_SHORT_RUN_STEPS = 2.5e5  # the most that this larger share may take: about a millisecond, compiled
-_POINT_SET_SHARE = 0.25  # of those steps: each does more for the check
-_UNDECLARED_SHARE = 1.2  # of the run's work, if the sampler's cost grows as steeply as it may
-_ENOUGH = 16  # samples, to tell a variance within a factor of 2
-# Rungs below the top, a prime to multiply that resolution by, and the samples that make it worth
-# taking: 13, 7, 3.5, 2.75 and 1.75 times the finest resolution of a ladder of doublings.
-_PAIRS = ((0, 13, _ENOUGH), (0, 7, _ENOUGH), (1, 7, 8), (2, 11, 2), (2, 7, 0))
-_MOST_POWERS = 16  # the largest ratio for a sampler that refines by its root alone
+# Levels below the top, a prime to multiply that resolution by, and the samples that make it worth
+# taking: 13, 7, 3.5, 2.75 and 1.75 times the finest resolution of a hierarchy of doublings.
+_PAIRS = ((0, 13, 16), (0, 7, 16), (1, 7, 8), (2, 11, 2), (2, 7, 0))
 _LEAST_SAMPLES = 2  # for a variance
-_SIGMAS = 4
-_HARMLESS = 0.5  # in tolerances: a design may have about this much bias anyway
-_EXCESS = 4  # corrections that all move together have up to 3 times the variance of their sum
-_FEW_SAMPLES = 8  # a variance from this many may be half the true one
-_TRUSTED_EVENTS = 16  # measure a variance to a quarter
-_SLOWEST_DECAY = 0.75  # of a variance from rung to rung: beta = 0.4
-_CONFIRMATIONS = 2  # further tries that a disagreement must outlast, since a restart is dear
-_GROWTH = 4  # of the samples from one try to the next, which halves the error
 
 
 @attrs.frozen(eq=False)
 class Extrapolation:
-    """What a design rests on: each rung's samples, and the fit of the bias to them."""
+    """What a design rests on: each level's samples, and the fit of the bias to them."""
 
-    rungs: Sequence[Batch]
+    levels: Sequence[Batch]
     fit: Fit
     tolerances: Floats
     finest: int  # of the design's resolutions
 
-    def reach(self, base: int) -> int:
-        """How many rungs the design spans, or the first pilot if that is more."""
-        return min(max(rungs_to(self.finest, base), FIRST_RUNGS), len(self.rungs))
+    def reach(self, root: int) -> int:
+        """How many levels the design spans, or the first pilot if that is more."""
+        return min(max(levels_to(self.finest, root), tuning.FIRST_LEVELS), len(self.levels))
 
 
 @attrs.frozen(eq=False)
@@ -71,12 +56,17 @@ class Verdict:
     warning: str | None = None
 
 
-def check(store: Store, found: Extrapolation, goal: Goal, cost: float, spent: float) -> Verdict:
+def check(
+    store: SampleStore, found: Extrapolation, goal: Goal, cost: float, spent: float
+) -> Verdict:
     """Test an extrapolation, for a share of `cost`, and within what `spent` leaves of the limit."""
-    problem, ladder = store.executor.problem, store.ladder(found.reach(store.base))
+    problem, hierarchy = store.executor.problem, store.hierarchy(found.reach(store.root))
     reason = f"max_resolution = {goal.max_resolution:,} and the limit on cost leave no room for one"
-    for pairs in ([] if problem.root else _odd_pairs(ladder), _power_pairs(ladder, store.base)):
-        allowed = [p for p in pairs if store.unit * p[0][1] <= goal.max_resolution]
+    for pairs in (
+        [] if problem.root else _odd_pairs(hierarchy),
+        _power_pairs(hierarchy, store.root),
+    ):
+        allowed = [p for p in pairs if store.coarsest * p[0][1] <= goal.max_resolution]
         if chosen := _affordable(store, allowed, cost, goal.limit - spent):
             try:
                 return _compare(store, found, *chosen, goal.limit - spent)
@@ -87,31 +77,31 @@ def check(store: Store, found: Extrapolation, goal: Goal, cost: float, spent: fl
     return Verdict(warning=f"The bias was not checked against a finer resolution: {reason}.")
 
 
-def _odd_pairs(ladder: Resolutions) -> Iterator[tuple[Resolutions, int]]:
+def _odd_pairs(hierarchy: Resolutions) -> Iterator[tuple[Resolutions, int]]:
     for below, prime, samples in _PAIRS:
-        if below < len(ladder) and prime * ladder[-1 - below] > ladder[-1]:
-            yield (ladder[-1 - below], prime * ladder[-1 - below]), samples
+        if below < len(hierarchy) and prime * hierarchy[-1 - below] > hierarchy[-1]:
+            yield (hierarchy[-1 - below], prime * hierarchy[-1 - below]), samples
 
 
-def _power_pairs(ladder: Resolutions, base: int) -> Iterator[tuple[Resolutions, int]]:
-    for power in range(max(int(math.log(_MOST_POWERS, base) + 1e-9), 1), 0, -1):
-        yield (ladder[-1], ladder[-1] * base**power), _ENOUGH if power > 1 else 0
+def _power_pairs(hierarchy: Resolutions, root: int) -> Iterator[tuple[Resolutions, int]]:
+    for power in range(max(int(math.log(tuning.MAX_RATIO, root) + 1e-9), 1), 0, -1):
+        yield (hierarchy[-1], hierarchy[-1] * root**power), tuning.CHECK_SAMPLES if power > 1 else 0
 
 
 def _affordable(
-    store: Store, pairs: Sequence[tuple[Resolutions, int]], cost: float, left: float
+    store: SampleStore, pairs: Sequence[tuple[Resolutions, int]], cost: float, left: float
 ) -> tuple[Resolutions, int] | None:
     """The finest pair of which the check's share buys enough samples, and their number."""
     problem = store.executor.problem
-    short_run = _SHORT_RUN_STEPS * store.unit_cost((1,)) / store.unit
+    short_run = tuning.SHORT_RUN_STEPS * store.unit_cost((1,)) / store.coarsest
     if store.executor.point_set:
-        short_run *= _POINT_SET_SHARE
-    funds = min(max(SHARE * cost, min(_SHORT_RUN_SHARE * cost, short_run)), left)
+        short_run *= tuning.POINT_SET_SHARE
+    funds = min(max(tuning.CHECK_SHARE * cost, min(tuning.SHORT_RUN_SHARE * cost, short_run)), left)
     for place, (pair, enough) in enumerate(pairs, start=1):
         count = funds / store.unit_cost(pair)
         if not is_declared(problem.complexity):
             work = store.executor.journal.cost(steepest_cost) * max(cost / store.cost(), 1)
-            count = min(count, _UNDECLARED_SHARE * work / steepest_cost(store.actual(pair)))
+            count = min(count, tuning.UNDECLARED_SHARE * work / steepest_cost(store.actual(pair)))
         if count >= max(enough, _LEAST_SAMPLES) or (place == len(pairs) and not problem.exact):
             count = max(int(count), _LEAST_SAMPLES)
             return (pair, count) if count * store.unit_cost(pair) <= left else None
@@ -119,66 +109,63 @@ def _affordable(
 
 
 def _compare(
-    store: Store, found: Extrapolation, pair: Resolutions, count: int, left: float
+    store: SampleStore, found: Extrapolation, pair: Resolutions, count: int, left: float
 ) -> Verdict:
     """Sample the pair until it agrees with the extrapolation, or has had every chance to."""
-    problem, ladder = store.executor.problem, store.ladder(len(found.rungs))
+    problem, hierarchy = store.executor.problem, store.hierarchy(len(found.levels))
     replicates = REPLICATES if store.executor.point_set and count >= REPLICATES**2 else 0
     count = 1 << count.bit_length() - 1 if replicates else count
-    models, start = found.fit((*ladder, pair[1])), ladder.index(pair[0])
-    rungs = found.rungs[: found.reach(store.base)]
+    models, start = found.fit((*hierarchy, pair[1])), hierarchy.index(pair[0])
+    levels = found.levels[: found.reach(store.root)]
     variances = [
-        _expected_variance([rung.outputs[o] for rung in rungs], start, store)
+        _expected_variance([level.outputs[o] for level in levels], start, store)
         for o in range(len(models))
     ]
     # A sampler may couple an odd ratio badly, so its paths' straying causes only one restart.
-    is_strict = not problem.exact and store.blind_spot is None
-    for attempt in range(1 + _CONFIRMATIONS):
+    is_strict = not problem.exact and store.failed_check is None
+    for attempt in range(1 + tuning.CONFIRMATIONS):
         # Each try has fresh samples, so that one freak among them cannot decide the verdict.
-        batch = store.compare(pair, count, replicates).require_alike(found.rungs[0])
+        batch = store.compare(pair, count, replicates).require_alike(found.levels[0])
         left -= count * store.unit_cost(pair)
         outputs = zip(batch.outputs, models, variances, found.tolerances.tolist(), strict=True)
-        can_repeat = _GROWTH * count * store.unit_cost(pair) <= left
-        excess = _EXCESS if is_strict and (attempt or can_repeat) else math.inf
-        if not attempt and count >= _ENOUGH:  # the next try is cheap enough to be made on a hint
+        can_repeat = tuning.CHECK_GROWTH * count * store.unit_cost(pair) <= left
+        excess = tuning.EXCESS if is_strict and (attempt or can_repeat) else math.inf
+        if (
+            not attempt and count >= tuning.CHECK_SAMPLES
+        ):  # the next try is cheap enough to be made on a hint
             excess /= 2
         gaps = np.array([_gap(*output, start, excess) for output in outputs])
-        count *= _GROWTH
+        count *= tuning.CHECK_GROWTH
         if not (gaps.any() and can_repeat):
             break
-    return Verdict(store.unit * pair[1], gaps)
+    return Verdict(store.coarsest * pair[1], gaps)
 
 
-def _expected_variance(rungs: Sequence[Moments], start: int, store: Store) -> float:
-    """Of Y at any finer resolution less Y at the rung `start`."""
-    if len(rungs) == 1:
+def _expected_variance(levels: Sequence[Moments], start: int, store: SampleStore) -> float:
+    """Of Y at any finer resolution less Y at the level `start`."""
+    if len(levels) == 1:
         return 0.0
-    variances = cautious_variances(rungs, store.base, store.executor.problem.beta)
-    decay = min(variances[-1] / variances[-2], _SLOWEST_DECAY) if variances[-2] else 0.0
+    variances = cautious_variances(levels, store.root, store.executor.problem.beta)
+    decay = min(variances[-1] / variances[-2], tuning.SLOWEST_DECAY) if variances[-2] else 0.0
     total = variances[start + 1 :].sum() + variances[-1] * max(decay / (1 - decay), 1)
-    return float(total * _margin(rungs[min(start + 1, len(rungs) - 1)].count))
+    return float(total * _margin(levels[min(start + 1, len(levels) - 1)].count))
 
 
 def _margin(count: int) -> float:
     """A factor for the error of a variance from few samples."""
-    return 1 + _FEW_SAMPLES / count
+    return 1 + tuning.FEW_SAMPLES / count
 
 
 def _gap(
-    moments: Moments,
-    model: BiasModel,
-    expected: float,
-    tolerance: float,
-    start: int,
-    excess: float,
+    moments: Moments, model: BiasModel, expected: float, tolerance: float, start: int, excess: float
 ) -> float:
     """How far the finer resolution is from the prediction; or 0, if chance can explain that."""
     predicted, doubt = (tolerance * x for x in model.change(start, -1))
     gap, own = abs(moments.mean[1] - predicted), moments.variance_of((0, 1))
     variance = moments.variance_of_mean((0, 1))
-    if moments.count < _TRUSTED_EVENTS * max(moments.kurtosis()[1], 3):
+    if moments.count < tuning.CHECK_EVENTS * max(moments.kurtosis()[1], 3):
         variance = max(variance, expected * _margin(moments.count) / moments.count)
-    if gap > _SIGMAS * math.sqrt(variance + doubt**2) + _HARMLESS * tolerance:
+    if gap > tuning.CHECK_SIGMAS * math.sqrt(variance + doubt**2) + tuning.HARMLESS_GAP * tolerance:
         return float(gap)
     # Paths that stray much further than the corrections did have met something that those missed.
     # That shows in far fewer samples than the bias does.

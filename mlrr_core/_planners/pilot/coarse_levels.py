@@ -9,111 +9,103 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from mlrr_core._planners import tuning
 from mlrr_core._planners.pilot.covariance import cautious_variances
-from mlrr_core._planners.pilot.samples import FIRST_RUNGS, Store
+from mlrr_core._planners.pilot.samples import SampleStore
 from mlrr_core._sampling.moments import Moments
 from mlrr_core._util.arrays import Floats
 
-_MARGIN = 1.25
-_FEW_SAMPLES = 500
-_OVERWHELMING = 100  # a ratio of variances that needs no more than the first few samples
 
-# A correction's variance over that of Y is 1 where the noise of the approximation swamps Y_0, as
-# with too few inner samples, and 2 where the resolutions share no randomness at all.
-
-_SWAMPED = 0.6
-_UNCOUPLED = 1.6
-_FAST_DRIFT = 0.5  # of log var(Y) in a doubling; pure noise, which halves, has 0.69
-_NEGLIGIBLE = 3  # in tolerances: a correction with less deviation than this hides little bias
-_EVENTS = 64  # measure a ratio of variances to about a tenth
-_FEW_EVENTS = 8
-_RISE = 1.5  # of a correction's variance over the one before; near a barrier they start out level
-_MOST_SAMPLES = 2**13
-_HIGHEST_START = 2**12  # noise that still swamps Y_0 here is taken not to fall at all
-
-# The share of the bias that an extrapolation misses is about `_MISS` times the drift at its finest
-# resolution, less `_SLOW_DRIFT`. Barriers near the spot and nested tails both fit that.
-_MISS = 1.6
-_SLOW_DRIFT = 0.07
-_DOUBT = 2  # standard errors
-
-
-def unsettled_rungs(store: Store, tolerances: Floats) -> int:
-    """How many rungs to drop from the foot of the ladder."""
-    rungs = store.by_rung()
-    costs = [store.unit_cost((n,)) for n in store.ladder(len(rungs))]
-    found = [k for rung in rungs for moments in rung.outputs for k in _outdone(moments, costs)]
-    if len(rungs) > 2 and any(map(_explodes, rungs[-1].outputs)):
-        return len(rungs)
-    if _may_be_swamped(store):  # the last two swamped rungs stay, for they show the trend
+def unstable_levels(store: SampleStore, tolerances: Floats) -> int:
+    """How many levels, of the coarsest to drop."""
+    levels = store.by_level()
+    costs = [store.unit_cost((n,)) for n in store.hierarchy(len(levels))]
+    found = [k for level in levels for moments in level.outputs for k in _outdone(moments, costs)]
+    if len(levels) > 2 and any(map(_explodes, levels[-1].outputs)):
+        return len(levels)
+    if _may_be_swamped(store):  # the last two swamped levels stay, for they show the trend
         found += [
-            height - 2
-            for height, rung in enumerate(rungs[FIRST_RUNGS - 1 :], start=FIRST_RUNGS - 1)
-            for moments, tolerance in zip(rung.outputs, tolerances, strict=True)
-            if _is_measured(moments) and _is_swamped(moments, tolerance, store.base, sigmas=-1)
+            level - 2
+            for level, batch in enumerate(
+                levels[tuning.FIRST_LEVELS - 1 :], start=tuning.FIRST_LEVELS - 1
+            )
+            for moments, tolerance in zip(batch.outputs, tolerances, strict=True)
+            if _is_measured(moments) and _is_swamped(moments, tolerance, store.root, sigmas=-1)
         ]
     for output, tolerance in enumerate(tolerances):
-        found += _overtaken([rung.outputs[output] for rung in rungs], tolerance, store.base)
+        found += _overtaken([level.outputs[output] for level in levels], tolerance, store.root)
     return max(found, default=-1) + 1
 
 
-def is_still_swamped(store: Store, output: int, tolerance: float) -> bool:
-    """Whether noise swamps Y at the finest rung that has enough samples to tell."""
-    rungs = [rung.outputs[output] for rung in store.by_rung()[FIRST_RUNGS - 1 :]]
-    measured = [moments for moments in rungs if _is_measured(moments)]
+def is_still_swamped(store: SampleStore, output: int, tolerance: float) -> bool:
+    """Whether noise swamps Y at the finest level that has enough samples to tell."""
+    levels = [level.outputs[output] for level in store.by_level()[tuning.FIRST_LEVELS - 1 :]]
+    measured = [moments for moments in levels if _is_measured(moments)]
     return _may_be_swamped(store) and any(
-        _is_swamped(moments, tolerance, store.base, sigmas=-1) for moments in measured[-1:]
+        _is_swamped(moments, tolerance, store.root, sigmas=-1) for moments in measured[-1:]
     )
 
 
-def samples_to_judge(store: Store, tolerances: Floats) -> list[int]:
-    """More samples of the first rungs, while there are too few to tell if they are swamped."""
-    rungs = store.by_rung()
-    if len(rungs) < FIRST_RUNGS or not _may_be_swamped(store):
+def samples_to_judge(store: SampleStore, tolerances: Floats) -> list[int]:
+    """More samples of the first levels, while there are too few to tell if they are swamped."""
+    levels = store.by_level()
+    if len(levels) < tuning.FIRST_LEVELS or not _may_be_swamped(store):
         return []
-    rung = rungs[FIRST_RUNGS - 1]
+    level = levels[tuning.FIRST_LEVELS - 1]
     is_open = any(
-        not _is_measured(moments) and _is_swamped(moments, tolerance, store.base, sigmas=1)
-        for moments, tolerance in zip(rung.outputs, tolerances, strict=True)
+        not _is_measured(moments) and _is_swamped(moments, tolerance, store.root, sigmas=1)
+        for moments, tolerance in zip(level.outputs, tolerances, strict=True)
     )
-    return [0] * (FIRST_RUNGS - 1) + [rung.count] if is_open else []
+    return [0] * (tuning.FIRST_LEVELS - 1) + [level.count] if is_open else []
 
 
-def missed_shares(rungs: Sequence[Moments], order: float, base: int, heights: Floats) -> Floats:
-    """For an extrapolation that ends at each height: the share of the bias there that it may miss.
+def missed_shares(levels: Sequence[Moments], order: float, root: int, ends: Floats) -> Floats:
+    """For an extrapolation that ends at each of `ends`: the share of the bias there that it may miss.
 
     The sign is that var(Y) still drifts, and by no more than the corrections' own share of it: a
     larger drift is a smooth change of scale, as on a mesh, which extrapolation removes.
     """
-    decay, sizes = base**-order, [0.0]
-    for moments, variance in zip(rungs[1:], cautious_variances(rungs, base, None)[1:], strict=True):
-        drift, share = abs(_drift(moments, base)), _share(moments, variance)
+    decay, sizes = root**-order, [0.0]
+    for moments, variance in zip(
+        levels[1:], cautious_variances(levels, root, None)[1:], strict=True
+    ):
+        drift, share = abs(_drift(moments, root)), _share(moments, variance)
         # A drift is taken to go on unless the samples rule that out.
-        at_most = drift + _DOUBT * _ratio_error(moments, share)
+        at_most = drift + tuning.DRIFT_SIGMAS * _ratio_error(moments, share)
         sizes.append(min(max(drift, decay * sizes[-1]), at_most, share))
-    beyond = np.clip(heights + 1 - len(rungs), 0, None)
-    measured = np.interp(heights, np.arange(1, len(rungs)), sizes[1:])
-    shares: Floats = np.clip(_MISS * (measured * decay**beyond - _SLOW_DRIFT), 0, 1)
+    beyond = np.clip(ends + 1 - len(levels), 0, None)
+    measured = np.interp(ends, np.arange(1, len(levels)), sizes[1:])
+    shares: Floats = np.clip(tuning.MISS * (measured * decay**beyond - tuning.SLOW_DRIFT), 0, 1)
     return shares
 
 
-def _may_be_swamped(store: Store) -> bool:
+def _may_be_swamped(store: SampleStore) -> bool:
     """A problem that gives its first resolution and no alpha has no expansion to wait for."""
     problem = store.executor.problem
-    return store.unit < _HIGHEST_START and (problem.coarsest == 1 or problem.alpha is not None)
+    return store.coarsest < tuning.FINEST_START and (
+        problem.coarsest == 1 or problem.alpha is not None
+    )
 
 
 def _is_measured(moments: Moments) -> bool:
-    return bool(moments.count >= min(_EVENTS * moments.kurtosis()[-1], _MOST_SAMPLES))
+    return bool(
+        moments.count >= min(tuning.RATIO_EVENTS * moments.kurtosis()[-1], tuning.RATIO_SAMPLES)
+    )
 
 
-def _is_swamped(moments: Moments, tolerance: float, base: int, sigmas: float) -> bool:
+def _is_swamped(moments: Moments, tolerance: float, root: int, sigmas: float) -> bool:
     """Whether Y is mostly noise at the last resolution, with the ratios moved by `sigmas`."""
     share = _share(moments, _last_variance(moments))
-    if not 0 < share < _UNCOUPLED or _last_variance(moments) < (_NEGLIGIBLE * tolerance) ** 2:
+    if (
+        not 0 < share < tuning.UNCOUPLED_SHARE
+        or _last_variance(moments) < (tuning.NEGLIGIBLE * tolerance) ** 2
+    ):
         return False
     slack = sigmas * _ratio_error(moments, share)
-    return share + slack > _SWAMPED or abs(_drift(moments, base)) + slack > _FAST_DRIFT
+    return (
+        share + slack > tuning.SWAMPED_SHARE
+        or abs(_drift(moments, root)) + slack > tuning.FAST_DRIFT
+    )
 
 
 def _last_variance(moments: Moments) -> float:
@@ -126,12 +118,12 @@ def _share(moments: Moments, variance: float) -> float:
     return max(variance, 0) / ends if ends else 0.0
 
 
-def _drift(moments: Moments, base: int) -> float:
+def _drift(moments: Moments, root: int) -> float:
     """The change of log var(Y) in the last doubling. A variance that appears or vanishes is 1."""
     coarse, fine = moments.variances()[-2:]
     if not (coarse and fine):
         return float(np.sign(fine - coarse))
-    return math.log(fine / coarse) / math.log2(base)
+    return math.log(fine / coarse) / math.log2(root)
 
 
 def _ratio_error(moments: Moments, share: float) -> float:
@@ -139,28 +131,30 @@ def _ratio_error(moments: Moments, share: float) -> float:
     return math.sqrt((share**2 * moments.kurtosis()[-1] + 4 * share) / moments.count)
 
 
-def _overtaken(rungs: Sequence[Moments], tolerance: float, base: int) -> Iterator[int]:
-    """The rungs whose next correction is followed by a much larger one: they missed a feature."""
-    variances = cautious_variances(rungs, base, None)
-    for height, moments in enumerate(rungs[2:], start=2):
+def _overtaken(levels: Sequence[Moments], tolerance: float, root: int) -> Iterator[int]:
+    """The levels whose next correction is followed by a much larger one: they missed a feature."""
+    variances = cautious_variances(levels, root, None)
+    for level, moments in enumerate(levels[2:], start=2):
         least = _last_variance(moments) / (
             1 + 3 * math.sqrt(moments.kurtosis()[-1] / moments.count)
         )
-        is_seen = moments.count >= _FEW_EVENTS * moments.kurtosis()[-1]
-        if is_seen and least > max(_RISE * variances[height - 1], (_NEGLIGIBLE * tolerance) ** 2):
-            yield height - 2
+        is_seen = moments.count >= tuning.EVENTS * moments.kurtosis()[-1]
+        if is_seen and least > max(
+            tuning.RISE * variances[level - 1], (tuning.NEGLIGIBLE * tolerance) ** 2
+        ):
+            yield level - 2
 
 
 def _outdone(moments: Moments, costs: list[float]) -> Iterator[int]:
-    """The rungs at which plain Monte Carlo would be dearer than at the last, on the same paths."""
+    """The levels at which plain Monte Carlo would cost more than at the last."""
     *coarser, finest = moments.variances().tolist()
-    margin = _MARGIN if moments.count >= _FEW_SAMPLES else _OVERWHELMING
-    for rung, variance in enumerate(coarser):
-        ratio = max(costs[len(coarser)] / costs[rung], 2.0)
+    margin = tuning.COST_MARGIN if moments.count >= tuning.MARGIN_SAMPLES else tuning.OVERWHELMING
+    for level, variance in enumerate(coarser):
+        ratio = max(costs[len(coarser)] / costs[level], 2.0)
         if variance > margin * ratio * finest > 0:
-            yield rung
+            yield level
 
 
 def _explodes(moments: Moments) -> bool:
     *_, first, second, third = moments.variances().tolist()
-    return bool(third > _OVERWHELMING * second and second > _OVERWHELMING * first > 0)
+    return bool(third > tuning.OVERWHELMING * second and second > tuning.OVERWHELMING * first > 0)

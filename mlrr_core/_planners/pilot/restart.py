@@ -5,9 +5,10 @@ from typing import Protocol, Self, TypeVar
 
 import attrs
 
+from mlrr_core._planners import tuning
 from mlrr_core._planners.goal import Goal
-from mlrr_core._planners.pilot.check import SHARE, Extrapolation, Verdict, check
-from mlrr_core._planners.pilot.samples import FIRST_RUNGS, BlindSpot, Store
+from mlrr_core._planners.pilot.check import Extrapolation, Verdict, check
+from mlrr_core._planners.pilot.samples import FailedCheck, SampleStore
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Result, interrupted
 from mlrr_core._results.summary import widened, with_more_bias
@@ -15,15 +16,12 @@ from mlrr_core._util.errors import MlrrError
 
 Outcome = TypeVar("Outcome", Plan, Result)
 
-_MOST_RESTARTS = 2  # each multiplies the cost by about 16
-_PLAN_OVER_PILOT = 8  # a plan's check is sized as for a run of at most this many pilots
-
 
 class Planner(Protocol):
     goal: Goal
 
     @property
-    def store(self) -> Store: ...
+    def store(self) -> SampleStore: ...
 
     def cost(self) -> float:
         """All that has been spent."""
@@ -31,8 +29,8 @@ class Planner(Protocol):
     def extrapolation(self) -> Extrapolation:
         """What the latest design rests on."""
 
-    def restarted(self, rungs: int) -> Self:
-        """The planner, begun again this many rungs further up."""
+    def restarted(self, levels: int) -> Self:
+        """The planner, begun again this many levels further up."""
 
 
 P = TypeVar("P", bound=Planner)
@@ -42,7 +40,7 @@ def checked(planner: P, finish: Callable[[P], Outcome]) -> Outcome:
     """`finish(planner)`, done again from finer up for as long as the check refutes it."""
     goal = planner.goal
     if goal.budget is not None:
-        planner.goal = attrs.evolve(goal, budget=(1 - SHARE) * goal.budget)
+        planner.goal = attrs.evolve(goal, budget=(1 - tuning.CHECK_SHARE) * goal.budget)
     outcome, restarts = finish(planner), 0
     while True:
         found, verdict = _checked_once(planner, outcome, goal)
@@ -51,10 +49,10 @@ def checked(planner: P, finish: Callable[[P], Outcome]) -> Outcome:
             return outcome
         if obstacle := _obstacle(planner.store, goal, restarts):
             return _refuted(outcome, verdict, obstacle)
-        planner.store.blind_spot = BlindSpot(verdict.resolution or 1, verdict.gaps)
+        planner.store.failed_check = FailedCheck(verdict.resolution or 1, verdict.gaps)
         try:
             planner = planner.restarted(
-                max(FIRST_RUNGS, found.reach(planner.store.base) - FIRST_RUNGS)
+                max(tuning.FIRST_LEVELS, found.reach(planner.store.root) - tuning.FIRST_LEVELS)
             )
             outcome, restarts = finish(planner), restarts + 1
         except MlrrError as error:
@@ -64,7 +62,7 @@ def checked(planner: P, finish: Callable[[P], Outcome]) -> Outcome:
 
 def _checked_once(planner: Planner, outcome: Outcome, goal: Goal) -> tuple[Extrapolation, Verdict]:
     spent = planner.cost()
-    cost = min(outcome.cost, _PLAN_OVER_PILOT * spent) if isinstance(outcome, Plan) else spent
+    cost = min(outcome.cost, tuning.PLAN_OVER_PILOT * spent) if isinstance(outcome, Plan) else spent
     try:
         found = planner.extrapolation()
         return found, check(planner.store, found, goal, cost, spent)
@@ -74,15 +72,15 @@ def _checked_once(planner: Planner, outcome: Outcome, goal: Goal) -> tuple[Extra
         raise interrupted(attrs.evolve(outcome, cost=planner.cost())) from None
 
 
-def _obstacle(store: Store, goal: Goal, restarts: int) -> str | None:
+def _obstacle(store: SampleStore, goal: Goal, restarts: int) -> str | None:
     if store.executor.problem.exact:
         return "The problem is declared exact, and is not; declare its rates instead."
     if goal.budget is not None:
         return "Give an epsilon in place of the budget, or set `coarsest` near that resolution."
-    if restarts == _MOST_RESTARTS:
+    if restarts == tuning.MAX_RESTARTS:
         return (
             "Starting from finer up did not help. Set `coarsest` to a resolution that resolves "
-            f"every feature, or root={store.base} if the sampler serves its powers alone."
+            f"every feature, or root={store.root} if the sampler serves its powers alone."
         )
     return None
 

@@ -6,7 +6,8 @@ from functools import reduce
 
 import attrs
 
-from mlrr_core._design.refiners import rungs_to
+from mlrr_core._design.refiners import levels_to
+from mlrr_core._planners import tuning
 from mlrr_core._problem.cost import unit_cost
 from mlrr_core._sampling.executor import Executor
 from mlrr_core._sampling.jobs import Job
@@ -16,16 +17,12 @@ from mlrr_core._util.arrays import Floats
 
 Resolutions = tuple[int, ...]
 
-FIRST_RUNGS = 4
-MIN_SAMPLES = 32
 
-_FEWEST_SAMPLES = 4  # of a costly column, whose variance the cheaper ones also vouch for
-_STEEP = 2  # a cost above this many times the steps' is taken to grow faster than they do
 _CHECK_LEVELS = 2**20  # keeps the scrambles of the checks apart from those of the levels
 
 
 @attrs.frozen(eq=False)
-class BlindSpot:
+class FailedCheck:
     """A check at `resolution` found these gaps, one an output, that coarser ones had missed."""
 
     resolution: int
@@ -42,28 +39,28 @@ class Group:
 
 
 @attrs.define
-class Store:
-    """The pilot's group l holds the resolutions 1, base, ..., base^l: the rungs of the ladder.
+class SampleStore:
+    """The pilot's group l holds the resolutions 1, root, ..., root^l: the levels of the hierarchy.
 
-    Resolutions here, and throughout the planner, are in units of `unit`, the coarsest sampled.
+    Resolutions here, and throughout the planner, are in units of `coarsest`.
     """
 
     executor: Executor
-    base: int
-    unit: int
+    root: int
+    coarsest: int
     groups: dict[Group, Batch] = attrs.Factory(dict)
-    blind_spot: BlindSpot | None = None
-    is_held_down: bool = False  # whether a limit has kept the ladder from starting higher
-    _by_rung: list[Batch] = attrs.Factory(list)
+    failed_check: FailedCheck | None = None
+    restart_is_barred: bool = False  # whether a limit has kept the hierarchy from starting higher
+    _by_level: list[Batch] = attrs.Factory(list)
     _rounds: int = 0
     _sunk: float = 0.0
     _unit_costs: dict[Resolutions, float] = attrs.Factory(dict)
 
-    def ladder(self, rungs: int) -> Resolutions:
-        return tuple(self.base**rung for rung in range(rungs))
+    def hierarchy(self, levels: int) -> Resolutions:
+        return tuple(self.root**level for level in range(levels))
 
     @property
-    def rungs(self) -> int:
+    def levels(self) -> int:
         pilots = (group for group in self.groups if group.purpose is Purpose.PILOT)
         return max((len(group.resolutions) for group in pilots), default=0)
 
@@ -78,11 +75,16 @@ class Store:
         """The fewest samples to take: fewer where the declared cost outgrows the steps."""
         if not resolutions:
             return 0
-        share = _STEEP * sum(resolutions) * self.unit_cost((1,)) / self.unit_cost(resolutions)
-        return max(math.ceil(MIN_SAMPLES * min(share, 1)), _FEWEST_SAMPLES)
+        share = (
+            tuning.STEEP_COST
+            * sum(resolutions)
+            * self.unit_cost((1,))
+            / self.unit_cost(resolutions)
+        )
+        return max(math.ceil(tuning.MIN_SAMPLES * min(share, 1)), tuning.MIN_COSTLY_SAMPLES)
 
     def actual(self, resolutions: Resolutions) -> Resolutions:
-        return tuple(self.unit * n for n in resolutions)
+        return tuple(self.coarsest * n for n in resolutions)
 
     def cost(self, purpose: Purpose | None = None) -> float:
         return (self._sunk if purpose is None else 0.0) + sum(
@@ -95,17 +97,17 @@ class Store:
         """Count the cost of samples that are held nowhere."""
         self._sunk += cost
 
-    def skip(self, rungs: int) -> None:
-        """Begin again, this many rungs further up. What was spent still counts."""
+    def skip(self, levels: int) -> None:
+        """Begin again, this many levels further up. What was spent still counts."""
         self._sunk = self.cost()
-        self.unit *= self.base**rungs
+        self.coarsest *= self.root**levels
         self.groups.clear()
-        self._by_rung = []
+        self._by_level = []
         self._unit_costs.clear()
 
     def explore(self, counts: Sequence[int]) -> None:
-        """Add `counts[l]` pilot samples that reach rung l."""
-        groups = [Group(self.ladder(rung + 1), Purpose.PILOT) for rung in range(len(counts))]
+        """Add `counts[l]` pilot samples that reach level l."""
+        groups = [Group(self.hierarchy(level + 1), Purpose.PILOT) for level in range(len(counts))]
         self._draw(groups, counts)
 
     def produce(self, columns: Sequence[Resolutions], counts: Sequence[int]) -> None:
@@ -139,38 +141,39 @@ class Store:
         if batch.count:
             self.groups[group] = self.groups.get(group, Batch()).merge(batch)
             if group.purpose is Purpose.PILOT:
-                self._by_rung = []
+                self._by_level = []
 
     def inherit(self) -> None:
-        """Take over what a checkpoint holds from earlier goals, on the ladder where it ended."""
+        """Take over what a checkpoint holds from earlier goals, on the hierarchy where it ended."""
         journal = self.executor.journal
         checks = [record for record in journal.inherited if record.job.purpose is Purpose.CHECK]
         records = [r for r in journal.inherited if not r.job.replicates or r in checks]
         pilots = [record.job for record in records if record.job.purpose is Purpose.PILOT]
-        self.unit = max(self.unit, pilots[-1].resolutions[0] if pilots else 1)
+        self.coarsest = max(self.coarsest, pilots[-1].resolutions[0] if pilots else 1)
         self._rounds = max((record.job.round + 1 for record in records), default=0)
         for record in records:
             job, count = record.job, record.batch.count
             if self.holds(job) and count > 1 and record not in checks:
                 self._add(
-                    Group(tuple(n // self.unit for n in job.resolutions), job.purpose), record.batch
+                    Group(tuple(n // self.coarsest for n in job.resolutions), job.purpose),
+                    record.batch,
                 )
             else:
                 self.write_off(count * unit_cost(self.executor.problem.complexity, job.resolutions))
 
     def holds(self, job: Job) -> bool:
-        """Whether the job's resolutions are multiples of the unit."""
-        return not any(n % self.unit for n in job.resolutions)
+        """Whether the job's resolutions are multiples of the coarsest."""
+        return not any(n % self.coarsest for n in job.resolutions)
 
-    def by_rung(self) -> list[Batch]:
-        """For each rung, all the pilot samples that reach it, cut off there."""
-        if not self._by_rung:
+    def by_level(self) -> list[Batch]:
+        """For each level, all the pilot samples that reach it, cut off there."""
+        if not self._by_level:
             pooled = [Batch()]
-            for rungs in range(self.rungs, 0, -1):
-                own = self.groups.get(Group(self.ladder(rungs), Purpose.PILOT), Batch())
-                pooled.append(pooled[-1].restricted(range(rungs)).merge(own))
-            self._by_rung = pooled[:0:-1]
-        return self._by_rung
+            for levels in range(self.levels, 0, -1):
+                own = self.groups.get(Group(self.hierarchy(levels), Purpose.PILOT), Batch())
+                pooled.append(pooled[-1].restricted(range(levels)).merge(own))
+            self._by_level = pooled[:0:-1]
+        return self._by_level
 
     def counts(self, columns: Sequence[Resolutions]) -> list[int]:
         return [sum(self.groups[g].count for g in share) for share in self._shares(columns)]
@@ -190,13 +193,13 @@ class Store:
         ]
 
     def _shares(self, columns: Sequence[Resolutions]) -> list[list[Group]]:
-        """A group serves its own column, or else the dearest whose resolutions it has."""
+        """A group serves its own column, or else the costliest whose resolutions it has."""
         own = {group: j for j, group in enumerate(self._groups_of(columns))}
-        dearest = sorted(range(len(columns)), key=lambda j: -self.unit_cost(columns[j]))
+        costliest = sorted(range(len(columns)), key=lambda j: -self.unit_cost(columns[j]))
         shares: list[list[Group]] = [[] for _ in columns]
         for group in self.groups:
             has = set(group.resolutions)
-            covered = (j for j in dearest if columns[j] and has.issuperset(columns[j]))
+            covered = (j for j in costliest if columns[j] and has.issuperset(columns[j]))
             j = own[group] if group in own else next(covered, -1)
             if j >= 0:
                 shares[j].append(group)
@@ -207,7 +210,7 @@ class Store:
         return [Group(c, Purpose.RUN, filled[:j].count(c)) for j, c in enumerate(filled)]
 
     def _filled(self, column: Resolutions) -> Resolutions:
-        """With every rung below it, where they cost nothing: they inform, and suit any design."""
-        full = self.ladder(rungs_to(column[-1], self.base)) if column else ()
+        """With every level below it, where they cost nothing: they inform, and suit any design."""
+        full = self.hierarchy(levels_to(column[-1], self.root)) if column else ()
         is_free = set(column) <= set(full) and self.unit_cost(full) <= self.unit_cost(column)
         return full if is_free else column

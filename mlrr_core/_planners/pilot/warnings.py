@@ -2,22 +2,20 @@
 
 from collections.abc import Iterator
 
+from mlrr_core._planners import tuning
 from mlrr_core._planners.goal import Goal
 from mlrr_core._planners.pilot.bias_fit import BiasModel
 from mlrr_core._planners.pilot.coarse_levels import is_still_swamped
 from mlrr_core._planners.pilot.covariance import Noise
-from mlrr_core._planners.pilot.fit import CONTRADICTED
-from mlrr_core._planners.pilot.rare_events import is_blind
-from mlrr_core._planners.pilot.samples import Store
+from mlrr_core._planners.pilot.rare_events import has_too_few_events
+from mlrr_core._planners.pilot.samples import SampleStore
 from mlrr_core._problem.problem import Problem, is_sure
 from mlrr_core._sampling.moments import Moments
 
 _SIGMAS = 3
 _SLACK = 1.8
-_SETTLED = 5
 FLAT = 0.1  # a beta below this is no decay
 _COUPLED = 0.5  # the least correlation between neighbouring resolutions that counts as coupling
-_CLOSE = 0.1  # a correction is near its final rate only once it is this small beside Y
 
 NOT_DECAYING = (
     "The variance of the corrections does not decay as the resolution grows, so the levels save "
@@ -26,29 +24,29 @@ NOT_DECAYING = (
 
 
 def collected(
-    store: Store, goal: Goal, aim: float, found: list[list[str]]
+    store: SampleStore, goal: Goal, aim: float, found: list[list[str]]
 ) -> tuple[bool, list[str]]:
     """Whether the error bar can be relied on, and the warnings, given those of each output."""
     problem = store.executor.problem
     if is_sure(problem):
         return True, []
-    rungs, warnings, reliable = store.by_rung(), [], True
-    tolerances = goal.tolerances(rungs[0])
-    if problem.rarest < 1 / rungs[0].count:
+    levels, warnings, reliable = store.by_level(), [], True
+    tolerances = goal.tolerances(levels[0])
+    if problem.rarest < 1 / levels[0].count:
         warnings.append(
             f"An event of probability {problem.rarest:.2g}, such as a jump, is too rare for "
-            f"{rungs[0].count:,} samples. The error bar may leave out its effect."
+            f"{levels[0].count:,} samples. The error bar may leave out its effect."
         )
     for output, own in enumerate(found):
-        prefix = f"Output {output + 1}: " if rungs[0].is_vector else ""
-        if is_blind(store, output, tolerances[output]):
+        prefix = f"Output {output + 1}: " if levels[0].is_vector else ""
+        if has_too_few_events(store, output, tolerances[output]):
             reliable = False
             warnings.append(
-                f"{prefix}Too few of {rungs[0].count:,} pilot samples differ from the rest to "
+                f"{prefix}Too few of {levels[0].count:,} pilot samples differ from the rest to "
                 "measure the variance: the event is too rare, or the tails too heavy. The error "
                 "may be far larger than shown; consider importance sampling."
             )
-        if store.is_held_down and is_still_swamped(store, output, tolerances[output]):
+        if store.restart_is_barred and is_still_swamped(store, output, tolerances[output]):
             reliable = False
             warnings.append(
                 f"{prefix}At the resolutions sampled, the noise of the approximation still swamps "
@@ -70,21 +68,27 @@ def stopped_by_cost(cost: float) -> str:
     return f"It would take a cost of {cost:.3g} more; raise max_cost for that."
 
 
-def bias_doubts(bias: BiasModel, problem: Problem) -> Iterator[str]:
+def bias_warnings(bias: BiasModel, problem: Problem) -> Iterator[str]:
     safe = "The design and the error estimate do not rely on it."
-    if problem.alpha is not None and bias.support <= CONTRADICTED and bias.order != problem.alpha:
+    if (
+        problem.alpha is not None
+        and bias.support <= tuning.CONTRADICTED
+        and bias.order != problem.alpha
+    ):
         yield (
             f"The level means contradict the declared alpha = {problem.alpha:g}; they suggest "
             f"about {bias.order:.2g}. {safe}"
         )
-    elif (bias.regularity if problem.alpha is None else bias.support) <= CONTRADICTED:
+    elif (bias.regularity if problem.alpha is None else bias.support) <= tuning.CONTRADICTED:
         yield f"The bias does not follow an expansion in powers of h^alpha. {safe}"
 
 
-def variance_doubts(noise: Noise, top: Moments, beta: float | None, base: int) -> Iterator[str]:
-    rate, error = noise.decay(base)
-    # The coarsest rungs often decay at a rate of their own.
-    settled = len(noise.counts) >= _SETTLED and noise.is_trusted(int(noise.counts[_SETTLED - 1]))
+def variance_warnings(noise: Noise, top: Moments, beta: float | None, root: int) -> Iterator[str]:
+    rate, error = noise.decay(root)
+    # The coarsest levels often decay at a rate of their own.
+    settled = len(noise.counts) >= tuning.SETTLED_LEVELS and noise.is_trusted(
+        int(noise.counts[tuning.SETTLED_LEVELS - 1])
+    )
     uncoupled = is_uncoupled(top)
     if (settled and rate + _SIGMAS * error < FLAT) or (
         uncoupled and rate - _SIGMAS * error < FLAT / 2
@@ -94,7 +98,7 @@ def variance_doubts(noise: Noise, top: Moments, beta: float | None, base: int) -
         beta is not None
         and _contradicts(rate, error, beta)
         and settled
-        and not is_uncoupled(top, _CLOSE)
+        and not is_uncoupled(top, tuning.CLOSE)
     ):
         yield (
             f"The level variances contradict the declared beta = {beta:g}; they suggest about "

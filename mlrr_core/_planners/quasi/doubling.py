@@ -2,12 +2,8 @@
 
 import numpy as np
 
+from mlrr_core._planners import tuning
 from mlrr_core._util.arrays import Floats
-
-_HOPED_RATE = 2.0  # several doublings are made at once only if even this rate would need them
-_MOST_DOUBLINGS = 4
-_HOPED_GAIN = 1 - 2**-_HOPED_RATE  # the share of a variance that one doubling may remove
-_CANDIDATES = 10
 
 
 def targets_for(
@@ -24,13 +20,14 @@ def doublings(
     variances: Floats, counts: Floats, costs: Floats, room: Floats, worst: int
 ) -> list[np.ndarray]:
     """Steps to take, the best first. Each gives the number of doublings of every level."""
-    targets = targets_for(variances, counts, costs, room, _HOPED_RATE)
-    jump = np.log2(np.maximum(targets / counts, 1)).astype(int).clip(max=_MOST_DOUBLINGS)
+    targets = targets_for(variances, counts, costs, room, tuning.HOPED_RATE)
+    jump = np.log2(np.maximum(targets / counts, 1)).astype(int).clip(max=tuning.MAX_DOUBLINGS)
     own, prices = variances[worst], counts * costs
-    paying = np.argsort(-own / prices, kind="stable")[:_CANDIDATES]
+    paying = np.argsort(-own / prices, kind="stable")[: tuning.DOUBLED_LEVELS]
     subsets = np.zeros((2 ** len(paying) - 1, len(own)), dtype=int)
     subsets[:, paying] = np.arange(1, len(subsets) + 1)[:, np.newaxis] >> np.arange(len(paying)) & 1
-    enough = subsets[_HOPED_GAIN * (subsets * own).sum(axis=1) >= own.sum() - room[worst]]
+    gain = 1 - 2**-tuning.HOPED_RATE  # the share of a variance that one doubling may remove
+    enough = subsets[gain * (subsets * own).sum(axis=1) >= own.sum() - room[worst]]
     if len(enough) and own.sum() > room[worst]:  # the end is in reach: take the cheapest way there
         return [enough[(enough * prices).sum(axis=1).argmin()], subsets[0]]
     return [jump, subsets[0]]

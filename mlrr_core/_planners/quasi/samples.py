@@ -6,9 +6,10 @@ from functools import reduce
 import attrs
 import numpy as np
 
-from mlrr_core._design.refiners import rungs_to
+from mlrr_core._design.refiners import levels_to
+from mlrr_core._planners import tuning
 from mlrr_core._planners.pilot.covariance import cautious_variances
-from mlrr_core._planners.pilot.samples import MIN_SAMPLES, Resolutions, Store
+from mlrr_core._planners.pilot.samples import Resolutions, SampleStore
 from mlrr_core._planners.quasi.doubling import doubled
 from mlrr_core._problem.cost import unit_cost
 from mlrr_core._sampling.jobs import Job
@@ -19,15 +20,12 @@ from mlrr_core._util.arrays import Floats
 
 Key = tuple[Resolutions, int]  # the second entry tells apart equal columns, which must not share
 
-_FIRST_SAMPLES = 16 * REPLICATES
-_FASTEST = 2.5  # the power of N at which a variance is believed to have fallen since the last look
-
 
 @attrs.define
-class Levels:
+class Sequences:
     """`store` has the pilot on random points, and with it the units of resolution and cost."""
 
-    store: Store
+    store: SampleStore
     scrambles: int = 0  # how many have been used
     batches: dict[Key, Batch] = attrs.Factory(dict)
     _scramble_of: dict[Key, int] = attrs.Factory(dict)
@@ -46,7 +44,7 @@ class Levels:
                 price = unit_cost(store.executor.problem.complexity, job.resolutions)
                 store.write_off(record.batch.count * price)
                 continue
-            resolutions = tuple(n // store.unit for n in job.resolutions)
+            resolutions = tuple(n // store.coarsest for n in job.resolutions)
             copy = sum(key[0] == resolutions for key in keys.values())
             key = keys.setdefault(job.level, (resolutions, copy))
             self._earlier[key], self._scramble_of[key] = Batch(), job.level
@@ -58,20 +56,22 @@ class Levels:
         for table in (self.batches, self._scramble_of, self._earlier, self._variances):
             table.clear()
 
-    def by_rung(self) -> list[Batch]:
-        return [self.batches[self.pair(rung)] for rung in range(self.rungs)]
+    def by_level(self) -> list[Batch]:
+        return [self.batches[self.pair(level)] for level in range(self.levels)]
 
     def least(self, key: Key) -> int:
         """The samples that a level starts with."""
-        return doubled(REPLICATES, _FIRST_SAMPLES * self.store.least(key[0]) / MIN_SAMPLES)
+        return doubled(
+            REPLICATES, tuning.FIRST_POINTS * self.store.least(key[0]) / tuning.MIN_SAMPLES
+        )
 
-    def pair(self, rung: int) -> Key:
-        return self.store.ladder(rung + 1)[-2:], 0
+    def pair(self, level: int) -> Key:
+        return self.store.hierarchy(level + 1)[-2:], 0
 
     @property
-    def rungs(self) -> int:
+    def levels(self) -> int:
         return next(
-            rung for rung in range(len(self.batches) + 1) if not self.count(self.pair(rung))
+            level for level in range(len(self.batches) + 1) if not self.count(self.pair(level))
         )
 
     def count(self, key: Key) -> int:
@@ -106,7 +106,7 @@ class Levels:
         seen = np.array([moments.variance_of(tails) for moments in now.outputs])
         wholes, corrections, events = self._expected()
         first, last = (
-            min(rungs_to(n, self.store.base), len(wholes)) - 1 for n in (key[0][0], key[0][-1])
+            min(levels_to(n, self.store.root), len(wholes)) - 1 for n in (key[0][0], key[0][-1])
         )
         expected = tails[0] ** 2 * wholes[first] + sum(tails[1:][-1:]) ** 2 * corrections[last]
         least = np.minimum(expected, 3 * events / now.count)
@@ -115,19 +115,19 @@ class Levels:
         return variances
 
     def _expected(self) -> tuple[Floats, Floats, Floats]:
-        """One row a rung: the least variance of Y, and of its correction. Then an event's square.
+        """One row a level: the least variance of Y, and of its correction. Then an event's square.
 
         A level with few samples may have met none of the events that make up its variance.
         """
-        batches = tuple(self.by_rung())
+        batches = tuple(self.by_level())
         if batches not in self._expectations:
             outputs = [*zip(*(batch.outputs for batch in batches), strict=True)]
-            base, beta = self.store.base, self.store.executor.problem.beta
-            wholes = np.array([[m.variances()[-1] for m in rungs] for rungs in outputs]).T
-            for rung in range(1, len(wholes)):  # pure noise halves with each doubling
-                wholes[rung] = np.maximum(wholes[rung], wholes[rung - 1] / base**2)
-            corrections = np.array([cautious_variances(rungs, base, beta) for rungs in outputs]).T
-            events = [max(m.event_size() for m in rungs) ** 2 for rungs in outputs]
+            root, beta = self.store.root, self.store.executor.problem.beta
+            wholes = np.array([[m.variances()[-1] for m in levels] for levels in outputs]).T
+            for level in range(1, len(wholes)):  # pure noise halves with each doubling
+                wholes[level] = np.maximum(wholes[level], wholes[level - 1] / root**2)
+            corrections = np.array([cautious_variances(levels, root, beta) for levels in outputs]).T
+            events = [max(m.event_size() for m in levels) ** 2 for levels in outputs]
             self._expectations = {batches: (wholes, corrections, np.array(events))}
         return self._expectations[batches]
 
@@ -142,6 +142,8 @@ class Levels:
             found = np.array([moments.variance_of_mean(tails) for moments in now.outputs])
             if earlier.count:
                 before = np.array([moments.variance_of_mean(tails) for moments in earlier.outputs])
-                found = np.maximum(found, (earlier.count / now.count) ** _FASTEST * before)
+                found = np.maximum(
+                    found, (earlier.count / now.count) ** tuning.FASTEST_RATE * before
+                )
             self._variances[now, tails] = found
         return self._variances[now, tails]

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mlrr_core as mlrr
-from mlrr_core._planners.paper.strong_error import find_strong_error
+from mlrr_core._planners.paper import find_strong_error
 from mlrr_core._sampling.executor import Executor
 from support import DECLARED, GAUSSIAN, PAPER, SIGMAS, TABLES, Counting, gaussian, paper_tables
 

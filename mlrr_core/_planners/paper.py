@@ -1,0 +1,175 @@
+"""The paper's planner: closed forms for the step and the sample sizes, and a search for M."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+
+import attrs
+
+from mlrr_core import checks
+from mlrr_core._design.assumed_bias import bias_terms, bounded_exp
+from mlrr_core._design.design import Column, Design, columns_of
+from mlrr_core._design.estimators import Estimator
+from mlrr_core._design.refiners import MAX_DEPTH, MAX_REFINER, geometric_refiners, linear_refiners
+from mlrr_core._planners.allocation import allocate
+from mlrr_core._planners.goal import Goal, too_costly
+from mlrr_core._planners.request import OPTIMAL, Request, guarded
+from mlrr_core._problem.cost import unit_cost
+from mlrr_core._problem.problem import Problem, first_resolution, rates_of
+from mlrr_core._results.plan import Plan
+from mlrr_core._sampling.executor import Executor
+from mlrr_core._sampling.jobs import Job
+from mlrr_core._sampling.random_streams import Purpose
+from mlrr_core._util.errors import MlrrError
+
+PILOT_SAMPLES = 100_000
+MIN_SAMPLES = 16  # fewer say too little about a level's variance for an error bar
+_HOPELESS = 1e300
+_ROUNDING = 1e-12
+_ROOTS = range(2, 11)
+_SEARCHED_DEPTHS = range(2, 13)
+_PILOT_ROOT = 10
+
+
+@attrs.frozen
+class _Candidate:
+    """A design with its intended row sums: rounding in the matrix hides the smallest of them."""
+
+    design: Design
+    weights: tuple[float, ...]
+
+
+def _candidates(problem: Problem, epsilon: float, request: Request) -> list[_Candidate]:
+    family, design = request.estimator, request.design
+    if isinstance(design, Design):
+        return [_Candidate(design, design.weights)]
+    if design == OPTIMAL:
+        raise MlrrError("The optimal design needs measured covariances; use the adaptive planner.")
+    with guarded(family):
+        choices = _refiner_choices(family, problem, epsilon, request.depth, request.root)
+        weights = {n: tuple(family.weights(n, problem)) for n in dict.fromkeys(choices)}
+    template = family.template if design is None else design
+    return [_Candidate(Design.from_weights(w, n, template), w) for n, w in weights.items()]
+
+
+def _refiner_choices(
+    family: Estimator, problem: Problem, epsilon: float, depth: int | None, root: int | None
+) -> Iterator[tuple[int, ...]]:
+    linear = family.spacing == "linear" and root is None
+    for m in _ROOTS if root is None else [root]:
+        chosen = depth or (family.depth(problem, epsilon, m) if family.depth else None)
+        for r in _SEARCHED_DEPTHS if chosen is None else [chosen]:
+            if r <= MAX_DEPTH and (linear or m ** (r - 1) <= MAX_REFINER):
+                yield linear_refiners(r) if linear else geometric_refiners(r, m)
+
+
+@attrs.frozen
+class StrongError:
+    """var(Y_0), V_1 and beta under one of the three assumptions of `Problem`."""
+
+    variance: float
+    v1: float
+    beta: float
+    h_max: float
+    assumption: str
+
+    def deviation(self, column: Column) -> float:
+        """Minkowski's bound on the standard deviation of one sample of any column."""
+        if not column.resolutions:
+            return 0.0
+        steps = [self.h_max / n for n in column.resolutions]
+        factors = column.coefficients
+        if self.assumption == "increment":
+            steps = [steps[0], *(coarse - fine for coarse, fine in pairwise(steps))]
+            factors = column.tails
+        spread = sum(abs(f) * h ** (self.beta / 2) for f, h in zip(factors, steps, strict=True))
+        return abs(column.tails[0]) * math.sqrt(self.variance) + math.sqrt(self.v1) * spread
+
+
+def find_strong_error(executor: Executor, pilot_samples: int) -> StrongError:
+    """The declared constants, completed by a pilot at the coarsest step and a tenth of it.
+
+    As in the paper's experiments, the variance at the coarsest step stands for var(Y_0). Of
+    several outputs, the noisiest counts.
+    """
+    problem = executor.problem
+    _, beta = rates_of(problem)
+    variance, v1 = problem.variance, problem.v1
+    if variance is None or v1 is None:
+        ratio, first = problem.root or _PILOT_ROOT, first_resolution(problem, problem.root)
+        job = Job((first, first * ratio), pilot_samples, Purpose.PILOT)
+        (batch,) = executor.measure([job])
+        if variance is None:
+            variance = max(moments.variance_of((1, 0)) for moments in batch.outputs)
+        if v1 is None:
+            uncentred = problem.strong_error == "mean_square"
+            gap = max(
+                m.variance_of((0, 1)) + uncentred * m.mean_of((0, 1)) ** 2 for m in batch.outputs
+            )
+            v1 = gap / (
+                _pilot_factor(problem.strong_error, beta, ratio) * (problem.h_max / first) ** beta
+            )
+    return StrongError(variance, v1, beta, problem.h_max, problem.strong_error)
+
+
+def _pilot_factor(assumption: str, beta: float, ratio: int) -> float:
+    """The bound on the pilot's squared gap, in units of V_1 h_max^beta."""
+    if assumption == "increment":
+        return math.pow(1 - 1 / ratio, beta)
+    return (1 + math.pow(ratio, -beta / 2)) ** 2
+
+
+def paper_plan(executor: Executor, request: Request, goal: Goal, pilot_samples: int | None) -> Plan:
+    """The cheapest candidate's plan."""
+    problem = executor.problem
+    if not isinstance(goal.epsilon, float):
+        raise MlrrError(f"epsilon is {goal.epsilon}; give the paper planner a single number.")
+    if problem.exact and request.estimator.prepare:
+        raise MlrrError("The paper has no plan for this estimator; use the adaptive planner.")
+    size = PILOT_SAMPLES if pilot_samples is None else pilot_samples
+    size = checks.integer("pilot_samples", size, at_least=2)
+    alpha, _ = rates_of(problem)
+    options = _candidates(problem, goal.epsilon, request)
+    strong = find_strong_error(executor, size)
+    offers = (_offer(problem, goal.epsilon, candidate, strong) for candidate in options)
+    _, plan = min(filter(None, offers), key=lambda offer: offer[0], default=(0, None))
+    if plan is None:
+        raise MlrrError(
+            f"At epsilon = {goal.epsilon:g} and alpha = {alpha:g} the predicted cost is above "
+            "1e+200, which no max_cost allows. Ask for a larger epsilon."
+        )
+    if plan.cost > goal.max_cost:
+        raise too_costly(plan.cost, goal.epsilon, goal.max_cost)
+    return plan
+
+
+def _offer(
+    problem: Problem, epsilon: float, candidate: _Candidate, strong: StrongError
+) -> tuple[float, Plan] | None:
+    """Proposition 3.9 for the step, then Theorem 3.6 for the samples, for any matrix.
+
+    The cost beside the plan is before rounding up, which is how the paper compares roots.
+    """
+    design = candidate.design
+    alpha, _ = rates_of(problem)
+    terms = bias_terms(candidate.weights, design.refiners, alpha, problem)
+    leading = min(terms, key=lambda term: term.log_best_step(epsilon))
+    steps = bounded_exp(math.log(problem.h_max) - leading.log_best_step(epsilon))
+    if steps * design.refiners[-1] > _HOPELESS:
+        return None
+    h_inverse = max(
+        -(-first_resolution(problem, problem.root) // design.refiners[0]),
+        math.ceil(steps * (1 - _ROUNDING)),
+    )
+    columns = columns_of(design, h_inverse)
+    costs = [unit_cost(problem.complexity, column.resolutions) for column in columns]
+    deviations = [strong.deviation(column) for column in columns]
+    sizes = allocate(deviations, costs, epsilon * math.sqrt(leading.variance_share))
+    price = sum(max(size, 1) * cost for size, cost in zip(sizes, costs, strict=True))
+    if not price < _HOPELESS:
+        return None
+    samples = [
+        max(MIN_SAMPLES, math.ceil(size)) if column.resolutions else 0
+        for size, column in zip(sizes, columns, strict=True)
+    ]
+    return price, Plan(design, samples, h_inverse, epsilon=epsilon, complexity=problem.complexity)

@@ -1,1 +1,0 @@
-"""The paper's planner, which assumes the bias and bounds the variances."""
