@@ -1,9 +1,12 @@
-"""The core's own estimators, templates and commands, registered like any plugin's."""
+"""The core's own estimators, templates, planners and commands, registered like any plugin's."""
 
 from collections.abc import Mapping
 
 from mlrr_core._design import templates
 from mlrr_core._design.estimators import ESTIMATORS, Estimator
+from mlrr_core._planners.base import Planner
+from mlrr_core._planners.default import Adaptive
+from mlrr_core._planners.paper import Paper
 from mlrr_core._registry.hooks import hookimpl
 
 
@@ -20,6 +23,11 @@ def mlrr_templates() -> Mapping[str, templates.Template]:
         "triangular": templates.triangular,
         "single": templates.single,
     }
+
+
+@hookimpl
+def mlrr_planners() -> Mapping[str, Planner]:
+    return {"adaptive": Adaptive(), "paper": Paper()}
 
 
 @hookimpl

@@ -20,12 +20,16 @@ def _as_spacing(spacing: str) -> str:
 class Estimator:
     """A rule for the row sums of a design, at any refiners.
 
-    `weights(refiners, problem)` returns row sums that total 1, and `template` spreads them
-    over columns. `spacing` is "geometric" or "linear". `depth(problem, epsilon, root)` gives
-    the number of refiners; without it, or where it returns None, the cheapest is searched for.
-
-    `prepare(problem)` returns a problem with the same E[Y_0], to be sampled in place of the user's,
-    and the cost of finding it. It must return the same every time.
+    Args:
+        weights: `weights(refiners, problem)` returns row sums that total 1.
+        template: Spreads them over columns.
+        spacing: Of the refiners: "geometric" or "linear".
+        depth: `depth(problem, epsilon, root)` returns the number of refiners. Without it, or where
+            it returns None, the cheapest is searched for.
+        prepare: `prepare(problem)` returns a problem with the same E[Y_0], to be sampled in place
+            of the user's, and the cost of finding it. It must return the same every time.
+        fallback: Whether the adaptive planner may turn to MLMC where alpha is unknown or refuted.
+            By default it may if the refiners are geometric and the weights are Richardson's.
     """
 
     weights: Callable[[tuple[int, ...], Problem], Iterable[float]] = attrs.field()
@@ -37,6 +41,7 @@ class Estimator:
     prepare: Callable[[Problem], tuple[Problem, float]] | None = attrs.field(
         default=None, kw_only=True
     )
+    fallback: bool | None = attrs.field(default=None, kw_only=True)
 
 
 def extrapolating_weights(refiners: tuple[int, ...], problem: Problem) -> Floats:

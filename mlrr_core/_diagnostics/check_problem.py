@@ -26,10 +26,7 @@ from mlrr_core._util.errors import MlrrError, describe
 LEVELS = 7
 SAMPLES = 40_000
 
-_SIGMAS = 3
 _MEAN_SIGMAS = 4.5  # a distribution has hundreds of means, and a false alarm fails them all
-# Multiples of a declared rate. It is a guarantee, so beating it is the lesser fault.
-_SLOWEST, _FASTEST = 0.75, 1.5
 _MORE_LEVELS = 3
 _ROUNDING = 1e-9
 _ROWS = 300
@@ -209,15 +206,14 @@ def _judge_rates(problem: Problem, outputs: list[Evidence]) -> str:
     ]
     found, judged = [], False
     for name, declared, fits in rates:
-        rate, error = min(fits, key=lambda fit: fit[0] + _SIGMAS * fit[1])
-        if declared is None or math.isinf(error):
+        rate = min(fits, key=lambda fit: fit.high)
+        if declared is None or rate.fitted is None:
             found.append(f"{name} is {'too small to see' if declared else 'not declared'}")
             continue
-        found.append(f"{name} is {rate:.2f} +/- {error:.2f} against {declared:g} declared")
-        if (
-            rate + _SIGMAS * error < _SLOWEST * declared
-            or rate - _SIGMAS * error > _FASTEST * declared
-        ):
+        found.append(
+            f"{name} is {rate.value:.2f} +/- {rate.error:.2f} against {declared:g} declared"
+        )
+        if rate.contradicts(declared):
             raise MlrrError(f"{found[-1]}. Correct it, leave it out, or try more levels.")
         judged = True
     if not judged:

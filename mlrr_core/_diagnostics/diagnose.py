@@ -14,14 +14,13 @@ from mlrr_core._problem.problem import Problem, as_problem
 from mlrr_core._results.result import plain
 from mlrr_core._sampling.executor import Progress
 from mlrr_core._sampling.points import RANDOM
-from mlrr_core._sampling.run_options import Session
+from mlrr_core._sampling.run_options import RunOptions
+from mlrr_core._sampling.tails import HEAVY_KURTOSIS
 from mlrr_core._util.errors import MlrrError
 from mlrr_core._util.html import html_table
 
 LEVELS = 8
 SAMPLES = 100_000
-
-_HEAVY_KURTOSIS = 100
 
 
 @attrs.frozen(kw_only=True)
@@ -69,8 +68,8 @@ def diagnose(
     samples = checks.integer("samples", samples, at_least=10)
     output = checks.integer("output", output, at_least=1)
     levels = checks.integer("levels", levels, at_least=3, at_most=60)
-    session = Session(problem, problem, RANDOM, seed, workers, executor, scheduler, progress)
-    with session.opened() as sampling:
+    options = RunOptions(problem, RANDOM, seed, workers, executor, scheduler, progress)
+    with options.opened(problem) as sampling:
         outputs = gather(sampling, levels, samples, root, as_max_cost(max_cost))
     if output > len(outputs):
         raise MlrrError(f"output is {output}, but the sampler has {len(outputs)}; count from 1.")
@@ -78,15 +77,17 @@ def diagnose(
     faults = [*evidence.unequal(), *evidence.biased(), *evidence.uncoupled(), *evidence.too_slow()]
     *_, before, last = statistics = evidence.levels
     gamma = math.log(last.cost / before.cost, last.resolution // before.resolution)
-    fits = evidence.weak, evidence.strong
-    alpha, beta = (rate if math.isfinite(error) else None for rate, error in fits)
+    alpha, beta = evidence.weak.fitted, evidence.strong.fitted
     return Diagnosis(
         levels=statistics,
         alpha=alpha,
         beta=beta,
         gamma=gamma,
         passed=not faults,
-        advice=(*faults, *_remarks(statistics, problem.exact, alpha, None if faults else beta, gamma)),
+        advice=(
+            *faults,
+            *_remarks(statistics, problem.exact, alpha, None if faults else beta, gamma),
+        ),
         samples=samples,
         seed=sampling.seed,
     )
@@ -106,7 +107,7 @@ def _remarks(
         return
     elif alpha is None:
         yield "The bias is too small to measure with these samples, so alpha was not fitted."
-    if (worst := max(level.kurtosis for level in levels)) > _HEAVY_KURTOSIS:
+    if (worst := max(level.kurtosis for level in levels)) > HEAVY_KURTOSIS:
         yield (
             f"The kurtosis reaches {worst:.0f}: a few samples make up most of a level's variance, "
             "so its error bar needs many samples. A smoother payoff would help."

@@ -12,8 +12,15 @@ from mlrr_core._design.design import Column
 from mlrr_core._design.refiners import geometric_refiners
 from mlrr_core._design.weights import weights
 from mlrr_core._planners.goal import too_costly
-from mlrr_core._planners.pilot.covariance import decay_rate, fitted_rate
-from mlrr_core._planners.pilot.warnings import FLAT, NOT_DECAYING
+from mlrr_core._planners.pilot.rates import (
+    FLAT,
+    NOT_DECAYING,
+    SIGMAS,
+    Rate,
+    fitted_rate,
+    is_uncoupled,
+    variance_rate,
+)
 from mlrr_core._problem.cost import unit_cost
 from mlrr_core._problem.problem import Problem, first_resolution, root_for
 from mlrr_core._sampling.executor import Executor
@@ -21,14 +28,9 @@ from mlrr_core._sampling.jobs import Job
 from mlrr_core._sampling.moments import Batch, Moments
 from mlrr_core._sampling.random_streams import Purpose
 
-Fit = tuple[float, float]  # a rate and its standard error
-
-_SIGMAS = 3
 _CHECK_SIGMAS = 4  # there are many levels, and a false alarm fails the command
-_FITTED_LEVELS = 4
 _MAX_ORDER = 3
 _ROUNDING = 1e-10
-_NO_FIT = 0.0, math.inf
 
 
 @attrs.frozen(kw_only=True)
@@ -54,13 +56,14 @@ class LevelStatistics:
 
 @attrs.frozen
 class Evidence:
-    """For one output. Each method returns the faults of one kind, as advice."""
+    """One output's levels. Each method returns the faults of one kind, as advice."""
 
     problem: Problem
     levels: tuple[LevelStatistics, ...]
     samples: int
-    weak: Fit
-    strong: Fit
+    weak: Rate
+    strong: Rate
+    finest: Moments
 
     def unequal(self, sigmas: float = _CHECK_SIGMAS) -> list[str]:
         places = [str(a.resolution) for a, b in pairwise(self.levels) if (b.check or 0) > sigmas]
@@ -81,25 +84,24 @@ class Evidence:
         ][:1]
 
     def uncoupled(self) -> list[str]:
-        (rate, error), last = self.strong, self.levels[-1]
-        flat = rate + _SIGMAS * error < FLAT or last.variance > 1.5 * last.fine_variance
-        return [NOT_DECAYING] * (flat and not self.problem.exact)
+        is_faulty = not self.problem.exact and is_uncoupled(self.finest, self.strong, True)
+        return [NOT_DECAYING] * is_faulty
 
     def too_slow(self) -> list[str]:
         rates = [("alpha", self.problem.alpha, self.weak), ("beta", self.problem.beta, self.strong)]
         return [
-            f"The declared {name} = {declared:g} is above the fitted {rate:.2f}. Try more "
+            f"The declared {name} = {declared:g} is above the fitted {rate.value:.2f}. Try more "
             "levels; if the gap stays, correct it or leave it out."
-            for name, declared, (rate, error) in rates
-            if declared and rate + _SIGMAS * error < 0.7 * declared
+            for name, declared, rate in rates
+            if declared and rate.value < declared and rate.contradicts(declared)
         ]
 
 
 def hierarchy_of(problem: Problem, levels: int, root: int | None) -> tuple[int, ...]:
     """Powers of the root, from the first that is no coarser than the problem allows."""
     root = root_for(problem, root) or 2
-    unit = first_resolution(problem, root)
-    return tuple(unit * n for n in geometric_refiners(levels, root))
+    coarsest = first_resolution(problem, root)
+    return tuple(coarsest * n for n in geometric_refiners(levels, root))
 
 
 def gather(
@@ -123,14 +125,14 @@ def _evidence(
 ) -> Evidence:
     samples, root = moments[0].count, hierarchy[1] // hierarchy[0]
     means = np.array([m.mean[-1] for m in moments])
-    variances = np.array([max(m.comoment[-1, -1], 0) / (samples - 1) for m in moments])
+    variances = np.array([m.last_variance() for m in moments])
     kurtosis = np.array([m.kurtosis()[-1] for m in moments])
     errors = np.sqrt(variances / samples)
-    weak = strong = _NO_FIT
+    weak = strong = Rate()
     if not problem.exact:  # its corrections are rounding errors, or have no mean
         weak = _weak_rate(means, errors, root)
-        strong = decay_rate(variances, np.full(len(hierarchy), float(samples)), kurtosis, root)
-    order = problem.alpha or (weak[0] if weak[0] > FLAT else None)
+        strong = variance_rate(variances, np.full(len(hierarchy), float(samples)), kurtosis, root)
+    order = problem.alpha or (weak.value if weak.value > FLAT else None)
     levels = []
     for j, m in enumerate(moments):
         left = _bias_left(hierarchy, means, errors, order, j) if order else []
@@ -148,12 +150,12 @@ def _evidence(
                 bias_error=tuple(error for _, error in left),
             )
         )
-    return Evidence(problem, tuple(levels), samples, weak, strong)
+    return Evidence(problem, tuple(levels), samples, weak, strong, moments[-1])
 
 
-def _weak_rate(means: np.ndarray, errors: np.ndarray, root: int) -> Fit:
-    """From the finest corrections that stand out of their noise."""
-    levels = (np.flatnonzero(np.abs(means[1:]) > _SIGMAS * errors[1:]) + 1)[-_FITTED_LEVELS:]
+def _weak_rate(means: np.ndarray, errors: np.ndarray, root: int) -> Rate:
+    """Alpha, from the finest corrections that stand out of their noise."""
+    levels = np.flatnonzero(np.abs(means[1:]) > SIGMAS * errors[1:]) + 1
     # The floor stops the coarsest, least asymptotic level from deciding the fit.
     precision = 1 / ((errors[levels] / means[levels]) ** 2 + 0.03**2)
     return fitted_rate(levels, np.abs(means[levels]), precision, root)

@@ -1,13 +1,14 @@
 """What an estimate is to reach, and the limits on reaching it."""
 
 import math
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
 
 from mlrr_core import checks
 from mlrr_core._results.per_output import PerOutput, as_epsilon, for_outputs
-from mlrr_core._sampling.moments import Batch
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import MlrrError
 
@@ -16,50 +17,86 @@ MAX_RESOLUTION = 2**20
 _LOOSEST = 1e100  # its square stays in range
 
 
-def as_max_cost(value: float) -> float:
-    return math.inf if value == math.inf else checks.number("max_cost", value, above=0)
-
-
-def _as_max_resolution(value: int) -> int:
-    return checks.integer("max_resolution", value, at_least=1, at_most=2**62)
-
-
 @attrs.frozen(kw_only=True)
-class Goal:
-    epsilon: PerOutput | None = attrs.field(converter=as_epsilon)
-    budget: float | None = checks.number_field(above=0, default=None)
-    max_cost: float = attrs.field(converter=as_max_cost)
-    max_resolution: int = attrs.field(converter=_as_max_resolution)
+class Goal(ABC):
+    """A `Tolerance` or a `Budget`, with the limits that both have."""
 
-    def __attrs_post_init__(self) -> None:
-        if (self.epsilon is None) == (self.budget is None):
-            given = "Neither was" if self.epsilon is None else "Both were"
-            raise MlrrError(
-                f"Give either an epsilon or a budget. {given} given. To reach an epsilon within "
-                "a cost, give the cost as max_cost."
-            )
-        if self.budget is not None and self.budget > self.max_cost:
-            raise too_costly(self.budget, None, self.max_cost)
+    max_cost: float
+    max_resolution: int
+    epsilon: PerOutput | None = None
+    budget: float = math.inf
+
+    limit_name: ClassVar[str]
 
     @property
     def limit(self) -> float:
-        return self.budget or self.max_cost
+        return min(self.budget, self.max_cost)
+
+    @abstractmethod
+    def is_missed(self, target_mse: float) -> bool:
+        """Whether a mean squared error, in squared tolerances, falls short of the goal."""
+
+    @abstractmethod
+    def stop_warnings(self, cost: float) -> tuple[str, ...]:
+        """The warnings of a run whose limit does not allow this further cost."""
 
     def too_little(self, least: float) -> MlrrError:
-        name = "max_cost" if self.budget is None else "budget"
-        return MlrrError(f"{name} is {self.limit:g}; raise it to at least {least:.3g}.")
+        return MlrrError(f"{self.limit_name} is {self.limit:g}; raise it to at least {least:.3g}.")
 
-    def after(self, spent: float) -> "Goal":
+    def after(self, spent: float) -> Self:
         """What is left once a cost has been paid."""
         if spent >= self.limit:
             raise self.too_little(2 * spent)
-        budget = None if self.budget is None else self.budget - spent
-        return attrs.evolve(self, budget=budget, max_cost=self.max_cost - spent)
+        return attrs.evolve(self, budget=self.budget - spent, max_cost=self.max_cost - spent)
 
-    def tolerances(self, batch: Batch) -> Floats:
+    def tolerances(self, outputs: int) -> Floats:
         """One for each output; 0 under a budget, where any error is worth reducing."""
-        given = for_outputs("epsilon", self.epsilon or 0.0, len(batch.outputs))
-        return np.minimum(given, _LOOSEST)
+        return np.minimum(for_outputs("epsilon", self.epsilon or 0.0, outputs), _LOOSEST)
+
+
+class Tolerance(Goal):
+    """Reach `epsilon` at the least cost."""
+
+    limit_name = "max_cost"
+
+    def is_missed(self, target_mse: float) -> bool:
+        return target_mse > 1
+
+    def stop_warnings(self, cost: float) -> tuple[str, ...]:
+        return (f"It would take a cost of {cost:.3g} more; raise max_cost for that.",)
+
+
+class Budget(Goal):
+    """Reach the least error that `budget` pays for."""
+
+    limit_name = "budget"
+
+    def is_missed(self, target_mse: float) -> bool:
+        return False
+
+    def stop_warnings(self, cost: float) -> tuple[str, ...]:
+        return ()
+
+
+def as_goal(epsilon: Any, budget: float | None, max_cost: float, finest: int | None) -> Goal:
+    epsilon, max_cost = as_epsilon(epsilon), as_max_cost(max_cost)
+    finest = MAX_RESOLUTION if finest is None else finest
+    finest = checks.integer("max_resolution", finest, at_least=1, at_most=2**62)
+    if (epsilon is None) == (budget is None):
+        given = "Neither was" if epsilon is None else "Both were"
+        raise MlrrError(
+            f"Give either an epsilon or a budget. {given} given. To reach an epsilon within "
+            "a cost, give the cost as max_cost."
+        )
+    if epsilon is not None:
+        return Tolerance(epsilon=epsilon, max_cost=max_cost, max_resolution=finest)
+    if (budget := checks.number("budget", budget, above=0)) > max_cost:
+        raise too_costly(budget, None, max_cost)
+    return Budget(budget=budget, max_cost=max_cost, max_resolution=finest)
+
+
+def as_max_cost(value: float) -> float:
+    return math.inf if value == math.inf else checks.number("max_cost", value, above=0)
 
 
 def too_costly(

@@ -6,29 +6,56 @@ from itertools import pairwise
 
 import attrs
 
-from mlrr_core import checks
 from mlrr_core._design.assumed_bias import bias_terms, bounded_exp
 from mlrr_core._design.design import Column, Design, columns_of
 from mlrr_core._design.estimators import Estimator
 from mlrr_core._design.refiners import MAX_DEPTH, MAX_REFINER, geometric_refiners, linear_refiners
 from mlrr_core._planners.allocation import allocate
-from mlrr_core._planners.goal import Goal, too_costly
+from mlrr_core._planners.base import Planner, Task, plan_with
 from mlrr_core._planners.request import OPTIMAL, Request, guarded
 from mlrr_core._problem.cost import unit_cost
 from mlrr_core._problem.problem import Problem, first_resolution, rates_of
 from mlrr_core._results.plan import Plan
+from mlrr_core._results.result import Result
 from mlrr_core._sampling.executor import Executor
 from mlrr_core._sampling.jobs import Job
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.errors import MlrrError
 
-PILOT_SAMPLES = 100_000
+PILOT_SAMPLES = 100_000  # this, the roots and the pilot's root are the paper's own
 MIN_SAMPLES = 16  # fewer say too little about a level's variance for an error bar
 _HOPELESS = 1e300
 _ROUNDING = 1e-12
 _ROOTS = range(2, 11)
-_SEARCHED_DEPTHS = range(2, 13)
+_SEARCHED_DEPTHS = range(2, 13)  # where an estimator gives none; deeper weights are too large
 _PILOT_ROOT = 10
+
+
+class Paper(Planner):
+    """Assumes the bias, bounds the variances, and takes the cheapest candidate's plan."""
+
+    options = ("estimator", "design", "depth", "root", "pilot_samples")
+
+    def plan(self, task: Task) -> Plan:
+        problem, request, epsilon = task.problem, task._request, task.epsilon
+        if not isinstance(epsilon, float):
+            raise MlrrError(f"epsilon is {epsilon}; give the paper planner a single number.")
+        if problem.exact and request.estimator.prepare:
+            raise MlrrError("The paper has no plan for this estimator; use the adaptive planner.")
+        alpha, _ = rates_of(problem)
+        candidates = _candidates(problem, epsilon, request)
+        strong = find_strong_error(task._executor, request.pilot_samples or PILOT_SAMPLES)
+        offers = (_offer(problem, epsilon, candidate, strong) for candidate in candidates)
+        _, plan = min(filter(None, offers), key=lambda offer: offer[0], default=(0, None))
+        if plan is None:
+            raise MlrrError(
+                f"At epsilon = {epsilon:g} and alpha = {alpha:g} the predicted cost is above "
+                "1e+200, which no max_cost allows. Ask for a larger epsilon."
+            )
+        return plan
+
+    def estimate(self, task: Task) -> Result:
+        return task._runner.run(plan_with(self, task))  # its max_cost leaves out the pilot
 
 
 @attrs.frozen
@@ -117,30 +144,6 @@ def _pilot_factor(assumption: str, beta: float, ratio: int) -> float:
     if assumption == "increment":
         return math.pow(1 - 1 / ratio, beta)
     return (1 + math.pow(ratio, -beta / 2)) ** 2
-
-
-def paper_plan(executor: Executor, request: Request, goal: Goal, pilot_samples: int | None) -> Plan:
-    """The cheapest candidate's plan."""
-    problem = executor.problem
-    if not isinstance(goal.epsilon, float):
-        raise MlrrError(f"epsilon is {goal.epsilon}; give the paper planner a single number.")
-    if problem.exact and request.estimator.prepare:
-        raise MlrrError("The paper has no plan for this estimator; use the adaptive planner.")
-    size = PILOT_SAMPLES if pilot_samples is None else pilot_samples
-    size = checks.integer("pilot_samples", size, at_least=2)
-    alpha, _ = rates_of(problem)
-    options = _candidates(problem, goal.epsilon, request)
-    strong = find_strong_error(executor, size)
-    offers = (_offer(problem, goal.epsilon, candidate, strong) for candidate in options)
-    _, plan = min(filter(None, offers), key=lambda offer: offer[0], default=(0, None))
-    if plan is None:
-        raise MlrrError(
-            f"At epsilon = {goal.epsilon:g} and alpha = {alpha:g} the predicted cost is above "
-            "1e+200, which no max_cost allows. Ask for a larger epsilon."
-        )
-    if plan.cost > goal.max_cost:
-        raise too_costly(plan.cost, goal.epsilon, goal.max_cost)
-    return plan
 
 
 def _offer(

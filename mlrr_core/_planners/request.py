@@ -1,8 +1,9 @@
 """The designs among which a planner chooses, given the user's options."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 import attrs
 
@@ -16,11 +17,11 @@ from mlrr_core._problem.problem import Problem, root_for
 from mlrr_core._registry.registry import installed
 from mlrr_core._util.errors import MlrrError, describe, show
 from mlrr_core._util.read_files import is_file_name
-from mlrr_core._util.spelling import plain_name
+from mlrr_core._util.spelling import Default, plain_name
 
 DesignOption = Design | Template | str | os.PathLike[str] | None
 
-DEFAULT_ESTIMATOR = "ml2r"
+DEFAULT_ESTIMATOR = Default("ml2r")
 OPTIMAL = "optimal"
 
 
@@ -32,19 +33,18 @@ class Request:
     design: Design | Template | str | None
     depth: int | None
     root: int | None
+    pilot_samples: int | None
 
 
-def as_request(
-    problem: Problem,
-    estimator: str | Estimator,
-    design: DesignOption,
-    depth: int | None,
-    root: int | None,
-) -> Request:
+def as_request(problem: Problem, options: Mapping[str, Any]) -> Request:
+    estimator, design, depth, root, size = (
+        options[key] for key in ("estimator", "design", "depth", "root", "pilot_samples")
+    )
     if isinstance(design, os.PathLike) or (isinstance(design, str) and is_file_name(design)):
         design = load_design(design, problem.alpha)
     if isinstance(design, Design):
-        if plain_name(estimator) != DEFAULT_ESTIMATOR or depth is not None or root is not None:
+        is_chosen = not isinstance(estimator, Default) and plain_name(estimator) != "ml2r"
+        if is_chosen or depth is not None or root is not None:
             raise MlrrError(
                 "A design matrix fixes the estimator, the depth and the root; "
                 "leave those options out, or give a template's name as the design."
@@ -61,6 +61,7 @@ def as_request(
         design,
         None if depth is None else as_depth(depth),
         root_for(problem, root),
+        None if size is None else checks.integer("pilot_samples", size, at_least=2),
     )
 
 

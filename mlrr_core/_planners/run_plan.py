@@ -1,10 +1,10 @@
-"""Carrying out a plan as it stands."""
+"""Carrying out plans as they stand, with no sample drawn twice."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import attrs
 
-from mlrr_core._results.plan import Plan, columns_in
+from mlrr_core._results.plan import Plan, columns_in, unit_costs
 from mlrr_core._results.result import Result, interrupted
 from mlrr_core._results.summary import summarise
 from mlrr_core._sampling.executor import Executor
@@ -15,55 +15,62 @@ from mlrr_core._sampling.points import replicates_for
 from mlrr_core._sampling.random_streams import Purpose
 
 
-def carry_out(executor: Executor, plan: Plan) -> Result:
-    """Samples that a checkpoint has at a column's resolutions count towards that column."""
-    journal = executor.journal
-    jobs, earlier = zip(*_jobs(executor, plan), strict=True)
+class PlanRunner:
+    """Earlier samples at a column's resolutions, a checkpoint's too, count towards that column."""
 
-    def result() -> Result | None:
-        batches = [have.merge(journal.batch(job)) for have, job in zip(earlier, jobs, strict=True)]
-        if any(
-            job.resolutions and not batch.count for job, batch in zip(jobs, batches, strict=True)
-        ):
+    def __init__(self, executor: Executor) -> None:
+        self._executor = executor
+        self._levels: dict[int, Record] = {}  # by `Job.level`: the last job, and all the samples
+        self._round = 0
+        for record in executor.journal.inherited:
+            if record.job.purpose is Purpose.RUN:
+                self._keep(record.job, record.batch)
+
+    def further_cost(self, plan: Plan) -> float:
+        return sum(j.count * c for j, c in zip(self._jobs(plan), unit_costs(plan), strict=True))
+
+    def run(self, plan: Plan) -> Result:
+        jobs = list(self._jobs(plan))
+        try:
+            self._executor.measure(jobs)
+        except KeyboardInterrupt:
+            raise interrupted(self._result(plan, jobs)) from None
+        result = self._result(plan, jobs)
+        assert result is not None
+        return result
+
+    def _jobs(self, plan: Plan) -> Iterator[Job]:
+        """For each column, what is still to draw."""
+        free, columns = dict(self._levels), zip(columns_in(plan), plan.samples, strict=True)
+        for unused, (column, count) in enumerate(columns, start=max(free, default=-1) + 1):
+            replicates = replicates_for(count) if self._executor.point_set else 0
+            job = Job(column.resolutions, count, Purpose.RUN, unused, self._round, 0, replicates)
+            level = next((level for level, r in free.items() if _continues(r, job)), unused)
+            have = free.pop(level, Record(job)).batch.count
+            rest = max(count - have, 0)
+            if have and replicates:  # ends on a whole point, so that it can go on again
+                rest += -rest % replicates
+            yield attrs.evolve(job, count=rest, level=level, first_row=have)
+
+    def _result(self, plan: Plan, jobs: Sequence[Job]) -> Result | None:
+        executor = self._executor
+        batches = [self._keep(job, executor.journal.batch(job)) for job in jobs]
+        if any(job.resolutions and not b.count for job, b in zip(jobs, batches, strict=True)):
             return None
         counts = [batch.count or n for batch, n in zip(batches, plan.samples, strict=True)]
-        found = summarise(
-            executor.problem, attrs.evolve(plan, samples=counts), batches, executor.seed
-        )
-        return attrs.evolve(found, cost=journal.cost(plan.complexity))
+        plan = attrs.evolve(plan, samples=counts)
+        return summarise(executor, plan, batches)
 
-    try:
-        executor.measure(jobs)
-    except KeyboardInterrupt:
-        raise interrupted(result()) from None
-    whole = result()
-    assert whole is not None
-    return whole
-
-
-def _jobs(executor: Executor, plan: Plan) -> Iterator[tuple[Job, Batch]]:
-    """For each column, what is still to draw and what is there."""
-    levels, round_ = _by_level(executor.journal.inherited), executor.journal.next_round
-    columns = zip(columns_in(plan), plan.samples, strict=True)
-    for unused, (column, count) in enumerate(columns, start=max(levels, default=-1) + 1):
-        replicates = replicates_for(count) if executor.point_set else 0
-        job = Job(column.resolutions, count, Purpose.RUN, unused, round_, replicates=replicates)
-        level = next((level for level, found in levels.items() if _continues(found, job)), unused)
-        have = levels.pop(level, Record(job)).batch
-        rest = max(count - have.count, 0)
-        yield attrs.evolve(job, count=rest, level=level, first_row=have.count), have
-
-
-def _by_level(records: list[Record]) -> dict[int, Record]:
-    levels: dict[int, Record] = {}
-    for record in records:
-        if record.job.purpose is Purpose.RUN:
-            before = levels.get(record.job.level, Record(record.job))
-            levels[record.job.level] = Record(record.job, 0, before.batch.merge(record.batch))
-    return levels
+    def _keep(self, job: Job, batch: Batch) -> Batch:
+        """Add a job's samples to those of its level, and return them all."""
+        merged = self._levels.get(job.level, Record(job)).batch.merge(batch)
+        self._levels[job.level] = Record(job, 0, merged)
+        self._round = max(self._round, job.round + 1)
+        return merged
 
 
 def _continues(found: Record, job: Job) -> bool:
-    """A point set goes on only from the end of a whole point."""
+    """Whether a level's samples serve a job. A point set goes on only from a whole point."""
     same = (found.job.resolutions, found.job.replicates) == (job.resolutions, job.replicates)
-    return same and found.batch.count % (job.replicates or 1) == 0
+    count = found.batch.count
+    return same and (count % (job.replicates or 1) == 0 or count >= job.count)

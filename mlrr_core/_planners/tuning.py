@@ -33,7 +33,7 @@ USUAL_BETA = 1.0  # where none is declared: Euler's, and that of nested simulati
 SLOW_BETA = 0.5  # a digital payoff's, the slowest in common use
 EVENT_KURTOSIS = 20  # that of an event of probability 1/20, which a first pilot may miss
 SETTLED_LEVELS = 5  # a rate that rests on fewer draws no warning
-CLOSE = 0.1  # a correction has its final rate only once it is this small beside Y
+CLOSE_SHARE = 0.2  # a correction has its final rate only once it is this small beside Y
 
 # Coarse levels. A share is the variance of a correction over that of Y: 1 where the noise of the
 # approximation swamps Y_0, and 2 where the resolutions have no randomness in common
@@ -67,7 +67,6 @@ SCALES = 24  # sizes of the bias that are tried: about four to a power of 10
 CREDIBLE = 0.9  # of the posterior: a mean square over all is set by freak shapes
 SHORT_CAUTION = 4  # on the bias from 2 or 3 resolutions, the likeliest to win by luck
 IN_STEP = 0.3  # the most of a correction's variance that its neighbour leaves unexplained
-IN_STEP_SHRINKAGE = 30  # that share is doubled when it comes from this many samples
 IN_STEP_SAMPLES = 4  # fewer are in step by chance
 ONE_EVENT = 0.7  # of the count, which is the kurtosis of a single event
 LEAST_VARIANCE = 0.003  # of the cautious variance: a group with less has missed its events

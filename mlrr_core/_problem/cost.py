@@ -4,17 +4,14 @@ from collections.abc import Callable
 
 from mlrr_core import checks
 from mlrr_core._util.errors import MlrrError, describe
+from mlrr_core._util.spelling import Default
 
 Complexity = str | Callable[[tuple[int, ...]], float]
 
 _RULES: dict[str, Callable[[tuple[int, ...]], float]] = {"sum": sum, "max": max}
 
 
-class _Undeclared(str):
-    """The name of the default rule, marked as one that the user did not choose."""
-
-
-UNDECLARED = _Undeclared("sum")
+UNDECLARED = Default("sum")
 
 _STEEPEST = 3  # the power of the resolution at which a direct solver's work grows on a plane mesh
 
@@ -26,7 +23,7 @@ def as_complexity(rule: Complexity) -> Complexity:
 
 
 def is_declared(rule: Complexity) -> bool:
-    return not isinstance(rule, _Undeclared)
+    return not isinstance(rule, Default)
 
 
 def steepest_cost(resolutions: tuple[int, ...]) -> float:

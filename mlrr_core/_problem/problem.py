@@ -128,11 +128,6 @@ def is_serial(problem: Problem) -> bool:
     return bool(getattr(problem.sample, "serial", False))
 
 
-def is_sure(problem: Problem) -> bool:
-    """Whether the value is declared to be certain, so that a lack of variance is no surprise."""
-    return problem.exact and problem.variance == 0
-
-
 def first_resolution(problem: Problem, root: int | None) -> int:
     """`coarsest`, or the first power of a root that is no coarser."""
     resolution = 1 if root else problem.coarsest

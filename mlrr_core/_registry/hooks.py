@@ -7,8 +7,8 @@ import pluggy
 
 PROJECT = "mlrr"
 KINDS = (
-    *("sampler", "model", "scheme", "payoff", "estimator", "template", "point"),
-    *("problem", "example", "command"),
+    *("sampler", "model", "scheme", "payoff", "estimator", "template", "planner"),
+    *("point", "problem", "example", "command"),
 )
 
 hookimpl = pluggy.HookimplMarker(PROJECT)
@@ -34,11 +34,15 @@ class Hooks(Protocol):
 
     @_hookspec
     def mlrr_estimators(self) -> Mapping[str, object]:
-        """Return the values of --estimator, each an `Estimator`."""
+        """Values for --estimator, each an `Estimator`."""
 
     @_hookspec
     def mlrr_templates(self) -> Mapping[str, object]:
         """Values for --design: functions from row sums to a matrix."""
+
+    @_hookspec
+    def mlrr_planners(self) -> Mapping[str, object]:
+        """Values for --planner, each a `planning.Planner`."""
 
     @_hookspec
     def mlrr_points(self) -> Mapping[str, object]:
@@ -54,4 +58,4 @@ class Hooks(Protocol):
 
     @_hookspec
     def mlrr_commands(self) -> Mapping[str, object]:
-        """Return subcommands of `mlrr`, each a click command."""
+        """Subcommands of `mlrr`, each a click command."""

@@ -103,10 +103,12 @@ class Interrupted(KeyboardInterrupt):
 
 
 def interrupted(result: Result | None) -> Interrupted:
-    if result is None:
-        return Interrupted()
-    warnings = *result.warnings, "The run was interrupted, and this is the estimate so far."
-    return Interrupted(attrs.evolve(result, converged=False, warnings=warnings))
+    warning = "The run was interrupted, and this is the estimate so far."
+    return Interrupted(result and not_converged(result, warning))
+
+
+def not_converged(result: Result, *warnings: str) -> Result:
+    return attrs.evolve(result, converged=False, warnings=(*result.warnings, *warnings))
 
 
 def _result_from(table: Mapping[str, Any]) -> Result:

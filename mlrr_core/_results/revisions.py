@@ -22,6 +22,13 @@ def for_checkpoint(problem: Problem, checkpoint: object) -> Problem:
     )
 
 
+def _without_bias(plan: Plan, warning: str, reliable: bool) -> Plan:
+    warnings = *plan.warnings, warning
+    return attrs.evolve(
+        plan, bias=None, checked_resolution=None, reliable=reliable, warnings=warnings
+    )
+
+
 def for_plan(problem: Problem, plan: Plan) -> tuple[Problem, Plan]:
     """The problem with the plan's draws, and the plan without any claim that no longer holds."""
     tables = plan.problem or {"python": None}, description_of(problem)
@@ -37,18 +44,15 @@ def for_plan(problem: Problem, plan: Plan) -> tuple[Problem, Plan]:
         return problem, _without_bias(plan, warning, plan.reliable and plan.bias is None)
     if plan.revision is not None:  # a checkpoint must not take it further back
         drawn = attrs.evolve(drawn, earlier=None)
+    return drawn, drop_bias_if_too_coarse(problem, plan)
+
+
+def drop_bias_if_too_coarse(problem: Problem, plan: Plan) -> Plan:
     finest = plan.h_inverse * plan.refiners[-1]
-    if plan.bias is not None and plan.prepared_by is None and finest < problem.coarsest:
-        warning = (
-            f"The plan ends at resolution {finest:,}, and the problem's bias can be estimated only "
-            f"from coarsest = {problem.coarsest:,} on; make a new plan."
-        )
-        return drawn, _without_bias(plan, warning, False)
-    return drawn, plan
-
-
-def _without_bias(plan: Plan, warning: str, reliable: bool) -> Plan:
-    warnings = *plan.warnings, warning
-    return attrs.evolve(
-        plan, bias=None, checked_resolution=None, reliable=reliable, warnings=warnings
+    if plan.bias is None or plan.prepared_by is not None or finest >= problem.coarsest:
+        return plan
+    warning = (
+        f"The plan ends at resolution {finest:,}, and the problem's bias can be estimated only "
+        f"from coarsest = {problem.coarsest:,} on; make a new plan."
     )
+    return _without_bias(plan, warning, False)

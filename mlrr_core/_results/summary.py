@@ -1,4 +1,4 @@
-"""From level moments to a result, with every reason to doubt it."""
+"""From level moments to a result, with its error bar and its warnings."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,24 +15,21 @@ from mlrr_core._results.interval import NORMAL_FACTOR, coverage_factor
 from mlrr_core._results.per_output import PerOutput, for_outputs
 from mlrr_core._results.plan import Plan, columns_in, unit_costs
 from mlrr_core._results.result import Level, Result
+from mlrr_core._sampling.executor import Executor
 from mlrr_core._sampling.moments import Batch, Moments
 from mlrr_core._sampling.tails import error_of_constant
 from mlrr_core._util.arrays import Floats
 
 
 def summarise(
-    problem: Problem,
-    plan: Plan,
-    batches: Sequence[Batch],
-    seed: int,
-    least_variances: Floats | None = None,
+    executor: Executor, plan: Plan, batches: Sequence[Batch], least_variances: Floats | None = None
 ) -> Result:
-    """The result of `plan`. Its time, and any cost beyond the plan's, are the caller's to add.
+    """The result of `plan`. Its time is the caller's to add.
 
     `least_variances` are what a planner expects of the columns' means, one row an output. They
     take the place of smaller measured ones.
     """
-    shape = reduce(Batch.require_alike, batches)
+    problem, shape = executor.problem, reduce(Batch.require_alike, batches)
     is_random = problem.variance != 0 and any(b.is_random for b in batches if b.count)
     count = len(shape.outputs)
     source = _bias_source(problem, plan)
@@ -88,9 +85,9 @@ def summarise(
         rmse=each(output.rmse for output in outputs),
         interval=each(output.interval for output in outputs),
         converged=reached and plan.reliable and (plan.epsilon is None or source != "unknown"),
-        cost=plan.cost,
+        cost=executor.cost(),
         seconds=0.0,
-        seed=seed,
+        seed=executor.seed,
         alpha=problem.alpha,
         beta=problem.beta,
         plan=plan,

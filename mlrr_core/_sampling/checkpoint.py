@@ -68,7 +68,7 @@ def journal_from(saved: Saved | None, now: Saved) -> Journal:
     if saved is None or saved.revision != now.revision:  # such samples have other means
         return Journal()
     if (saved.goal, saved.versions) == (now.goal, now.versions):
-        return Journal(list(saved.inherited), {record.job: record for record in saved.records})
+        return Journal(saved.inherited, saved.records)
     return Journal([*saved.inherited, *saved.records])
 
 

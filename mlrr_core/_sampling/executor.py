@@ -60,8 +60,12 @@ class Executor:
                     self.progress(done, due)
         return [journal.batch(job) for job in jobs]
 
+    def cost(self) -> float:
+        """All that has been spent, on a checkpoint's samples too."""
+        return self.journal.cost(self.problem.complexity)
+
     def _chunks_left(self, job: Job) -> Iterator[Chunk]:
-        record = self.journal.records[job]
+        record = self.journal.records[job.streams]
         return chunks_of(self.problem.sample, job, record.chunks, record.batch.count)
 
     @property

@@ -4,7 +4,8 @@ A planner's next jobs depend on the moments so far alone. So a resumed run plans
 start, finds its jobs here already done, and arrives at the same state bit for bit.
 """
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
 
 import attrs
 
@@ -23,41 +24,39 @@ class Record:
     batch: Batch = attrs.Factory(Batch)
 
 
-@attrs.define(eq=False)
 class Journal:
     """`inherited` was drawn for earlier goals, and is there for a planner to start from."""
 
-    inherited: list[Record] = attrs.Factory(list)
-    records: dict[Job, Record] = attrs.Factory(dict)
-    on_change: Callable[[], None] = lambda: None
-    _begun: set[Job] = attrs.Factory(set)
-
-    @property
-    def next_round(self) -> int:
-        """The first whose streams no inherited job has used."""
-        return max((record.job.round + 1 for record in self.inherited), default=0)
+    def __init__(self, inherited: Iterable[Record] = (), records: Iterable[Record] = ()) -> None:
+        self.inherited = list(inherited)
+        self.records = {record.job.streams: record for record in records}
+        self.on_change: Callable[[], None] = lambda: None
+        self._drawn = Counter[tuple[int, ...]]()  # samples, by their resolutions
+        for record in self.inherited:
+            self._drawn[record.job.resolutions] += record.batch.count
 
     def begin(self, job: Job) -> None:
-        self._begun.add(job)
-        if job in self.records:
-            return
-        # The paper's pilot is the same job whatever the goal.
-        pilots = (record for record in self.inherited if record.job.purpose is Purpose.PILOT)
-        earlier = next((record for record in pilots if record.job == job), Record(job))
         # Another processor may round its way to other jobs. Two must never share a stream.
-        kept = {j: r for j, r in self.records.items() if j.streams != job.streams}
-        inherited = [record for record in self.inherited if record is not earlier]
-        self.records, self.inherited = {**kept, job: earlier}, inherited
+        if job.streams in self.records and self.records[job.streams].job == job:
+            self._drawn[job.resolutions] += self.batch(job).count
+            return
+        # A pilot of fixed size is the same job whatever the goal.
+        same = (r for r in self.inherited if job.purpose is Purpose.PILOT and r.job == job)
+        self.records[job.streams] = earlier = next(same, Record(job))
+        self.inherited = [record for record in self.inherited if record is not earlier]
 
     def add(self, job: Job, batch: Batch) -> None:
-        before = self.records[job]
-        self.records[job] = Record(job, before.chunks + 1, before.batch.merge(batch))
+        before = self.records[job.streams]
+        self.records[job.streams] = Record(job, before.chunks + 1, before.batch.merge(batch))
+        self._drawn[job.resolutions] += batch.count
         self.on_change()
 
     def batch(self, job: Job) -> Batch:
-        return self.records[job].batch if job in self.records else Batch()
+        record = self.records.get(job.streams)
+        return record.batch if record and record.job == job else Batch()
 
     def cost(self, rule: Complexity) -> float:
-        """Of the samples inherited, and of the jobs that this run has reached."""
-        records = [*self.inherited, *(r for job, r in self.records.items() if job in self._begun)]
-        return sum(r.batch.count * unit_cost(rule, r.job.resolutions) for r in records)
+        """The cost of the samples inherited, and of the jobs that this run has reached."""
+        return sum(
+            (n * unit_cost(rule, resolutions) for resolutions, n in self._drawn.items()), 0.0
+        )

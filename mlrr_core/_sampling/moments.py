@@ -78,7 +78,7 @@ class Moments:
         )
 
     def without_rounding(self) -> "Moments":
-        """With 0 for a correction that holds only the rounding errors of an exact scheme."""
+        """The moments, with 0 for a correction that is only an exact scheme's rounding error."""
         squares = self.comoment.diagonal()
         is_real = squares > _ROUNDING**2 * squares[0]
         if is_real.all() or not squares[0]:
@@ -102,12 +102,16 @@ class Moments:
         return Moments(self.count, mean, np.add.reduceat(rows, starts, axis=1), None, sums)
 
     def kurtosis(self) -> Floats:
-        """Of each increment: 3 for a normal one, and 0 for a constant."""
+        """The kurtosis of each increment: 3 for a normal one, and 0 for a constant."""
         assert self.higher is not None
         squares = self.comoment.diagonal()
         with np.errstate(all="ignore"):
             ratio: Floats = self.count * (self.higher[1] / squares) / squares
         return np.where(np.isfinite(ratio), ratio, 0.0)
+
+    def last_variance(self) -> float:
+        """The variance of the last increment."""
+        return max(float(self.comoment[-1, -1]), 0.0) / max(self.count - 1, 1)
 
     def event_size(self) -> float:
         """The size of the values that make up the last increment's variance."""

@@ -27,21 +27,17 @@ from mlrr_core._util.errors import MlrrError, located
 FileName = str | os.PathLike[str]
 
 
-def as_points(name: str) -> str:
-    return (
-        name
-        if name == RANDOM
-        else checks.choice("points", name, [RANDOM, *installed().entries("point")])
-    )
+def _as_points(name: str) -> str:
+    others = () if name == RANDOM else installed().entries("point")
+    return checks.choice("points", name, [RANDOM, *others])
 
 
 @attrs.frozen
-class Session:
-    """`problem` is the user's, and `sampled` is what the estimator has made of it."""
+class RunOptions:
+    """The user's problem, and how its samples are to be drawn."""
 
     problem: Problem
-    sampled: Problem
-    points: str
+    points: str = attrs.field(converter=_as_points)
     seed: int | None
     workers: int | None
     executor: Any
@@ -51,32 +47,30 @@ class Session:
     @contextmanager
     def opened(
         self,
+        sampled: Problem,
         checkpoint: FileName | None = None,
         options: Mapping[str, Any] | None = None,
         goal: object = None,
     ) -> Iterator[Executor]:
-        """A checkpoint is refused for other `options`, and continued for another `goal`."""
+        """Yield an executor for `sampled`, which is what the estimator has made of the problem.
+
+        A checkpoint is refused for other `options`, and continued for another `goal`.
+        """
         point_set = None
         if self.points != RANDOM:
-            require_opt_in(self.sampled.sample, self.points)
+            require_opt_in(sampled.sample, self.points)
             point_set = installed().get("point", self.points)
-        if is_serial(self.sampled) and (self.scheduler or self.executor not in (None, "threads")):
+        if is_serial(sampled) and (self.scheduler or self.executor not in (None, "threads")):
             raise MlrrError("The sampler must run on the calling thread; leave the executor out.")
         path = None if checkpoint is None else as_path(checkpoint)
         saved = None if path is None else read_checkpoint(path)
         seed = saved.seed if saved and self.seed is None else resolve_seed(self.seed)
-        executor = Executor(self.sampled, seed, self.workers, self.progress, point_set)
+        executor = Executor(sampled, seed, self.workers, self.progress, point_set)
         with ExitStack() as stack:
             if path is not None:
-                saved_options = {key: named(value) for key, value in (options or {}).items()}
-                identity = identity_of(self.problem)
-                now = header_of(
-                    seed,
-                    self.problem.revision,
-                    identity,
-                    {**saved_options, "points": self.points},
-                    goal,
-                )
+                fixed = {key: named(value) for key, value in (options or {}).items()}
+                fixed["points"], identity = self.points, identity_of(self.problem)
+                now = header_of(seed, self.problem.revision, identity, fixed, goal)
                 if saved:
                     with located(f"The checkpoint {path}"):
                         require_same(saved, now, self.problem)

@@ -2,8 +2,11 @@
 
 import difflib
 import reprlib
+import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import dropwhile
+from pathlib import Path
 
 _BRIEF = reprlib.Repr()
 _BRIEF.maxstring = _BRIEF.maxother = 80
@@ -25,6 +28,17 @@ def name_of(sampler: object) -> str:
 
 def describe(error: BaseException) -> str:
     return str(error) if isinstance(error, MlrrError) else f"{type(error).__name__}: {error}"
+
+
+def place_of(error: BaseException) -> str:
+    """Where code that the core called went wrong, or "" if that code had called the core again."""
+    core = str(Path(__file__).parents[1] / "_")
+    frames = traceback.extract_tb(error.__traceback__)
+    outside = list(dropwhile(lambda frame: frame.filename.startswith(core), frames[1:]))
+    if not outside or any(frame.filename.startswith(core) for frame in outside):
+        return ""
+    *_, last = (frame for frame in outside if frame.filename == outside[0].filename)
+    return f" in {last.name} ({last.filename}, line {last.lineno})"
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

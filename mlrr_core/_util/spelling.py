@@ -15,6 +15,10 @@ _COMMA = re.compile(r"\d,\d")
 _MINUS = "\N{MINUS SIGN}"
 
 
+class Default(str):
+    """A name that is an argument's default, so that it can be told from the user's own choice."""
+
+
 def plain_name(name: object) -> object:
     return re.sub(r"[\s-]", "_", name.strip().lower()) if isinstance(name, str) else name
 

@@ -10,117 +10,154 @@ from mlrr_core._design.design import columns_of
 from mlrr_core._planners import tuning
 from mlrr_core._planners.adaptive import optimal_columns
 from mlrr_core._planners.allocation import allocate
-from mlrr_core._planners.pilot.bias_fit import BiasModel
-from mlrr_core._planners.pilot.candidates import Candidate, Candidates, Table
-from mlrr_core._planners.pilot.covariance import column_variances, increments_of, on_hierarchy
+from mlrr_core._planners.goal import Budget
+from mlrr_core._planners.pilot.bias_fit import increment_means
+from mlrr_core._planners.pilot.candidates import Candidate
+from mlrr_core._planners.pilot.covariance import (
+    Variances,
+    column_variances,
+    covariance_of,
+    increments_of,
+    on_hierarchy,
+)
+from mlrr_core._planners.pilot.fit import Choice, Fit, fit_candidates, hierarchy_in_view
+from mlrr_core._planners.pilot.pilot import Pilot
 from mlrr_core._planners.pilot.samples import Resolutions, SampleStore
 from mlrr_core._util.arrays import Floats
 
 
 @attrs.frozen(eq=False)
-class Choice:
-    """A candidate, priced. Variances and biases are in units of each output's tolerance.
+class PricedChoice(Choice):
+    """A choice whose `counts` reach its target from nothing.
 
-    `goal` is the mean squared error aimed at. It is 1 unless that is out of reach, or a budget
-    sets it. `counts` reach it from nothing, and `due` is the cost still to pay, with a
-    premium for risk.
+    `due` is the cost still to pay, with a premium for risk. `covariances` has that of the
+    increments for each output, in tolerances, and `covariance` blends them.
     """
 
-    candidate: Candidate
     columns: list[Resolutions]
-    squared_bias: Floats
-    goal: float
     counts: list[float]
-    cost: float
     due: float
+    covariances: list[Floats]
+    covariance: Floats
+    variances: list[Variances]
+
+
+def choose(pilot: Pilot, variances: list[Variances], incumbent: Candidate | None) -> PricedChoice:
+    """Return the best candidate, given the samples so far. The incumbent's may keep it ahead."""
+    store, tolerances = pilot.store, pilot.tolerances
+    hierarchy = hierarchy_in_view(pilot, store.levels, pilot.max_levels)
+    covariances = [
+        covariance_of(store.of_output(o), own, store.root, len(hierarchy)) / tolerances[o] ** 2
+        for o, own in enumerate(variances)
+    ]
+    measured = set(store.hierarchy(store.levels))
+    groups = [
+        (group.resolutions, batch.outputs)
+        for group, batch in store.groups.items()
+        if len(group.resolutions) > 1 and measured.issuperset(group.resolutions)
+    ]
+    means = (
+        increment_means([(n, outputs[o]) for n, outputs in groups], *own, store.root)
+        for o, own in enumerate(zip(variances, covariances, tolerances, strict=True))
+    )
+    fit = fit_candidates(pilot, hierarchy, store.by_level(), means)
+    blended = _blend(covariances, store.root)
+    return _Chooser(pilot, store, fit, covariances, blended, variances).best(incumbent)
+
+
+def _blend(covariances: Sequence[Floats], root: int) -> Floats:
+    """One covariance for all outputs, leaning on those that cost the most to estimate."""
+    roots = float(root) ** (np.arange(len(covariances[0])) / 2)
+    efforts = np.array([np.sqrt(own.diagonal()) @ roots for own in covariances])
+    shares = (efforts / efforts.max()) ** 4 if efforts.any() else np.ones(len(efforts))
+    return np.tensordot(shares / shares.sum(), np.array(covariances), axes=1)
 
 
 @attrs.frozen
-class Chooser:
+class _Chooser:
+    pilot: Pilot
     store: SampleStore
-    candidates: Candidates
+    fit: Fit
+    covariances: list[Floats]
     covariance: Floats
-    budget: float | None
+    variances: list[Variances]
 
-    def best(
-        self, table: Table, models: Sequence[BiasModel], incumbent: Candidate | None
-    ) -> Choice:
-        """One model an output. The incumbent's samples may keep it ahead."""
-        weights = table.row_sums()
-        biases = np.array([model.squared_biases(weights) for model in models]).T
-        worst = biases.max(axis=1)
-        if self.budget is not None:
-            goal, rows = math.nan, np.arange(len(worst))
-            merits = worst + self._efforts(table, rows) / self.budget
+    def best(self, incumbent: Candidate | None) -> PricedChoice:
+        store, table, biases = self.store, self.fit.table, self.fit.squared_biases()
+        worst, target = biases.max(axis=1), 1.0
+        if isinstance(self.pilot.goal, Budget):
+            rows = np.arange(len(worst))
+            merits = worst + self._efforts(rows) / self.pilot.goal.budget
         else:
-            goal = 1.0 if worst.min() <= tuning.MAX_BIAS_SHARE else self._relaxed_goal(table, worst)
-            rows = np.flatnonzero(worst <= tuning.MAX_BIAS_SHARE * goal)
-            least = [self.store.least((n,)) * self.store.unit_cost((n,)) for n in table.resolutions]
-            merits = self._efforts(table, rows) / (goal - worst[rows])
+            if worst.min() > tuning.MAX_BIAS_SHARE:
+                target = self._relaxed_target(worst)
+            rows = np.flatnonzero(worst <= tuning.MAX_BIAS_SHARE * target)
+            least = [store.least((n,)) * store.unit_cost((n,)) for n in table.resolutions]
+            merits = self._efforts(rows) / (target - worst[rows])
             merits += np.array(least)[table.places[rows, -1]]
         shortlist = rows[np.argsort(merits, kind="stable")[: tuning.SHORTLIST]].tolist()
         if incumbent is not None and incumbent.layout in table.layouts:
             same = table.kinds[rows] == table.layouts.index(incumbent.layout)
             shortlist += rows[same & (table.starts[rows] == incumbent.h_inverse)].tolist()
-        choices = (self._price(table.candidate(row), biases[row], goal) for row in shortlist)
-        return min(choices, key=lambda choice: (choice.goal, choice.due, choice.cost))
+        choices = (self._price(table.candidate(row), biases[row], target) for row in shortlist)
+        return min(choices, key=lambda choice: (choice.target_mse, choice.due, choice.cost))
 
-    def _relaxed_goal(self, table: Table, biases: Floats) -> float:
-        """The least error on offer at a cost in proportion to the accuracy that was asked for."""
-        efforts = self._efforts(table, np.arange(len(biases))) + 1e-30
-        return float(
-            (biases / tuning.RELAXED_SHARE + efforts / (tuning.RELAXED_COST * efforts.min())).min()
-        )
+    def _price(self, candidate: Candidate, squared_bias: Floats, target: float) -> PricedChoice:
+        columns, unit = self._unit_counts(candidate)
+        costs = [self.store.unit_cost(column) for column in columns]
+        least = [self.store.least(column) for column in columns]
+        have, bias = self.store.counts(columns), float(squared_bias.max())
+        if isinstance(self.pilot.goal, Budget):
+            funds = self.pilot.goal.budget - self.pilot.spent + _dot(have, costs)
+            funds -= max(n * cost for n, cost in zip(least, costs, strict=True))
+            target = bias + max(_dot(unit, costs), 1e-30) / funds if funds > 0 else math.inf
 
-    def _efforts(self, table: Table, rows: np.ndarray) -> Floats:
-        """A quick ranking: variance times cost, for optimal columns of unconstrained sizes."""
-        places, points = table.places[rows], table.resolutions
-        levels = on_hierarchy(points, self.store.root, len(self.covariance))[places]
+        def counts_for(room: float) -> list[float]:
+            return [max(n / room, few) if few else 0 for n, few in zip(unit, least, strict=True)]
+
+        counts = counts_for(room := max(target - bias, 1e-9 * target))
+        feared = counts_for(room / (1 + tuning.RISK * bias / target))
+        due = _dot([max(n - held, 0) for n, held in zip(feared, have, strict=True)], costs)
+        shared = self.fit, candidate, squared_bias, target, _dot(counts, costs)
+        measured = self.covariances, self.covariance, self.variances
+        return PricedChoice(*shared, columns, counts, due, *measured)
+
+    def _efforts(self, rows: np.ndarray) -> Floats:
+        """Variance times cost, for optimal columns of any sizes: a quick ranking."""
+        table = self.fit.table
+        places, resolutions = table.places[rows], table.resolutions
+        levels = on_hierarchy(resolutions, self.store.root, len(self.covariance))[places]
         steps = np.diff(levels, axis=1, prepend=0)
         tails = np.cumsum(table.weights[rows, ::-1], axis=1)[:, ::-1]
         increments = steps @ self.covariance @ steps.transpose(0, 2, 1)
         loadings = np.einsum("oi,oij->oj", tails, optimal_columns.factor_of(increments))
-        alone = np.array([self.store.unit_cost((n,)) for n in points])
-        pairs, where = np.unique(places[:, :-1] * len(points) + places[:, 1:], return_inverse=True)
+        alone = np.array([self.store.unit_cost((n,)) for n in resolutions])
+        pairs, where = np.unique(
+            places[:, :-1] * len(resolutions) + places[:, 1:], return_inverse=True
+        )
         together = np.array(
             [
-                self.store.unit_cost(tuple(sorted({points[a], points[b]}))) - alone[a]
-                for a, b in (divmod(pair, len(points)) for pair in pairs.tolist())
+                self.store.unit_cost(tuple(sorted({resolutions[a], resolutions[b]}))) - alone[a]
+                for a, b in (divmod(pair, len(resolutions)) for pair in pairs.tolist())
             ]
         )
         added = np.column_stack([alone[places[:, 0]], together[where].reshape(len(places), -1)])
         efforts: Floats = (np.abs(loadings) * np.sqrt(added.clip(0))).sum(axis=1) ** 2
         return efforts
 
-    def _price(self, candidate: Candidate, squared_bias: Floats, goal: float) -> Choice:
-        columns, unit = self._unit_counts(candidate)
-        costs = [self.store.unit_cost(column) for column in columns]
-        least = [self.store.least(column) for column in columns]
-        have, bias = self.store.counts(columns), float(squared_bias.max())
-        if self.budget is not None:
-            funds = self.budget - self.store.cost() + _dot(have, costs)
-            funds -= max(n * cost for n, cost in zip(least, costs, strict=True))
-            goal = bias + max(_dot(unit, costs), 1e-30) / funds if funds > 0 else math.inf
-
-        def counts_for(room: float) -> list[float]:
-            return [max(n / room, few) if few else 0 for n, few in zip(unit, least, strict=True)]
-
-        counts = counts_for(max(goal - bias, 1e-9 * goal))
-        feared = counts_for(max(goal - bias, 1e-9 * goal) / (1 + tuning.RISK * bias / goal))
-        missing = [max(count - held, 0) for count, held in zip(feared, have, strict=True)]
-        return Choice(
-            candidate,
-            columns,
-            squared_bias,
-            goal,
-            counts,
-            _dot(counts, costs),
-            _dot(missing, costs),
+    def _relaxed_target(self, biases: Floats) -> float:
+        """The least error on offer at a cost in proportion to the accuracy that was asked for."""
+        efforts = self._efforts(np.arange(len(biases))) + 1e-30
+        return float(
+            (biases / tuning.RELAXED_SHARE + efforts / (tuning.RELAXED_COST * efforts.min())).min()
         )
 
     def _unit_counts(self, candidate: Candidate) -> tuple[list[Resolutions], list[float]]:
         """The columns, and the samples of each that give a variance of 1."""
-        design, resolutions = self.candidates.design_of(candidate.layout), candidate.resolutions
+        design, resolutions = (
+            self.pilot.candidates.design_of(candidate.layout),
+            candidate.resolutions,
+        )
         increments = increments_of(self.covariance, resolutions, self.store.root)
         if design is None:
             columns = [resolutions[: j + 1] for j in range(len(resolutions))]

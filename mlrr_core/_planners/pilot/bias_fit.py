@@ -1,7 +1,7 @@
 """What the level means say about the bias of any design.
 
 Differences between a design and its neighbours misjudge ML2R's bias by factors of 10 to 100. So
-the bias is given a prior (see `shapes`), and its mean square is taken under the posterior. Noisy
+the bias is given a prior (see `bias_prior`), and its mean square is taken under the posterior. Noisy
 means then leave a large estimate, and never a small one by luck.
 """
 
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from mlrr_core._planners import tuning
 from mlrr_core._planners.pilot.bias_prior import kernels, shapes_for
-from mlrr_core._planners.pilot.covariance import Noise, on_hierarchy, shrunk_correlation
+from mlrr_core._planners.pilot.covariance import Variances, on_hierarchy, shrunk_correlation
 from mlrr_core._sampling.moments import Moments
 from mlrr_core._util.arrays import Floats
 
@@ -24,7 +24,7 @@ _RELATIVE_PRECISION = 1e-6
 
 @attrs.frozen(eq=False)
 class BiasModel:
-    """For one output, in units of its tolerance.
+    """The posterior of one output's bias, in units of its tolerance.
 
     Under shape m, w' `squares[m]` w is the expected squared bias of row sums w, and `caution[m]`
     a factor on its root. `means` is the expected bias at each of the `resolutions`.
@@ -46,7 +46,7 @@ class BiasModel:
     unseen: Floats | float = 0.0
 
     def squared_biases(self, weights: Floats) -> Floats:
-        """For each row of row sums: the square of the shapes' average root mean square."""
+        """The squared bias of each row of row sums: the shapes' root mean squares, averaged."""
         by_shape = np.abs(np.einsum("mop,op->mo", weights @ self.squares, weights))
         short = np.isin(np.count_nonzero(weights, axis=1), (2, 3))
         fitted = (
@@ -77,16 +77,23 @@ def precision_floor(means: Floats) -> Floats:
 
 
 def increment_means(
-    groups: Iterable[tuple[Sequence[int], Moments]], noise: Noise, tolerance: float, root: int
+    groups: Iterable[tuple[Sequence[int], Moments]],
+    variances: Variances,
+    cautious: Floats,
+    tolerance: float,
+    root: int,
 ) -> tuple[Floats, Floats]:
-    """The mean of each measured increment after the first, by least squares; and a whitener."""
-    levels = len(noise.counts)
+    """The mean of each measured correction, by least squares; and a whitener for their errors.
+
+    They are in tolerances, as is the `cautious` covariance of all the increments.
+    """
+    levels = len(variances.counts)
     information, score = np.zeros((levels - 1, levels - 1)), np.zeros(levels - 1)
     for resolutions, moments in groups:
         rows = np.diff(on_hierarchy(resolutions, root, levels), axis=0)[:, 1:]
         means = moments.mean[1:] / tolerance
-        expected = rows @ noise.covariance[1:levels, 1:levels] @ rows.T
-        covariance = _covariance(moments, expected * tolerance**2, noise) / tolerance**2
+        expected = rows @ cautious[1:levels, 1:levels] @ rows.T
+        covariance = _covariance(moments, expected * tolerance**2, variances) / tolerance**2
         floor = np.diag(precision_floor(means))
         weighted = np.linalg.solve(covariance / moments.count + floor, rows).T
         information += weighted @ rows
@@ -95,26 +102,22 @@ def increment_means(
     return solved, np.linalg.cholesky(information).T.astype(float)
 
 
-def _covariance(moments: Moments, expected: Floats, noise: Noise) -> Floats:
-    """Of one group's corrections: their own if it can be trusted, and otherwise the hierarchy's."""
+def _covariance(moments: Moments, expected: Floats, variances: Variances) -> Floats:
+    """The covariance of one group's corrections: its own if that can be trusted."""
     own: Floats = moments.comoment[1:, 1:] / moments.count
     if not (own.diagonal() > 0).all():
         return expected
     spread = np.sqrt(own.diagonal())
-    if (
-        len(own) > 1
-        and moments.count >= tuning.IN_STEP_SAMPLES
-        and _is_typical(moments, own, expected)
-    ):
+    if len(own) > 1 and _is_typical(moments, own, expected):
         # Where each sample has a smooth error, as on a mesh, its corrections move in step. A few
         # samples then give the ratios of their means, and so the order, far better than the means.
         correlation = own / np.outer(spread, spread) - np.eye(len(own))
-        apart = (1 - (correlation**2).max(axis=1)) * (1 + tuning.IN_STEP_SHRINKAGE / moments.count)
+        apart = (1 - (correlation**2).max(axis=1)) * (1 + tuning.SHRINKAGE / moments.count)
         if apart[-1] < tuning.IN_STEP:
             own = own + np.diag(own.diagonal() * apart.clip(_RELATIVE_PRECISION, 1))
             scaled: Floats = own * max(expected[0, 0] / own[0, 0], 1)
             return scaled
-    if not noise.is_trusted(moments.count):
+    if not variances.is_trusted(moments.count):
         return expected
     shrunk: Floats = shrunk_correlation(moments)[1:, 1:] * np.outer(spread, spread)
     return shrunk
@@ -122,7 +125,9 @@ def _covariance(moments: Moments, expected: Floats, noise: Noise) -> Floats:
 
 def _is_typical(moments: Moments, own: Floats, expected: Floats) -> bool:
     """Whether a group has neither missed the events that make up a variance, nor met just one."""
-    if moments.higher is None or moments.kurtosis()[-1] > tuning.ONE_EVENT * moments.count:
+    if moments.higher is None or moments.count < tuning.IN_STEP_SAMPLES:
+        return False
+    if moments.kurtosis()[-1] > tuning.ONE_EVENT * moments.count:
         return False
     return bool((own.diagonal() > tuning.LEAST_VARIANCE * expected.diagonal()).all())
 
@@ -130,7 +135,7 @@ def _is_typical(moments: Moments, own: Floats, expected: Floats) -> bool:
 def fit_bias(
     means: Floats, whitener: Floats, alpha: float | None, resolutions: tuple[int, ...]
 ) -> BiasModel:
-    """`resolutions` begins with the measured levels, and goes on to wherever a design may sample."""
+    """Return the posterior of the bias at `resolutions`, which begin with the measured ones."""
     shapes, prior = shapes_for(alpha), kernels(alpha, resolutions)
     levels = len(means) + 1
     cross = np.diff(prior[:, :, :levels], axis=2) @ whitener.T

@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlrr_core._design.design import Design, as_weights
-from mlrr_core._design.estimators import ESTIMATORS, Estimator, extrapolating_weights
+from mlrr_core._design.estimators import ESTIMATORS, Estimator
 from mlrr_core._design.refiners import levels_to, linear_refiners
 from mlrr_core._design.templates import Template
+from mlrr_core._design.weights import weights
 from mlrr_core._planners import tuning
+from mlrr_core._planners.pilot.samples import Resolutions
 from mlrr_core._planners.request import OPTIMAL, Request, guarded
 from mlrr_core._problem.problem import Problem
 from mlrr_core._util.arrays import Floats
@@ -46,7 +48,7 @@ class Candidate:
 class Table:
     """Every candidate as a row, for ranking them all at once.
 
-    `places` index `resolutions`, the hierarchy and then any other resolutions. Short rows are padded with
+    `places` index `resolutions`: the hierarchy, and then any others. Short rows are padded with
     their last place, at weight 0.
     """
 
@@ -69,12 +71,12 @@ class Table:
 
 @attrs.define
 class Candidates:
-    """Builds each layout once, however many rounds look at it."""
+    """The designs that the user's options allow. Each is built once, for all rounds."""
 
     problem: Problem
     request: Request
     root: int
-    _layouts: dict[tuple[bool, float, tuple[int, ...]], Layout] = attrs.Factory(dict)
+    _layouts: dict[tuple[bool, float, Resolutions], Layout] = attrs.Factory(dict)
     _designs: dict[Layout, Design] = attrs.Factory(dict)
     _tables: dict[tuple[int, tuple[float, ...], bool], Table | None] = attrs.Factory(dict)
 
@@ -87,17 +89,11 @@ class Candidates:
         depth = self.request.depth or 2
         return depth if self.request.root else max(depth, 2 + _GAPS[0] * (depth - 2))
 
-    def table(
-        self, hierarchy: tuple[int, ...], orders: tuple[float, ...], safe: bool
-    ) -> Table | None:
-        """With `safe`, ML2R may give way to MLMC, which needs no expansion."""
+    def table(self, hierarchy: Resolutions, orders: tuple[float, ...], safe: bool) -> Table | None:
+        """Return those that fit in a hierarchy. If `safe`, they include the estimator's fallback."""
         key = len(hierarchy), orders, safe
         if key not in self._tables:
-            layouts = [
-                x
-                for x in self._all(len(hierarchy), orders, safe)
-                if x.refiners[-1] <= hierarchy[-1]
-            ]
+            layouts = [x for x in self._all(*key) if x.refiners[-1] <= hierarchy[-1]]
             self._tables[key] = _tabulate(layouts, hierarchy) if layouts else None
         return self._tables[key]
 
@@ -109,27 +105,34 @@ class Candidates:
             self._designs[layout] = design
         return self._designs[layout]
 
-    def _all(self, levels: int, orders: tuple[float, ...], safe: bool) -> Iterator[Layout]:
+    def _all(self, levels: int, orders: tuple[float, ...], safe: bool) -> list[Layout]:
         chosen, family = self.request.design, self.request.estimator
         if isinstance(chosen, Design):
-            yield Layout(chosen.refiners, np.array(chosen.weights), chosen)
-            return
+            return [Layout(chosen.refiners, np.array(chosen.weights), chosen)]
+        layouts = [x for order in orders for x in self._layouts_of(family, order, levels)]
+        if safe and self._falls_back(layouts, orders[-1]):
+            layouts += self._layouts_of(ESTIMATORS["mlmc"], orders[0], levels)
+        return layouts
+
+    def _falls_back(self, layouts: list[Layout], order: float) -> bool:
+        family = self.request.estimator
+        if family.fallback is not None or family.spacing != "geometric" or not layouts:
+            return bool(family.fallback)
+        deepest = max(reversed(layouts), key=lambda layout: len(layout.refiners))
+        ml2r = weights(deepest.refiners, order, c1_is_zero=self.problem.c1 == 0)
+        return len(ml2r) > 1 and np.allclose(deepest.weights, ml2r)
+
+    def _layouts_of(self, estimator: Estimator, order: float, levels: int) -> Iterator[Layout]:
+        chosen, family = self.request.design, self.request.estimator
         columns = family.template if chosen is None else chosen
         is_optimal = chosen == OPTIMAL or (chosen is None and columns == "telescopic")
-        rules = [(family, order) for order in orders]
-        if safe and family.weights is extrapolating_weights and family.spacing == "geometric":
-            rules.append((ESTIMATORS["mlmc"], orders[0]))
-        for estimator, order in rules:
-            problem = attrs.evolve(self.problem, alpha=order, beta=self.problem.beta or order)
-            with guarded(estimator):
-                for refiners in self._refiners(estimator, problem, levels):
-                    key = estimator is family, order, refiners
-                    if key not in self._layouts:
-                        weights = as_weights(estimator.weights(refiners, problem), refiners)
-                        self._layouts[key] = Layout(
-                            refiners, weights, None if is_optimal else columns
-                        )
-                    yield self._layouts[key]
+        problem = attrs.evolve(self.problem, alpha=order, beta=self.problem.beta or order)
+        with guarded(estimator):
+            for refiners in self._refiners(estimator, problem, levels):
+                if (key := (estimator is family, order, refiners)) not in self._layouts:
+                    sums = as_weights(estimator.weights(refiners, problem), refiners)
+                    self._layouts[key] = Layout(refiners, sums, None if is_optimal else columns)
+                yield self._layouts[key]
 
     def _refiners(self, family: Estimator, problem: Problem, levels: int) -> list[tuple[int, ...]]:
         depth, root = self.request.depth, self.request.root
@@ -147,9 +150,7 @@ class Candidates:
 @cache
 def _level_sets(levels: int, gaps: tuple[int, ...]) -> list[tuple[int, ...]]:
     """The levels that a design may use, counted from its first."""
-    mixed = [
-        steps for count in range(tuning.FREE_DEPTH - 1) for steps in product(gaps, repeat=count)
-    ]
+    mixed = [steps for n in range(tuning.FREE_DEPTH - 1) for steps in product(gaps, repeat=n)]
     even = [(gap,) * count for gap in gaps for count in range(levels // gap + 1)]
     found = {(0, *accumulate((*steps, last))) for steps in mixed + even for last in {1, *gaps}}
     return sorted(used for used in found if used[-1] < levels)

@@ -7,61 +7,86 @@ import numpy as np
 
 from mlrr_core._planners import tuning
 from mlrr_core._planners.pilot.bias_fit import BiasModel, fit_bias, no_bias
-from mlrr_core._planners.pilot.candidates import Candidates, Table
+from mlrr_core._planners.pilot.candidates import Candidate, Table
 from mlrr_core._planners.pilot.coarse_levels import missed_shares
-from mlrr_core._planners.pilot.samples import SampleStore
+from mlrr_core._planners.pilot.pilot import Pilot
+from mlrr_core._planners.pilot.samples import Resolutions
 from mlrr_core._sampling.moments import Batch
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import MlrrError
 
-Fit = Callable[[tuple[int, ...]], list[BiasModel]]  # from resolutions, to a model for each output
+
+@attrs.frozen(eq=False)
+class Fit:
+    """A model of each output's bias at the table's resolutions. `at` gives them at any others."""
+
+    table: Table
+    models: list[BiasModel]
+    order: float
+    at: Callable[[Resolutions], list[BiasModel]]
+
+    def squared_biases(self) -> Floats:
+        """One row a candidate, one column an output."""
+        weights = self.table.row_sums()
+        return np.array([model.squared_biases(weights) for model in self.models]).T
 
 
-def hierarchy_in_view(
-    store: SampleStore, candidates: Candidates, levels: int, max_levels: int
-) -> tuple[int, ...]:
-    return store.hierarchy(min(max(levels + tuning.LOOKAHEAD, candidates.least_levels), max_levels))
+@attrs.frozen(eq=False)
+class Choice:
+    """The best candidate, its cost, and its squared bias in units of each output's tolerance.
+
+    `target_mse` is 1 unless that is out of reach, or a budget sets it.
+    """
+
+    fit: Fit
+    candidate: Candidate
+    squared_bias: Floats
+    target_mse: float
+    cost: float
+
+    @property
+    def room(self) -> Floats:
+        """The variance that the bias leaves to each output."""
+        return np.maximum(self.target_mse - self.squared_bias, 1e-9 * self.target_mse)
 
 
-def table_for(
-    candidates: Candidates, hierarchy: tuple[int, ...], fit: Fit
-) -> tuple[Table, list[BiasModel], float]:
-    """The candidates that the level means allow, the models of their bias, and the order in force."""
-    alpha, biases = candidates.problem.alpha, fit(hierarchy)
-    doubtful = min(biases, key=lambda bias: (bias.support, bias.order))
-    trusted = alpha is not None and doubtful.support > tuning.CONTRADICTED
-    order = alpha if alpha is not None and trusted else doubtful.order
+def hierarchy_in_view(pilot: Pilot, measured: int, max_levels: int) -> Resolutions:
+    levels = max(measured + tuning.LOOKAHEAD, pilot.candidates.least_levels)
+    return pilot.store.hierarchy(min(levels, max_levels))
+
+
+def fit_candidates(
+    pilot: Pilot,
+    hierarchy: Resolutions,
+    levels: Sequence[Batch],
+    means: Iterable[tuple[Floats, Floats]],
+) -> Fit:
+    """Fit the bias to each output's correction `means`, which come with a whitener."""
+    store, alpha, failed = pilot.store, pilot.store.problem.alpha, pilot.store.failed_check
+    means, tolerances = [] if store.problem.exact else list(means), pilot.tolerances
+
+    def model(output: int, resolutions: Resolutions) -> BiasModel:
+        if store.problem.exact:
+            return no_bias(alpha, resolutions)
+        fitted = fit_bias(*means[output], alpha, resolutions)
+        sizes, own = np.array(resolutions, float), [level.outputs[output] for level in levels]
+        missed = missed_shares(own, fitted.order, store.root, np.emath.logn(store.root, sizes))
+        unseen = failed.gaps[output] * (store.coarsest * sizes < failed.resolution) if failed else 0
+        return attrs.evolve(fitted, missed=missed, unseen=unseen / tolerances[output])
+
+    def at(resolutions: Resolutions) -> list[BiasModel]:
+        return [model(output, resolutions) for output in range(len(tolerances))]
+
+    models = at(hierarchy)
+    worst = min(models, key=lambda model: (model.support, model.order))
+    trusted = alpha is not None and worst.support > tuning.CONTRADICTED
+    order = alpha if alpha is not None and trusted else worst.order
     extrapolated = order if trusted or order >= tuning.LEAST_ORDER else alpha or 1.0
-    table = candidates.table(
-        hierarchy, tuple(sorted({extrapolated, alpha or extrapolated})), not trusted
-    )
-    if table is None:
+    orders = tuple(sorted({extrapolated, alpha or extrapolated}))
+    if (table := pilot.candidates.table(hierarchy, orders, not trusted)) is None:
         raise MlrrError(
             f"No design of this depth fits under the resolution {hierarchy[-1]}; raise "
             "max_resolution, or lower the depth or the root."
         )
-    return table, biases if table.resolutions == hierarchy else fit(table.resolutions), order
-
-
-def bias_fitter(
-    store: SampleStore,
-    levels: Sequence[Batch],
-    means: Iterable[tuple[Floats, Floats]],
-    tolerances: Floats,
-) -> Fit:
-    """`means` has, for each output, the corrections' means and a whitener for their errors."""
-    problem, spot = store.executor.problem, store.failed_check
-    if problem.exact:
-        return lambda points: [no_bias(problem.alpha, points)] * len(tolerances)
-    means = list(means)
-
-    def model(output: int, points: tuple[int, ...]) -> BiasModel:
-        fitted = fit_bias(*means[output], problem.alpha, points)
-        sizes, own = np.array(points, float), [level.outputs[output] for level in levels]
-        missed = missed_shares(own, fitted.order, store.root, np.emath.logn(store.root, sizes))
-        unseen = (
-            0.0 if spot is None else spot.gaps[output] * (store.coarsest * sizes < spot.resolution)
-        )
-        return attrs.evolve(fitted, missed=missed, unseen=unseen / tolerances[output])
-
-    return lambda points: [model(output, points) for output in range(len(tolerances))]
+    models = models if table.resolutions == hierarchy else at(table.resolutions)
+    return Fit(table, models, order, at)

@@ -1,103 +1,80 @@
 """The pilot's search for the rare events and large values that make up a variance."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from mlrr_core._planners import tuning
 from mlrr_core._planners.pilot.samples import SampleStore
-from mlrr_core._problem.problem import Problem
-from mlrr_core._sampling.moments import Batch, Moments
+from mlrr_core._sampling.moments import Moments
 from mlrr_core._sampling.tails import HEAVY_KURTOSIS, error_of_constant, variance_factor
 from mlrr_core._util.arrays import Floats
 
 
 def search_for_events(store: SampleStore, tolerances: Floats) -> list[int]:
     """More pilot samples for each level, while some output has shown too few events."""
-    levels = store.by_level()[: tuning.FIRST_LEVELS]
-    wishes = [_wish(store, levels, output, x) for output, x in enumerate(tolerances.tolist())]
+    levels, rarest = store.by_level()[: tuning.FIRST_LEVELS], store.problem.rarest
+    declared = min(tuning.DECLARED_EVENTS / rarest, tuning.LONGEST_SEARCH) if rarest < 1 else 0
+    wishes = [_wanted(store, output, x) for output, x in enumerate(tolerances.tolist())]
     more = [0] * len(levels)
-    for level, wanted in [(0, samples_for_rarest(store.executor.problem)), *wishes]:
-        affordable = max(
-            tuning.SEARCH_STEPS // sum(store.actual(store.hierarchy(level + 1))), 2**10
-        )
-        have = levels[level].count
+    for level, wanted in [(0, declared), *wishes]:
+        steps, have = sum(store.actual(store.hierarchy(level + 1))), levels[level].count
+        affordable = max(tuning.SEARCH_STEPS // steps, 2**10)
         more[level] = max(more[level], min(3 * have, int(min(wanted, affordable)) - have))
     return more if any(more) else []
 
 
-def samples_for_rarest(problem: Problem) -> float:
-    """How many samples meet the event that the problem declares."""
-    return (
-        min(tuning.DECLARED_EVENTS / problem.rarest, tuning.LONGEST_SEARCH)
-        if problem.rarest < 1
-        else 0
-    )
-
-
 def variance_factors(store: SampleStore, count: float) -> Floats:
     """For each output, the allowance for its tails in a run of `count` samples."""
-    levels = store.by_level()[: tuning.FIRST_LEVELS]
-    loudest = [levels[_loudest(levels, o)].outputs[o] for o in range(len(levels[0].outputs))]
-    return np.array([variance_factor(m.kurtosis()[-1], m.count, count) for m in loudest])
+    noisiest = [_noisiest(store, o)[1] for o in range(len(store.by_level()[0].outputs))]
+    return np.array([variance_factor(m.kurtosis()[-1], m.count, count) for m in noisiest])
 
 
 def attainable(store: SampleStore, tolerances: Floats) -> Floats:
-    """The tolerances, but for an output that is blind only a rough value.
+    """The tolerances, loosened to a rough value for an output with too few events.
 
     Such a run cannot converge, and chasing a variance that grows with the samples has no end.
     """
     means = [abs(moments.mean[0]) for moments in store.by_level()[0].outputs]
-    blind = [has_too_few_events(store, output, x) for output, x in enumerate(tolerances.tolist())]
-    return np.maximum(tolerances, tuning.ROUGH_VALUE * np.multiply(means, blind))
+    lacking = [has_too_few_events(store, output, x) for output, x in enumerate(tolerances.tolist())]
+    return np.maximum(tolerances, tuning.ROUGH_VALUE * np.multiply(means, lacking))
 
 
 def has_too_few_events(store: SampleStore, output: int, tolerance: float) -> bool:
     """Whether the search ended with too few events for an error bar."""
-    levels = store.by_level()[: tuning.FIRST_LEVELS]
-    moments = levels[_loudest(levels, output)].outputs[output]
-    mean = abs(levels[0].outputs[output].mean[0])
-    if not moments.comoment[-1, -1] > 0:
-        return not levels[-1].outputs[output].mean.any() and store.executor.problem.variance != 0
-    return (
-        _lacks_events(moments, tolerance)
-        and _shift_by_one_event(moments) > tuning.DOMINANT_EVENT * mean
-    )
+    levels, (_, moments) = store.of_output(output)[: tuning.FIRST_LEVELS], _noisiest(store, output)
+    if not moments.last_variance():
+        return not levels[-1].mean.any() and store.problem.variance != 0
+    dominant = tuning.DOMINANT_EVENT * abs(levels[0].mean[0])
+    return _lacks_events(moments, tolerance) and moments.event_size() / moments.count > dominant
 
 
-def _wish(
-    store: SampleStore, levels: Sequence[Batch], output: int, tolerance: float
-) -> tuple[int, float]:
+def _wanted(store: SampleStore, output: int, tolerance: float) -> tuple[int, float]:
     """A level, and how many samples it should have."""
-    level = _loudest(levels, output)
-    moments, top = levels[level].outputs[output], levels[-1].outputs[output]
-    if moments.comoment[-1, -1] > 0:
+    level, moments = _noisiest(store, output)
+    if moments.last_variance():
         if has_too_few_events(store, output, tolerance):
             return level, tuning.LONGEST_SEARCH
         return level, tuning.SEARCH_FOR_VARIANCE * _lacks_events(moments, tolerance)
-    if store.executor.problem.variance == 0:
+    if store.problem.variance == 0:
         return level, 0
+    level = min(store.levels, tuning.FIRST_LEVELS) - 1
+    top = store.of_output(output)[level]
     if not top.mean.any():  # nothing tells the size of what may be missing
-        return len(levels) - 1, tuning.SEARCH_FOR_VARIANCE
-    if top.count < tuning.SEARCH_FOR_CONSTANT or not (tolerance and levels[0].is_random):
-        return len(levels) - 1, tuning.SEARCH_FOR_CONSTANT
+        return level, tuning.SEARCH_FOR_VARIANCE
+    if top.count < tuning.SEARCH_FOR_CONSTANT or not (tolerance and store.by_level()[0].is_random):
+        return level, tuning.SEARCH_FOR_CONSTANT
     needed = error_of_constant(top.mean.sum(), 1) / (tuning.CONSTANT_AIM * tolerance)
-    return len(levels) - 1, min(needed, tuning.LONGEST_SEARCH)
+    return level, min(needed, tuning.LONGEST_SEARCH)
 
 
-def _loudest(levels: Sequence[Batch], output: int) -> int:
-    """The level whose increment has the most variance."""
-    return int(np.argmax([r.outputs[output].comoment[-1, -1] / r.count for r in levels]))
+def _noisiest(store: SampleStore, output: int) -> tuple[int, Moments]:
+    """Which of the first levels has the increment with the most variance, and its moments."""
+    levels = enumerate(store.of_output(output)[: tuning.FIRST_LEVELS])
+    return max(levels, key=lambda pair: pair[1].last_variance())
 
 
 def _lacks_events(moments: Moments, tolerance: float) -> bool:
     kurtosis = moments.kurtosis()[-1]
-    is_few = moments.count < kurtosis * (
-        tuning.HEAVY_EVENTS if kurtosis > HEAVY_KURTOSIS else tuning.EVENTS
-    )
-    is_harmless = _shift_by_one_event(moments) <= tuning.HARMLESS_EVENT * tolerance
-    return bool(is_few and not (is_harmless and moments.count >= tuning.SEARCH_FOR_CONSTANT))
-
-
-def _shift_by_one_event(moments: Moments) -> float:
-    return moments.event_size() / moments.count
+    events = tuning.HEAVY_EVENTS if kurtosis > HEAVY_KURTOSIS else tuning.EVENTS
+    is_harmless = moments.event_size() / moments.count <= tuning.HARMLESS_EVENT * tolerance
+    is_harmless &= moments.count >= tuning.SEARCH_FOR_CONSTANT
+    return bool(moments.count < kurtosis * events and not is_harmless)

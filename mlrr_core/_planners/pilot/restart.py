@@ -1,81 +1,56 @@
 """Plans and estimates that have passed the check, or say why they have not."""
 
 from collections.abc import Callable
-from typing import Protocol, Self, TypeVar
+from typing import TypeVar
 
 import attrs
 
 from mlrr_core._planners import tuning
-from mlrr_core._planners.goal import Goal
-from mlrr_core._planners.pilot.check import Extrapolation, Verdict, check
+from mlrr_core._planners.goal import Budget, Goal
+from mlrr_core._planners.pilot.check import Verdict, check, levels_spanned
+from mlrr_core._planners.pilot.loop import Loop
 from mlrr_core._planners.pilot.samples import FailedCheck, SampleStore
 from mlrr_core._results.plan import Plan
-from mlrr_core._results.result import Result, interrupted
+from mlrr_core._results.result import Result, interrupted, not_converged
 from mlrr_core._results.summary import widened, with_more_bias
 from mlrr_core._util.errors import MlrrError
 
 Outcome = TypeVar("Outcome", Plan, Result)
 
 
-class Planner(Protocol):
-    goal: Goal
-
-    @property
-    def store(self) -> SampleStore: ...
-
-    def cost(self) -> float:
-        """All that has been spent."""
-
-    def extrapolation(self) -> Extrapolation:
-        """What the latest design rests on."""
-
-    def restarted(self, levels: int) -> Self:
-        """The planner, begun again this many levels further up."""
-
-
-P = TypeVar("P", bound=Planner)
-
-
-def checked(planner: P, finish: Callable[[P], Outcome]) -> Outcome:
-    """`finish(planner)`, done again from finer up for as long as the check refutes it."""
-    goal = planner.goal
-    if goal.budget is not None:
-        planner.goal = attrs.evolve(goal, budget=(1 - tuning.CHECK_SHARE) * goal.budget)
-    outcome, restarts = finish(planner), 0
+def checked(loop: Loop, finish: Callable[[Loop], Outcome]) -> Outcome:
+    """Return `finish(loop)`, done again from a finer start for as long as the check refutes it."""
+    goal = loop.pilot.goal
+    loop.pilot.goal = attrs.evolve(goal, budget=(1 - tuning.CHECK_SHARE) * goal.budget)
+    outcome, restarts = finish(loop), 0
     while True:
-        found, verdict = _checked_once(planner, outcome, goal)
-        outcome = _amended(outcome, verdict, planner.cost())
+        verdict = _checked_once(loop, outcome, goal)
+        outcome = _amended(outcome, verdict)
         if not verdict.gaps.any():
             return outcome
-        if obstacle := _obstacle(planner.store, goal, restarts):
+        if obstacle := _obstacle(loop.store, goal, restarts):
             return _refuted(outcome, verdict, obstacle)
-        planner.store.failed_check = FailedCheck(verdict.resolution or 1, verdict.gaps)
+        loop.store.failed_check = FailedCheck(verdict.resolution or 1, verdict.gaps)
         try:
-            planner = planner.restarted(
-                max(tuning.FIRST_LEVELS, found.reach(planner.store.root) - tuning.FIRST_LEVELS)
-            )
-            outcome, restarts = finish(planner), restarts + 1
+            loop.restart(max(tuning.FIRST_LEVELS, levels_spanned(loop) - tuning.FIRST_LEVELS))
+            outcome, restarts = finish(loop), restarts + 1
         except MlrrError as error:
-            outcome = _amended(outcome, verdict, max(planner.cost(), planner.store.cost()))
             return _refuted(outcome, verdict, f"Planning again from finer up failed: {error}")
 
 
-def _checked_once(planner: Planner, outcome: Outcome, goal: Goal) -> tuple[Extrapolation, Verdict]:
-    spent = planner.cost()
-    cost = min(outcome.cost, tuning.PLAN_OVER_PILOT * spent) if isinstance(outcome, Plan) else spent
+def _checked_once(loop: Loop, outcome: Outcome, goal: Goal) -> Verdict:
+    if isinstance(outcome, Plan):
+        return check(loop, goal, min(outcome.cost, tuning.PLAN_OVER_PILOT * loop.pilot.spent))
     try:
-        found = planner.extrapolation()
-        return found, check(planner.store, found, goal, cost, spent)
+        return check(loop, goal, loop.pilot.spent)
     except KeyboardInterrupt:
-        if isinstance(outcome, Plan):
-            raise
-        raise interrupted(attrs.evolve(outcome, cost=planner.cost())) from None
+        raise interrupted(outcome) from None
 
 
 def _obstacle(store: SampleStore, goal: Goal, restarts: int) -> str | None:
-    if store.executor.problem.exact:
+    if store.problem.exact:
         return "The problem is declared exact, and is not; declare its rates instead."
-    if goal.budget is not None:
+    if isinstance(goal, Budget):
         return "Give an epsilon in place of the budget, or set `coarsest` near that resolution."
     if restarts == tuning.MAX_RESTARTS:
         return (
@@ -85,16 +60,16 @@ def _obstacle(store: SampleStore, goal: Goal, restarts: int) -> str | None:
     return None
 
 
-def _amended(outcome: Outcome, verdict: Verdict, cost: float) -> Outcome:
-    """With the resolution checked, or the reason why none was."""
+def _amended(outcome: Outcome, verdict: Verdict) -> Outcome:
+    """The outcome with the resolution checked, or with the reason why none was."""
     notes: list[str] = [verdict.warning] if verdict.warning else []
     if isinstance(outcome, Plan):
         warnings = *outcome.warnings, *notes
         return attrs.evolve(outcome, checked_resolution=verdict.resolution, warnings=warnings)
     if not outcome.converged:  # it already says what is wrong
         verdict, notes = attrs.evolve(verdict, warning=None), []
-    plan = _amended(outcome.plan, verdict, cost)
-    return attrs.evolve(outcome, plan=plan, cost=cost, warnings=(*outcome.warnings, *notes))
+    plan = _amended(outcome.plan, verdict)
+    return attrs.evolve(outcome, plan=plan, warnings=(*outcome.warnings, *notes))
 
 
 def _refuted(outcome: Outcome, verdict: Verdict, obstacle: str) -> Outcome:
@@ -111,7 +86,4 @@ def _refuted(outcome: Outcome, verdict: Verdict, obstacle: str) -> Outcome:
     )
     if isinstance(outcome, Plan):
         return plan
-    warnings = *outcome.warnings, warning
-    return attrs.evolve(
-        widened(outcome, verdict.gaps), plan=plan, converged=False, warnings=warnings
-    )
+    return attrs.evolve(not_converged(widened(outcome, verdict.gaps), warning), plan=plan)

@@ -9,9 +9,10 @@ import attrs
 from mlrr_core._design.refiners import levels_to
 from mlrr_core._planners import tuning
 from mlrr_core._problem.cost import unit_cost
+from mlrr_core._problem.problem import Problem
 from mlrr_core._sampling.executor import Executor
 from mlrr_core._sampling.jobs import Job
-from mlrr_core._sampling.moments import Batch
+from mlrr_core._sampling.moments import Batch, Moments
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.arrays import Floats
 
@@ -40,7 +41,7 @@ class Group:
 
 @attrs.define
 class SampleStore:
-    """The pilot's group l holds the resolutions 1, root, ..., root^l: the levels of the hierarchy.
+    """The samples on random points. The pilot's group l has the resolutions 1, root, ..., root^l.
 
     Resolutions here, and throughout the planner, are in units of `coarsest`.
     """
@@ -50,13 +51,17 @@ class SampleStore:
     coarsest: int
     groups: dict[Group, Batch] = attrs.Factory(dict)
     failed_check: FailedCheck | None = None
-    restart_is_barred: bool = False  # whether a limit has kept the hierarchy from starting higher
+    restart_is_barred: bool = False  # whether a limit has kept the pilot from a finer start
     _by_level: list[Batch] = attrs.Factory(list)
     _rounds: int = 0
-    _sunk: float = 0.0
     _unit_costs: dict[Resolutions, float] = attrs.Factory(dict)
 
+    @property
+    def problem(self) -> Problem:
+        return self.executor.problem
+
     def hierarchy(self, levels: int) -> Resolutions:
+        """The resolutions of so many levels."""
         return tuple(self.root**level for level in range(levels))
 
     @property
@@ -67,7 +72,7 @@ class SampleStore:
     def unit_cost(self, resolutions: Resolutions) -> float:
         if resolutions not in self._unit_costs:
             self._unit_costs[resolutions] = unit_cost(
-                self.executor.problem.complexity, self.actual(resolutions)
+                self.problem.complexity, self.actual(resolutions)
             )
         return self._unit_costs[resolutions]
 
@@ -86,42 +91,32 @@ class SampleStore:
     def actual(self, resolutions: Resolutions) -> Resolutions:
         return tuple(self.coarsest * n for n in resolutions)
 
-    def cost(self, purpose: Purpose | None = None) -> float:
-        return (self._sunk if purpose is None else 0.0) + sum(
-            batch.count * self.unit_cost(group.resolutions)
-            for group, batch in self.groups.items()
-            if purpose in (None, group.purpose)
-        )
-
-    def write_off(self, cost: float) -> None:
-        """Count the cost of samples that are held nowhere."""
-        self._sunk += cost
+    def cost_of(self, purpose: Purpose) -> float:
+        """The cost of the samples that are held for this purpose."""
+        held = ((g.resolutions, b.count) for g, b in self.groups.items() if g.purpose is purpose)
+        return sum(count * self.unit_cost(resolutions) for resolutions, count in held)
 
     def skip(self, levels: int) -> None:
-        """Begin again, this many levels further up. What was spent still counts."""
-        self._sunk = self.cost()
+        """Drop every sample, and make the coarsest resolution this many levels finer."""
         self.coarsest *= self.root**levels
         self.groups.clear()
         self._by_level = []
         self._unit_costs.clear()
 
-    def explore(self, counts: Sequence[int]) -> None:
+    def draw_pilot(self, counts: Sequence[int]) -> None:
         """Add `counts[l]` pilot samples that reach level l."""
         groups = [Group(self.hierarchy(level + 1), Purpose.PILOT) for level in range(len(counts))]
         self._draw(groups, counts)
 
-    def produce(self, columns: Sequence[Resolutions], counts: Sequence[int]) -> None:
+    def draw_columns(self, columns: Sequence[Resolutions], counts: Sequence[int]) -> None:
         self._draw(self._groups_of(columns), counts)
 
-    def compare(self, pair: Resolutions, count: int, replicates: int) -> Batch:
+    def draw_check(self, pair: Resolutions, count: int, replicates: int) -> Batch:
         """Samples for a check, which serve no column."""
         level = _CHECK_LEVELS + self._rounds
         job = Job(self.actual(pair), count, Purpose.CHECK, level, self._rounds, 0, replicates)
         self._rounds += 1
-        try:
-            return self.executor.measure([job])[0]
-        finally:
-            self.write_off(self.executor.journal.batch(job).count * self.unit_cost(pair))
+        return self.executor.measure([job])[0]
 
     def _draw(self, groups: Sequence[Group], counts: Sequence[int]) -> None:
         jobs = {
@@ -144,26 +139,20 @@ class SampleStore:
                 self._by_level = []
 
     def inherit(self) -> None:
-        """Take over what a checkpoint holds from earlier goals, on the hierarchy where it ended."""
-        journal = self.executor.journal
-        checks = [record for record in journal.inherited if record.job.purpose is Purpose.CHECK]
-        records = [r for r in journal.inherited if not r.job.replicates or r in checks]
+        """Take over what a checkpoint holds from earlier goals, at the coarsest where it ended."""
+        inherited = self.executor.journal.inherited
+        records = [r for r in inherited if not r.job.replicates or r.job.purpose is Purpose.CHECK]
         pilots = [record.job for record in records if record.job.purpose is Purpose.PILOT]
         self.coarsest = max(self.coarsest, pilots[-1].resolutions[0] if pilots else 1)
         self._rounds = max((record.job.round + 1 for record in records), default=0)
-        for record in records:
-            job, count = record.job, record.batch.count
-            if self.holds(job) and count > 1 and record not in checks:
-                self._add(
-                    Group(tuple(n // self.coarsest for n in job.resolutions), job.purpose),
-                    record.batch,
-                )
-            else:
-                self.write_off(count * unit_cost(self.executor.problem.complexity, job.resolutions))
+        for job, batch in ((record.job, record.batch) for record in records):
+            if (own := self.relative(job)) and batch.count > 1 and job.purpose is not Purpose.CHECK:
+                self._add(Group(own, job.purpose), batch)
 
-    def holds(self, job: Job) -> bool:
-        """Whether the job's resolutions are multiples of the coarsest."""
-        return not any(n % self.coarsest for n in job.resolutions)
+    def relative(self, job: Job) -> Resolutions:
+        """A job's resolutions in units of the coarsest, or none if they are no multiples of it."""
+        is_whole = not any(n % self.coarsest for n in job.resolutions)
+        return tuple(n // self.coarsest for n in job.resolutions if is_whole)
 
     def by_level(self) -> list[Batch]:
         """For each level, all the pilot samples that reach it, cut off there."""
@@ -175,25 +164,24 @@ class SampleStore:
             self._by_level = pooled[:0:-1]
         return self._by_level
 
+    def of_output(self, output: int) -> list[Moments]:
+        """One output's part of `by_level`."""
+        return [batch.outputs[output] for batch in self.by_level()]
+
     def counts(self, columns: Sequence[Resolutions]) -> list[int]:
         return [sum(self.groups[g].count for g in share) for share in self._shares(columns)]
 
     def pooled(self, columns: Sequence[Resolutions]) -> list[Batch]:
         """The samples that each column can use. No sample serves two columns."""
-        return [
-            reduce(
-                Batch.merge,
-                (
-                    self.groups[g].restricted([g.resolutions.index(n) for n in column])
-                    for g in share
-                ),
-                Batch(),
-            )
-            for column, share in zip(columns, self._shares(columns), strict=True)
-        ]
+
+        def pool(column: Resolutions, groups: list[Group]) -> Batch:
+            parts = (self.groups[g].restricted([*map(g.resolutions.index, column)]) for g in groups)
+            return reduce(Batch.merge, parts, Batch())
+
+        return list(map(pool, columns, self._shares(columns)))
 
     def _shares(self, columns: Sequence[Resolutions]) -> list[list[Group]]:
-        """A group serves its own column, or else the costliest whose resolutions it has."""
+        """The groups of each column. A group without its own serves the costliest that it can."""
         own = {group: j for j, group in enumerate(self._groups_of(columns))}
         costliest = sorted(range(len(columns)), key=lambda j: -self.unit_cost(columns[j]))
         shares: list[list[Group]] = [[] for _ in columns]
@@ -210,7 +198,7 @@ class SampleStore:
         return [Group(c, Purpose.RUN, filled[:j].count(c)) for j, c in enumerate(filled)]
 
     def _filled(self, column: Resolutions) -> Resolutions:
-        """With every level below it, where they cost nothing: they inform, and suit any design."""
+        """A column with every coarser level added, if that is free: it then suits any design."""
         full = self.hierarchy(levels_to(column[-1], self.root)) if column else ()
         is_free = set(column) <= set(full) and self.unit_cost(full) <= self.unit_cost(column)
         return full if is_free else column

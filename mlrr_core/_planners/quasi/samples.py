@@ -1,5 +1,6 @@
 """The levels sampled so far. Each is one set of scrambled sequences, lengthened by doubling."""
 
+import itertools
 from collections.abc import Mapping
 from functools import reduce
 
@@ -8,10 +9,9 @@ import numpy as np
 
 from mlrr_core._design.refiners import levels_to
 from mlrr_core._planners import tuning
-from mlrr_core._planners.pilot.covariance import cautious_variances
+from mlrr_core._planners.pilot.covariance import measure_variances
 from mlrr_core._planners.pilot.samples import Resolutions, SampleStore
 from mlrr_core._planners.quasi.doubling import doubled
-from mlrr_core._problem.cost import unit_cost
 from mlrr_core._sampling.jobs import Job
 from mlrr_core._sampling.moments import Batch
 from mlrr_core._sampling.points import REPLICATES
@@ -23,7 +23,7 @@ Key = tuple[Resolutions, int]  # the second entry tells apart equal columns, whi
 
 @attrs.define
 class Sequences:
-    """`store` has the pilot on random points, and with it the units of resolution and cost."""
+    """The samples on a point set. `store` has the pilot, and so the units of resolution."""
 
     store: SampleStore
     scrambles: int = 0  # how many have been used
@@ -35,56 +35,45 @@ class Sequences:
 
     def inherit(self) -> None:
         """Take over what a checkpoint holds. A job's level is its scramble."""
-        store, keys = self.store, dict[int, Key]()
-        for record in store.executor.journal.inherited:
-            if not (job := record.job).replicates or job.purpose is not Purpose.RUN:
-                continue
-            self.scrambles = max(self.scrambles, job.level + 1)
-            if not store.holds(job):
-                price = unit_cost(store.executor.problem.complexity, job.resolutions)
-                store.write_off(record.batch.count * price)
-                continue
-            resolutions = tuple(n // store.coarsest for n in job.resolutions)
-            copy = sum(key[0] == resolutions for key in keys.values())
-            key = keys.setdefault(job.level, (resolutions, copy))
-            self._earlier[key], self._scramble_of[key] = Batch(), job.level
-            self.batches[key] = self.batches.get(key, Batch()).merge(record.batch)
-
-    def write_off(self) -> None:
-        """Drop every level, and leave its cost with the store."""
-        self.store.write_off(self.cost() - self.store.cost())
-        for table in (self.batches, self._scramble_of, self._earlier, self._variances):
-            table.clear()
+        keys: dict[int, Key] = {}
+        for record in self.store.executor.journal.inherited:
+            if (job := record.job).replicates and job.purpose is Purpose.RUN:
+                self.scrambles = max(self.scrambles, job.level + 1)
+                if resolutions := self.store.relative(job):
+                    copy = sum(key[0] == resolutions for key in keys.values())
+                    key = keys.setdefault(job.level, (resolutions, copy))
+                    self._earlier[key], self._scramble_of[key] = Batch(), job.level
+                    self.batches[key] = self.batches.get(key, Batch()).merge(record.batch)
 
     def by_level(self) -> list[Batch]:
         return [self.batches[self.pair(level)] for level in range(self.levels)]
 
     def least(self, key: Key) -> int:
         """The samples that a level starts with."""
-        return doubled(
-            REPLICATES, tuning.FIRST_POINTS * self.store.least(key[0]) / tuning.MIN_SAMPLES
-        )
+        share = self.store.least(key[0]) / tuning.MIN_SAMPLES
+        return doubled(REPLICATES, tuning.FIRST_POINTS * share)
 
     def pair(self, level: int) -> Key:
         return self.store.hierarchy(level + 1)[-2:], 0
 
     @property
     def levels(self) -> int:
-        return next(
-            level for level in range(len(self.batches) + 1) if not self.count(self.pair(level))
-        )
+        return next(level for level in itertools.count() if not self.count(self.pair(level)))
 
     def count(self, key: Key) -> int:
         return self.batches[key].count if key in self.batches else 0
 
-    def unit_cost(self, key: Key) -> float:
-        return self.store.unit_cost(key[0])
-
-    def cost(self) -> float:
-        return self.store.cost() + sum(b.count * self.unit_cost(k) for k, b in self.batches.items())
-
     def cost_to(self, totals: Mapping[Key, int]) -> float:
-        return sum((n - self.count(key)) * self.unit_cost(key) for key, n in totals.items())
+        return sum((n - self.count(k)) * self.store.unit_cost(k[0]) for k, n in totals.items())
+
+    def spent(self) -> Floats:
+        """The cost of each level's pair so far."""
+        pairs = map(self.pair, range(self.levels))
+        return np.array([self.count(key) * self.store.unit_cost(key[0]) for key in pairs])
+
+    def correction_variances(self, level: int) -> Floats:
+        """The variance of the mean of a level's correction, for each output."""
+        return self.variances(self.pair(level), (0.0, 1.0) if level else (1.0,))
 
     def grow(self, totals: Mapping[Key, int]) -> None:
         jobs = {}
@@ -101,7 +90,7 @@ class Sequences:
         reduce(Batch.require_alike, [*self.store.groups.values(), *self.batches.values()])
 
     def variances(self, key: Key, tails: tuple[float, ...]) -> Floats:
-        """Of the mean of a combination, for each output, with events not yet met allowed for."""
+        """The variance of the mean of a combination, for each output, with unmet events allowed."""
         now = self.batches[key]
         seen = np.array([moments.variance_of(tails) for moments in now.outputs])
         wholes, corrections, events = self._expected()
@@ -115,18 +104,18 @@ class Sequences:
         return variances
 
     def _expected(self) -> tuple[Floats, Floats, Floats]:
-        """One row a level: the least variance of Y, and of its correction. Then an event's square.
+        """The least variances of Y and of its correction, one row a level; and an event's square.
 
         A level with few samples may have met none of the events that make up its variance.
         """
         batches = tuple(self.by_level())
         if batches not in self._expectations:
             outputs = [*zip(*(batch.outputs for batch in batches), strict=True)]
-            root, beta = self.store.root, self.store.executor.problem.beta
+            root, beta = self.store.root, self.store.problem.beta
             wholes = np.array([[m.variances()[-1] for m in levels] for levels in outputs]).T
             for level in range(1, len(wholes)):  # pure noise halves with each doubling
                 wholes[level] = np.maximum(wholes[level], wholes[level - 1] / root**2)
-            corrections = np.array([cautious_variances(levels, root, beta) for levels in outputs]).T
+            corrections = np.array([measure_variances(x, root, beta).cautious for x in outputs]).T
             events = [max(m.event_size() for m in levels) ** 2 for levels in outputs]
             self._expectations = {batches: (wholes, corrections, np.array(events))}
         return self._expectations[batches]

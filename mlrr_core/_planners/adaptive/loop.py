@@ -1,0 +1,163 @@
+"""The loop for random points: explore, choose a design, sample part of it, and look again."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mlrr_core._design.design import Design, columns_of
+from mlrr_core._planners import tuning
+from mlrr_core._planners.adaptive.choose import PricedChoice, choose
+from mlrr_core._planners.adaptive.optimal_columns import best_matrix
+from mlrr_core._planners.adaptive.pilot_size import extra_pilot_samples
+from mlrr_core._planners.allocation import top_up
+from mlrr_core._planners.goal import Budget, too_costly
+from mlrr_core._planners.pilot.covariance import column_variances, increments_of
+from mlrr_core._planners.pilot.loop import Loop
+from mlrr_core._planners.pilot.pilot import Pilot
+from mlrr_core._planners.pilot.rare_events import search_for_events, variance_factors
+from mlrr_core._results.plan import Plan
+from mlrr_core._results.result import Result, interrupted
+from mlrr_core._sampling.moments import Batch
+from mlrr_core._sampling.random_streams import Purpose
+from mlrr_core._util.arrays import Floats
+
+
+class RandomLoop(Loop):
+    def __init__(self, pilot: Pilot) -> None:
+        super().__init__(pilot)
+        self._choices: dict[int, list[PricedChoice]] = {}  # by the coarsest resolution
+
+    @property
+    def choice(self) -> PricedChoice:
+        return self._history[-1]
+
+    @property
+    def _history(self) -> list[PricedChoice]:
+        """The choices since the last restart."""
+        return self._choices.setdefault(self.store.coarsest, [])
+
+    def by_level(self) -> list[Batch]:
+        return self.store.by_level()
+
+    def plan(self) -> Plan:
+        """Return the design after the pilot alone, with samples for a fresh run."""
+        choice, goal = self._explore(), self.pilot.goal
+        design, deviations, _ = self._lay_out(choice)
+        counts = self._needed(deviations, [0] * len(choice.columns), tuning.PLAN_AIM)
+        least = [2 if column else 0 for column in choice.columns]
+        if (spare := goal.budget - self._cost(least)) < 0:
+            raise goal.too_little(choice.cost)
+        counts = list(map(max, self._within(counts, spare), least))
+        return self._as_plan(choice, design, choice.candidate.h_inverse, counts)
+
+    def estimate(self) -> Result:
+        try:
+            self._refine()
+        except KeyboardInterrupt:
+            raise interrupted(self._result()) from None
+        if result := self._result():
+            return result
+        raise self.pilot.goal.too_little(self.pilot.spent + self.choice.cost)
+
+    def _refine(self) -> None:
+        """Sample until the goal is met, or the limit on cost stops it."""
+        choice, columns = self._explore(), None
+        for _round in range(tuning.MAX_ROUNDS):
+            _, deviations, batches = self._lay_out(choice)
+            extra = self._extra(deviations, [batch.count for batch in batches])
+            if not (any(extra) and self._can_afford(cost := self._cost(extra))):
+                return
+            if columns and columns != choice.columns:
+                share = min(tuning.TRIAL * self.pilot.spent / cost, 1)
+                extra = [math.ceil(share * count) for count in extra]
+            columns = choice.columns
+            self.store.draw_columns(columns, extra)
+            choice = self._explore()
+
+    def _result(self) -> Result | None:
+        """The result of the latest design that has samples in all its columns."""
+        for choice in reversed(self._history):
+            counts = self.store.counts(choice.columns)
+            if all(n > 1 for n, column in zip(counts, choice.columns, strict=True) if column):
+                design, deviations, batches = self._lay_out(choice)
+                start, variances = choice.candidate.h_inverse, deviations**2 / np.maximum(counts, 1)
+                return self._as_result(choice, design, start, batches, variances)
+        return None
+
+    def _explore(self) -> PricedChoice:
+        """Grow the pilot until it has had its share, and return the best candidate."""
+        pilot, store, goal = self.pilot, self.store, self.pilot.goal
+        while True:
+            pilot.restart_if_coarse_levels_unstable()
+            incumbent = self.choice.candidate if self._history else None
+            self._history.append(choice := choose(pilot, self.variances(), incumbent))
+            # Noise in the means makes a predicted cost leap at times, so the last one counts too.
+            costs = [earlier.cost for earlier in self._history[-2:] if earlier.target_mse <= 1]
+            counts = extra_pilot_samples(pilot, choice, min([choice.cost, *costs]))
+            # A pilot that has grown may have met a value that dwarfs the rest.
+            counts = counts or search_for_events(store, pilot.given)
+            is_costly = choice.cost > goal.max_cost and not store.cost_of(Purpose.RUN)
+            if (is_costly and pilot.can_predict_cost()) or not pilot.draw(counts):
+                if is_costly:
+                    raise too_costly(choice.cost, goal.epsilon, goal.max_cost)
+                return choice
+
+    def _lay_out(self, choice: PricedChoice) -> tuple[Design, Floats, list[Batch]]:
+        """The design, its columns' deviations (one row an output), and their samples so far."""
+        candidate, root, layout = choice.candidate, self.store.root, choice.candidate.layout
+        batches = self.store.pooled(choice.columns)
+        design = self.pilot.candidates.design_of(layout)
+        if design is None:
+            increments = increments_of(choice.covariance, candidate.resolutions, root)
+            sizes = np.maximum(choice.counts, [batch.count for batch in batches]).tolist()
+            design = Design(best_matrix(increments, layout.weights, sizes), layout.refiners)
+        by_output = [increments_of(own, candidate.resolutions, root) for own in choice.covariances]
+        variances = np.array([column_variances(np.array(design.matrix), x) for x in by_output])
+        for j, column in enumerate(columns_of(design, candidate.h_inverse)):
+            batches[j] = batches[j].restricted([*map(choice.columns[j].index, column.resolutions)])
+            for o, moments in enumerate(batches[j].outputs if batches[j].count > 1 else ()):
+                own = moments.variance_of(column.tails) / self.pilot.tolerances[o] ** 2
+                trusted = choice.variances[o].is_trusted(moments.count) and own > 0
+                variances[o, j] = own if trusted else max(own, variances[o, j])
+        count = max(sum(choice.counts), sum(batch.count for batch in batches))
+        factors = variance_factors(self.store, count)
+        return design, np.sqrt(variances * factors[:, np.newaxis]), batches
+
+    def _needed(self, deviations: Floats, have: Sequence[int], aim: float) -> list[int]:
+        """The samples of each column that keep every output within this share of its room."""
+        columns = self.choice.columns
+        costs = [self.store.unit_cost(column) for column in columns]
+        counts = [max(n, self.store.least(c)) for n, c in zip(have, columns, strict=True)]
+        for own, room in zip(deviations.tolist(), self.choice.room, strict=True):
+            counts = top_up(counts, own, costs, math.sqrt(aim * room))
+        return counts
+
+    def _extra(self, deviations: Floats, have: list[int]) -> list[int]:
+        """The next samples to draw: none if the goal is met, and at first only a part."""
+        goal = self.pilot.goal
+        if isinstance(goal, Budget):
+            left = goal.budget - self.pilot.spent
+            if left < (1 - tuning.AIM) * goal.budget or (not deviations.any() and min(have) > 1):
+                return []
+            needed, extra = self._next_stage([math.ceil(n) for n in self.choice.counts], have)
+            return self._within(extra if any(extra) else needed, left)
+        if self._needed(deviations, have, 1.0) == have:
+            return []
+        return self._next_stage(self._needed(deviations, have, tuning.AIM), have)[1]
+
+    def _next_stage(self, needed: list[int], have: list[int]) -> tuple[list[int], list[int]]:
+        """The samples to have at the next look, and how many of them are missing."""
+        stage = max(tuning.FIRST_STAGE, tuning.STAGE_GROWTH * self._cost(have) / self._cost(needed))
+        if stage < tuning.LAST_STAGE:
+            least = zip(needed, map(self.store.least, self.choice.columns), strict=True)
+            needed = [max(math.ceil(stage * n), min(n, few)) for n, few in least]
+        return needed, [max(n - held, 0) for n, held in zip(needed, have, strict=True)]
+
+    def _within(self, counts: Sequence[int], funds: float) -> list[int]:
+        share = min(1.0, funds / max(self._cost(counts), 1e-300))
+        return [math.floor(share * count) for count in counts]
+
+    def _cost(self, counts: Sequence[int]) -> float:
+        columns = self.choice.columns
+        return sum(n * self.store.unit_cost(c) for n, c in zip(counts, columns, strict=True))

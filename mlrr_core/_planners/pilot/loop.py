@@ -1,0 +1,91 @@
+"""What the loops for random points and for point sets share: how a choice becomes an outcome."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from mlrr_core._design.design import Design
+from mlrr_core._planners.pilot.covariance import Variances, measure_variances
+from mlrr_core._planners.pilot.fit import Choice
+from mlrr_core._planners.pilot.pilot import Pilot
+from mlrr_core._planners.pilot.warnings import find_warnings
+from mlrr_core._results.plan import Plan
+from mlrr_core._results.result import Result
+from mlrr_core._results.summary import summarise
+from mlrr_core._sampling.moments import Batch
+from mlrr_core._util.arrays import Floats
+
+
+class Loop(ABC):
+    """One plan or estimate in the making."""
+
+    def __init__(self, pilot: Pilot) -> None:
+        self.pilot, self.store = pilot, pilot.store
+        self._stops: tuple[str, ...] = ()
+
+    @property
+    @abstractmethod
+    def choice(self) -> Choice:
+        """The latest."""
+
+    @abstractmethod
+    def by_level(self) -> list[Batch]:
+        """The samples of each level, on which the fit of the bias rests."""
+
+    @abstractmethod
+    def plan(self) -> Plan: ...
+
+    @abstractmethod
+    def estimate(self) -> Result: ...
+
+    def restart(self, levels: int) -> None:
+        """Begin again, this many levels finer."""
+        self.pilot.restart(levels)
+        self._stops = ()
+
+    def variances(self) -> list[Variances]:
+        """The level variances of each output."""
+        outputs = zip(*(batch.outputs for batch in self.by_level()), strict=True)
+        return [measure_variances(own, self.store.root, self.store.problem.beta) for own in outputs]
+
+    def _can_afford(self, cost: float) -> bool:
+        """Whether the limit allows a further cost. The first refusal goes into the result."""
+        is_within = self.pilot.spent + cost <= self.pilot.goal.limit
+        if not (is_within or self._stops):
+            self._stops = self.pilot.goal.stop_warnings(cost)
+        return is_within
+
+    def _as_plan(self, choice: Choice, design: Design, start: int, counts: Sequence[int]) -> Plan:
+        bias = (np.sqrt(choice.squared_bias) * self.pilot.tolerances).tolist()
+        finest = self.by_level()[-1]
+        reliable, warnings = find_warnings(self.pilot, choice, self.variances(), finest)
+        return Plan(
+            design,
+            counts,
+            self.store.coarsest * start,
+            epsilon=self.pilot.goal.epsilon,
+            complexity=self.store.problem.complexity,
+            bias=bias if finest.is_vector else bias[0],
+            reliable=reliable,
+            warnings=tuple(warnings),
+        )
+
+    def _as_result(
+        self, choice: Choice, design: Design, start: int, batches: list[Batch], variances: Floats
+    ) -> Result:
+        """Summarise the columns, whose means have at least these variances, in tolerances."""
+        plan = self._as_plan(choice, design, start, [batch.count for batch in batches])
+        variances = variances * self.pilot.tolerances[:, np.newaxis] ** 2
+        result, problem = (
+            summarise(self.store.executor, plan, batches, variances),
+            self.store.problem,
+        )
+        betas = [found.beta(self.store.root).fitted for found in self.variances()]
+        return attrs.evolve(
+            result,
+            alpha=problem.alpha if problem.exact else choice.fit.order,
+            beta=problem.beta or min((beta for beta in betas if beta is not None), default=None),
+            warnings=(*result.warnings, *self._stops),
+        )

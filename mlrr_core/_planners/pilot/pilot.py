@@ -1,0 +1,161 @@
+"""The pilot on random points, with which both adaptive loops begin."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Self
+
+import attrs
+import numpy as np
+
+from mlrr_core._design.design import Design
+from mlrr_core._design.refiners import levels_to
+from mlrr_core._planners import tuning
+from mlrr_core._planners.goal import Budget, Goal, too_costly
+from mlrr_core._planners.pilot.candidates import Candidates
+from mlrr_core._planners.pilot.coarse_levels import samples_to_judge, unstable_levels
+from mlrr_core._planners.pilot.rare_events import attainable, search_for_events
+from mlrr_core._planners.pilot.samples import SampleStore
+from mlrr_core._planners.request import Request
+from mlrr_core._problem.problem import first_resolution
+from mlrr_core._sampling.executor import Executor
+from mlrr_core._sampling.random_streams import Purpose
+from mlrr_core._util.arrays import Floats
+from mlrr_core._util.errors import MlrrError
+
+_TIGHTEST = 1e-100  # its square stays in range
+
+
+@attrs.define
+class Pilot:
+    """Finds the coarsest sound resolution, the rare events, and the unit of each output's error."""
+
+    store: SampleStore
+    candidates: Candidates
+    goal: Goal
+    max_levels: int
+    tolerances: Floats = attrs.field(init=False)
+
+    @classmethod
+    def start(cls, executor: Executor, request: Request, goal: Goal) -> Self:
+        problem, root = executor.problem, request.root or 2
+        is_free = request.depth in (None, 1) and not isinstance(request.design, Design)
+        is_plain = problem.exact and is_free
+        store = SampleStore(executor, root, first_resolution(problem, root))
+        store.inherit()
+        finest = max((group.resolutions[-1] for group in store.groups), default=1)
+        needed = store.coarsest * max(finest, 1 if is_plain else root**2)
+        if needed > goal.max_resolution:
+            need = "the problem" if is_plain else "three resolutions to show a bias"
+            need += f" from coarsest = {problem.coarsest} up" * (problem.coarsest > 1)
+            need = "the samples at hand" if store.groups else need
+            raise MlrrError(
+                f"max_resolution is {goal.max_resolution}, too low for {need}; raise it to at "
+                f"least {needed}."
+            )
+        candidates = Candidates(
+            problem, attrs.evolve(request, depth=1) if is_plain else request, root
+        )
+        levels = 2 + math.floor(math.log(goal.max_resolution, root) + 1e-9)
+        pilot = cls(
+            store, candidates, goal, 1 if is_plain else levels - levels_to(store.coarsest, root)
+        )
+        pilot._begin()
+        return pilot
+
+    @property
+    def spent(self) -> float:
+        return self.store.executor.cost()
+
+    @property
+    def given(self) -> Floats:
+        """The tolerances as the user gave them."""
+        return self.goal.tolerances(len(self.store.by_level()[0].outputs))
+
+    def can_predict_cost(self) -> bool:
+        """Whether enough has been spent to refuse a run for its predicted cost."""
+        return self.spent > tuning.PILOT_LIMIT * min(self.store.coarsest, tuning.PILOT_LIMIT_GROWTH)
+
+    def draw(self, counts: Sequence[int]) -> bool:
+        """Add samples, if the pilot stays within half of the limit. Return whether it did."""
+        limit = self.goal.limit
+        left = min(limit / 2 - self.store.cost_of(Purpose.PILOT), limit - self.spent)
+        if not 0 < self._cost(counts) <= left:
+            return False
+        self.store.draw_pilot(counts)
+        return True
+
+    def restart(self, levels: int) -> None:
+        """Begin again, this many levels finer."""
+        if self._top(levels) > self.max_levels:
+            raise MlrrError(f"max_resolution is {self.goal.max_resolution:,}; raise it.")
+        self.store.skip(levels)
+        self.max_levels -= levels
+        self._begin()
+
+    def restart_if_coarse_levels_unstable(self) -> bool:
+        """Restart above such levels if there is room and little is lost. Return whether it did."""
+        store, inherited = self.store, self.store.executor.journal.inherited
+        is_committed = store.cost_of(Purpose.RUN) or any(r.job.replicates for r in inherited)
+        if is_committed or not (levels := unstable_levels(store, self.given)):
+            return False
+        top = self._top(levels)
+        room = tuning.ROOM_TO_RESTART * (self.spent + self._cost(self._first_counts(top)))
+        store.restart_is_barred = top > self.max_levels or room > self.goal.limit
+        if not store.restart_is_barred:
+            self.restart(levels)
+        return not store.restart_is_barred
+
+    def _begin(self) -> None:
+        store, goal = self.store, self.goal
+        levels = min(tuning.FIRST_LEVELS if store.root < 4 else 3, self.max_levels)
+        counts = self._first_counts(levels)
+        if goal.limit < (least := 2 * self._cost(counts)):
+            raise goal.too_little(least)
+        # A faulty estimator shows here, before any sample is paid for.
+        self.candidates.table(store.hierarchy(levels), (store.problem.alpha or 1.0,), False)
+        if not store.levels:
+            if self.spent + least / 2 > goal.limit:  # after a restart
+                raise goal.too_little(self.spent + least)
+            store.draw_pilot(counts)
+        while self.draw(
+            search_for_events(store, self.given) or samples_to_judge(store, self.given)
+        ):
+            pass
+        if not self.restart_if_coarse_levels_unstable():
+            self.tolerances = self._units_of_error()
+
+    def _units_of_error(self) -> Floats:
+        store, goal = self.store, self.goal
+        deviations = np.sqrt([moments.variance_of([1]) for moments in store.by_level()[0].outputs])
+        floor = deviations * math.sqrt(store.unit_cost((1,)))
+        if isinstance(goal, Budget):  # about what it would give with no bias
+            guess = 3 * floor / math.sqrt(goal.budget)
+            return np.where(guess > 0, guess, guess.max() or 1 / goal.budget)
+        tolerances = attainable(store, self.given)
+        with np.errstate(over="ignore"):
+            least = float((floor / tolerances).max() ** 2)
+        if store.executor.point_set:  # at best its error falls like N^(-3/2)
+            least **= 1 / 3
+        if least > goal.max_cost:
+            raise too_costly(least, goal.epsilon, goal.max_cost, at_least=True)
+        return tolerances.clip(_TIGHTEST)
+
+    def _top(self, skipped: int) -> int:
+        return skipped + max(tuning.FIRST_LEVELS, self.candidates.least_levels)
+
+    def _first_counts(self, levels: int) -> list[int]:
+        store = self.store
+        return ending_at(np.array([store.least(store.hierarchy(n + 1)) for n in range(levels)]))
+
+    def _cost(self, counts: Sequence[int]) -> float:
+        store = self.store
+        return sum(
+            count * store.unit_cost(store.hierarchy(n + 1)) for n, count in enumerate(counts)
+        )
+
+
+def ending_at(totals: Floats) -> list[int]:
+    """The pilot samples that end at each level, if at least `totals` are to reach each."""
+    missing = np.maximum.accumulate(totals[::-1])[::-1]
+    return [int(more - later) for more, later in pairwise([*missing, 0])]

@@ -1,0 +1,214 @@
+"""The loop for point sets: choose row sums, double the levels that pay most, and look again."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import attrs
+import numpy as np
+
+from mlrr_core._design.design import Column, Design, columns_of
+from mlrr_core._design.templates import telescopic
+from mlrr_core._planners import tuning
+from mlrr_core._planners.goal import Budget, Tolerance, too_costly
+from mlrr_core._planners.pilot.loop import Loop
+from mlrr_core._planners.pilot.pilot import Pilot
+from mlrr_core._planners.quasi.choose import PairChoice, choose_pairs
+from mlrr_core._planners.quasi.doubling import doubled, doublings, targets_for
+from mlrr_core._planners.quasi.samples import Key, Sequences
+from mlrr_core._results.plan import Plan
+from mlrr_core._results.result import Result, interrupted
+from mlrr_core._sampling.moments import Batch
+from mlrr_core._sampling.points import REPLICATES
+from mlrr_core._util.arrays import Floats
+
+
+@attrs.frozen(eq=False)
+class _Layout:
+    """A design, and the level that serves each of its columns."""
+
+    design: Design
+    h_inverse: int
+    keys: list[Key]
+
+    @property
+    def used(self) -> list[tuple[Key, Column]]:
+        pairs = zip(self.keys, columns_of(self.design, self.h_inverse), strict=True)
+        return [(key, column) for key, column in pairs if column.resolutions]
+
+
+class QuasiLoop(Loop):
+    def __init__(self, pilot: Pilot) -> None:
+        super().__init__(pilot)
+        self._sequences = Sequences(pilot.store)
+        self._sequences.inherit()
+        self._begin()
+
+    @property
+    def choice(self) -> PairChoice:
+        return self._choice
+
+    def by_level(self) -> list[Batch]:
+        return self._sequences.by_level()
+
+    def restart(self, levels: int) -> None:
+        super().restart(levels)
+        self._sequences = Sequences(self.store, self._sequences.scrambles)
+        self._begin()
+
+    def plan(self) -> Plan:
+        """Return the design after a pilot, with samples that would do even at the random rate."""
+        layout, goal = self._choose(settle=False), self.pilot.goal
+        variances, counts, costs = self._state(layout)
+        room = tuning.POINT_PLAN_AIM * self.choice.room
+        targets = targets_for(variances, counts, costs, room, 1.0)
+        if isinstance(goal, Budget):
+            targets *= goal.budget / max(float(targets @ costs), 1e-300) / 2
+        else:
+            targets = np.maximum(targets, counts)
+            targets[0] = max(targets[0], self._enough_for_events())
+        sizes = {k: doubled(REPLICATES, n) for (k, _), n in zip(layout.used, targets, strict=True)}
+        samples = [sizes.get(key, 0) for key in layout.keys]
+        return self._as_plan(self.choice, layout.design, layout.h_inverse, samples)
+
+    def estimate(self) -> Result:
+        try:
+            layout = self._choose(settle=True)
+            while self._improve(layout):
+                pass
+        except KeyboardInterrupt:
+            self._look(self._sequences.levels)
+            raise interrupted(self._result(self._pairs())) from None
+        return self._result(layout)
+
+    def _begin(self) -> None:
+        """Give each level as many samples as the pilot found that it needs."""
+        sequences, goal = self._sequences, self.pilot.goal
+        pairs = {sequences.pair(level): batch for level, batch in enumerate(self.store.by_level())}
+        sizes = {key: doubled(sequences.least(key), batch.count) for key, batch in pairs.items()}
+        totals = {key: size for key, size in sizes.items() if sequences.count(key) < size}
+        if sequences.cost_to(totals) > tuning.POINT_PILOT_SHARE * goal.budget:
+            totals = {key: sequences.least(key) for key in totals if not sequences.count(key)}
+        self._require(totals)
+        first = sequences.by_level()[0]
+        deviations = np.sqrt([moments.variances()[0] for moments in first.outputs])
+        ratio = float((deviations / self.pilot.tolerances).max())
+        wanted = min(ratio**2, tuning.RARE_DEVIATIONS * ratio, tuning.RARE_SAMPLES)
+        if first.count < wanted and isinstance(goal, Tolerance):
+            self._grow({sequences.pair(0): doubled(1, wanted)})
+
+    def _result(self, layout: _Layout) -> Result:
+        held, columns = self._sequences.batches, columns_of(layout.design, layout.h_inverse)
+        batches = [
+            held.get(key, Batch()).restricted([*map(key[0].index, column.resolutions)])
+            for key, column in zip(layout.keys, columns, strict=True)
+        ]
+        variances = np.zeros((len(self.pilot.tolerances), len(batches)))
+        variances[:, [bool(batch.count) for batch in batches]] = self._state(layout)[0]
+        return self._as_result(self.choice, layout.design, layout.h_inverse, batches, variances)
+
+    def _choose(self, settle: bool) -> _Layout:
+        """Grow the levels to the end if they are to be the estimate, and otherwise as a pilot."""
+        pilot, goal, sequences = self.pilot, self.pilot.goal, self._sequences
+        while True:
+            choice, spent = self._look(pilot.max_levels, settle), pilot.spent
+            # A run that has had much of its limit goes on to it, and reports what it has.
+            is_early = pilot.can_predict_cost() and spent < tuning.POINT_PILOT_SHARE * goal.max_cost
+            if is_early and choice.cost > goal.max_cost:
+                raise too_costly(choice.cost, goal.epsilon, goal.max_cost)
+            deeper = len(choice.tails) > sequences.levels
+            deeper |= goal.is_missed(choice.target_mse) and sequences.levels < pilot.max_levels
+            if settle and pilot.max_levels == 1 and spent + choice.cost < goal.max_cost:
+                break  # there is nothing to choose
+            is_pilot = not (settle and self._uses_pairs())
+            if is_pilot and not deeper and spent > tuning.POINT_PILOT_SHARE * choice.cost:
+                break
+            new = {(k := sequences.pair(sequences.levels)): sequences.least(k)} if deeper else {}
+            is_cheap = sequences.cost_to(new) <= tuning.NEW_LEVEL_SHARE * spent
+            if not (
+                (is_cheap and self._grow(new)) or self._improve(self._pairs()) or self._grow(new)
+            ):
+                break
+        if len(choice.tails) > sequences.levels:  # the limit on cost came first
+            self._look(sequences.levels)
+        layout = self._pairs() if self._uses_pairs() else self._own()
+        self._require({k: sequences.least(k) for k, _ in layout.used if not sequences.count(k)})
+        return layout
+
+    def _look(self, max_levels: int, reuses: bool = False) -> PairChoice:
+        pilot, sequences = self.pilot, self._sequences
+        # A budget needs only a unit of error: about what it would give on the finest level.
+        errors = np.sqrt(sequences.correction_variances(sequences.levels - 1))
+        errors *= math.sqrt(sequences.spent()[-1] / pilot.goal.budget)
+        pilot.tolerances = np.where(errors > 0, errors, pilot.tolerances)
+        self._choice = choose_pairs(pilot, sequences, max_levels, reuses)
+        return self._choice
+
+    def _uses_pairs(self) -> bool:
+        request = self.pilot.candidates.request
+        is_free = request.depth is None and request.estimator.spacing != "linear"
+        return is_free and self.choice.candidate.layout.columns in (None, "telescopic")
+
+    def _pairs(self) -> _Layout:
+        """The choice as pairs of neighbouring levels, as far as those have been sampled."""
+        first = self.choice.first
+        tails = [1.0, *self.choice.tails[first + 1 : self._sequences.levels]]
+        design = Design(telescopic(-np.diff(tails, append=0)), self.store.hierarchy(len(tails)))
+        keys = [self._sequences.pair(first + j) for j in range(len(tails))]
+        return _Layout(design, self.store.root**first, keys)
+
+    def _own(self) -> _Layout:
+        """The choice in the columns that the user asked for."""
+        chosen, start = self.choice.candidate.layout, self.choice.candidate.h_inverse
+        design = self.pilot.candidates.design_of(chosen)
+        design = design or Design.from_weights(chosen.weights, chosen.refiners)
+        columns = [column.resolutions for column in columns_of(design, start)]
+        return _Layout(design, start, [(c, columns[:j].count(c)) for j, c in enumerate(columns)])
+
+    def _state(self, layout: _Layout) -> tuple[Floats, Floats, Floats]:
+        """The variance of each column's mean (one row an output), its samples, and their cost."""
+        variances, counts, costs = [], [], []
+        for key, column in layout.used:
+            entries = dict(zip(column.resolutions, column.coefficients, strict=True))
+            tails = Column(key[0], tuple(entries.get(n, 0.0) for n in key[0])).tails
+            variances.append(self._sequences.variances(key, tails) / self.pilot.tolerances**2)
+            counts.append(self._sequences.count(key))
+            costs.append(self.store.unit_cost(key[0]))
+        return np.array(variances).T, np.array(counts, float), np.array(costs)
+
+    def _improve(self, layout: _Layout) -> bool:
+        """Sample further unless the goal is met or the funds are spent. Return whether it did."""
+        variances, counts, costs = self._state(layout)
+        room, keys = self.choice.room, [key for key, _ in layout.used]
+        worst = int((variances.sum(axis=1) / room).argmax())
+        if not (own := variances[worst]).any():
+            return False
+        steps = doublings(variances, counts, costs, room, worst)
+        if isinstance(self.pilot.goal, Budget):  # what is left may only pay for a cheaper level
+            singles = np.eye(len(own), dtype=int)
+            steps += [singles[j] for j in np.argsort(-own / counts / costs) if own[j]]
+        elif own.sum() <= room[worst]:
+            enough = self._enough_for_events()
+            return counts[0] < enough and self._grow({keys[0]: enough})
+        return any(self._grow(_totals(keys, counts, step)) for step in steps)
+
+    def _enough_for_events(self) -> int:
+        """Samples of the first column that meet the rare events which the first level has shown."""
+        first = self._sequences.by_level()[0]
+        kurtosis = max(moments.kurtosis()[-1] for moments in first.outputs)
+        return doubled(1, min(tuning.EVENTS * kurtosis, first.count))
+
+    def _grow(self, totals: Mapping[Key, int]) -> bool:
+        is_possible = bool(totals) and self._can_afford(self._sequences.cost_to(totals))
+        if is_possible:
+            self._sequences.grow(totals)
+        return is_possible
+
+    def _require(self, totals: Mapping[Key, int]) -> None:
+        if totals and not self._grow(totals):
+            raise self.pilot.goal.too_little(self.pilot.spent + self._sequences.cost_to(totals))
+
+
+def _totals(keys: Sequence[Key], counts: Floats, step: np.ndarray) -> dict[Key, int]:
+    """The samples after a step. A level that Ctrl-C left between powers of 2 goes to the next."""
+    levels = zip(keys, counts.tolist(), step.tolist(), strict=True)
+    return {key: doubled(1, count + 1) << (times - 1) for key, count, times in levels if times}
