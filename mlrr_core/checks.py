@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
-import attrs
-
 from mlrr_core._util.errors import MlrrError, show, suggest
+from mlrr_core._util.fields import checked_field
 from mlrr_core._util.spelling import comma_hint, respelled
 
 __all__ = ["choice", "flag", "integer", "number", "number_field", "sequence"]
@@ -86,11 +86,5 @@ def number_field(
     **options: Any,
 ) -> Any:
     """An attrs field checked by `number`. With `default=None` it may also be None."""
-    optional = options.get("default", attrs.NOTHING) is None
-
-    def convert(value: object, field: "attrs.Attribute[Any]") -> float | None:
-        if optional and value is None:
-            return None
-        return number(field.name, value, above=above, at_least=at_least, at_most=at_most)
-
-    return attrs.field(converter=attrs.Converter(convert, takes_field=True), **options)
+    check = partial(number, above=above, at_least=at_least, at_most=at_most)
+    return checked_field(check, **options)

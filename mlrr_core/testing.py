@@ -1,7 +1,8 @@
 """The conformance kit, for a plugin's own tests. `mlrr plugins check` runs the same checks."""
 
 from mlrr_core._diagnostics.check_distribution import check_distribution
+from mlrr_core._diagnostics.check_planner import check_planner
 from mlrr_core._diagnostics.check_problem import check_problem
 from mlrr_core._diagnostics.check_report import Check, Conformance
 
-__all__ = ["Check", "Conformance", "check_distribution", "check_problem"]
+__all__ = ["Check", "Conformance", "check_distribution", "check_planner", "check_problem"]

@@ -8,19 +8,20 @@ from typing import Any
 import attrs
 import click
 
-import mlrr_core as mlrr
-from mlrr_core import checks
+from mlrr_core import _api, checks
 from mlrr_core._cli import options, output, plots, tables
 from mlrr_core._cli.plugin_commands import plugins
 from mlrr_core._diagnostics.diagnose import LEVELS, SAMPLES
+from mlrr_core._diagnostics.diagnose import diagnose as diagnose_problem
 from mlrr_core._diagnostics.study import run_study
-from mlrr_core._planners.request import DEFAULT_ESTIMATOR
+from mlrr_core._planners.base import as_planner
 from mlrr_core._problem.loading import load_problem
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Interrupted, Result
 from mlrr_core._sampling.pools import open_pool
 from mlrr_core._sampling.random_streams import resolve_seed
 from mlrr_core._util.errors import MlrrError
+from mlrr_core._util.spelling import Default
 
 
 @click.command()
@@ -46,13 +47,13 @@ def run(
     try:
         with output.progress_bar() as progress:
             if plan_file is None:
-                result = mlrr.estimate(loaded, progress=progress, **given)
+                result = _api.estimate(loaded, progress=progress, **given)
             else:
-                for name in sorted(set(given) - set(inspect.signature(mlrr.run).parameters)):
+                for name in sorted(set(given) - set(inspect.signature(_api.run).parameters)):
                     raise MlrrError(
                         f"--plan fixes --{name.replace('_', '-')}; leave one of them out."
                     )
-                result = mlrr.run(loaded, Plan.load(plan_file), progress=progress, **given)
+                result = _api.run(loaded, Plan.load(plan_file), progress=progress, **given)
     except Interrupted as stop:
         if stop.result:
             report(stop.result)
@@ -73,7 +74,7 @@ def plan(problem: str, as_json: bool, seed: int | None, **settings: Any) -> None
     """Print the plan for PROBLEM and its cost, without running it."""
     loaded, seed = load_problem(problem), resolve_seed(seed)
     with output.progress_bar() as progress:
-        chosen = mlrr.plan(loaded, seed=seed, progress=progress, **options.given(settings))
+        chosen = _api.plan(loaded, seed=seed, progress=progress, **options.given(settings))
     output.emit(chosen.to_dict() if as_json else tables.of_plan(chosen))
     output.warn([*loaded.warnings, *chosen.warnings])
     if chosen.bias is not None or loaded.variance is None or loaded.v1 is None:
@@ -106,7 +107,8 @@ def study(
     loaded, seed = load_problem(problem), resolve_seed(seed)
     plots.check(plot)
     exact = None if exact is None else checks.number("exact", exact)
-    cases = list(product(estimator or [DEFAULT_ESTIMATOR], epsilon))
+    default = as_planner(settings["planner"] or "adaptive").estimator
+    cases = list(product(estimator or [Default(default)], epsilon))
     pool = open_pool(settings.pop("executor"), settings.pop("scheduler"), settings["workers"])
     with pool as executor, output.progress_bar() as progress:  # one pool for all the runs
         given = options.given({**settings, "executor": executor})
@@ -130,7 +132,7 @@ def diagnose(problem: str, as_json: bool, plot: Path | None, **settings: Any) ->
     plots.check(plot)
     loaded = load_problem(problem)
     with output.progress_bar() as progress:
-        found = mlrr.diagnose(loaded, progress=progress, **options.given(settings))
+        found = diagnose_problem(loaded, progress=progress, **options.given(settings))
     output.emit(found.to_dict() if as_json else tables.of_diagnosis(found))
     output.warn(loaded.warnings)
     plots.save(plot, plots.of_diagnosis, found)

@@ -83,7 +83,7 @@ planning = together(
     click.option(
         "--planner",
         metavar="NAME",
-        help="adaptive (the default) measures the bias; paper assumes it.",
+        help="adaptive (the default), paper, giles (classic MLMC), or a plugin's.",
     ),
     click.option("--depth", type=int, help="Fix the number of refiners R."),
     click.option("--root", type=int, help="Fix the ratio M of geometric refiners."),
@@ -92,9 +92,7 @@ planning = together(
         type=number,
         help=f"Size of the paper planner's pilot.  [default: {PILOT_SAMPLES}]",
     ),
-    click.option(
-        "--max-resolution", type=number, help="The adaptive planner's finest.  [default: 2^20]"
-    ),
+    click.option("--max-resolution", type=number, help="The finest to plan with.  [default: 2^20]"),
     click.option("--points", metavar="NAME", help="random (the default), sobol, or a plugin's."),
     sampling,
 )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import attrs
 
@@ -10,10 +11,11 @@ from mlrr_core._design.templates import Template
 from mlrr_core._design.weights import weights
 from mlrr_core._problem.problem import Problem, rates_of
 from mlrr_core._util.arrays import Floats
+from mlrr_core._util.fields import checked_field
 
-
-def _as_spacing(spacing: str) -> str:
-    return checks.choice("spacing", spacing, ("geometric", "linear"))
+_SPACING = partial(checks.choice, choices=("geometric", "linear"))
+_Depth = Callable[[Problem, float, int], int | None]
+_Prepare = Callable[[Problem], tuple[Problem, float]]
 
 
 @attrs.frozen
@@ -34,14 +36,10 @@ class Estimator:
 
     weights: Callable[[tuple[int, ...], Problem], Iterable[float]] = attrs.field()
     template: str | Template = attrs.field(default="telescopic", kw_only=True)
-    spacing: str = attrs.field(default="geometric", converter=_as_spacing, kw_only=True)
-    depth: Callable[[Problem, float, int], int | None] | None = attrs.field(
-        default=None, kw_only=True
-    )
-    prepare: Callable[[Problem], tuple[Problem, float]] | None = attrs.field(
-        default=None, kw_only=True
-    )
-    fallback: bool | None = attrs.field(default=None, kw_only=True)
+    spacing: str = checked_field(_SPACING, default="geometric", kw_only=True)
+    depth: _Depth | None = attrs.field(default=None, kw_only=True)
+    prepare: _Prepare | None = attrs.field(default=None, kw_only=True)
+    fallback: bool | None = checked_field(checks.flag, default=None, kw_only=True)
 
 
 def extrapolating_weights(refiners: tuple[int, ...], problem: Problem) -> Floats:

@@ -5,22 +5,15 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from mlrr_core._api import estimate
+from mlrr_core._diagnostics.check_planner import check_accuracy, check_planner
 from mlrr_core._diagnostics.check_problem import LEVELS, SAMPLES, Trial
 from mlrr_core._diagnostics.check_report import Check, Conformance, attempt
 from mlrr_core._problem.loading import load_problem
-from mlrr_core._problem.problem import Problem
 from mlrr_core._registry.hooks import KINDS
 from mlrr_core._registry.registry import installed
-from mlrr_core._sampling.points import Points
-from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import MlrrError, describe, show, suggest
 
 _PARTS = ("sampler", "model", "scheme", "payoff")
-_EPSILON = 0.02
-_SIGMAS = 4.5
 
 
 def check_distribution(
@@ -35,7 +28,7 @@ def check_distribution(
 
 
 def checks_of(name: str | None, trial: Trial) -> Iterator[tuple[Check, ...]]:
-    """One subject at a time."""
+    """Yield the checks of one subject at a time."""
     registry = installed()
     known = {_distribution(plugin) for plugin in registry.plugins}
     if name is not None and _distribution(name) not in known:
@@ -62,9 +55,10 @@ def checks_of(name: str | None, trial: Trial) -> Iterator[tuple[Check, ...]]:
                 yield _check_part(kind, part, trial)
     for kind, option in [("estimator", "estimator"), ("template", "design"), ("point", "points")]:
         for key in own[kind]:
-            yield (
-                attempt(f"{kind} {key}", "accuracy", partial(_accuracy, trial, **{option: key})),
-            )
+            accuracy = partial(check_accuracy, trial.seed, **{option: key})
+            yield (attempt(f"{kind} {key}", "accuracy", accuracy),)
+    for key in own["planner"]:
+        yield check_planner(key, seed=trial.seed).checks
 
 
 def _distribution(plugin: str) -> str:
@@ -85,7 +79,7 @@ def _check_tables(subject: str, tables: Mapping[str, Any], trial: Trial) -> tupl
 
 
 def _check_part(kind: str, part: str, trial: Trial) -> tuple[Check, ...]:
-    """A part that needs no parameters can take its turn in someone else's example."""
+    """Check a part that needs no parameters in someone else's example."""
     hosts = (
         [{}] if kind == "sampler" else [e.value for e in installed().entries("example").values()]
     )
@@ -97,20 +91,3 @@ def _check_part(kind: str, part: str, trial: Trial) -> tuple[Check, ...]:
         return trial.run(f"{kind} {part}", problem).checks
     remedy = "No example uses it; return a problem that does from the hook mlrr_examples."
     return (Check(f"{kind} {part}", "example", "failed", remedy),)
-
-
-def _accuracy(trial: Trial, **option: Any) -> str:
-    result = estimate(Problem(_known, 1, 2), _EPSILON, seed=trial.seed, **option)
-    found = f"It gave {result.value:.3f} with an RMSE of {result.rmse:.3f}, where the truth is 1."
-    if not result.converged or abs(result.value - 1) > _SIGMAS * result.rmse:
-        raise MlrrError(" ".join([found, *result.warnings]))
-    return found
-
-
-def _known(
-    rng: np.random.Generator, resolutions: tuple[int, ...], size: int, points: Points | None = None
-) -> Floats:
-    """E[Y_h] = 1 + h."""
-    z = 1 + (points.normals(2) if points else rng.standard_normal((size, 2)))
-    rows: Floats = z[:, :1] + z[:, 1:] / np.array(resolutions)
-    return rows

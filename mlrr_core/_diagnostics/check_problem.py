@@ -17,11 +17,12 @@ from mlrr_core._diagnostics.level_statistics import Evidence, gather, hierarchy_
 from mlrr_core._problem.loading import load_problem
 from mlrr_core._problem.problem import Problem, Sampler, is_serial
 from mlrr_core._sampling.call_sampler import sample_chunk
+from mlrr_core._sampling.dispatch import packed, unpacked
 from mlrr_core._sampling.executor import Executor
 from mlrr_core._sampling.jobs import Chunk, Job
 from mlrr_core._sampling.moments import Batch
 from mlrr_core._sampling.random_streams import Purpose, resolve_seed
-from mlrr_core._util.errors import MlrrError, describe
+from mlrr_core._util.errors import MlrrError
 
 LEVELS = 7
 SAMPLES = 40_000
@@ -98,15 +99,17 @@ class _Probe:
 
     def determinism(self) -> None:
         self._require_seeded()
-        before = _global_states()
+        before, remedy = _global_states(), "Draw from `rng` alone, and seed nothing."
+        if self.problem._origin and self.problem._origin.has_parts:
+            remedy = "A model, scheme or payoff must take all its randomness from its arguments."
         first, again, other = (self._summary(self.problem.sample, shift) for shift in (0, 0, 1))
         if before != _global_states() or not np.array_equal(first, again):
             raise MlrrError(
                 "It uses a global generator, or keeps state between calls, so a seed does not "
-                "repeat a run. Draw from `rng` alone."
+                f"repeat a run. {remedy}"
             )
         if first[1].any() and np.array_equal(first, other):
-            raise MlrrError("Two seeds gave the same samples. Draw from `rng`, and seed nothing.")
+            raise MlrrError(f"Two seeds gave the same samples. {remedy}")
 
     def coupling(self) -> None:
         if self.problem.exact:
@@ -115,7 +118,7 @@ class _Probe:
             _refuse(evidence.uncoupled())
 
     def equal_means(self) -> None:
-        """In pairs, and then in one wide row, which also goes through `moments` if there is one."""
+        """Compare the means in pairs, and then in one wide row, which may go through `moments`."""
         for evidence in self._evidence:
             _refuse([*evidence.unequal(_MEAN_SIGMAS), *evidence.biased(_MEAN_SIGMAS)])
         (wide,) = self._executor.measure([Job(self._hierarchy, self.trial.samples, Purpose.RUN)])
@@ -157,16 +160,11 @@ class _Probe:
                 )
 
     def pickling(self) -> None:
+        """Whether a copy made as the executors make it gives the same samples."""
         self._require_seeded()
-        try:
-            copy = pickle.loads(pickle.dumps(self.problem))
-        except Exception as error:
-            raise MlrrError(
-                f"{describe(error)}. Other processes need a copy of the problem: define its "
-                "functions and classes at the top level of a module."
-            ) from error
+        copy = unpacked(packed(self.problem.sample))
         first, again = (self._summary(self.problem.sample) for _ in range(2))
-        if np.array_equal(first, again) and not np.array_equal(first, self._summary(copy.sample)):
+        if np.array_equal(first, again) and not np.array_equal(first, self._summary(copy)):
             raise MlrrError("A pickled copy gives other samples; keep all its state in the copy.")
 
     @cached_property

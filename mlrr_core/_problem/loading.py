@@ -1,4 +1,4 @@
-"""Problems and designs from files, bundled names and mappings."""
+"""Problems from files, bundled names and mappings."""
 
 import inspect
 import json
@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 
 from mlrr_core import checks
-from mlrr_core._problem.problem import Problem
+from mlrr_core._problem.problem import Origin, Problem
 from mlrr_core._registry.registry import installed
 from mlrr_core._util.errors import MlrrError, describe, located, show, suggest
 from mlrr_core._util.read_files import is_file_name, read_table
@@ -34,10 +34,8 @@ def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:
         return _assemble(source)
     if not isinstance(source, str | os.PathLike):
         raise MlrrError(f"The problem is {show(source)}; give a path, a bundled name or a mapping.")
-    name = os.fspath(source)
-    if respelled(name, installed().entries("problem")) in installed().entries(
-        "problem"
-    ) or not is_file_name(name):
+    name, bundled = os.fspath(source), installed().entries("problem")
+    if respelled(name, bundled) in bundled or not is_file_name(name):
         tables = installed().get("problem", name)
         with located(name):
             return _assemble(_as_table(tables))
@@ -70,12 +68,11 @@ def _assemble(source: Mapping[str, Any]) -> Problem:
         }
         problem = attrs.evolve(problem, **structure)
     try:
-        saved = json.loads(
-            json.dumps(tables | ({"structure": structure} if structure else {}), allow_nan=False)
-        )
+        tables |= {"structure": structure} if structure else {}
+        saved = json.loads(json.dumps(tables, allow_nan=False))
     except (TypeError, ValueError):  # a part was given as an object
-        return problem
-    return attrs.evolve(problem, _origin=(problem.sample, saved))
+        saved = None
+    return attrs.evolve(problem, _origin=Origin(problem.sample, saved, bool(parts)))
 
 
 def _tidied(kind: str, source: object) -> dict[str, Any]:

@@ -2,7 +2,8 @@
 
 import copy
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -11,11 +12,20 @@ from numpy.typing import ArrayLike
 from mlrr_core import checks
 from mlrr_core._problem.cost import UNDECLARED, Complexity, as_complexity
 from mlrr_core._util.errors import MlrrError, name_of, show
+from mlrr_core._util.fields import checked_field
 
 Sampler = Callable[[np.random.Generator, tuple[int, ...], int], ArrayLike]
 
 STRONG_ERRORS = ("mean_square", "variance", "increment")
 MAX_RATE = 20.0  # far above any scheme's order, and low enough for h^rate to stay in range
+
+_STRONG_ERROR = partial(checks.choice, choices=STRONG_ERRORS)
+_COARSEST = partial(checks.integer, at_least=1, at_most=2**40)
+_ROOT, _REVISION = (partial(checks.integer, at_least=least) for least in (2, 0))
+
+
+def as_root(root: int) -> int:
+    return _ROOT("root", root)
 
 
 def _as_sampler(sample: Sampler) -> Sampler:
@@ -25,26 +35,6 @@ def _as_sampler(sample: Sampler) -> Sampler:
             "or call load_problem for a file or a bundled name."
         )
     return sample
-
-
-def _as_strong_error(name: str) -> str:
-    return checks.choice("strong_error", name, STRONG_ERRORS)
-
-
-def _as_exact(value: bool) -> bool:
-    return checks.flag("exact", value)
-
-
-def _as_coarsest(value: int) -> int:
-    return checks.integer("coarsest", value, at_least=1, at_most=2**40)
-
-
-def _as_only_root(value: int | None) -> int | None:
-    return None if value is None else as_root(value)
-
-
-def _as_revision(value: int) -> int:
-    return checks.integer("revision", value, at_least=0)
 
 
 def _check_earlier(problem: "Problem", _: object, earlier: "Problem | None") -> None:
@@ -61,32 +51,40 @@ def _as_warnings(warnings: Iterable[str]) -> tuple[str, ...]:
     return (warnings,) if isinstance(warnings, str) else tuple(warnings)
 
 
+class Origin(NamedTuple):
+    """The sampler that `load_problem` made, and its tables unless a part came as an object."""
+
+    sample: Sampler
+    tables: Mapping[str, Any] | None
+    has_parts: bool
+
+
 @attrs.frozen
 class Problem:
     """What to estimate: E[Y_0], given samples of Y_h for h = h_max / resolution.
 
-    `sample(rng, resolutions, size)` returns `size` independent rows, with one column for each
-    resolution. The columns of a row share their randomness. A third axis may hold several
-    outputs. It may be called from several threads at once, and must draw from `rng` alone.
-
-    The bias is expected to be a sum of terms c_k h^(alpha k), and var(Y_h - Y_0) to fall like
-    h^beta. The adaptive planner tests both rates, or estimates them. The paper planner needs them,
-    takes c_1 = `c1` and |c_k| = `c_tilde`^k, and bounds the variance as `strong_error` says:
-
-    - "mean_square": E[(Y_h - Y_0)^2] <= v1 h^beta
-    - "variance": var(Y_h - Y_0) <= v1 h^beta
-    - "increment": var(Y_h - Y_h') <= v1 |h - h'|^beta
-
-    Its pilot measures `variance`, that is var(Y_0), and `v1` where they are None.
-
-    `exact` declares that no resolution has any bias, and with `variance=0` that the value is sure.
-    No planner uses a resolution below `coarsest`, and nor does `diagnose`. `rarest` is the
-    probability of a rare event that the samples must meet, such as a jump. `root` is for a sampler
-    that can refine by that factor alone. `warnings` are repeated in every result.
-
-    Raise `revision` when the mean of some resolution changes, so that saved samples are not merged
-    with new ones. `earlier` is the problem as it was drawn before, if that way was sound: an older
-    plan or checkpoint then goes on with it.
+    Args:
+        sample: `sample(rng, resolutions, size)` returns `size` independent rows, with one column
+            for each resolution. The columns of a row share their randomness. A third axis may hold
+            several outputs. It may be called from several threads, and must draw from `rng` alone.
+        alpha: The bias is expected to be a sum of terms c_k h^(alpha k).
+        beta: var(Y_h - Y_0) is expected to fall like h^beta. The adaptive planner tests both
+            rates, or estimates them. The paper planner needs them.
+        h_max: The step at resolution 1.
+        complexity: The cost of a row: "sum" or "max" of its resolutions, or a function of them.
+        variance, v1: var(Y_0) and V_1, for the paper planner, whose pilot measures them if None.
+        c1, c_tilde: The paper planner takes c_1 = `c1` and |c_k| = `c_tilde`^k.
+        strong_error: Its bound. "mean_square": E[(Y_h - Y_0)^2] <= v1 h^beta. "variance": the same
+            for var(Y_h - Y_0). "increment": var(Y_h - Y_h') <= v1 |h - h'|^beta.
+        exact: No resolution has any bias. With `variance=0`, the value is sure.
+        coarsest: No built-in planner uses a resolution below it, and nor does `diagnose`.
+        root: For a sampler that can refine by this factor alone.
+        warnings: Every result repeats them.
+        rarest: The probability of a rare event that the samples must meet, such as a jump.
+        revision: Raise it when the mean of some resolution changes, so that saved samples are not
+            merged with new ones.
+        earlier: The problem as it was drawn before, if that way was sound. An older plan or
+            checkpoint then goes on with it.
     """
 
     sample: Sampler = attrs.field(converter=_as_sampler)
@@ -98,26 +96,25 @@ class Problem:
     v1: float | None = checks.number_field(at_least=0, default=None, kw_only=True)
     c1: float = checks.number_field(default=1.0, kw_only=True)
     c_tilde: float = checks.number_field(above=0, default=1.0, kw_only=True)
-    strong_error: str = attrs.field(default="mean_square", converter=_as_strong_error, kw_only=True)
-    exact: bool = attrs.field(default=False, converter=_as_exact, kw_only=True)
-    coarsest: int = attrs.field(default=1, converter=_as_coarsest, kw_only=True)
-    root: int | None = attrs.field(default=None, converter=_as_only_root, kw_only=True)
+    strong_error: str = checked_field(_STRONG_ERROR, default="mean_square", kw_only=True)
+    exact: bool = checked_field(checks.flag, default=False, kw_only=True)
+    coarsest: int = checked_field(_COARSEST, default=1, kw_only=True)
+    root: int | None = checked_field(_ROOT, default=None, kw_only=True)
     warnings: tuple[str, ...] = attrs.field(default=(), converter=_as_warnings, kw_only=True)
     rarest: float = checks.number_field(above=0, at_most=1, default=1.0, kw_only=True)
-    revision: int = attrs.field(default=0, converter=_as_revision, kw_only=True)
+    revision: int = checked_field(_REVISION, default=0, kw_only=True)
     earlier: "Problem | None" = attrs.field(
         default=None, validator=_check_earlier, kw_only=True, eq=False, repr=False
     )
-    # The sampler that `load_problem` made, and the tables that it made it from.
-    _origin: tuple[Sampler, Mapping[str, Any]] | None = attrs.field(
+    _origin: Origin | None = attrs.field(
         default=None, kw_only=True, eq=False, repr=False, alias="_origin"
     )
 
 
 def description_of(problem: Problem) -> dict[str, Any]:
-    """As JSON: the tables that `load_problem` would take, or else the sampler's name."""
-    if problem._origin and problem._origin[0] is problem.sample:
-        return copy.deepcopy(dict(problem._origin[1]))
+    """The tables that `load_problem` would take, or else the sampler's name, as JSON."""
+    if (origin := problem._origin) and origin.tables and origin.sample is problem.sample:
+        return copy.deepcopy(dict(origin.tables))
     rule = problem.complexity if isinstance(problem.complexity, str) else None
     rates = {"alpha": problem.alpha, "beta": problem.beta, "h_max": problem.h_max}
     return {"python": name_of(problem.sample), **rates, "complexity": rule}
@@ -144,8 +141,10 @@ def drawn_as(problem: Problem, revision: int) -> Problem | None:
     if found is None or found is problem:
         return found
     keys = "sample", "complexity", "h_max", "revision", "earlier"
-    tables = description_of(problem)
-    origin = None if "python" in tables else (found.sample, tables)
+    is_loaded = "python" not in description_of(problem)
+    origin = (
+        problem._origin._replace(sample=found.sample) if problem._origin and is_loaded else None
+    )
     return attrs.evolve(problem, _origin=origin, **{key: getattr(found, key) for key in keys})
 
 
@@ -158,10 +157,6 @@ def rates_of(problem: Problem) -> tuple[float, float]:
             "planner, which estimates them."
         )
     return problem.alpha, problem.beta
-
-
-def as_root(root: int) -> int:
-    return checks.integer("root", root, at_least=2)
 
 
 def as_problem(problem: Problem) -> Problem:

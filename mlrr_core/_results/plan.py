@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import attrs
@@ -14,7 +15,12 @@ from mlrr_core._results.per_output import PerOutput, as_epsilon, as_per_output
 from mlrr_core._sampling.points import RANDOM
 from mlrr_core._util import saved_files
 from mlrr_core._util.errors import MlrrError, show
+from mlrr_core._util.fields import checked_field
+from mlrr_core._util.formats import PLAN, Json
 from mlrr_core._util.html import html_table
+
+_BIAS = partial(as_per_output, at_least=0)
+_POSITIVE, _COUNT = (partial(checks.integer, at_least=least) for least in (1, 0))
 
 
 def _as_design(design: Design) -> Design:
@@ -25,51 +31,42 @@ def _as_design(design: Design) -> Design:
 
 def _as_samples(samples: Iterable[int]) -> tuple[int, ...]:
     counts = checks.sequence("samples", samples)
-    return tuple(checks.integer("a sample size", count, at_least=0) for count in counts)
-
-
-def _as_h_inverse(h_inverse: int) -> int:
-    return checks.integer("h_inverse", h_inverse, at_least=1)
-
-
-def _as_bias(bias: float | Iterable[float] | None) -> PerOutput | None:
-    return as_per_output("bias", bias, at_least=0)
-
-
-def _count_field(name: str) -> Any:
-    def convert(value: int | None) -> int | None:
-        return None if value is None else checks.integer(name, value, at_least=0)
-
-    return attrs.field(default=None, converter=convert, kw_only=True)
+    return tuple(_COUNT("a sample size", count) for count in counts)
 
 
 @attrs.frozen
 class Plan:
     """Everything that a run needs but the problem and the seed.
 
-    Column j of the design is sampled `samples[j]` times, at the resolutions
-    `h_inverse * refiners`. A result is judged against `epsilon`, if there is one.
-    `complexity` prices the plan; a run replaces it with its problem's rule. `bias` is the
-    size of the bias where a pilot has estimated it, and `warnings` are what that pilot found.
-    If it could not measure the variance, `reliable` is false and no run counts as converged.
-    `checked_resolution` is the finest resolution that the design was tested against, if any.
-    `points` are those that its samples were counted for, and that a run uses unless told otherwise.
-    `prepared_by` is the estimator, if it samples a problem of its own in place of the user's.
-    `problem`, its `revision` and `versions` say what made the plan, if a planner or a run did.
+    Args:
+        design: Its column j is sampled at the resolutions `h_inverse * refiners`.
+        samples: How many of each column.
+        h_inverse: The resolution of the refiner 1.
+        epsilon: What a result is judged against, if anything.
+        bias: The size of the bias, where a planner has estimated it.
+        reliable: False if the variance could not be measured. No run then counts as converged.
+        warnings: What the planner found. Every result repeats them.
+        complexity: The rule that prices the plan. A run replaces it with its problem's.
+        points: Those that the samples were counted for, and that a run uses by default.
+        prepared_by: The estimator, if it samples a problem of its own in place of the user's.
+        checked_resolution: The finest resolution that the design was tested against, if any.
+        revision, problem, versions: What made the plan, if a planner or a run did.
     """
 
     design: Design = attrs.field(converter=_as_design)
     samples: tuple[int, ...] = attrs.field(converter=_as_samples)
-    h_inverse: int = attrs.field(default=1, converter=_as_h_inverse)
+    h_inverse: int = checked_field(_POSITIVE, default=1)
     epsilon: PerOutput | None = attrs.field(default=None, converter=as_epsilon, kw_only=True)
-    bias: PerOutput | None = attrs.field(default=None, converter=_as_bias, kw_only=True)
+    bias: PerOutput | None = checked_field(
+        partial(as_per_output, at_least=0), default=None, kw_only=True
+    )
     reliable: bool = attrs.field(default=True, kw_only=True)
     warnings: tuple[str, ...] = attrs.field(default=(), kw_only=True)
     complexity: Complexity = attrs.field(default="sum", converter=as_complexity, kw_only=True)
     points: str = attrs.field(default=RANDOM, kw_only=True)
     prepared_by: str | Estimator | None = attrs.field(default=None, kw_only=True)
-    checked_resolution: int | None = _count_field("checked_resolution")
-    revision: int | None = _count_field("revision")
+    checked_resolution: int | None = checked_field(_COUNT, default=None, kw_only=True)
+    revision: int | None = checked_field(_COUNT, default=None, kw_only=True)
     problem: Mapping[str, Any] | None = attrs.field(
         default=None, kw_only=True, eq=False, repr=False
     )
@@ -77,8 +74,7 @@ class Plan:
         factory=saved_files.versions, kw_only=True, eq=False, repr=False
     )
 
-    format = "mlrr-plan"
-    format_version = saved_files.FORMAT_VERSION
+    format, format_version = PLAN.name, PLAN.version
 
     def __attrs_post_init__(self) -> None:
         columns = columns_in(self)
@@ -118,8 +114,7 @@ class Plan:
     def to_dict(self) -> dict[str, Any]:
         by = self.prepared_by
         return {
-            "format": self.format,
-            "format_version": self.format_version,
+            **PLAN.header,
             "epsilon": _listed(self.epsilon),
             "depth": self.depth,
             "root": self.root,
@@ -146,20 +141,18 @@ class Plan:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Plan":
-        """From a file that `save` or `mlrr plan --json` wrote."""
-        return saved_files.load(path, cls.format, plan_from)
+        """Return the plan in a file that `save` or `mlrr plan --json` wrote."""
+        return saved_files.load(path, PLAN, plan_from)
 
     def _repr_html_(self) -> str:
         return html_table([self.to_dict()])
 
 
-def plan_from(table: Mapping[str, Any]) -> Plan:
-    if table["format_version"] == 1:  # nothing was checked, and no sampler had been revised
-        revision = None if table["problem"] is None else 0
-        table = {"checked_resolution": None, "revision": revision, **table}
+def plan_from(table: Json) -> Plan:
+    table = PLAN.migrated(table)
     design, rule = Design(table["matrix"], table["refiners"]), table["complexity"]
     if not isinstance(rule, str):  # a function is saved as its value on each column
-        columns = columns_of(design, _as_h_inverse(table["h_inverse"]))
+        columns = columns_of(design, _POSITIVE("h_inverse", table["h_inverse"]))
         rule = _KnownCosts(tuple(zip((c.resolutions for c in columns), rule, strict=True)))
     keys = "samples", "h_inverse", "epsilon", "bias", "prepared_by", "points"
     more = "checked_resolution", "revision"

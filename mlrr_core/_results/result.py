@@ -2,14 +2,20 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 
 from mlrr_core._results.plan import Plan, plan_from
 from mlrr_core._util import saved_files
+from mlrr_core._util.formats import RESULT, Json
 from mlrr_core._util.html import html_table
+
+# The keys that a file must have. A new one needs a step in `formats`, to give it to older files.
+_FIGURES = "value", "std_error", "bias", "rmse", "warnings"
+_PLAIN = "bias_source", "converged", "cost", "seconds", "seed", "alpha", "beta"
+_LEVEL = "resolutions", "coefficients", "samples", "mean", "variance", "std_error", "cost"
 
 Figure = Any  # a float; for a sampler with several outputs, a tuple with one entry for each
 
@@ -56,8 +62,7 @@ class Result:
     levels: tuple[Level, ...]
     warnings: tuple[str, ...]
 
-    format = "mlrr-result"
-    format_version = saved_files.FORMAT_VERSION
+    format, format_version = RESULT.name, RESULT.version
 
     @property
     def problem(self) -> Mapping[str, Any] | None:
@@ -75,9 +80,8 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON, which has no infinity: None stands in for it."""
-        header = {"format": self.format, "format_version": self.format_version}
         of_plan = {key: getattr(self, key) for key in ("checked_resolution", "problem", "versions")}
-        return {**header, **plain(self), **of_plan}
+        return {**RESULT.header, **plain(self), **of_plan}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `to_dict()` as JSON."""
@@ -85,8 +89,8 @@ class Result:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":
-        """From a file that `save` or `mlrr run --json` wrote."""
-        return saved_files.load(path, cls.format, _result_from)
+        """Return the result in a file that `save` or `mlrr run --json` wrote."""
+        return saved_files.load(path, RESULT, _result_from)
 
     def _repr_html_(self) -> str:
         summary = self.to_dict()
@@ -111,19 +115,12 @@ def not_converged(result: Result, *warnings: str) -> Result:
     return attrs.evolve(result, converged=False, warnings=(*result.warnings, *warnings))
 
 
-def _result_from(table: Mapping[str, Any]) -> Result:
-    readers: dict[str, Callable[[Any], Any]] = {
-        **dict.fromkeys(("value", "std_error", "bias", "rmse", "warnings"), _figure),
-        "interval": _interval,
-        "plan": plan_from,
-        "levels": lambda levels: tuple(map(_level_from, levels)),
-    }
-    fields = {field.name: table[field.name] for field in attrs.fields(Result)}
-    return Result(**fields | {name: read(fields[name]) for name, read in readers.items()})
-
-
-def _level_from(table: Mapping[str, Any]) -> Level:
-    return Level(**{field.name: _figure(table[field.name]) for field in attrs.fields(Level)})
+def _result_from(table: Json) -> Result:
+    table = RESULT.migrated(table)
+    levels = (Level(**{key: _figure(level[key]) for key in _LEVEL}) for level in table["levels"])
+    fields = {key: _figure(table[key]) for key in _FIGURES} | {key: table[key] for key in _PLAIN}
+    interval, plan = _interval(table["interval"]), plan_from(table["plan"])
+    return Result(**fields, interval=interval, plan=plan, levels=tuple(levels))
 
 
 def _interval(ends: list[Any]) -> tuple[Any, ...]:

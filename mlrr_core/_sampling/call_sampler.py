@@ -11,7 +11,7 @@ from mlrr_core._sampling.moments import Batch, Moments
 from mlrr_core._sampling.points import Points, PointSet
 from mlrr_core._sampling.random_streams import Purpose, stream
 from mlrr_core._util.arrays import Floats
-from mlrr_core._util.errors import MlrrError, describe, name_of, show
+from mlrr_core._util.errors import MlrrError, describe, name_of, place_of, show
 
 
 def sample_chunk(
@@ -37,6 +37,8 @@ def sample_chunk(
         where = f"The sampler {name!r} failed at resolutions {job.resolutions} with seed {seed}"
         if isinstance(error, MlrrError):
             raise MlrrError(f"{where}: {error}") from error
+        if place := place_of(error):
+            raise MlrrError(f"{where}: {describe(error)}{place}.") from error
         raise MlrrError(
             f"{where}: {describe(error)}. It is called as sample(rng, resolutions, size), and "
             f"must return an array of shape {(chunk.size, len(job.resolutions))}."

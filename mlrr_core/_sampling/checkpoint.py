@@ -18,24 +18,26 @@ from mlrr_core._sampling.journal import Journal, Record
 from mlrr_core._sampling.moments import Batch, Moments
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.errors import MlrrError, located, show
-from mlrr_core._util.saved_files import FORMAT_VERSION, read_saved, reading, versions, write_json
+from mlrr_core._util.formats import CHECKPOINT, Json
+from mlrr_core._util.saved_files import load, versions, write_json
 
-KIND = "mlrr-checkpoint"
-
-_SECONDS = 2.0
+# The saved keys, in the order of the fields of `Job` and `Moments`, whose names are free to change.
+_JOB_KEYS = "resolutions", "count", "purpose", "level", "round", "first_row", "replicates"
+_MOMENT_KEYS = "count", "mean", "comoment", "higher", "replicates"
+_SECONDS = 2.0  # between saves: little is lost, and saving takes a small share of the time
 _log = logging.getLogger("mlrr")
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen
 class Saved:
-    """`options` must stay the same from run to run. A new `goal` starts from the old samples."""
+    """What a checkpoint holds. `options` must stay the same; a new `goal` reuses the samples."""
 
     seed: int
+    revision: int
     problem: Mapping[str, Any]
     options: Mapping[str, Any]
     goal: Mapping[str, Any]
     versions: Mapping[str, str]
-    revision: int
     inherited: tuple[Record, ...] = ()
     records: tuple[Record, ...] = ()
 
@@ -47,24 +49,21 @@ def as_path(checkpoint: object) -> Path:
 
 
 def read_checkpoint(path: Path) -> Saved | None:
-    """None if there is no such file yet."""
-    if not os.path.lexists(path):
-        return None
-    with located(f"The checkpoint {path}"):
-        table = read_saved(path, KIND)
-        if table.pop("sha256", None) != _digest(table):
-            raise MlrrError("It is damaged: its checksum does not match. Name another file.")
-        with reading(KIND):
-            lists: dict[str, Any] = {
-                key: tuple(map(_record, table[key])) for key in ("inherited", "records")
-            }
-            fields = {key: table[key] for key in ("problem", "options", "goal", "versions")}
-            revision = 0 if table["format_version"] == 1 else int(table["revision"])
-            return Saved(seed=int(table["seed"]), revision=revision, **fields, **lists)
+    """Return what a checkpoint holds, or None if there is no such file yet."""
+    return load(path, CHECKPOINT, _saved_from, "The checkpoint ") if os.path.lexists(path) else None
+
+
+def _saved_from(table: Json) -> Saved:
+    if table.pop("sha256", None) != _digest(table):
+        raise MlrrError("It is damaged: its checksum does not match. Name another file.")
+    table = CHECKPOINT.migrated(table)
+    problem, options, goal, wrote = (table[k] for k in ("problem", "options", "goal", "versions"))
+    lists = (tuple(map(_record, table[key])) for key in ("inherited", "records"))
+    return Saved(int(table["seed"]), int(table["revision"]), problem, options, goal, wrote, *lists)
 
 
 def journal_from(saved: Saved | None, now: Saved) -> Journal:
-    """Another version may plan otherwise, so it too takes the samples as they stand."""
+    """The journal to go on with. Another goal or version plans otherwise, so it only inherits."""
     if saved is None or saved.revision != now.revision:  # such samples have other means
         return Journal()
     if (saved.goal, saved.versions) == (now.goal, now.versions):
@@ -74,7 +73,7 @@ def journal_from(saved: Saved | None, now: Saved) -> Journal:
 
 @contextmanager
 def keeping(path: Path, header: Saved, journal: Journal) -> Iterator[None]:
-    """Saves every few seconds, and at the end however that comes."""
+    """Save every few seconds, and at the end however that comes."""
     saver = _Saver(path, header, journal)
     if not path.exists():  # a bad path shows now, and not after an hour
         with located(f"The checkpoint {path}"):
@@ -115,11 +114,14 @@ class _Saver:
         self._due = time.monotonic() + max(_SECONDS, 20 * (time.monotonic() - started))
 
     def write(self) -> None:
-        table = {
-            "format": KIND,
-            "format_version": FORMAT_VERSION,
-            **attrs.asdict(self.header, recurse=False),
-            "seed": str(self.header.seed),  # many JSON readers would round a large one
+        header = self.header
+        table = CHECKPOINT.header | {
+            "seed": str(header.seed),  # many JSON readers would round a large one
+            "revision": header.revision,
+            "problem": header.problem,
+            "options": header.options,
+            "goal": header.goal,
+            "versions": header.versions,
             "inherited": [*map(_table, self.journal.inherited)],
             "records": [*map(_table, self.journal.records.values())],
         }
@@ -127,50 +129,35 @@ class _Saver:
 
 
 def header_of(seed: int, revision: int, problem: Any, options: Any, goal: Any) -> Saved:
-    """Through JSON and back, so that it compares equal with what a file holds."""
+    """A header that has been through JSON, so that it compares equal with what a file holds."""
     problem, options, goal = json.loads(json.dumps([problem, options, goal]))
-    return Saved(
-        seed=seed,
-        problem=problem,
-        options=options,
-        goal=goal,
-        versions=versions(),
-        revision=revision,
-    )
+    return Saved(seed, revision, problem, options, goal, versions())
 
 
 def _digest(table: Mapping[str, Any]) -> str:
     return hashlib.sha256(json.dumps(table, sort_keys=True).encode()).hexdigest()
 
 
-def _table(record: Record) -> dict[str, Any]:
-    outputs = [
-        {
-            k: v.tolist() if isinstance(v, np.ndarray) else v
-            for k, v in attrs.asdict(m, recurse=False).items()
-        }
-        for m in record.batch.outputs
-    ]
-    job = {**attrs.asdict(record.job), "purpose": record.job.purpose.name.lower()}
+def _table(record: Record) -> Json:
+    def keyed(keys: tuple[str, ...], item: Job | Moments) -> Json:
+        values = (x.tolist() if isinstance(x, np.ndarray) else x for x in attrs.astuple(item))
+        return dict(zip(keys, values, strict=True))
+
     return {
-        "job": job,
+        "job": keyed(_JOB_KEYS, record.job) | {"purpose": record.job.purpose.name.lower()},
         "chunks": record.chunks,
         "vector": record.batch.is_vector,
         "random": record.batch.is_random,
-        "outputs": outputs,
+        "outputs": [keyed(_MOMENT_KEYS, moments) for moments in record.batch.outputs],
     }
 
 
-def _record(table: Mapping[str, Any]) -> Record:
-    job = table["job"]
-    job = job | {
-        "resolutions": tuple(job["resolutions"]),
-        "purpose": Purpose[job["purpose"].upper()],
-    }
-    outputs: list[dict[str, Any]] = [
-        {k: np.array(v, dtype=float) if isinstance(v, list) else v for k, v in fields.items()}
-        for fields in table["outputs"]
-    ]
-    moments = tuple(Moments(**fields) for fields in outputs)
-    batch = Batch(moments, table["vector"], table.get("random", True))  # new in version 2
-    return Record(Job(**job), table["chunks"], batch)
+def _record(table: Json) -> Record:
+    def moments(saved: Json) -> Moments:
+        count, *arrays = (saved[key] for key in _MOMENT_KEYS)
+        return Moments(count, *(x and np.array(x, dtype=float) for x in arrays))
+
+    resolutions, count, purpose, *place = (table["job"][key] for key in _JOB_KEYS)
+    job = Job(tuple(resolutions), count, Purpose[purpose.upper()], *place)
+    batch = Batch(tuple(map(moments, table["outputs"])), table["vector"], table["random"])
+    return Record(job, table["chunks"], batch)

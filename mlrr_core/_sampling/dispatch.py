@@ -36,7 +36,7 @@ class Dispatcher:
     def to(cls, pool: Any, work: Work, workers: int) -> "Dispatcher":
         if isinstance(pool, ThreadPoolExecutor):
             return cls(lambda task: pool.submit(_timed, work, task), workers)
-        parcel = _packed(work)
+        parcel = packed(work)
         if not is_dask(pool):
             # loky prints a traceback if it is shut down with a cancelled task in its queue.
             cancels = not type(pool).__module__.startswith("loky")
@@ -89,7 +89,7 @@ class _Parcel:
     contents: bytes = attrs.field(repr=False)
 
 
-def _packed(work: Work) -> _Parcel:
+def packed(work: object) -> _Parcel:
     import cloudpickle
 
     try:
@@ -102,11 +102,10 @@ def _packed(work: Work) -> _Parcel:
 
 
 @lru_cache(maxsize=1)
-def _unpacked(parcel: _Parcel) -> Work:
+def unpacked(parcel: _Parcel) -> Any:
     import cloudpickle
 
-    work: Work = cloudpickle.loads(parcel.contents)
-    return work
+    return cloudpickle.loads(parcel.contents)
 
 
 def _same(parcel: _Parcel) -> _Parcel:
@@ -114,7 +113,7 @@ def _same(parcel: _Parcel) -> _Parcel:
 
 
 def _carry_out(parcel: _Parcel, task: _Task) -> tuple[list[Batch], float]:
-    return _timed(_unpacked(parcel), task)
+    return _timed(unpacked(parcel), task)
 
 
 def _timed(work: Work, task: _Task) -> tuple[list[Batch], float]:

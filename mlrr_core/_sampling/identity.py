@@ -22,7 +22,7 @@ _REMEDY = "It is left as it was; name another file to start afresh."
 
 
 def identity_of(problem: Problem) -> dict[str, Any]:
-    """A file's tables say what it is. Python code has to be known by what it returns."""
+    """A problem's tables; or, for Python code, its name and what it returns on a fixed seed."""
     description = description_of(problem)
     if "python" not in description or is_serial(problem):
         return description
@@ -51,9 +51,7 @@ def require_same(saved: Saved, now: Saved, problem: Problem) -> None:
             f"resume it. {_REMEDY}"
         )
     # A later version may have options that the file knows nothing of.
-    if difference := _difference(
-        saved.options, {key: now.options.get(key) for key in saved.options}
-    ):
+    if difference := _difference(saved.options, _known_to(saved.options, now.options)):
         raise MlrrError(f"It was run with other options: {difference}. {_REMEDY}")
 
 
@@ -61,11 +59,14 @@ def named(option: Any) -> object:
     """An option as JSON. A function or an estimator goes by its name."""
     if attrs.has(type(option)):
         return {f.name: named(getattr(option, f.name)) for f in attrs.fields(type(option)) if f.eq}
-    return (
-        getattr(option, "__qualname__", type(option).__name__)
-        if callable(option)
-        else plain_name(option)
-    )
+    name = getattr(option, "__qualname__", type(option).__name__)
+    return name if callable(option) else plain_name(option)
+
+
+def _known_to(saved: Any, now: Any) -> Any:
+    if isinstance(saved, Mapping) and isinstance(now, Mapping):
+        return {key: _known_to(saved[key], now.get(key)) for key in saved}
+    return now
 
 
 def _probe(problem: Problem, job: Job) -> list[float]:

@@ -1,11 +1,11 @@
-"""What all saved files share: JSON, a format's name and version, and writing that cannot tear."""
+"""What all saved files share: JSON, the versions that wrote them, and writing that cannot tear."""
 
 import json
 import os
 import platform
 import secrets
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -13,23 +13,23 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mlrr_core._util.errors import MlrrError, describe, located, show
+from mlrr_core._util.errors import MlrrError, describe, located
+from mlrr_core._util.formats import Format, Json
 from mlrr_core._util.read_files import read_text
 
 T = TypeVar("T")
 
-FORMAT_VERSION = 2
 
 _MAX_BYTES = 2**30
+_version_of = cache(version)
 
 
 def versions() -> dict[str, str]:
-    return {"mlrr": _own_version(), "numpy": np.__version__, "python": platform.python_version()}
-
-
-@cache
-def _own_version() -> str:
-    return version("mlrr")
+    return {
+        "mlrr": _version_of("mlrr"),
+        "numpy": np.__version__,
+        "python": platform.python_version(),
+    }
 
 
 def save(path: str | os.PathLike[str], table: Mapping[str, Any]) -> None:
@@ -37,13 +37,26 @@ def save(path: str | os.PathLike[str], table: Mapping[str, Any]) -> None:
         write_json(Path(path), table)
 
 
-def load(path: str | os.PathLike[str], kind: str, build: Callable[[Mapping[str, Any]], T]) -> T:
-    with located(os.fspath(path)), reading(kind):
-        return build(read_saved(Path(path), kind))
+def load(
+    path: str | os.PathLike[str], kind: Format, build: Callable[[Json], T], label: str = ""
+) -> T:
+    """Return what `build` makes of a file's table, which it is to migrate."""
+    with located(label + os.fspath(path)):
+        try:
+            table = json.loads(read_text(Path(path), _MAX_BYTES))
+        except (ValueError, RecursionError) as error:
+            remedy = "Name another file."
+            raise MlrrError(f"It is damaged, or is no {kind.noun} ({error}). {remedy}") from None
+        try:
+            return build(kind.require(table))
+        except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+            raise MlrrError(
+                f"It is damaged, and no whole {kind.noun} ({describe(error)})."
+            ) from None
 
 
 def write_json(path: Path, table: Mapping[str, Any], indent: int | None = 2) -> None:
-    """The file has its old contents or its new ones, whenever the process or the disk gives out."""
+    """Write a file that has its old contents or its new ones, whenever the writing is cut off."""
     text = json.dumps(table, indent=indent) + "\n"
     target = Path(os.path.realpath(path))
     draft = target.parent / f".{target.name[:100]}.{secrets.token_hex(4)}.tmp"
@@ -60,35 +73,3 @@ def write_json(path: Path, table: Mapping[str, Any], indent: int | None = 2) -> 
     finally:
         with suppress(OSError):
             draft.unlink()
-
-
-def read_saved(path: Path, kind: str) -> dict[str, Any]:
-    noun = kind.removeprefix("mlrr-")
-    try:
-        table = json.loads(read_text(path, _MAX_BYTES))
-    except (ValueError, RecursionError) as error:
-        raise MlrrError(f"It is damaged, or is no {noun} ({error}). Name another file.") from None
-    found = table.get("format") if isinstance(table, dict) else None
-    if found != kind:
-        raise MlrrError(
-            f"It is no {noun}: its format is {show(found)}, not {kind!r}. Name another file."
-        )
-    number = table.get("format_version")
-    if type(number) is not int or number < 1:
-        raise MlrrError(f"It is damaged: its format_version is {show(number)}. Name another file.")
-    if number > FORMAT_VERSION:
-        raise MlrrError(
-            f"It is from a newer mlrr: its format_version is {number}, and this one reads up to "
-            f"{FORMAT_VERSION}. Upgrade mlrr to open it."
-        )
-    return dict(table)
-
-
-@contextmanager
-def reading(kind: str) -> Iterator[None]:
-    """For taking a saved table apart."""
-    try:
-        yield
-    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
-        noun = kind.removeprefix("mlrr-")
-        raise MlrrError(f"It is damaged, and no whole {noun} ({describe(error)}).") from None

@@ -8,6 +8,7 @@ from itertools import product
 from typing import Any
 
 from mlrr_core import Estimator, Problem, hookimpl
+from mlrr_core.planning import Planner
 from mlrr_plugins._engine.sobol import sobol
 from mlrr_plugins._estimators.unbiased import UNBIASED
 from mlrr_plugins._examples import examples
@@ -23,6 +24,7 @@ from mlrr_plugins._payoffs.extremum import FixedTerms, FloatingTerms
 from mlrr_plugins._payoffs.formula import FormulaTerms
 from mlrr_plugins._payoffs.losses import LossProbability, PositivePart
 from mlrr_plugins._payoffs.strikes import SIDES
+from mlrr_plugins._planners.giles import Giles
 from mlrr_plugins._samplers.nested import nested
 from mlrr_plugins._samplers.sde import SchemeRules, sde
 from mlrr_plugins._schemes.defaults import explicit_scheme, preferred_scheme
@@ -99,6 +101,11 @@ def mlrr_payoffs() -> Factories:
 @hookimpl
 def mlrr_estimators() -> dict[str, Estimator]:
     return {"unbiased": UNBIASED}
+
+
+@hookimpl
+def mlrr_planners() -> dict[str, Planner]:
+    return {"giles": Giles()}
 
 
 @hookimpl

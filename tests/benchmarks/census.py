@@ -20,6 +20,7 @@ def parser():
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("--seed", type=int, default=0)
     options.add_argument("--cases", type=int, default=600, help="default: 600")
+    options.add_argument("--planner", default="adaptive")
     options.add_argument("--family", default="", metavar="WORD", help="keep these of the cases")
     options.add_argument("--index", type=int, nargs="+", action="extend", help="run these alone")
     options.add_argument("--processes", type=int, help="default: one for each core")
@@ -33,7 +34,7 @@ def main():
     if not indices:
         parser().error("no case is left to run; see --cases, --index and --family")
     with ProcessPoolExecutor(given.processes) as pool:
-        rows = list(pool.map(partial(row_of, given.seed), indices))
+        rows = list(pool.map(partial(row_of, given.seed, planner=given.planner), indices))
     print(report(rows))
     if given.json:
         given.json.write_text(json.dumps(rows, indent=1))

@@ -1,7 +1,7 @@
 """What the level means say about the bias of any design.
 
 Differences between a design and its neighbours misjudge ML2R's bias by factors of 10 to 100. So
-the bias is given a prior (see `bias_prior`), and its mean square is taken under the posterior. Noisy
+the bias is given a prior (`bias_prior`), and its mean square is taken under the posterior. Noisy
 means then leave a large estimate, and never a small one by luck.
 """
 

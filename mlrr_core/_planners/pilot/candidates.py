@@ -90,7 +90,7 @@ class Candidates:
         return depth if self.request.root else max(depth, 2 + _GAPS[0] * (depth - 2))
 
     def table(self, hierarchy: Resolutions, orders: tuple[float, ...], safe: bool) -> Table | None:
-        """Return those that fit in a hierarchy. If `safe`, they include the estimator's fallback."""
+        """Return those that fit in a hierarchy. If `safe`, they include any fallback."""
         key = len(hierarchy), orders, safe
         if key not in self._tables:
             layouts = [x for x in self._all(*key) if x.refiners[-1] <= hierarchy[-1]]

@@ -75,7 +75,8 @@ def covariance_of(levels: Sequence[Moments], found: Variances, root: int, length
     values, vectors = np.linalg.eigh(correlation)
     correlation = (vectors * np.maximum(np.abs(values), _LEAST_EIGENVALUE)) @ vectors.T
     deviations = np.sqrt(np.concatenate([found.cautious, beyond]))
-    return correlation * np.outer(deviations, deviations)
+    covariance: Floats = correlation * np.outer(deviations, deviations)
+    return covariance
 
 
 def shrunk_correlation(moments: Moments) -> Floats:

@@ -15,13 +15,13 @@ PURE = synthetic.problem(synthetic.series(1, 4, 3), 1, 2)
 
 def test_known_statistics_and_rates():
     found = mlrr.diagnose(PURE, seed=0)
-    for rung in found.levels[1:]:
-        h, size = 1 / rung.resolution, found.samples
-        assert abs(rung.mean + 4 * h + 9 * h**2) < SIGMAS * math.sqrt(rung.variance / size)
-        assert rung.variance == pytest.approx(3 * h**2, rel=SIGMAS * math.sqrt(2 / size))
-        assert rung.kurtosis == pytest.approx(3, abs=SIGMAS * math.sqrt(24 / size))
-        exact = [4 * h + 3 * h**2, -6 * h**2, 0][: len(rung.bias)]
-        assert (np.abs(np.array(rung.bias) - exact) < SIGMAS * np.array(rung.bias_error)).all()
+    for level in found.levels[1:]:
+        h, size = 1 / level.resolution, found.samples
+        assert abs(level.mean + 4 * h + 9 * h**2) < SIGMAS * math.sqrt(level.variance / size)
+        assert level.variance == pytest.approx(3 * h**2, rel=SIGMAS * math.sqrt(2 / size))
+        assert level.kurtosis == pytest.approx(3, abs=SIGMAS * math.sqrt(24 / size))
+        exact = [4 * h + 3 * h**2, -6 * h**2, 0][: len(level.bias)]
+        assert (np.abs(np.array(level.bias) - exact) < SIGMAS * np.array(level.bias_error)).all()
     assert (found.alpha, found.beta, found.gamma) == pytest.approx((1, 2, 1), abs=0.08)
     assert found.passed
     assert "<table>" in found._repr_html_()

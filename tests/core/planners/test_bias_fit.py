@@ -5,23 +5,23 @@ import pytest
 
 import mlrr_core as mlrr
 from mlrr_core._planners.pilot.bias_fit import fit_bias, increment_means
-from mlrr_core._planners.pilot.covariance import measure_noise
+from mlrr_core._planners.pilot.covariance import covariance_of, measure_variances
 from mlrr_core._sampling.moments import Moments
 from support import SIGMAS
 
-LADDER = tuple(2**rung for rung in range(9))
+HIERARCHY = tuple(2**level for level in range(9))
 MEASURED = 6
-H = 1 / np.array(LADDER)
+H = 1 / np.array(HIERARCHY)
 
 
 def fit(bias, alpha, error=0.01, rng=None):
     means = np.diff(bias[:MEASURED]) + (error * rng.standard_normal(MEASURED - 1) if rng else 0)
-    return fit_bias(means, np.eye(MEASURED - 1) / error, alpha, LADDER)
+    return fit_bias(means, np.eye(MEASURED - 1) / error, alpha, HIERARCHY)
 
 
 def row_sums(resolutions, alpha):
-    weights = np.zeros((1, len(LADDER)))
-    weights[0, [LADDER.index(n) for n in resolutions]] = mlrr.weights(resolutions, alpha)
+    weights = np.zeros((1, len(HIERARCHY)))
+    weights[0, [HIERARCHY.index(n) for n in resolutions]] = mlrr.weights(resolutions, alpha)
     return weights
 
 
@@ -71,9 +71,10 @@ def test_noisy_means_give_a_large_estimate_and_not_a_lucky_small_one():
 
 def measured(samples):
     moments = Moments.of(samples, higher=True)
-    rungs = [moments.restricted(range(width)) for width in (1, 2, 3, 4)]
-    noise = measure_noise(rungs, 1.0, 2, 4, None)
-    return increment_means([(LADDER[:4], moments)], noise, 1.0, 2)
+    levels = [moments.restricted(range(width)) for width in (1, 2, 3, 4)]
+    variances = measure_variances(levels, 2, None)
+    cautious = covariance_of(levels, variances, 2, 4)
+    return increment_means([(HIERARCHY[:4], moments)], variances, cautious, 1.0, 2)
 
 
 @pytest.mark.parametrize("in_step", [True, False])

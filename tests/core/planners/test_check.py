@@ -3,38 +3,12 @@
 import math
 
 import attrs
-import numpy as np
 import pytest
 
 import meshes
 import mlrr_core as mlrr
+from stress import hidden, odd_shift, seasons
 from support import GAUSSIAN, Counting, assert_accurate, assert_close, gaussian, warns
-
-
-def hidden(resolution, shift=0.0, noise=0.0):
-    """An ordinary sampler of the value 3, until this resolution brings a feature into view."""
-
-    def sample(rng, resolutions, size, points=None):
-        sees = np.array(resolutions) >= resolution
-        feature = shift + noise * rng.standard_normal((size, 1))
-        return gaussian(rng, resolutions, size) + sees * feature
-
-    return mlrr.Problem(sample, 1, 1)
-
-
-def seasons(years):
-    """Euler's scheme for dX = (cos(2 pi t) - X / years) dt + dW. Whole years see no season."""
-
-    def sample(rng, resolutions, size, points=None):
-        dw = rng.standard_normal((size, resolutions[-1])) * math.sqrt(1 / resolutions[-1])
-        columns = []
-        for n in resolutions:
-            drift = np.cos(2 * np.pi * years * np.arange(n) / n) / n
-            damping = (1 - 1 / n) ** np.arange(n)[::-1]
-            columns.append((drift + dw.reshape(size, n, -1).sum(axis=2)) @ damping)
-        return np.column_stack(columns)
-
-    return mlrr.Problem(sample, 1, 2), -math.expm1(-1) / (1 + (2 * math.pi * years) ** 2)
 
 
 @pytest.mark.parametrize("points", ["random", "sobol"])
@@ -64,11 +38,6 @@ def test_a_plan_is_checked_too():
     plan = mlrr.plan(problem, 0.1, seed=0)
     assert plan.checked_resolution > plan.h_inverse * plan.refiners[-1]
     assert_close(mlrr.run(problem, plan, seed=1), 6)
-
-
-def odd_shift(rng, resolutions, size):
-    """Its powers of 2 all share a bias that no other resolution has."""
-    return gaussian(rng, resolutions, size) + [5.0 * (n & (n - 1) > 0) for n in resolutions]
 
 
 @pytest.mark.parametrize(

@@ -7,17 +7,8 @@ import pytest
 
 import exact_values as exact
 import mlrr_core as mlrr
+from stress import plain
 from support import assert_accurate, warns
-
-
-def plain(draw, **keys):
-    """An exact problem, from a function of a normal and the generator."""
-
-    def sample(rng, resolutions, size, points=None):
-        z = rng.standard_normal(size) if points is None else points.normals(1)[:, 0]
-        return np.tile(draw(z, rng)[:, np.newaxis], len(resolutions))
-
-    return mlrr.Problem(sample, exact=True, **keys)
 
 
 def runs(problem, epsilon, count, **options):

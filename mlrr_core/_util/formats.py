@@ -1,0 +1,75 @@
+"""The saved formats, and the steps that bring an older file up to date.
+
+To change a format, append a step that gives an older table the new keys. That raises its version.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+from mlrr_core._util.errors import MlrrError, show
+
+Json = dict[str, Any]
+
+
+@attrs.frozen
+class Format:
+    """`migrations[0]` takes a table from version 1 to 2, and so on."""
+
+    noun: str
+    migrations: tuple[Callable[[Json], Json], ...]
+
+    @property
+    def name(self) -> str:
+        return f"mlrr-{self.noun}"
+
+    @property
+    def version(self) -> int:
+        return len(self.migrations) + 1
+
+    @property
+    def header(self) -> Json:
+        return {"format": self.name, "format_version": self.version}
+
+    def require(self, table: object) -> Json:
+        """Return a table that this version can read, as it stands."""
+        found = table.get("format") if isinstance(table, dict) else None
+        if not isinstance(table, dict) or found != self.name:
+            raise MlrrError(
+                f"It is no {self.noun}: its format is {show(found)}, not {self.name!r}. Name "
+                "another file."
+            )
+        number = table.get("format_version")
+        if type(number) is not int or number < 1:
+            raise MlrrError(
+                f"It is damaged: its format_version is {show(number)}. Name another file."
+            )
+        if number > self.version:
+            raise MlrrError(
+                f"It is from a newer mlrr: its format_version is {number}, and this one reads up "
+                f"to {self.version}. Upgrade mlrr to open it."
+            )
+        return table
+
+    def migrated(self, table: Json) -> Json:
+        """Return a table as the current version would have saved it."""
+        for migrate in self.migrations[self.require(table)["format_version"] - 1 :]:
+            table = migrate(table)
+        return table | self.header
+
+
+def _plan_1_to_2(table: Json) -> Json:
+    """Nothing was checked, and no sampler had been revised."""
+    return table | {"checked_resolution": None, "revision": None if table["problem"] is None else 0}
+
+
+def _checkpoint_1_to_2(table: Json) -> Json:
+    """No sampler had been revised, and all were taken to draw random numbers."""
+    lists = {k: [r | {"random": True} for r in table[k]] for k in ("inherited", "records")}
+    return table | lists | {"revision": 0}
+
+
+PLAN = Format("plan", (_plan_1_to_2,))
+RESULT = Format("result", (lambda table: table | {"checked_resolution": None},))
+CHECKPOINT = Format("checkpoint", (_checkpoint_1_to_2,))

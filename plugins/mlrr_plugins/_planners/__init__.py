@@ -1,0 +1,1 @@
+"""Planners written on the core's public names alone."""
