@@ -8,17 +8,12 @@ from typing import Any
 
 import attrs
 
-from mlrr_core._design.estimators import Estimator
+from mlrr_core._design.design import Design
+from mlrr_core._design.estimators import DEFAULT_ESTIMATOR, Estimator
+from mlrr_core._design.templates import Template
 from mlrr_core._planners.base import Planner, Task, as_planner, estimate_with, plan_with
 from mlrr_core._planners.goal import Goal, as_goal, as_max_cost, too_costly
-from mlrr_core._planners.request import (
-    DEFAULT_ESTIMATOR,
-    DesignOption,
-    Request,
-    as_estimator,
-    as_request,
-    prepared,
-)
+from mlrr_core._planners.request import Request, as_estimator, as_request, prepared
 from mlrr_core._planners.run_plan import PlanRunner
 from mlrr_core._problem.problem import Problem, as_problem, description_of
 from mlrr_core._results.plan import Plan
@@ -30,6 +25,8 @@ from mlrr_core._sampling.run_options import FileName, RunOptions
 from mlrr_core._util.errors import MlrrError, show
 from mlrr_core._util.saved_files import versions
 from mlrr_core._util.spelling import Default, plain_name
+
+DesignOption = Design | Template | FileName | None
 
 MAX_RUN_COST = 1e13  # some hours of one core on the compiled path
 MAX_PLAN_COST = 1e18  # a plan is cheap to look at, so only the absurd is refused

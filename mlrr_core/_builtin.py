@@ -17,12 +17,8 @@ def mlrr_estimators() -> Mapping[str, Estimator]:
 
 @hookimpl
 def mlrr_templates() -> Mapping[str, templates.Template]:
-    return {
-        "telescopic": templates.telescopic,
-        "anchored": templates.anchored,
-        "triangular": templates.triangular,
-        "single": templates.single,
-    }
+    found = templates.telescopic, templates.anchored, templates.triangular, templates.single
+    return {template.__name__: template for template in found}
 
 
 @hookimpl

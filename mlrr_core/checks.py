@@ -1,4 +1,4 @@
-"""Argument checks for plugin authors. Each returns the clean value or raises `MlrrError`."""
+"""Checks for plugin authors. Each returns the clean `value`, or raises an error with `name`."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -21,7 +21,7 @@ def number(
     at_least: float | None = None,
     at_most: float | None = None,
 ) -> float:
-    """A finite real number, optionally bounded."""
+    """Return a finite real number that is `above`, `at_least` and `at_most` the bounds given."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise MlrrError(f"{name} is {show(value)}; give a number.{comma_hint(value)}")
     try:
@@ -40,7 +40,7 @@ def number(
 
 
 def integer(name: str, value: object, *, at_least: int, at_most: int | None = None) -> int:
-    """A whole number in a range. Whole floats such as 1e6 are accepted."""
+    """Return a whole number from `at_least` to `at_most`. Whole floats such as 1e6 will do."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, Integral) and not isinstance(value, bool):
@@ -52,14 +52,14 @@ def integer(name: str, value: object, *, at_least: int, at_most: int | None = No
 
 
 def flag(name: str, value: object) -> bool:
-    """True or false. Text is refused, because "false" would count as true."""
+    """Return true or false. Text is refused, because "false" would count as true."""
     if not isinstance(value, bool):
         raise MlrrError(f"{name} is {show(value)}; give true or false.")
     return value
 
 
 def choice(name: str, value: object, choices: Iterable[str]) -> str:
-    """One of a few names, in their own spelling: letter case and hyphens may differ."""
+    """Return one of `choices`, in its own spelling: letter case and hyphens may differ."""
     known = list(choices)
     value = respelled(value, known)
     if not isinstance(value, str) or value not in known:
@@ -68,7 +68,7 @@ def choice(name: str, value: object, choices: Iterable[str]) -> str:
 
 
 def sequence(name: str, value: Any) -> tuple[Any, ...]:
-    """A non-empty list, tuple or array, as a tuple."""
+    """Return a non-empty list, tuple or array as a tuple."""
     try:
         items = () if isinstance(value, str | bytes | Mapping | set) else tuple(value)
     except TypeError:
@@ -85,6 +85,6 @@ def number_field(
     at_most: float | None = None,
     **options: Any,
 ) -> Any:
-    """An attrs field checked by `number`. With `default=None` it may also be None."""
+    """Return an `attrs.field(**options)` checked by `number`. A default of None is allowed."""
     check = partial(number, above=above, at_least=at_least, at_most=at_most)
     return checked_field(check, **options)

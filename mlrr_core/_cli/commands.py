@@ -50,9 +50,7 @@ def run(
                 result = _api.estimate(loaded, progress=progress, **given)
             else:
                 for name in sorted(set(given) - set(inspect.signature(_api.run).parameters)):
-                    raise MlrrError(
-                        f"--plan fixes --{name.replace('_', '-')}; leave one of them out."
-                    )
+                    raise MlrrError(f"--plan fixes --{name.replace('_', '-')}; leave one out.")
                 result = _api.run(loaded, Plan.load(plan_file), progress=progress, **given)
     except Interrupted as stop:
         if stop.result:

@@ -41,10 +41,10 @@ class _Commands(click.Group):
 def _refuse_repeats(
     command: click.Command, name: str | None, args: list[str], parent: click.Context
 ) -> list[str]:
-    """Click would keep the last of an option's values, and drop the others in silence.
+    """Refuse an option given twice, and return the arguments left for a chained command.
 
-    Its parser alone converts no value and calls nothing back, so this trial has no effects. Other
-    faults are left to the real parse. Returns the arguments that are left for a chained command.
+    Click would keep the last value in silence. Its parser alone converts no value and calls nothing
+    back, so this trial has no effects. Other faults are left to the real parse.
     """
     settings = {**command.context_settings, "resilient_parsing": True}
     if getattr(parent.command, "chain", False):
@@ -74,7 +74,7 @@ def _holds_one_value(option: click.Parameter) -> bool:
 
 
 class _Notices(logging.Handler):
-    """Looks up standard error at each message, so that a progress bar can make room for it."""
+    """Prints to the standard error of the moment, so that a progress bar can make room."""
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
@@ -82,7 +82,7 @@ class _Notices(logging.Handler):
 
 
 def _inert(text: str) -> str:
-    """Text from a file must not be able to drive the terminal."""
+    """The text with control characters escaped, so that a file cannot drive the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 

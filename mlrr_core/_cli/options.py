@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,64 +37,42 @@ def together(*decorators: Decorator) -> Decorator:
 
 
 def epsilon(*, multiple: bool = False) -> Decorator:
-    return click.option(
-        "--epsilon",
-        type=number,
-        required=multiple,
-        multiple=multiple,
-        help="Root mean squared error to reach, such as 0.004 or 2^-8.",
-    )
+    text = "Root mean squared error to reach, such as 0.004 or 2^-8."
+    return click.option("--epsilon", type=number, required=multiple, multiple=multiple, help=text)
 
 
 def estimator(*, multiple: bool = False) -> Decorator:
-    return click.option(
-        "--estimator",
-        metavar="NAME",
-        multiple=multiple,
-        help="ml2r (the default), mlmc, multistep, crude, unbiased, or a plugin's.",
-    )
+    text = "ml2r (the default), mlmc, multistep, crude, unbiased, or a plugin's."
+    return click.option("--estimator", metavar="NAME", multiple=multiple, help=text)
 
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of tables.")
 
 budget = click.option("--budget", type=number, help="A cost to spend, in place of --epsilon.")
-plot = click.option(
-    "--plot", type=click.Path(path_type=Path), help="Also draw a .png, .pdf or .svg file."
-)
+plot = click.option("--plot", type=click.Path(path_type=Path), help="Draw a .png, .pdf or .svg.")
+
+_name = partial(click.option, metavar="NAME")
+_number = partial(click.option, type=number)
+_LIMITS = f"{MAX_RUN_COST:g}, or {MAX_PLAN_COST:g} for plan"
+_DESIGNS = "optimal, telescopic, anchored, triangular, single, a plugin's, or a design file."
 
 sampling = together(
-    click.option(
-        "--max-cost",
-        type=number,
-        help=f"Refuse a costlier plan.  [default: {MAX_RUN_COST:g}, or {MAX_PLAN_COST:g} for plan]",
-    ),
+    _number("--max-cost", help=f"Refuse a costlier plan.  [default: {_LIMITS}]"),
     click.option("--seed", type=int, help="Replays a run. Without it, one is drawn and reported."),
     click.option("--workers", type=int, help="Threads or processes.  [default: the usable cores]"),
-    click.option("--executor", metavar="NAME", help="threads (the default), processes or dask."),
+    _name("--executor", help="threads (the default), processes or dask."),
     click.option("--scheduler", metavar="ADDRESS", help="Join this Dask cluster."),
     as_json,
 )
 
 planning = together(
-    click.option(
-        "--design",
-        metavar="NAME|FILE",
-        help="optimal, telescopic, anchored, triangular, single, a plugin's, or a design file.",
-    ),
-    click.option(
-        "--planner",
-        metavar="NAME",
-        help="adaptive (the default), paper, giles (classic MLMC), or a plugin's.",
-    ),
+    click.option("--design", metavar="NAME|FILE", help=_DESIGNS),
+    _name("--planner", help="adaptive (the default), paper, giles (classic MLMC), or a plugin's."),
     click.option("--depth", type=int, help="Fix the number of refiners R."),
     click.option("--root", type=int, help="Fix the ratio M of geometric refiners."),
-    click.option(
-        "--pilot-samples",
-        type=number,
-        help=f"Size of the paper planner's pilot.  [default: {PILOT_SAMPLES}]",
-    ),
-    click.option("--max-resolution", type=number, help="The finest to plan with.  [default: 2^20]"),
-    click.option("--points", metavar="NAME", help="random (the default), sobol, or a plugin's."),
+    _number("--pilot-samples", help=f"For the paper planner's pilot.  [default: {PILOT_SAMPLES}]"),
+    _number("--max-resolution", help="The finest that a planner may choose.  [default: 2^20]"),
+    _name("--points", help="random (the default), sobol, or a plugin's."),
     sampling,
 )
 

@@ -19,21 +19,17 @@ _PANEL = (4.2, 3.4)  # inches
 
 
 def check(path: Path | None) -> None:
-    """Called before any sampling, so that a long run does not end without its picture."""
+    """Refuse a bad --plot before sampling, so that no long run ends without its picture."""
     if path is None:
         return
     if path.suffix.lower() not in _SUFFIXES:
-        raise MlrrError(
-            f"--plot is {str(path)!r}; give a name that ends in {', '.join(_SUFFIXES)}."
-        )
+        raise MlrrError(f"--plot is {str(path)!r}; end the name in {', '.join(_SUFFIXES)}.")
     if not path.parent.is_dir() or path.is_dir():
         raise MlrrError(f"--plot is {str(path)!r}; give a file in a folder that exists.")
     try:
         import matplotlib  # noqa: F401
     except ImportError:
-        raise MlrrError(
-            "--plot needs matplotlib; install it, or mlrr with its plot extra."
-        ) from None
+        raise MlrrError("--plot needs matplotlib; install it, or mlrr's plot extra.") from None
 
 
 def save(path: Path | None, draw: Callable[[Any], "Figure"], subject: object) -> None:
@@ -51,11 +47,9 @@ def of_result(result: Result) -> "Figure":
     samples.bar(names, [level.samples for level in levels], log=True)
     samples.set_ylim(bottom=1)
     costs.bar(names, [100 * level.cost / result.cost for level in levels])
-    worst = [float(np.max(level.std_error)) for level in levels]
+    worst = [*(np.max(level.std_error) for level in levels), np.max(result.bias)]
     colours = ["C0"] * len(levels) + ["C1"]
-    errors.bar(
-        [*names, "bias"], np.nan_to_num([*worst, np.max(result.bias)], posinf=0), color=colours
-    )
+    errors.bar([*names, "bias"], np.nan_to_num(worst, posinf=0), color=colours)
     for axes, title in ((samples, "Samples"), (errors, "Error"), (costs, "Share of the cost (%)")):
         axes.set(title=title, xlabel="level (finest resolution)")
     if np.ndim(result.value) == 0:
@@ -81,14 +75,7 @@ def of_diagnosis(diagnosis: Diagnosis) -> "Figure":
     _line(costs, n, [level.cost for level in levels], f"gamma = {diagnosis.gamma:.2f}")
     gaps.plot(n[:-1], [level.check for level in later], "o-", label="in standard errors")
     gaps.axhline(4, color="C3", linestyle=":", label="limit")
-    titles = (
-        "Size of the mean",
-        "Variance",
-        "Bias left",
-        "Kurtosis",
-        "Fine against coarse",
-        "Cost",
-    )
+    titles = "Size of the mean", "Variance", "Bias left", "Kurtosis", "Fine against coarse", "Cost"
     for axes, title in zip(figure.axes, titles, strict=True):
         axes.set(title=title, xlabel="resolution")
         axes.set_xscale("log", base=n[1])
@@ -130,7 +117,7 @@ def _panels(rows: int, columns: int) -> tuple["Figure", Any]:
 
 
 def _line(axes: Any, x: Any, y: Any, label: str) -> None:
-    """On a logarithmic scale, which has no place for zeros."""
+    """Draw the positive points on a logarithmic scale."""
     x, y = np.asarray(x, float), np.asarray(y, float)
     shown = (x > 0) & (y > 0)
     if shown.any():

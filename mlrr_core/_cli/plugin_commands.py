@@ -55,7 +55,7 @@ def new(folder: Path) -> None:
 def check(distribution: str | None, levels: int, samples: int, seed: int, as_json: bool) -> None:
     """Run the conformance kit on DISTRIBUTION, or on all that is installed."""
     found: list[Check] = []
-    for checks in checks_of(distribution, Trial.of(levels, samples, seed)):
+    for checks in checks_of(distribution, Trial(levels, samples, seed)):
         found += checks
         if not as_json:
             output.emit(_verdict(Conformance(checks)))

@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 
+import numpy as np
 from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table
@@ -103,17 +104,11 @@ def of_study(rows: Sequence[StudyRow], seed: int) -> RenderableType:
 
 def of_diagnosis(diagnosis: Diagnosis) -> RenderableType:
     headers = ["resolution", "correction", "variance", "kurtosis", "mean of Y", "variance of Y"]
+    keys = "resolution", "mean", "variance", "kurtosis", "fine_mean", "fine_variance", "cost"
+    formats = dict(zip(keys, ("d", ".3e", ".3e", ".1f", ".6g", ".4g", "g"), strict=True))
     statistics = (
-        [
-            str(level.resolution),
-            f"{level.mean:.3e}",
-            f"{level.variance:.3e}",
-            f"{level.kurtosis:.1f}",
-            f"{level.fine_mean:.6g}",
-            f"{level.fine_variance:.4g}",
-            f"{level.cost:g}",
-            "-" if level.check is None else f"{level.check:.1f}",
-        ]
+        [format(getattr(level, key), form) for key, form in formats.items()]
+        + ["-" if level.check is None else f"{level.check:.1f}"]
         for level in diagnosis.levels
     )
     parts: list[RenderableType] = [_grid([*headers, "cost", "check"], statistics), ""]
@@ -163,9 +158,7 @@ def _to_precision(value: float, error: float) -> str:
 
 
 def _figures(figure: float | tuple[float, ...], digits: int) -> str:
-    return " | ".join(
-        f"{x:.{digits}g}" for x in (figure if isinstance(figure, tuple) else [figure])
-    )
+    return " | ".join(f"{x:.{digits}g}" for x in np.atleast_1d(figure))
 
 
 def _listed(numbers: Iterable[int]) -> str:

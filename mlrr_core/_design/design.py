@@ -13,7 +13,7 @@ from mlrr_core._design.refiners import as_refiners, root_of
 from mlrr_core._design.templates import Template
 from mlrr_core._registry.registry import installed
 from mlrr_core._util.arrays import Floats
-from mlrr_core._util.errors import MlrrError, describe, show
+from mlrr_core._util.errors import MlrrError, blaming, show
 
 Matrix = tuple[tuple[float, ...], ...]
 
@@ -38,10 +38,13 @@ class Column:
 class Design:
     """A design matrix T: one row a refiner, one column an independently sampled level.
 
-    The estimator is the sum over columns j of the mean of sum_i T[i][j] Y_(h / n_i). The row
-    sums decide its bias, and the columns its variance and cost. The entries must total 1.
-    They may be exact (fractions, sympy numbers, or text such as "sqrt(2)/3"): `matrix` holds
-    them as floats, and `mlrr_theory.verify` sees them as they were given.
+    The estimator is the sum over columns j of the mean of sum_i T[i][j] Y_(h / n_i). The row sums
+    decide its bias, and the columns its variance and cost.
+
+    Args:
+        matrix: Entries that total 1. They may be exact (fractions, sympy numbers, or text such as
+            "sqrt(2)/3"): the attribute has floats, and `mlrr_theory.verify` sees them as given.
+        refiners: The increasing whole numbers n_i, one for each row.
     """
 
     _given: Rows[Any] = attrs.field(alias="matrix", converter=as_rows, eq=False, repr=False)
@@ -70,18 +73,14 @@ class Design:
         refiners: Iterable[int],
         template: str | Template = "telescopic",
     ) -> Self:
-        """The design with these row sums, laid out by a template or a template's name."""
+        """Return the design with row sums `weights` at `refiners`, laid out by `template`."""
         spread = template if callable(template) else installed().get("template", template)
         refiners = as_refiners(refiners)
         sums = as_weights(weights, refiners)
         size = np.abs(sums).sum()
-        try:
+        remedy = "It must take an array of weights and return a matrix."
+        with blaming(f"The template {show(template)}", remedy):
             matrix = spread(sums.copy())
-        except Exception as error:
-            raise MlrrError(
-                f"The template {show(template)} raised {describe(error)}. It must take an array "
-                "of weights and return a matrix."
-            ) from error
         design = cls(matrix, refiners)
         if np.abs(design.weights - sums).max() > 1e-9 * size:
             raise MlrrError(
@@ -120,10 +119,8 @@ def given_rows(design: Design) -> Rows[Any]:
 
 
 def columns_of(design: Design, h_inverse: int) -> tuple[Column, ...]:
-    return tuple(
-        Column(
-            tuple(h_inverse * n for n, entry in zip(design.refiners, column, strict=True) if entry),
-            tuple(entry for entry in column if entry),
-        )
-        for column in zip(*design.matrix, strict=True)
-    )
+    def column_of(entries: tuple[float, ...]) -> Column:
+        used = (h_inverse * n for n, entry in zip(design.refiners, entries, strict=True) if entry)
+        return Column(tuple(used), tuple(filter(None, entries)))
+
+    return tuple(map(column_of, zip(*design.matrix, strict=True)))

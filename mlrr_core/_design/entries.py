@@ -17,10 +17,8 @@ Rows = tuple[tuple[T, ...], ...]
 
 def as_rows(matrix: Any) -> Rows[Any]:
     listed = matrix.tolist() if hasattr(matrix, "tolist") else matrix  # sympy's iterate flat
-    rows = tuple(
-        checks.sequence(f"matrix row {i}", row)
-        for i, row in enumerate(checks.sequence("matrix", listed), start=1)
-    )
+    numbered = enumerate(checks.sequence("matrix", listed), start=1)
+    rows = tuple(checks.sequence(f"matrix row {i}", row) for i, row in numbered)
     lengths = [len(row) for row in rows]
     if len(set(lengths)) > 1:
         raise MlrrError(

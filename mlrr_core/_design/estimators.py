@@ -12,6 +12,7 @@ from mlrr_core._design.weights import weights
 from mlrr_core._problem.problem import Problem, rates_of
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.fields import checked_field
+from mlrr_core._util.spelling import Default
 
 _SPACING = partial(checks.choice, choices=("geometric", "linear"))
 _Depth = Callable[[Problem, float, int], int | None]
@@ -80,6 +81,7 @@ def _levels(factor: float, alpha: float, root: int) -> float:
     return math.log(factor, root) / alpha
 
 
+DEFAULT_ESTIMATOR = Default("ml2r")
 ESTIMATORS = {
     "ml2r": Estimator(extrapolating_weights, depth=ml2r_depth),
     "mlmc": Estimator(finest_weight, depth=mlmc_depth),

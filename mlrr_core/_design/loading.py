@@ -16,7 +16,7 @@ from mlrr_core._util.spelling import unquoted, with_known_keys
 
 
 def load_design(path: str | os.PathLike[str], alpha: float | None = None) -> Design:
-    """A design from a .toml or .json file. `alpha` is put into entries that mention it."""
+    """Return the design in the .toml or .json file at `path`, with `alpha` put into its entries."""
 
     def keep_exact(place: str, entry: Any) -> Any:
         if not isinstance(entry, Expression):
@@ -31,7 +31,7 @@ def load_design(path: str | os.PathLike[str], alpha: float | None = None) -> Des
 def read_design(
     source: Design | Mapping[str, Any] | str | os.PathLike[str], convert: Callable[[str, Any], T]
 ) -> tuple[Rows[T], tuple[int, ...]]:
-    """The rows and refiners of a design, a design file or a mapping, whatever the entries total.
+    """Return the rows and refiners of `source`: a design, its file or a mapping, of any total.
 
     Each entry becomes `convert(place, entry)`. Text arrives as an `Expression` in alpha and sqrt.
     """

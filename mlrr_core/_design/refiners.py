@@ -13,10 +13,8 @@ MAX_REFINER = 10**200  # keeps every ratio and cost inside the range of a float
 
 
 def as_refiners(values: Iterable[int]) -> tuple[int, ...]:
-    refiners = tuple(
-        checks.integer("a refiner", value, at_least=1)
-        for value in checks.sequence("refiners", values)
-    )
+    listed = checks.sequence("refiners", values)
+    refiners = tuple(checks.integer("a refiner", value, at_least=1) for value in listed)
     if any(coarse >= fine for coarse, fine in pairwise(refiners)):
         raise MlrrError(
             f"refiners are {show(list(refiners))}; list them in increasing order without "
@@ -35,13 +33,13 @@ def as_depth(depth: int) -> int:
 
 
 def geometric_refiners(depth: int, root: int = 2) -> tuple[int, ...]:
-    """1, M, ..., M^(R-1) for depth R and root M."""
+    """Return 1, M, ..., M^(R-1), for R = `depth` and M = `root`."""
     root = as_root(root)
     return tuple(root**level for level in range(as_depth(depth)))
 
 
 def linear_refiners(depth: int) -> tuple[int, ...]:
-    """1, 2, ..., R for depth R."""
+    """Return 1, 2, ..., R, for R = `depth`."""
     return tuple(range(1, as_depth(depth) + 1))
 
 

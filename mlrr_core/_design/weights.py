@@ -12,19 +12,18 @@ from mlrr_core._util.errors import MlrrError, show
 
 
 def weights(refiners: Iterable[int], alpha: float, *, c1_is_zero: bool = False) -> Floats:
-    """The R weights that total 1 and cancel the bias terms h^alpha, ..., h^((R-1) alpha).
+    """Return the R weights that total 1 and cancel the bias terms h^alpha, ..., h^((R-1) alpha).
 
-    They are w_i = prod over j != i of 1 / (1 - (n_j / n_i)^alpha). The product keeps its
-    relative accuracy at any depth, which solving the Vandermonde system does not.
-
-    With `c1_is_zero` the first term is known to be absent, and the weights cancel
-    h^(2 alpha), ..., h^(R alpha) instead.
+    Args:
+        refiners: The R increasing whole numbers n_i.
+        alpha: The order of the first term.
+        c1_is_zero: That term is known to be absent; cancel h^(2 alpha), ..., h^(R alpha) instead.
     """
     refiners = as_refiners(refiners)
     alpha = checks.number("alpha", alpha, above=0)
-    result = np.array(
-        [math.prod(_factor(m, n, alpha) for m in refiners if m != n) for n in refiners], float
-    )
+    # The product keeps its relative accuracy at any depth; solving the Vandermonde system does not.
+    products = [math.prod(_factor(m, n, alpha) for m in refiners if m != n) for n in refiners]
+    result = np.array(products, float)
     if not np.isfinite(result).all():
         raise MlrrError(
             f"The weights for alpha = {alpha:g} and refiners {show(list(refiners))} overflow; "

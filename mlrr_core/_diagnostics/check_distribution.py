@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from functools import partial
+from itertools import product
 from typing import Any
 
 from mlrr_core._diagnostics.check_planner import check_accuracy, check_planner
@@ -19,11 +20,11 @@ _PARTS = ("sampler", "model", "scheme", "payoff")
 def check_distribution(
     name: str | None = None, *, levels: int = LEVELS, samples: int = SAMPLES, seed: int = 0
 ) -> Conformance:
-    """Check what an installed distribution registers, or with no name what all of them do.
+    """Check what the installed distribution `name` registers; or with None, what all do.
 
-    Its parts are tried on its bundled problems and its examples; see `check_problem`.
+    Its parts are tried on its problems and examples, with the other arguments of `check_problem`.
     """
-    trial = Trial.of(levels, samples, seed)
+    trial = Trial(levels, samples, seed)
     return Conformance(tuple(check for found in checks_of(name, trial) for check in found))
 
 
@@ -33,19 +34,14 @@ def checks_of(name: str | None, trial: Trial) -> Iterator[tuple[Check, ...]]:
     known = {_distribution(plugin) for plugin in registry.plugins}
     if name is not None and _distribution(name) not in known:
         raise MlrrError(f"No installed plugin is named {show(name)}. {suggest(name, known)}")
-    chosen = known if name is None else {_distribution(name)}
+    plugins = [p for p in registry.plugins if _distribution(p) == _distribution(name or p)]
     own = {
-        kind: {
-            k: e.value
-            for k, e in registry.entries(kind).items()
-            if _distribution(e.plugin) in chosen
-        }
+        kind: {k: e.value for k, e in registry.entries(kind).items() if e.plugin in plugins}
         for kind in KINDS
     }
-    for plugin in registry.plugins:
-        for failure in registry.failures if _distribution(plugin) in chosen else ():
-            if f" {plugin}" in failure:
-                yield (Check(plugin, "loading", "failed", failure),)
+    for plugin, failure in product(plugins, registry.failures):
+        if f" {plugin}" in failure:
+            yield (Check(plugin, "loading", "failed", failure),)
     cases = [*own["problem"].items(), *own["example"].items()]
     for subject, tables in cases:
         yield _check_tables(subject, tables, trial)
@@ -80,10 +76,8 @@ def _check_tables(subject: str, tables: Mapping[str, Any], trial: Trial) -> tupl
 
 def _check_part(kind: str, part: str, trial: Trial) -> tuple[Check, ...]:
     """Check a part that needs no parameters in someone else's example."""
-    hosts = (
-        [{}] if kind == "sampler" else [e.value for e in installed().entries("example").values()]
-    )
-    for host in hosts:
+    examples = [entry.value for entry in installed().entries("example").values()]
+    for host in [{}] if kind == "sampler" else examples:
         try:
             problem = load_problem({**host, kind: {"name": part}})
         except (MlrrError, TypeError):

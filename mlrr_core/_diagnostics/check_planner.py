@@ -42,9 +42,7 @@ def check_planner(planner: str | Planner, *, seed: int = 0) -> Conformance:
         results = [run(seed=own) for own in range(seed, seed + _RUNS)]
         rmse = math.sqrt(fmean((result.value - 1) ** 2 for result in results)) / _EPSILON
         missed = [result for result in results if not result.converged]
-        found = (
-            f"Over {_RUNS} runs its RMSE was {rmse:.2f} epsilon; {len(missed)} did not converge."
-        )
+        found = f"In {_RUNS} runs its RMSE was {rmse:.2f} epsilon; {len(missed)} did not converge."
         if rmse > _MOST_RMSE or 2 * len(missed) > _RUNS:
             raise MlrrError(" ".join([found, *(missed[0].warnings if missed else ())]))
         return found

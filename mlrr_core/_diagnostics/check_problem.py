@@ -5,7 +5,7 @@ import os
 import pickle
 import random
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import attrs
@@ -23,6 +23,7 @@ from mlrr_core._sampling.jobs import Chunk, Job
 from mlrr_core._sampling.moments import Batch
 from mlrr_core._sampling.random_streams import Purpose, resolve_seed
 from mlrr_core._util.errors import MlrrError
+from mlrr_core._util.fields import checked_field
 
 LEVELS = 7
 SAMPLES = 40_000
@@ -41,28 +42,22 @@ def check_problem(
     samples: int = SAMPLES,
     seed: int = 0,
 ) -> Conformance:
-    """Check a `Problem`, or anything that `load_problem` takes.
+    """Check that a sampler is repeatable and coupled, and has the rates that it declares.
 
-    The statistical checks draw `samples` on each of `levels` resolutions.
+    Args:
+        problem: A `Problem`, or anything that `load_problem` takes.
+        levels, samples, seed: The statistical checks draw `samples` on each of `levels` levels.
     """
     loaded = problem if isinstance(problem, Problem) else load_problem(problem)
     subject = os.fspath(problem) if isinstance(problem, str | os.PathLike) else "problem"
-    return Trial.of(levels, samples, seed).run(subject, loaded)
+    return Trial(levels, samples, seed).run(subject, loaded)
 
 
 @attrs.frozen
 class Trial:
-    levels: int
-    samples: int
-    seed: int
-
-    @classmethod
-    def of(cls, levels: int, samples: int, seed: int) -> "Trial":
-        return cls(
-            checks.integer("levels", levels, at_least=4, at_most=30),
-            checks.integer("samples", samples, at_least=100),
-            resolve_seed(seed),
-        )
+    levels: int = checked_field(partial(checks.integer, at_least=4, at_most=30))
+    samples: int = checked_field(partial(checks.integer, at_least=100))
+    seed: int = checked_field(lambda _, seed: resolve_seed(seed))
 
     def run(self, subject: str, problem: Problem) -> Conformance:
         probe = _Probe(problem, self)
@@ -197,7 +192,7 @@ class _Probe:
 
 
 def _judge_rates(problem: Problem, outputs: list[Evidence]) -> str:
-    """Each declared rate against that of the slowest output."""
+    """Compare each declared rate with that of the slowest output, and return the findings."""
     rates = [
         ("alpha", problem.alpha, [evidence.weak for evidence in outputs]),
         ("beta", problem.beta, [evidence.strong for evidence in outputs]),
@@ -208,9 +203,7 @@ def _judge_rates(problem: Problem, outputs: list[Evidence]) -> str:
         if declared is None or rate.fitted is None:
             found.append(f"{name} is {'too small to see' if declared else 'not declared'}")
             continue
-        found.append(
-            f"{name} is {rate.value:.2f} +/- {rate.error:.2f} against {declared:g} declared"
-        )
+        found.append(f"{name} is {rate.value:.2f} +/- {rate.error:.2f}, and {declared:g} declared")
         if rate.contradicts(declared):
             raise MlrrError(f"{found[-1]}. Correct it, leave it out, or try more levels.")
         judged = True

@@ -24,7 +24,7 @@ class Check:
 
 @attrs.frozen
 class Conformance:
-    """True if no check failed, so that `assert check_problem(...)` is a test."""
+    """Some checks. It is true if none failed, so that `assert check_problem(...)` is a test."""
 
     checks: tuple[Check, ...]
 
@@ -56,7 +56,7 @@ class NotApplicableError(Exception):
 
 
 def attempt(subject: str, name: str, check: Callable[[], str | None]) -> Check:
-    """A check returns what it measured, and fails by raising: a plugin may raise anything."""
+    """Run a check, which returns what it measured, and fails by raising anything."""
     try:
         return Check(subject, name, "passed", check() or "")
     except NotApplicableError as reason:

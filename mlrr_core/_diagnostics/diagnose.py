@@ -17,7 +17,7 @@ from mlrr_core._sampling.points import RANDOM
 from mlrr_core._sampling.run_options import RunOptions
 from mlrr_core._sampling.tails import HEAVY_KURTOSIS
 from mlrr_core._util.errors import MlrrError
-from mlrr_core._util.html import html_table
+from mlrr_core._util.html import as_html
 
 LEVELS = 8
 SAMPLES = 100_000
@@ -40,9 +40,7 @@ class Diagnosis:
         return dict(plain(self))
 
     def _repr_html_(self) -> str:
-        summary = self.to_dict()
-        levels = summary.pop("levels")
-        return html_table([summary]) + html_table(levels)
+        return as_html(self.to_dict())
 
 
 def diagnose(
@@ -59,10 +57,14 @@ def diagnose(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Diagnosis:
-    """Sample the resolutions 1, root, root^2, ... in pairs, and test what multilevel methods need.
+    """Sample neighbouring resolutions in pairs, and test what multilevel methods need.
 
-    They begin at the problem's `coarsest`. `root` is 2 unless the problem has its own. `output`
-    counts from 1, for a sampler with several.
+    Args:
+        levels: How many resolutions, from the problem's `coarsest` up.
+        samples: How many of each pair.
+        root: The ratio between resolutions: 2, unless the problem has its own.
+        output: Which of several, counted from 1.
+        problem, max_cost, seed, workers, executor, scheduler, progress: As for `estimate`.
     """
     problem = as_problem(problem)
     samples = checks.integer("samples", samples, at_least=10)
@@ -78,16 +80,14 @@ def diagnose(
     *_, before, last = statistics = evidence.levels
     gamma = math.log(last.cost / before.cost, last.resolution // before.resolution)
     alpha, beta = evidence.weak.fitted, evidence.strong.fitted
+    remarks = _remarks(statistics, problem.exact, alpha, None if faults else beta, gamma)
     return Diagnosis(
         levels=statistics,
         alpha=alpha,
         beta=beta,
         gamma=gamma,
         passed=not faults,
-        advice=(
-            *faults,
-            *_remarks(statistics, problem.exact, alpha, None if faults else beta, gamma),
-        ),
+        advice=(*faults, *remarks),
         samples=samples,
         seed=sampling.seed,
     )

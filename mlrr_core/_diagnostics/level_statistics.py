@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import reduce
 from itertools import pairwise
 
 import attrs
@@ -12,20 +11,11 @@ from mlrr_core._design.design import Column
 from mlrr_core._design.refiners import geometric_refiners
 from mlrr_core._design.weights import weights
 from mlrr_core._planners.goal import too_costly
-from mlrr_core._planners.pilot.rates import (
-    FLAT,
-    NOT_DECAYING,
-    SIGMAS,
-    Rate,
-    fitted_rate,
-    is_uncoupled,
-    variance_rate,
-)
-from mlrr_core._problem.cost import unit_cost
+from mlrr_core._planners.pilot import rates
 from mlrr_core._problem.problem import Problem, first_resolution, root_for
 from mlrr_core._sampling.executor import Executor
 from mlrr_core._sampling.jobs import Job
-from mlrr_core._sampling.moments import Batch, Moments
+from mlrr_core._sampling.moments import Moments
 from mlrr_core._sampling.random_streams import Purpose
 
 _CHECK_SIGMAS = 4  # there are many levels, and a false alarm fails the command
@@ -61,8 +51,8 @@ class Evidence:
     problem: Problem
     levels: tuple[LevelStatistics, ...]
     samples: int
-    weak: Rate
-    strong: Rate
+    weak: rates.Rate
+    strong: rates.Rate
     finest: Moments
 
     def unequal(self, sigmas: float = _CHECK_SIGMAS) -> list[str]:
@@ -84,15 +74,15 @@ class Evidence:
         ][:1]
 
     def uncoupled(self) -> list[str]:
-        is_faulty = not self.problem.exact and is_uncoupled(self.finest, self.strong, True)
-        return [NOT_DECAYING] * is_faulty
+        is_faulty = not self.problem.exact and rates.is_uncoupled(self.finest, self.strong, True)
+        return [rates.NOT_DECAYING] * is_faulty
 
     def too_slow(self) -> list[str]:
-        rates = [("alpha", self.problem.alpha, self.weak), ("beta", self.problem.beta, self.strong)]
+        pairs = [("alpha", self.problem.alpha, self.weak), ("beta", self.problem.beta, self.strong)]
         return [
             f"The declared {name} = {declared:g} is above the fitted {rate.value:.2f}. Try more "
             "levels; if the gap stays, correct it or leave it out."
-            for name, declared, rate in rates
+            for name, declared, rate in pairs
             if declared and rate.value < declared and rate.contradicts(declared)
         ]
 
@@ -111,11 +101,10 @@ def gather(
     problem = executor.problem
     hierarchy = hierarchy_of(problem, levels, root)
     pairs = [hierarchy[max(level - 1, 0) : level + 1] for level in range(levels)]
-    costs = [unit_cost(problem.complexity, pair) for pair in pairs]
+    costs = [executor.unit_cost(pair) for pair in pairs]
     if samples * sum(costs) > max_cost:
         raise too_costly(samples * sum(costs), None, max_cost)
     batches = executor.measure([Job(p, samples, Purpose.PILOT, j) for j, p in enumerate(pairs)])
-    reduce(Batch.require_alike, batches)
     outputs = zip(*(batch.outputs for batch in batches), strict=True)
     return [_evidence(problem, hierarchy, costs, moments) for moments in outputs]
 
@@ -128,11 +117,13 @@ def _evidence(
     variances = np.array([m.last_variance() for m in moments])
     kurtosis = np.array([m.kurtosis()[-1] for m in moments])
     errors = np.sqrt(variances / samples)
-    weak = strong = Rate()
+    weak = strong = rates.Rate()
     if not problem.exact:  # its corrections are rounding errors, or have no mean
         weak = _weak_rate(means, errors, root)
-        strong = variance_rate(variances, np.full(len(hierarchy), float(samples)), kurtosis, root)
-    order = problem.alpha or (weak.value if weak.value > FLAT else None)
+        strong = rates.variance_rate(
+            variances, np.full(len(hierarchy), float(samples)), kurtosis, root
+        )
+    order = problem.alpha or (weak.value if weak.value > rates.FLAT else None)
     levels = []
     for j, m in enumerate(moments):
         left = _bias_left(hierarchy, means, errors, order, j) if order else []
@@ -153,12 +144,12 @@ def _evidence(
     return Evidence(problem, tuple(levels), samples, weak, strong, moments[-1])
 
 
-def _weak_rate(means: np.ndarray, errors: np.ndarray, root: int) -> Rate:
+def _weak_rate(means: np.ndarray, errors: np.ndarray, root: int) -> rates.Rate:
     """Alpha, from the finest corrections that stand out of their noise."""
-    levels = np.flatnonzero(np.abs(means[1:]) > SIGMAS * errors[1:]) + 1
+    levels = np.flatnonzero(np.abs(means[1:]) > rates.SIGMAS * errors[1:]) + 1
     # The floor stops the coarsest, least asymptotic level from deciding the fit.
     precision = 1 / ((errors[levels] / means[levels]) ** 2 + 0.03**2)
-    return fitted_rate(levels, np.abs(means[levels]), precision, root)
+    return rates.fitted_rate(levels, np.abs(means[levels]), precision, root)
 
 
 def _gap(before: Moments, level: Moments) -> float:
@@ -175,9 +166,8 @@ def _bias_left(
 
     def tails(order: int, end: int) -> np.ndarray:
         row_sums = np.zeros(len(hierarchy))
-        row_sums[end - order : end + 1] = weights(
-            [n // hierarchy[end - order] for n in hierarchy[end - order : end + 1]], alpha
-        )
+        used = hierarchy[end - order : end + 1]
+        row_sums[end - order : end + 1] = weights([n // used[0] for n in used], alpha)
         return np.array(Column(tuple(hierarchy), tuple(row_sums)).tails)
 
     top = len(hierarchy) - 1

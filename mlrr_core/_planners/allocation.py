@@ -18,9 +18,8 @@ def top_up(
     growing = [j for j, deviation in enumerate(deviations) if deviation]
     variance = std_error**2
     while growing:
-        sizes = allocate(
-            [deviations[j] for j in growing], [costs[j] for j in growing], math.sqrt(variance)
-        )
+        own, prices = ([figures[j] for j in growing] for figures in (deviations, costs))
+        sizes = allocate(own, prices, math.sqrt(variance))
         wanted = dict(zip(growing, sizes, strict=True))
         full = [j for j in growing if wanted[j] <= counts[j]]
         if not full:

@@ -1,27 +1,28 @@
 """What a planner is, and all that it is given."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from traceback import walk_tb
 
 import attrs
 
 from mlrr_core import checks
+from mlrr_core._design.estimators import DEFAULT_ESTIMATOR
 from mlrr_core._design.refiners import as_refiners
 from mlrr_core._planners.goal import Goal, too_costly
-from mlrr_core._planners.request import DEFAULT_ESTIMATOR, Request
+from mlrr_core._planners.request import Request
 from mlrr_core._planners.run_plan import PlanRunner
-from mlrr_core._problem.cost import unit_cost
 from mlrr_core._registry.registry import installed
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Interrupted, Result, interrupted, not_converged
 from mlrr_core._results.revisions import drop_bias_if_too_coarse
 from mlrr_core._sampling.executor import Executor
 from mlrr_core._sampling.jobs import Job
+from mlrr_core._sampling.points import REPLICATES
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.arrays import Floats
-from mlrr_core._util.errors import MlrrError, describe, place_of, show
+from mlrr_core._util.errors import MlrrError, describe, name_of, place_of, show
 
 
 @attrs.frozen(eq=False)
@@ -40,7 +41,9 @@ class Statistics:
 class LimitError(MlrrError):
     """Raised in place of samples that the limit on cost does not allow."""
 
-    cost: float
+    def __init__(self, refusal: MlrrError, cost: float = 0.0) -> None:
+        super().__init__(refusal)
+        self.cost = cost
 
 
 class Task:
@@ -56,10 +59,8 @@ class Task:
 
     def __init__(self, executor: Executor, request: Request, goal: Goal) -> None:
         self.problem, self.epsilon, self.max_cost = executor.problem, goal.epsilon, goal.limit
-        self.options: Mapping[str, Any] = {
-            **attrs.asdict(request, recurse=False),
-            "max_resolution": goal.max_resolution,
-        }
+        self.options = attrs.asdict(request, recurse=False)
+        self.options["max_resolution"] = goal.max_resolution
         self._executor, self._request, self._goal = executor, request, goal
         self._runner, self._pilots = PlanRunner(executor), itertools.count()
         self._latest: Result | None = None
@@ -77,6 +78,8 @@ class Task:
                 complexity rule are replaced by the task's.
         """
         plan = self._completed(plan)
+        if self._executor.point_set:  # a level can go on only from a whole point
+            plan = attrs.evolve(plan, samples=[n + -n % REPLICATES for n in plan.samples])
         self._afford(self._runner.further_cost(plan))
         self._latest = self._runner.run(plan)
         return self._latest
@@ -90,7 +93,7 @@ class Task:
         """
         resolutions, size = as_refiners(resolutions), checks.integer("samples", samples, at_least=2)
         job = Job(resolutions, size, Purpose.PILOT, next(self._pilots))
-        self._afford(size * unit_cost(self.problem.complexity, resolutions))
+        self._afford(size * self._executor.unit_cost(resolutions))
         return tuple(
             Statistics(size, m.mean.copy(), m.comoment / (size - 1), m.kurtosis())
             for m in self._executor.measure([job])[0].outputs
@@ -105,9 +108,7 @@ class Task:
     def _afford(self, cost: float) -> None:
         if cost and (total := self.cost + cost) > self.max_cost:
             refusal = too_costly(total, self.epsilon, self.max_cost)
-            error = LimitError(self._goal.too_little(total) if self.epsilon is None else refusal)
-            error.cost = cost
-            raise error
+            raise LimitError(refusal if self.epsilon else self._goal.too_little(total), cost)
 
 
 class Planner:
@@ -127,7 +128,7 @@ class Planner:
 
     def plan(self, task: Task) -> Plan:
         """Return a plan that meets the task. The default is the plan that `estimate` ends with."""
-        return self.estimate(task).plan
+        return _as_result(self.estimate(task)).plan
 
     def estimate(self, task: Task) -> Result:
         """Return a result from `task.run`. The default runs `plan` once."""
@@ -136,16 +137,13 @@ class Planner:
 
 def as_planner(name: str | Planner) -> Planner:
     planner = installed().get("planner", name) if isinstance(name, str) else name
-    kind = type(planner)
-    if not isinstance(planner, Planner) or (kind.plan, kind.estimate) == _DEFAULT_METHODS:
+    kind, defaults = type(planner), (Planner.plan, Planner.estimate)
+    if not isinstance(planner, Planner) or (kind.plan, kind.estimate) == defaults:
         raise MlrrError(
             f"The planner is {show(planner)}; give a name, or an instance of a subclass of "
             "mlrr_core.planning.Planner that overrides plan or estimate."
         )
     return planner
-
-
-_DEFAULT_METHODS = Planner.plan, Planner.estimate
 
 
 def plan_with(planner: Planner, task: Task) -> Plan:
@@ -160,7 +158,7 @@ def estimate_with(planner: Planner, task: Task) -> Result:
     """Return the planner's result; or its latest, if the limit on cost or Ctrl-C stops it."""
     try:
         with _faults_of(planner):
-            result = planner.estimate(task)
+            return _as_result(planner.estimate(task))
     except LimitError as stop:
         if task._latest is None:
             raise
@@ -169,6 +167,9 @@ def estimate_with(planner: Planner, task: Task) -> Result:
     except KeyboardInterrupt as stop:
         has_result = isinstance(stop, Interrupted) and stop.result
         raise (stop if has_result else interrupted(task._latest)) from None
+
+
+def _as_result(result: object) -> Result:
     if not isinstance(result, Result):
         raise MlrrError(f"The planner's estimate is {show(result)}; return what task.run returns.")
     return result
@@ -176,11 +177,12 @@ def estimate_with(planner: Planner, task: Task) -> Result:
 
 @contextmanager
 def _faults_of(planner: Planner) -> Iterator[None]:
-    """Locate an exception in a planner's own code. One from a user's callback passes through."""
+    """Locate an exception in a planner's code. One from the user's `progress` passes through."""
     try:
         yield
     except Exception as error:
-        if isinstance(error, MlrrError) or not (place := place_of(error)):
+        calls = [frame.f_code for frame, _ in walk_tb(error.__traceback__)]
+        if isinstance(error, MlrrError) or Executor.measure.__code__ in calls:
             raise
-        name = type(planner).__name__
-        raise MlrrError(f"The planner {name} raised {describe(error)}{place}.") from error
+        cause = describe(error) + place_of(error)
+        raise MlrrError(f"The planner {name_of(planner)} raised {cause}.") from error

@@ -2,9 +2,9 @@
 
 from mlrr_core._planners.adaptive.loop import RandomLoop
 from mlrr_core._planners.base import Planner, Task
+from mlrr_core._planners.pilot.check import checked
 from mlrr_core._planners.pilot.loop import Loop
 from mlrr_core._planners.pilot.pilot import Pilot
-from mlrr_core._planners.pilot.restart import checked
 from mlrr_core._planners.quasi.loop import QuasiLoop
 from mlrr_core._planners.request import OPTIMAL
 from mlrr_core._results.plan import Plan

@@ -1,14 +1,13 @@
 """What an estimate is to reach, and the limits on reaching it."""
 
 import math
-from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
 
 from mlrr_core import checks
-from mlrr_core._results.per_output import PerOutput, as_epsilon, for_outputs
+from mlrr_core._results.plan import PerOutput, as_epsilon, for_outputs
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import MlrrError
 
@@ -18,9 +17,7 @@ _LOOSEST = 1e100  # its square stays in range
 
 
 @attrs.frozen(kw_only=True)
-class Goal(ABC):
-    """A `Tolerance` or a `Budget`, with the limits that both have."""
-
+class _Limits:
     max_cost: float
     max_resolution: int
     epsilon: PerOutput | None = None
@@ -31,14 +28,6 @@ class Goal(ABC):
     @property
     def limit(self) -> float:
         return min(self.budget, self.max_cost)
-
-    @abstractmethod
-    def is_missed(self, target_mse: float) -> bool:
-        """Whether a mean squared error, in squared tolerances, falls short of the goal."""
-
-    @abstractmethod
-    def stop_warnings(self, cost: float) -> tuple[str, ...]:
-        """The warnings of a run whose limit does not allow this further cost."""
 
     def too_little(self, least: float) -> MlrrError:
         return MlrrError(f"{self.limit_name} is {self.limit:g}; raise it to at least {least:.3g}.")
@@ -54,19 +43,20 @@ class Goal(ABC):
         return np.minimum(for_outputs("epsilon", self.epsilon or 0.0, outputs), _LOOSEST)
 
 
-class Tolerance(Goal):
+class Tolerance(_Limits):
     """Reach `epsilon` at the least cost."""
 
     limit_name = "max_cost"
 
     def is_missed(self, target_mse: float) -> bool:
+        """Whether a mean squared error, in squared tolerances, falls short of the goal."""
         return target_mse > 1
 
     def stop_warnings(self, cost: float) -> tuple[str, ...]:
         return (f"It would take a cost of {cost:.3g} more; raise max_cost for that.",)
 
 
-class Budget(Goal):
+class Budget(_Limits):
     """Reach the least error that `budget` pays for."""
 
     limit_name = "budget"
@@ -76,6 +66,9 @@ class Budget(Goal):
 
     def stop_warnings(self, cost: float) -> tuple[str, ...]:
         return ()
+
+
+Goal = Tolerance | Budget
 
 
 def as_goal(epsilon: Any, budget: float | None, max_cost: float, finest: int | None) -> Goal:

@@ -31,6 +31,10 @@ _SEARCHED_DEPTHS = range(2, 13)  # where an estimator gives none; deeper weights
 _PILOT_ROOT = 10
 
 
+# A design with its intended row sums: rounding in the matrix hides the smallest of them.
+_Candidate = tuple[Design, tuple[float, ...]]
+
+
 class Paper(Planner):
     """Assumes the bias, bounds the variances, and takes the cheapest candidate's plan."""
 
@@ -58,25 +62,17 @@ class Paper(Planner):
         return task._runner.run(plan_with(self, task))  # its max_cost leaves out the pilot
 
 
-@attrs.frozen
-class _Candidate:
-    """A design with its intended row sums: rounding in the matrix hides the smallest of them."""
-
-    design: Design
-    weights: tuple[float, ...]
-
-
 def _candidates(problem: Problem, epsilon: float, request: Request) -> list[_Candidate]:
     family, design = request.estimator, request.design
     if isinstance(design, Design):
-        return [_Candidate(design, design.weights)]
+        return [(design, design.weights)]
     if design == OPTIMAL:
         raise MlrrError("The optimal design needs measured covariances; use the adaptive planner.")
     with guarded(family):
         choices = _refiner_choices(family, problem, epsilon, request.depth, request.root)
         weights = {n: tuple(family.weights(n, problem)) for n in dict.fromkeys(choices)}
     template = family.template if design is None else design
-    return [_Candidate(Design.from_weights(w, n, template), w) for n, w in weights.items()]
+    return [(Design.from_weights(w, n, template), w) for n, w in weights.items()]
 
 
 def _refiner_choices(
@@ -130,12 +126,9 @@ def find_strong_error(executor: Executor, pilot_samples: int) -> StrongError:
             variance = max(moments.variance_of((1, 0)) for moments in batch.outputs)
         if v1 is None:
             uncentred = problem.strong_error == "mean_square"
-            gap = max(
-                m.variance_of((0, 1)) + uncentred * m.mean_of((0, 1)) ** 2 for m in batch.outputs
-            )
-            v1 = gap / (
-                _pilot_factor(problem.strong_error, beta, ratio) * (problem.h_max / first) ** beta
-            )
+            gaps = (m.variance_of((0, 1)) + uncentred * m.mean[1] ** 2 for m in batch.outputs)
+            factor = _pilot_factor(problem.strong_error, beta, ratio)
+            v1 = float(max(gaps)) / (factor * (problem.h_max / first) ** beta)
     return StrongError(variance, v1, beta, problem.h_max, problem.strong_error)
 
 
@@ -149,21 +142,18 @@ def _pilot_factor(assumption: str, beta: float, ratio: int) -> float:
 def _offer(
     problem: Problem, epsilon: float, candidate: _Candidate, strong: StrongError
 ) -> tuple[float, Plan] | None:
-    """Proposition 3.9 for the step, then Theorem 3.6 for the samples, for any matrix.
+    """A candidate's cost and plan: Proposition 3.9 for the step, and Theorem 3.6 for the samples.
 
-    The cost beside the plan is before rounding up, which is how the paper compares roots.
+    The cost is before rounding up, which is how the paper compares roots.
     """
-    design = candidate.design
-    alpha, _ = rates_of(problem)
-    terms = bias_terms(candidate.weights, design.refiners, alpha, problem)
+    (design, weights), (alpha, _) = candidate, rates_of(problem)
+    terms = bias_terms(weights, design.refiners, alpha, problem)
     leading = min(terms, key=lambda term: term.log_best_step(epsilon))
     steps = bounded_exp(math.log(problem.h_max) - leading.log_best_step(epsilon))
     if steps * design.refiners[-1] > _HOPELESS:
         return None
-    h_inverse = max(
-        -(-first_resolution(problem, problem.root) // design.refiners[0]),
-        math.ceil(steps * (1 - _ROUNDING)),
-    )
+    least = -(-first_resolution(problem, problem.root) // design.refiners[0])
+    h_inverse = max(least, math.ceil(steps * (1 - _ROUNDING)))
     columns = columns_of(design, h_inverse)
     costs = [unit_cost(problem.complexity, column.resolutions) for column in columns]
     deviations = [strong.deviation(column) for column in columns]

@@ -1,27 +1,24 @@
 """The designs among which a planner chooses, given the user's options."""
 
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from typing import Any
 
 import attrs
 
 from mlrr_core import checks
 from mlrr_core._design.design import Design
-from mlrr_core._design.estimators import Estimator
+from mlrr_core._design.estimators import DEFAULT_ESTIMATOR, Estimator
 from mlrr_core._design.loading import load_design
 from mlrr_core._design.refiners import as_depth
 from mlrr_core._design.templates import Template
 from mlrr_core._problem.problem import Problem, root_for
 from mlrr_core._registry.registry import installed
-from mlrr_core._util.errors import MlrrError, describe, show
+from mlrr_core._util.errors import MlrrError, blaming, show
 from mlrr_core._util.read_files import is_file_name
 from mlrr_core._util.spelling import Default, plain_name
 
-DesignOption = Design | Template | str | os.PathLike[str] | None
-
-DEFAULT_ESTIMATOR = Default("ml2r")
 OPTIMAL = "optimal"
 
 
@@ -43,7 +40,9 @@ def as_request(problem: Problem, options: Mapping[str, Any]) -> Request:
     if isinstance(design, os.PathLike) or (isinstance(design, str) and is_file_name(design)):
         design = load_design(design, problem.alpha)
     if isinstance(design, Design):
-        is_chosen = not isinstance(estimator, Default) and plain_name(estimator) != "ml2r"
+        is_chosen = (
+            not isinstance(estimator, Default) and plain_name(estimator) != DEFAULT_ESTIMATOR
+        )
         if is_chosen or depth is not None or root is not None:
             raise MlrrError(
                 "A design matrix fixes the estimator, the depth and the root; "
@@ -56,13 +55,9 @@ def as_request(problem: Problem, options: Mapping[str, Any]) -> Request:
             f"design is {show(design)}; give Design(matrix, refiners), a design file or a "
             "template's name."
         )
-    return Request(
-        as_estimator(estimator),
-        design,
-        None if depth is None else as_depth(depth),
-        root_for(problem, root),
-        None if size is None else checks.integer("pilot_samples", size, at_least=2),
-    )
+    depth = None if depth is None else as_depth(depth)
+    size = None if size is None else checks.integer("pilot_samples", size, at_least=2)
+    return Request(as_estimator(estimator), design, depth, root_for(problem, root), size)
 
 
 def prepared(problem: Problem, estimator: str | Estimator) -> tuple[Problem, float]:
@@ -77,24 +72,14 @@ def prepared(problem: Problem, estimator: str | Estimator) -> tuple[Problem, flo
     return other, checks.number("The cost that prepare returned", cost, at_least=0)
 
 
-@contextmanager
-def guarded(estimator: Estimator) -> Iterator[None]:
-    """For calls into an estimator, which may be a plugin's."""
-    try:
-        yield
-    except MlrrError:
-        raise
-    except Exception as error:
-        raise MlrrError(
-            f"The estimator {show(estimator.weights)} raised {describe(error)}. Check its "
-            "weights(refiners, problem), depth(problem, epsilon, root) and prepare(problem)."
-        ) from error
+def guarded(estimator: Estimator) -> AbstractContextManager[None]:
+    """The context for calls into an estimator, which may be a plugin's."""
+    calls = "weights(refiners, problem), depth(problem, epsilon, root) and prepare(problem)"
+    return blaming(f"The estimator {show(estimator.weights)}", f"Check its {calls}.")
 
 
 def as_estimator(name: str | Estimator) -> Estimator:
     estimator = name if isinstance(name, Estimator) else installed().get("estimator", name)
     if not isinstance(estimator, Estimator):
-        raise MlrrError(
-            f"The estimator {name!r} is {show(estimator)}; its plugin must register an Estimator."
-        )
+        raise MlrrError(f"The estimator {name!r} is {show(estimator)}; register an Estimator.")
     return estimator

@@ -16,7 +16,7 @@ from mlrr_core._sampling.random_streams import Purpose
 
 
 class PlanRunner:
-    """Earlier samples at a column's resolutions, a checkpoint's too, count towards that column."""
+    """Runs plans. Earlier samples at a column's resolutions, a checkpoint's too, count for it."""
 
     def __init__(self, executor: Executor) -> None:
         self._executor = executor
@@ -47,10 +47,7 @@ class PlanRunner:
             job = Job(column.resolutions, count, Purpose.RUN, unused, self._round, 0, replicates)
             level = next((level for level, r in free.items() if _continues(r, job)), unused)
             have = free.pop(level, Record(job)).batch.count
-            rest = max(count - have, 0)
-            if have and replicates:  # ends on a whole point, so that it can go on again
-                rest += -rest % replicates
-            yield attrs.evolve(job, count=rest, level=level, first_row=have)
+            yield attrs.evolve(job, count=max(count - have, 0), level=level, first_row=have)
 
     def _result(self, plan: Plan, jobs: Sequence[Job]) -> Result | None:
         executor = self._executor
@@ -72,5 +69,4 @@ class PlanRunner:
 def _continues(found: Record, job: Job) -> bool:
     """Whether a level's samples serve a job. A point set goes on only from a whole point."""
     same = (found.job.resolutions, found.job.replicates) == (job.resolutions, job.replicates)
-    count = found.batch.count
-    return same and (count % (job.replicates or 1) == 0 or count >= job.count)
+    return same and found.batch.count % (job.replicates or 1) == 0

@@ -32,8 +32,6 @@ FITTED_LEVELS = 4  # the finest ones, since the coarse ones have a rate of their
 USUAL_BETA = 1.0  # where none is declared: Euler's, and that of nested simulation
 SLOW_BETA = 0.5  # a digital payoff's, the slowest in common use
 EVENT_KURTOSIS = 20  # that of an event of probability 1/20, which a first pilot may miss
-SETTLED_LEVELS = 5  # a rate that rests on fewer draws no warning
-CLOSE_SHARE = 0.2  # a correction has its final rate only once it is this small beside Y
 
 # Coarse levels. A share is the variance of a correction over that of Y: 1 where the noise of the
 # approximation swamps Y_0, and 2 where the resolutions have no randomness in common
@@ -50,7 +48,6 @@ OVERWHELMING = 100  # a ratio of variances that the first few samples can show
 FINEST_START = 2**12  # noise that still swamps Y_0 here is taken not to fall at all
 MISS = 1.6  # bias missed, for each unit of drift: fits barriers and nested tails
 SLOW_DRIFT = 0.07  # the drift below which those problems miss none
-DRIFT_SIGMAS = 2  # standard errors: a drift goes on unless the samples rule it out
 
 # The prior of the bias. Odds are against a declared alpha with its expansion. Likely mistakes get
 # odds near 1, as simple shapes that precise means soon refute; on flexible ones that costs much
@@ -67,7 +64,6 @@ SCALES = 24  # sizes of the bias that are tried: about four to a power of 10
 CREDIBLE = 0.9  # of the posterior: a mean square over all is set by freak shapes
 SHORT_CAUTION = 4  # on the bias from 2 or 3 resolutions, the likeliest to win by luck
 IN_STEP = 0.3  # the most of a correction's variance that its neighbour leaves unexplained
-IN_STEP_SAMPLES = 4  # fewer are in step by chance
 ONE_EVENT = 0.7  # of the count, which is the kurtosis of a single event
 LEAST_VARIANCE = 0.003  # of the cautious variance: a group with less has missed its events
 CONTRADICTED = 0.02  # a chance below which the declared expansion is given up
@@ -77,7 +73,6 @@ LEAST_ORDER = 0.25  # a bias that seems to fall more slowly may be no power of h
 LOOKAHEAD = 3  # levels past the measured ones: the widest gap in a design
 FREE_DEPTH = 5  # up to here the gaps may all differ; beyond, there are too many mixtures
 MAX_BIAS_SHARE = 0.6  # of the squared error: the bias is the less certain part
-RELAXED_SHARE = 0.5  # the same where epsilon is out of reach; below it, so a design fits
 RELAXED_COST = 100  # times the cost with no bias: the most to pay for a missed epsilon
 RISK = 0.5  # a large bias estimate may grow, and a change of design then wastes samples
 SHORTLIST = 8  # candidates priced in full, since the quick ranking ignores reuse
@@ -90,7 +85,6 @@ LATE_GROWTH = 2.5  # slower, as the pilot nears its share
 LEAST_GROWTH = 1.5  # a smaller one does not pay for another look
 MAX_NEW_LEVELS = 2  # between looks: noise makes deep designs look necessary
 TILT = 0.15  # favours coarse levels, where the higher terms of the bias show
-FINEST_ERROR = 1 / 8  # no correction needs to be known better
 EXACT_PILOT = 2**15  # samples, at most, where there is just one variance to measure
 MAX_ROUNDS = 60  # ends a run whose variance grows with its samples
 FIRST_STAGE = 0.15  # of the samples, after which the design may still change cheaply
@@ -105,9 +99,7 @@ FIRST_POINTS = 256  # rows of a level: 16 points for each replicate
 FASTEST_RATE = 2.5  # the power of N at which a variance is believed to have fallen
 RATE = 1.3  # that at which it is expected to fall, where random points give 1
 HOPED_RATE = 2.0  # several doublings are made at once only if this rate would need them
-MAX_DOUBLINGS = 4  # at once, so that a noisy variance cannot spend the limit
 DOUBLED_LEVELS = 10  # the best, whose every subset is tried
-REUSED = 0.9  # of the cost already paid; the rest breaks ties for the cheaper design
 NEW_LEVEL_SHARE = 0.1  # of the cost so far: noise makes deep designs look necessary
 POINT_PILOT_SHARE = 0.2  # of the predicted cost; doubling makes it coarser
 POINT_PLAN_AIM = 0.6  # a plan's variance is known from few replicates
@@ -125,8 +117,6 @@ MAX_RATIO = 16  # for a sampler that refines by its root alone: near the odd rat
 CHECK_SIGMAS = 4  # standard errors: every run is checked, and a restart is costly
 HARMLESS_GAP = 0.5  # a design may have about this much bias anyway
 EXCESS = 4  # corrections that all move together have 3 times the sum of their variances
-FEW_SAMPLES = 8  # a variance from this many may be half the true one
-CHECK_EVENTS = 16  # measure a variance to a quarter
 SLOWEST_DECAY = 0.75  # of a variance from level to level: beta = 0.4
 CONFIRMATIONS = 2  # further tries that a disagreement must outlast, since freaks happen
 CHECK_GROWTH = 4  # of the samples from one try to the next, which halves the error

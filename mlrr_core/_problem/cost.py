@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from mlrr_core import checks
-from mlrr_core._util.errors import MlrrError, describe
+from mlrr_core._util.errors import blaming
 from mlrr_core._util.spelling import Default
 
 Complexity = str | Callable[[tuple[int, ...]], float]
@@ -36,13 +36,7 @@ def unit_cost(rule: Complexity, resolutions: tuple[int, ...]) -> float:
         return 0.0
     if isinstance(rule, str):
         return float(_RULES[rule](resolutions))
-    try:
+    remedy = "It must take a tuple of resolutions and return the cost of one sample."
+    with blaming(f"At resolutions {resolutions}, the complexity rule", remedy):
         cost = rule(resolutions)
-    except MlrrError:
-        raise
-    except Exception as error:
-        raise MlrrError(
-            f"The complexity rule raised {describe(error)} at resolutions {resolutions}. It must "
-            "take a tuple of resolutions and return the cost of one sample."
-        ) from error
     return checks.number(f"The complexity at resolutions {resolutions}", cost, above=0)

@@ -14,7 +14,7 @@ import attrs
 from mlrr_core import checks
 from mlrr_core._problem.problem import Origin, Problem
 from mlrr_core._registry.registry import installed
-from mlrr_core._util.errors import MlrrError, describe, located, show, suggest
+from mlrr_core._util.errors import MlrrError, blaming, located, show, suggest
 from mlrr_core._util.read_files import is_file_name, read_table
 from mlrr_core._util.spelling import respelled, unquoted, with_known_keys
 
@@ -26,9 +26,9 @@ _STRUCTURE = ("alpha", "beta", "variance", "v1", "c1", "c_tilde", "strong_error"
 
 
 def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:
-    """A problem from a .toml or .json file, a bundled name, or a mapping shaped like the file.
+    """Return the problem in `source`: a .toml or .json file, a bundled name, or a mapping.
 
-    In a mapping, a ready model, scheme or payoff may stand in place of its table.
+    A mapping is shaped like the file. A ready model, scheme or payoff may stand for its table.
     """
     if isinstance(source, Mapping):
         return _assemble(source)
@@ -63,9 +63,8 @@ def _assemble(source: Mapping[str, Any]) -> Problem:
             raise MlrrError(f"Its plugin returned {show(problem)}; it must return a Problem.")
     with located("[structure]"):
         structure = with_known_keys(_as_table(given.get("structure", {})), _STRUCTURE)
-        structure = {
-            checks.choice("key", k, _STRUCTURE): unquoted(k, v) for k, v in structure.items()
-        }
+        for key in structure:
+            structure[checks.choice("key", key, _STRUCTURE)] = unquoted(key, structure[key])
         problem = attrs.evolve(problem, **structure)
     try:
         tables |= {"structure": structure} if structure else {}
@@ -118,14 +117,8 @@ def call_with_keys(factory: Callable[..., Any], arguments: Mapping[str, Any]) ->
     for key in required:
         if key not in arguments:
             raise MlrrError(f"The key {key!r} is missing; add it.")
-    try:
+    with blaming("Its plugin", f"Check the values {show(dict(arguments))}."):
         return factory(**arguments)
-    except MlrrError:
-        raise
-    except Exception as error:
-        raise MlrrError(
-            f"Its plugin raised {describe(error)} for {show(dict(arguments))}; check the values."
-        ) from error
 
 
 def _signature(factory: Callable[..., object]) -> Mapping[str, inspect.Parameter]:

@@ -107,7 +107,7 @@ class Problem:
         default=None, validator=_check_earlier, kw_only=True, eq=False, repr=False
     )
     _origin: Origin | None = attrs.field(
-        default=None, kw_only=True, eq=False, repr=False, alias="_origin"
+        default=None, alias="_origin", kw_only=True, eq=False, repr=False
     )
 
 
@@ -141,10 +141,8 @@ def drawn_as(problem: Problem, revision: int) -> Problem | None:
     if found is None or found is problem:
         return found
     keys = "sample", "complexity", "h_max", "revision", "earlier"
-    is_loaded = "python" not in description_of(problem)
-    origin = (
-        problem._origin._replace(sample=found.sample) if problem._origin and is_loaded else None
-    )
+    origin = problem._origin if "python" not in description_of(problem) else None
+    origin = origin and origin._replace(sample=found.sample)
     return attrs.evolve(problem, _origin=origin, **{key: getattr(found, key) for key in keys})
 
 

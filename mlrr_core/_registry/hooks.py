@@ -6,10 +6,6 @@ from typing import Any, Protocol
 import pluggy
 
 PROJECT = "mlrr"
-KINDS = (
-    *("sampler", "model", "scheme", "payoff", "estimator", "template", "planner"),
-    *("point", "problem", "example", "command"),
-)
 
 hookimpl = pluggy.HookimplMarker(PROJECT)
 _hookspec = pluggy.HookspecMarker(PROJECT)
@@ -59,3 +55,6 @@ class Hooks(Protocol):
     @_hookspec
     def mlrr_commands(self) -> Mapping[str, object]:
         """Subcommands of `mlrr`, each a click command."""
+
+
+KINDS = tuple(name[len("mlrr_") : -1] for name in vars(Hooks) if name.startswith("mlrr_"))

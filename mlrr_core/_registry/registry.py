@@ -76,7 +76,7 @@ class Registry:
         return {name: entry for name, entry in winners.items() if entry}
 
     def _settle(self, kind: str, name: str, rivals: list[Entry]) -> Entry | None:
-        """A built-in keeps its name. Between other plugins, choosing would be a guess."""
+        """The entry that keeps a name: a built-in, or none, since any other choice is a guess."""
         if len(rivals) == 1:
             return rivals[0]
         kept = next((entry for entry in rivals if _is_built_in(entry.plugin)), None)
@@ -113,7 +113,7 @@ def _hook_name(kind: str) -> str:
 
 
 def _check_hook_names(manager: pluggy.PluginManager, plugin: object) -> None:
-    """pluggy says nothing of a hook that is misspelt or unmarked."""
+    """Refuse a hook that is misspelt or unmarked, of which pluggy says nothing."""
     known = [_hook_name(kind) for kind in KINDS]
     marked = {caller.name for caller in manager.get_hookcallers(plugin) or ()}
     for name in known:

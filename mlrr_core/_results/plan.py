@@ -11,16 +11,50 @@ from mlrr_core import checks
 from mlrr_core._design.design import Column, Design, Matrix, columns_of
 from mlrr_core._design.estimators import Estimator
 from mlrr_core._problem.cost import Complexity, as_complexity, unit_cost
-from mlrr_core._results.per_output import PerOutput, as_epsilon, as_per_output
 from mlrr_core._sampling.points import RANDOM
 from mlrr_core._util import saved_files
 from mlrr_core._util.errors import MlrrError, show
 from mlrr_core._util.fields import checked_field
 from mlrr_core._util.formats import PLAN, Json
-from mlrr_core._util.html import html_table
+from mlrr_core._util.html import as_html
 
-_BIAS = partial(as_per_output, at_least=0)
+PerOutput = float | tuple[float, ...]  # one number, or one for each of the outputs
+
+
+# The saved keys. A new one needs a step in `formats`, to give it to older files.
+_KEYS = (
+    *("epsilon", "depth", "root", "refiners", "h_inverse", "matrix", "samples", "cost", "bias"),
+    *("reliable", "checked_resolution", "warnings", "points", "prepared_by", "complexity"),
+    *("problem", "revision", "versions"),
+)
 _POSITIVE, _COUNT = (partial(checks.integer, at_least=least) for least in (1, 0))
+
+
+def as_per_output(
+    name: str, value: float | Iterable[float] | None, **bounds: float
+) -> PerOutput | None:
+    if value is None:
+        return None
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return tuple(checks.number(name, x, **bounds) for x in checks.sequence(name, value))
+    return checks.number(name, value, **bounds)
+
+
+def as_epsilon(value: float | Iterable[float] | None) -> PerOutput | None:
+    return as_per_output("epsilon", value, above=0)
+
+
+def for_outputs(name: str, value: PerOutput, outputs: int) -> list[float]:
+    if isinstance(value, tuple) and len(value) != outputs:
+        raise MlrrError(
+            f"{name} has {len(value)} entries, but the sampler has {outputs} outputs; give one "
+            "number, or one for each output."
+        )
+    return list(value) if isinstance(value, tuple) else [value] * outputs
+
+
+def _as_bias(value: float | Iterable[float] | None) -> PerOutput | None:
+    return as_per_output("bias", value, at_least=0)
 
 
 def _as_design(design: Design) -> Design:
@@ -57,9 +91,7 @@ class Plan:
     samples: tuple[int, ...] = attrs.field(converter=_as_samples)
     h_inverse: int = checked_field(_POSITIVE, default=1)
     epsilon: PerOutput | None = attrs.field(default=None, converter=as_epsilon, kw_only=True)
-    bias: PerOutput | None = checked_field(
-        partial(as_per_output, at_least=0), default=None, kw_only=True
-    )
+    bias: PerOutput | None = attrs.field(default=None, converter=_as_bias, kw_only=True)
     reliable: bool = attrs.field(default=True, kw_only=True)
     warnings: tuple[str, ...] = attrs.field(default=(), kw_only=True)
     complexity: Complexity = attrs.field(default="sum", converter=as_complexity, kw_only=True)
@@ -112,31 +144,14 @@ class Plan:
         return sum(n * cost for n, cost in zip(self.samples, unit_costs(self), strict=True))
 
     def to_dict(self) -> dict[str, Any]:
-        by = self.prepared_by
-        return {
-            **PLAN.header,
-            "epsilon": _listed(self.epsilon),
-            "depth": self.depth,
-            "root": self.root,
-            "refiners": list(self.refiners),
-            "h_inverse": self.h_inverse,
-            "matrix": [list(row) for row in self.matrix],
-            "samples": list(self.samples),
-            "cost": self.cost,
-            "bias": _listed(self.bias),
-            "reliable": self.reliable,
-            "checked_resolution": self.checked_resolution,
-            "warnings": list(self.warnings),
-            "points": self.points,
-            "prepared_by": show(by) if isinstance(by, Estimator) else by,
-            "complexity": self.complexity if isinstance(self.complexity, str) else unit_costs(self),
-            "problem": self.problem,
-            "revision": self.revision,
-            "versions": self.versions,
-        }
+        by, rule = self.prepared_by, self.complexity
+        table = PLAN.header | {key: _listed(getattr(self, key)) for key in _KEYS}
+        table["prepared_by"] = show(by) if isinstance(by, Estimator) else by
+        table["complexity"] = rule if isinstance(rule, str) else unit_costs(self)
+        return table
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `to_dict()` as JSON."""
+        """Write `to_dict()` to `path` as JSON."""
         saved_files.save(path, self.to_dict())
 
     @classmethod
@@ -145,7 +160,7 @@ class Plan:
         return saved_files.load(path, PLAN, plan_from)
 
     def _repr_html_(self) -> str:
-        return html_table([self.to_dict()])
+        return as_html(self.to_dict())
 
 
 def plan_from(table: Json) -> Plan:
@@ -175,8 +190,8 @@ class _KnownCosts:
         return dict(self.costs)[resolutions]
 
 
-def _listed(value: PerOutput | None) -> list[float] | float | None:
-    return list(value) if isinstance(value, tuple) else value
+def _listed(value: Any) -> Any:
+    return list(map(_listed, value)) if isinstance(value, tuple) else value
 
 
 def columns_in(plan: Plan) -> tuple[Column, ...]:

@@ -10,7 +10,7 @@ import attrs
 from mlrr_core._results.plan import Plan, plan_from
 from mlrr_core._util import saved_files
 from mlrr_core._util.formats import RESULT, Json
-from mlrr_core._util.html import html_table
+from mlrr_core._util.html import as_html
 
 # The keys that a file must have. A new one needs a step in `formats`, to give it to older files.
 _FIGURES = "value", "std_error", "bias", "rmse", "warnings"
@@ -79,12 +79,12 @@ class Result:
         return self.plan.checked_resolution
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values for JSON, which has no infinity: None stands in for it."""
+        """Return plain values for JSON, in which None stands for infinity."""
         of_plan = {key: getattr(self, key) for key in ("checked_resolution", "problem", "versions")}
         return {**RESULT.header, **plain(self), **of_plan}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `to_dict()` as JSON."""
+        """Write `to_dict()` to `path` as JSON."""
         saved_files.save(path, self.to_dict())
 
     @classmethod
@@ -93,9 +93,7 @@ class Result:
         return saved_files.load(path, RESULT, _result_from)
 
     def _repr_html_(self) -> str:
-        summary = self.to_dict()
-        levels, _ = summary.pop("levels"), summary.pop("plan")
-        return html_table([summary]) + html_table(levels)
+        return as_html(self.to_dict())
 
 
 class Interrupted(KeyboardInterrupt):

@@ -17,9 +17,8 @@ def for_checkpoint(problem: Problem, checkpoint: object) -> Problem:
         "The checkpoint's samples were drawn in a way that the sampler has since corrected, so "
         "they are not used, and the run samples afresh."
     )
-    return drawn_as(problem, saved.revision) or attrs.evolve(
-        problem, warnings=(*problem.warnings, warning)
-    )
+    warnings = *problem.warnings, warning
+    return drawn_as(problem, saved.revision) or attrs.evolve(problem, warnings=warnings)
 
 
 def _without_bias(plan: Plan, warning: str, reliable: bool) -> Plan:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import reduce
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import attrs
@@ -11,14 +11,15 @@ import numpy as np
 from mlrr_core._design.assumed_bias import bias_terms
 from mlrr_core._design.design import Column
 from mlrr_core._problem.problem import Problem
-from mlrr_core._results.interval import NORMAL_FACTOR, coverage_factor
-from mlrr_core._results.per_output import PerOutput, for_outputs
-from mlrr_core._results.plan import Plan, columns_in, unit_costs
+from mlrr_core._results.plan import PerOutput, Plan, columns_in, for_outputs, unit_costs
 from mlrr_core._results.result import Level, Result
 from mlrr_core._sampling.executor import Executor
 from mlrr_core._sampling.moments import Batch, Moments
 from mlrr_core._sampling.tails import error_of_constant
 from mlrr_core._util.arrays import Floats
+
+_COVERAGE = 0.95
+NORMAL_FACTOR = NormalDist().inv_cdf((1 + _COVERAGE) / 2)
 
 
 def summarise(
@@ -29,7 +30,7 @@ def summarise(
     `least_variances` are what a planner expects of the columns' means, one row an output. They
     take the place of smaller measured ones.
     """
-    problem, shape = executor.problem, reduce(Batch.require_alike, batches)
+    problem, shape = executor.problem, max(batches, key=lambda batch: batch.count)
     is_random = problem.variance != 0 and any(b.is_random for b in batches if b.count)
     count = len(shape.outputs)
     source = _bias_source(problem, plan)
@@ -37,21 +38,14 @@ def summarise(
     biases = for_outputs("bias", 0.0 if problem.exact else bias, count)
     tolerances = for_outputs("epsilon", plan.epsilon or math.inf, count)
     columns = list(zip(columns_in(plan), batches, strict=True))
-    variances = np.array(
-        [[m.variance_of_mean(c.tails) for m in b.outputs] or [0.0] * count for c, b in columns]
-    ).T
+    of_means = [[m.variance_of_mean(c.tails) for m in b.outputs] for c, b in columns]
+    variances = np.array([column or [0.0] * count for column in of_means]).T
     if least_variances is not None:
         variances = np.maximum(variances, least_variances * variances.any(axis=1, keepdims=True))
     used = [j for j, (column, _) in enumerate(columns) if column.resolutions]
-    outputs = [
-        _output(
-            [(columns[j][0], batches[j].outputs[o]) for j in used],
-            variances[o, used].tolist(),
-            biases[o],
-            is_random,
-        )
-        for o in range(count)
-    ]
+    own = [[(columns[j][0], batches[j].outputs[o]) for j in used] for o in range(count)]
+    parts = zip(own, variances[:, used].tolist(), biases, strict=True)
+    outputs = [_output(*part, is_random) for part in parts]
 
     def each(figures: Iterable[Any]) -> Any:
         return tuple(figures) if shape.is_vector else next(iter(figures))
@@ -74,9 +68,7 @@ def summarise(
     for index, (output, tolerance) in enumerate(zip(outputs, tolerances, strict=True), start=1):
         prefix = f"Output {index}: " if shape.is_vector else ""
         warnings += [prefix + warning for warning in _warnings(output, tolerance, problem)]
-    reached = all(
-        o.rmse <= t and o.rmse < math.inf for o, t in zip(outputs, tolerances, strict=True)
-    )
+    reached = all(t >= o.rmse < math.inf for o, t in zip(outputs, tolerances, strict=True))
     return Result(
         value=each(output.value for output in outputs),
         std_error=each(output.std_error for output in outputs),
@@ -183,3 +175,32 @@ def _warnings(output: _Output, tolerance: float, problem: Problem) -> Iterator[s
             "No level showed any variance. That is right for a sure value, but a rare event "
             "that no sample met looks the same."
         )
+
+
+def coverage_factor(variances: Sequence[float], counts: Sequence[int]) -> float:
+    """Student's quantile at the Welch-Satterthwaite degrees of freedom.
+
+    `variances` are those of the means. The factor is 1.96 unless few samples matter.
+    """
+    total = sum(variances)
+    if not 0 < total < math.inf:
+        return NORMAL_FACTOR
+    inverse = sum((v / total) ** 2 / (n - 1) for v, n in zip(variances, counts, strict=True) if v)
+    return student_quantile(1 / inverse)
+
+
+def student_quantile(freedom: float) -> float:
+    """The 97.5% point, within 0.2%. Below 3 the degrees of freedom are rounded down."""
+    if freedom < 2:
+        return math.tan(math.pi * _COVERAGE / 2)
+    if freedom < 3:
+        return _COVERAGE * math.sqrt(2 / (1 - _COVERAGE**2))
+    z = NORMAL_FACTOR  # Fisher's expansion in 1 / freedom: it spares every run the import of SciPy
+    terms = (
+        z,
+        (z**3 + z) / 4,
+        (5 * z**5 + 16 * z**3 + 3 * z) / 96,
+        (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
+        (79 * z**9 + 776 * z**7 + 1482 * z**5 - 1920 * z**3 - 945 * z) / 92160,
+    )
+    return sum(term / freedom**power for power, term in enumerate(terms))

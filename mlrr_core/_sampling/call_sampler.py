@@ -24,10 +24,9 @@ def sample_chunk(
     try:
         if point_set and job.replicates:
             first = job.first_row + chunk.offset
+            rows = range(first, first + chunk.size)
             scrambler = partial(stream, seed, Purpose.SCRAMBLE, job.level)
-            points = Points(
-                point_set, scrambler, range(first, first + chunk.size), job.replicates, rng
-            )
+            points = Points(point_set, scrambler, rows, job.replicates, rng)
             batch = _from_samples(partial(sampler, points=points), rng, job, chunk.size)  # type: ignore[call-arg]
         else:
             batch = _measure(sampler, rng, job, chunk.size)
@@ -62,10 +61,8 @@ def _from_samples(sampler: Sampler, rng: np.random.Generator, job: Job, size: in
     samples = _as_reals(sampler(rng, job.resolutions, size), shape, vector=True)
     outputs = np.moveaxis(samples, 2, 0) if samples.ndim == 3 else [samples]
     with np.errstate(invalid="ignore", over="ignore"):  # reported by _require_finite
-        return Batch(
-            tuple(Moments.of(values, job.higher, job.replicates) for values in outputs),
-            samples.ndim == 3,
-        )
+        moments = tuple(Moments.of(values, job.higher, job.replicates) for values in outputs)
+        return Batch(moments, samples.ndim == 3)
 
 
 def _from_moments(size: int, width: int, mean: Any, comoment: Any, higher: Any = None) -> Batch:

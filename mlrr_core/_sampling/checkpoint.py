@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -21,15 +21,15 @@ from mlrr_core._util.errors import MlrrError, located, show
 from mlrr_core._util.formats import CHECKPOINT, Json
 from mlrr_core._util.saved_files import load, versions, write_json
 
-# The saved keys, in the order of the fields of `Job` and `Moments`, whose names are free to change.
+# The saved keys, in the order of the fields of `Saved`, `Job` and `Moments`, which may be renamed.
+_HEADER_KEYS = "seed", "revision", "problem", "options", "goal", "versions"
 _JOB_KEYS = "resolutions", "count", "purpose", "level", "round", "first_row", "replicates"
 _MOMENT_KEYS = "count", "mean", "comoment", "higher", "replicates"
 _SECONDS = 2.0  # between saves: little is lost, and saving takes a small share of the time
 _log = logging.getLogger("mlrr")
 
 
-@attrs.frozen
-class Saved:
+class Saved(NamedTuple):
     """What a checkpoint holds. `options` must stay the same; a new `goal` reuses the samples."""
 
     seed: int
@@ -57,9 +57,9 @@ def _saved_from(table: Json) -> Saved:
     if table.pop("sha256", None) != _digest(table):
         raise MlrrError("It is damaged: its checksum does not match. Name another file.")
     table = CHECKPOINT.migrated(table)
-    problem, options, goal, wrote = (table[k] for k in ("problem", "options", "goal", "versions"))
+    seed, revision, problem, options, goal, wrote = (table[key] for key in _HEADER_KEYS)
     lists = (tuple(map(_record, table[key])) for key in ("inherited", "records"))
-    return Saved(int(table["seed"]), int(table["revision"]), problem, options, goal, wrote, *lists)
+    return Saved(int(seed), int(revision), problem, options, goal, wrote, *lists)
 
 
 def journal_from(saved: Saved | None, now: Saved) -> Journal:
@@ -100,7 +100,7 @@ class _Saver:
             self.save()
 
     def save(self) -> None:
-        """A full disk costs the new checkpoint, and neither the old one nor the run."""
+        """Save if anything is new. A full disk costs neither the old checkpoint nor the run."""
         if not self._unsaved:
             return
         started = time.monotonic()
@@ -114,17 +114,10 @@ class _Saver:
         self._due = time.monotonic() + max(_SECONDS, 20 * (time.monotonic() - started))
 
     def write(self) -> None:
-        header = self.header
-        table = CHECKPOINT.header | {
-            "seed": str(header.seed),  # many JSON readers would round a large one
-            "revision": header.revision,
-            "problem": header.problem,
-            "options": header.options,
-            "goal": header.goal,
-            "versions": header.versions,
-            "inherited": [*map(_table, self.journal.inherited)],
-            "records": [*map(_table, self.journal.records.values())],
-        }
+        table = CHECKPOINT.header | dict(zip(_HEADER_KEYS, self.header, strict=False))
+        table["seed"] = str(self.header.seed)  # many JSON readers would round a large one
+        table["inherited"] = [*map(_table, self.journal.inherited)]
+        table["records"] = [*map(_table, self.journal.records.values())]
         write_json(self.path, {**table, "sha256": _digest(table)}, indent=None)
 
 

@@ -1,20 +1,25 @@
-"""Chunks through a pool's `submit`, with the results in order. Only moments come back."""
+"""Chunks on threads or through a pool's `submit`, in order. Only moments come back."""
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import lru_cache, partial
 from typing import Any
 
 import attrs
 
-from mlrr_core._sampling.jobs import QUEUED_PER_WORKER, Chunk, Job, Results, Work
+from mlrr_core._sampling.jobs import Chunk, Job
 from mlrr_core._sampling.moments import Batch
 from mlrr_core._sampling.pools import is_dask
 from mlrr_core._util.errors import MlrrError, describe
 
+Work = Callable[[Chunk], Batch]
+Results = Generator[tuple[Chunk, Batch], None, None]
+_Queue = deque[tuple[Chunk, Future[Batch]]]
+
+_QUEUED = 4  # chunks or tasks for each worker, so that none waits for the next
 _TASK_SECONDS = 0.25  # long beside a scheduler's cost, and short beside a checkpoint's interval
 
 
@@ -47,7 +52,7 @@ class Dispatcher:
 
     def results(self, chunks: Iterable[Chunk], costs: Mapping[Job, float], due: float) -> Results:
         queue: deque[tuple[_Task, float, Any]] = deque()
-        in_flight = self.workers * QUEUED_PER_WORKER
+        in_flight = self.workers * _QUEUED
 
         def drain(keep: int) -> Iterator[tuple[Chunk, Batch]]:
             while len(queue) > keep:
@@ -123,7 +128,7 @@ def _timed(work: Work, task: _Task) -> tuple[list[Batch], float]:
 
 @contextmanager
 def _pool_faults() -> Iterator[None]:
-    """A sampler's own faults arrive as `MlrrError`, so any other is the pool's."""
+    """Blame the pool for any exception but `MlrrError`, which is how a sampler's arrive."""
     try:
         yield
     except MlrrError:
@@ -133,3 +138,43 @@ def _pool_faults() -> Iterator[None]:
             f"The workers failed ({describe(error).splitlines()[0]}). Check that they are running, "
             "have enough memory, and can import mlrr and the sampler's modules."
         ) from error
+
+
+def on_threads(work: Work, chunks: Iterable[Chunk], workers: int) -> Results:
+    """Yield each chunk with its moments. `Executor.map` would queue them all at once."""
+    if workers == 1:
+        yield from ((chunk, work(chunk)) for chunk in chunks)
+        return
+    pool = ThreadPoolExecutor(workers - 1, thread_name_prefix="mlrr")
+    queue: _Queue = deque()
+
+    def drain(keep: int) -> Iterator[tuple[Chunk, Batch]]:
+        while len(queue) > keep:
+            if queue[0][1].done() or not _take_over(work, queue):
+                chunk, future = queue.popleft()
+                yield chunk, future.result()
+
+    try:
+        for chunk in chunks:
+            queue.append((chunk, pool.submit(work, chunk)))
+            yield from drain(keep=workers * _QUEUED)
+        yield from drain(keep=0)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _take_over(work: Work, queue: _Queue) -> bool:
+    """Do the first chunk that no thread has begun, if there is one.
+
+    The calling thread is a worker too: waking it for each result would disturb a busy core.
+    """
+    for index, (chunk, queued) in enumerate(queue):
+        if queued.cancel():
+            future: Future[Batch] = Future()
+            try:
+                future.set_result(work(chunk))
+            except Exception as error:  # raised in its turn, so that a seed gives one error
+                future.set_exception(error)
+            queue[index] = chunk, future
+            return True
+    return False

@@ -3,7 +3,7 @@
 import heapq
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import attrs
@@ -11,14 +11,13 @@ import attrs
 from mlrr_core._problem.cost import unit_cost
 from mlrr_core._problem.problem import Problem, is_serial
 from mlrr_core._sampling.call_sampler import sample_chunk
-from mlrr_core._sampling.dispatch import Dispatcher
-from mlrr_core._sampling.jobs import Chunk, Job, Work, chunks_of
+from mlrr_core._sampling.dispatch import Dispatcher, Work, on_threads
+from mlrr_core._sampling.jobs import Chunk, Job, chunks_of
 from mlrr_core._sampling.journal import Journal
 from mlrr_core._sampling.moments import Batch
 from mlrr_core._sampling.points import PointSet
 from mlrr_core._sampling.pools import resolve_workers
 from mlrr_core._sampling.random_streams import resolve_seed
-from mlrr_core._sampling.threads import on_threads
 
 Progress = Callable[[float, float], object]
 
@@ -43,7 +42,7 @@ class Executor:
         journal = self.journal
         for job in jobs:
             journal.begin(job)
-        costs = {job: unit_cost(self.problem.complexity, job.resolutions) for job in jobs}
+        costs = {job: self.unit_cost(job.resolutions) for job in jobs}
         done = sum(journal.batch(job).count * costs[job] for job in jobs)
         due = sum(job.count * costs[job] for job in jobs)
         # The levels advance together, so that there is an estimate whenever the run is stopped.
@@ -62,7 +61,13 @@ class Executor:
 
     def cost(self) -> float:
         """All that has been spent, on a checkpoint's samples too."""
-        return self.journal.cost(self.problem.complexity)
+        return self.journal.cost(self.unit_cost)
+
+    @cached_property
+    def unit_cost(self) -> Callable[..., float]:
+        """The cost of one sample at some resolutions, or at a multiple of them."""
+        rule = self.problem.complexity
+        return cache(lambda ns, times=1: unit_cost(rule, tuple(times * n for n in ns)))
 
     def _chunks_left(self, job: Job) -> Iterator[Chunk]:
         record = self.journal.records[job.streams]

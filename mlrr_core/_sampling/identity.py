@@ -75,11 +75,8 @@ def _probe(problem: Problem, job: Job) -> list[float]:
 
 def _repeats(problem: Problem, saved: Saved) -> bool:
     """Whether the sampler draws again what the checkpoint holds of its smallest job."""
-    records = [
-        record
-        for record in (*saved.inherited, *saved.records)
-        if record.chunks == 1 and not record.job.replicates and any(_figures(record.batch))
-    ]
+    whole = (r for r in (*saved.inherited, *saved.records) if r.chunks == 1)
+    records = [r for r in whole if not r.job.replicates and any(_figures(r.batch))]
     if not records:
         return False
     record = min(records, key=lambda r: r.batch.count * sum(r.job.resolutions))
@@ -96,9 +93,8 @@ def _are_close(old: Sequence[float], new: Sequence[float]) -> bool:
 
 
 def _figures(batch: Batch) -> list[float]:
-    return [
-        float(x) for m in batch.outputs for x in (*m.mean, *np.sqrt(m.comoment.diagonal().clip(0)))
-    ]
+    parts = ([*m.mean, *np.sqrt(m.comoment.diagonal().clip(0))] for m in batch.outputs)
+    return [float(x) for part in parts for x in part]
 
 
 def _problem_difference(saved: dict[str, Any], now: dict[str, Any]) -> str | None:

@@ -1,15 +1,12 @@
 """Chunks: the unit of sampling. How work is cut never depends on who carries it out."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Iterator
 
 import attrs
 
 from mlrr_core import checks
 from mlrr_core._problem.problem import Sampler
-from mlrr_core._sampling.moments import Batch
 from mlrr_core._sampling.random_streams import Purpose
-
-QUEUED_PER_WORKER = 4
 
 _MAX_ROWS = 2**15
 _MAX_STEPS = 2**20  # bounds the memory of a sampler that draws all its steps at once
@@ -41,7 +38,7 @@ class Job:
 
     @property
     def streams(self) -> tuple[Purpose, int, int]:
-        """With a chunk's index and the seed, this decides its random numbers."""
+        """What decides its random numbers, together with the seed and a chunk's index."""
         return self.purpose, self.level, self.round
 
 
@@ -53,12 +50,8 @@ class Chunk:
     offset: int = 0
 
 
-Work = Callable[[Chunk], Batch]
-Results = Generator[tuple[Chunk, Batch], None, None]
-
-
 def chunks_of(sampler: Sampler, job: Job, index: int = 0, done: int = 0) -> Iterator[Chunk]:
-    """From chunk number `index` on, which comes after `done` samples."""
+    """Yield a job's chunks from number `index` on, which comes after `done` samples."""
     remaining = job.count - done if job.resolutions else 0
     while remaining:
         size = min(remaining, _chunk_size(sampler, job, remaining))

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable
 
 import attrs
 
-from mlrr_core._problem.cost import Complexity, unit_cost
 from mlrr_core._sampling.jobs import Job
 from mlrr_core._sampling.moments import Batch
 from mlrr_core._sampling.random_streams import Purpose
@@ -25,13 +24,14 @@ class Record:
 
 
 class Journal:
-    """`inherited` was drawn for earlier goals, and is there for a planner to start from."""
+    """The records of this run's jobs, and those `inherited` from earlier goals."""
 
     def __init__(self, inherited: Iterable[Record] = (), records: Iterable[Record] = ()) -> None:
         self.inherited = list(inherited)
         self.records = {record.job.streams: record for record in records}
         self.on_change: Callable[[], None] = lambda: None
         self._drawn = Counter[tuple[int, ...]]()  # samples, by their resolutions
+        self._first = next((r.batch for r in self.inherited if r.batch.count), Batch())
         for record in self.inherited:
             self._drawn[record.job.resolutions] += record.batch.count
 
@@ -46,7 +46,7 @@ class Journal:
         self.inherited = [record for record in self.inherited if record is not earlier]
 
     def add(self, job: Job, batch: Batch) -> None:
-        before = self.records[job.streams]
+        before, self._first = self.records[job.streams], self._first.require_alike(batch)
         self.records[job.streams] = Record(job, before.chunks + 1, before.batch.merge(batch))
         self._drawn[job.resolutions] += batch.count
         self.on_change()
@@ -55,8 +55,6 @@ class Journal:
         record = self.records.get(job.streams)
         return record.batch if record and record.job == job else Batch()
 
-    def cost(self, rule: Complexity) -> float:
+    def cost(self, price: Callable[[tuple[int, ...]], float]) -> float:
         """The cost of the samples inherited, and of the jobs that this run has reached."""
-        return sum(
-            (n * unit_cost(rule, resolutions) for resolutions, n in self._drawn.items()), 0.0
-        )
+        return sum((n * price(resolutions) for resolutions, n in self._drawn.items()), 0.0)

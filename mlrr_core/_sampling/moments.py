@@ -31,7 +31,7 @@ class Moments:
 
     @classmethod
     def of(cls, samples: Floats, higher: bool = False, replicates: int = 0) -> Self:
-        """From an array with one row a sample and one column a resolution."""
+        """The moments of an array with one row a sample and one column a resolution."""
         increments = np.array(samples.T, order="C")
         increments[1:] -= samples.T[:-1]
         # Shifting by a sample keeps a constant exact, whatever its size.
@@ -70,12 +70,8 @@ class Moments:
         """The sums of cubes and fourth powers about the mean plus `shift`."""
         assert self.higher is not None
         (cubes, fourths), squares, n = self.higher, self.comoment.diagonal(), self.count
-        return np.array(
-            [
-                cubes - shift * (3 * squares + n * shift * shift),
-                fourths - shift * (4 * cubes - shift * (6 * squares + n * shift * shift)),
-            ]
-        )
+        moved = fourths - shift * (4 * cubes - shift * (6 * squares + n * shift * shift))
+        return np.array([cubes - shift * (3 * squares + n * shift * shift), moved])
 
     def without_rounding(self) -> "Moments":
         """The moments, with 0 for a correction that is only an exact scheme's rounding error."""

@@ -36,11 +36,11 @@ class Points:
         return len(self._rows)
 
     def uniforms(self, dimension: int) -> Floats:
-        """Shape (size, dimension), in (0, 1)."""
+        """Return `dimension` uniforms in (0, 1) for each of the `size` rows."""
         return self._next(dimension, False, self._rng.random)
 
     def normals(self, dimension: int) -> Floats:
-        """Shape (size, dimension), standard normal."""
+        """Return `dimension` standard normals for each of the `size` rows."""
         return self._next(dimension, True, self._rng.standard_normal)
 
     def _next(
@@ -62,7 +62,7 @@ class Points:
 
 
 def replicates_for(count: int) -> int:
-    """A power of two, so that whole points fit in any chunk."""
+    """How many replicates to use: a power of two, so that whole points fit in any chunk."""
     return min(REPLICATES, 1 << max(count.bit_length() - 1, 0))
 
 

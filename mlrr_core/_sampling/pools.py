@@ -28,7 +28,7 @@ def resolve_workers(workers: int | None) -> int:
 
 @contextmanager
 def open_pool(executor: Any, scheduler: str | None, workers: int | None) -> Iterator[Any]:
-    """None for our own threads, or else something with `submit`. What is started here is ended."""
+    """Yield something with `submit`, or None for threads. What is started here is ended."""
     if isinstance(executor, str) or executor is None:
         name = executor or ("threads" if scheduler is None else "dask")
         executor = checks.choice("executor", name, ("threads", "processes", "dask"))
@@ -60,7 +60,7 @@ def is_dask(pool: object) -> bool:
 
 @contextmanager
 def _processes(workers: int) -> Iterator[Any]:
-    """loky's, which unlike the standard library's do not run the user's script again."""
+    """Yield loky's pool, which unlike the standard library's does not rerun the user's script."""
     import loky
 
     pool = loky.ProcessPoolExecutor(workers, initializer=_follow, initargs=(os.getpid(),))
@@ -73,12 +73,12 @@ def _processes(workers: int) -> Iterator[Any]:
 
 
 def _ignore_ctrl_c() -> None:
-    """A terminal sends it to the workers too, but the parent is to decide what becomes of them."""
+    """Leave Ctrl-C to the parent, though a terminal sends it to the workers too."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _follow(parent: int) -> None:
-    """A worker must not outlive a parent that was killed."""
+    """Make a worker end if its parent is killed."""
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -10,13 +10,7 @@ import attrs
 from mlrr_core import checks
 from mlrr_core._problem.problem import Problem, is_serial
 from mlrr_core._registry.registry import installed
-from mlrr_core._sampling.checkpoint import (
-    as_path,
-    header_of,
-    journal_from,
-    keeping,
-    read_checkpoint,
-)
+from mlrr_core._sampling import checkpoint
 from mlrr_core._sampling.executor import Executor, Progress
 from mlrr_core._sampling.identity import identity_of, named, require_same
 from mlrr_core._sampling.points import RANDOM, require_opt_in
@@ -48,7 +42,7 @@ class RunOptions:
     def opened(
         self,
         sampled: Problem,
-        checkpoint: FileName | None = None,
+        file: FileName | None = None,
         options: Mapping[str, Any] | None = None,
         goal: object = None,
     ) -> Iterator[Executor]:
@@ -62,20 +56,20 @@ class RunOptions:
             point_set = installed().get("point", self.points)
         if is_serial(sampled) and (self.scheduler or self.executor not in (None, "threads")):
             raise MlrrError("The sampler must run on the calling thread; leave the executor out.")
-        path = None if checkpoint is None else as_path(checkpoint)
-        saved = None if path is None else read_checkpoint(path)
+        path = None if file is None else checkpoint.as_path(file)
+        saved = None if path is None else checkpoint.read_checkpoint(path)
         seed = saved.seed if saved and self.seed is None else resolve_seed(self.seed)
         executor = Executor(sampled, seed, self.workers, self.progress, point_set)
         with ExitStack() as stack:
             if path is not None:
                 fixed = {key: named(value) for key, value in (options or {}).items()}
                 fixed["points"], identity = self.points, identity_of(self.problem)
-                now = header_of(seed, self.problem.revision, identity, fixed, goal)
+                now = checkpoint.header_of(seed, self.problem.revision, identity, fixed, goal)
                 if saved:
                     with located(f"The checkpoint {path}"):
                         require_same(saved, now, self.problem)
-                executor = attrs.evolve(executor, journal=journal_from(saved, now))
+                executor = attrs.evolve(executor, journal=checkpoint.journal_from(saved, now))
             pool = stack.enter_context(open_pool(self.executor, self.scheduler, self.workers))
             if path is not None:  # entered last, so that it saves before the workers are ended
-                stack.enter_context(keeping(path, now, executor.journal))
+                stack.enter_context(checkpoint.keeping(path, now, executor.journal))
             yield attrs.evolve(executor, pool=pool, workers=slots_of(pool, self.workers))

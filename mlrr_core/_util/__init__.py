@@ -1,1 +1,1 @@
-"""Errors, reading users' files, and the saved formats. Nothing here knows of Monte Carlo."""
+"""Errors, reading files, the saved formats, and the parser of expressions."""

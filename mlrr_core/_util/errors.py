@@ -2,11 +2,10 @@
 
 import difflib
 import reprlib
-import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import dropwhile
 from pathlib import Path
+from traceback import extract_tb
 
 _BRIEF = reprlib.Repr()
 _BRIEF.maxstring = _BRIEF.maxother = 80
@@ -31,14 +30,11 @@ def describe(error: BaseException) -> str:
 
 
 def place_of(error: BaseException) -> str:
-    """Where code that the core called went wrong, or "" if that code had called the core again."""
+    """The function, file and line at which code outside the core went wrong, if it did."""
     core = str(Path(__file__).parents[1] / "_")
-    frames = traceback.extract_tb(error.__traceback__)
-    outside = list(dropwhile(lambda frame: frame.filename.startswith(core), frames[1:]))
-    if not outside or any(frame.filename.startswith(core) for frame in outside):
-        return ""
-    *_, last = (frame for frame in outside if frame.filename == outside[0].filename)
-    return f" in {last.name} ({last.filename}, line {last.lineno})"
+    frames = [f for f in extract_tb(error.__traceback__) if not f.filename.startswith(core)]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    return f" in {own[-1].name} ({own[-1].filename}, line {own[-1].lineno})" if own else ""
 
 
 def suggest(word: object, known: Iterable[str]) -> str:
@@ -49,6 +45,17 @@ def suggest(word: object, known: Iterable[str]) -> str:
     near = difflib.get_close_matches(str(word).lower(), choices)
     guess = f"Did you mean {' or '.join(map(repr, near))}? " if near else ""
     return f"{guess}Choose from: {', '.join(choices)}."
+
+
+@contextmanager
+def blaming(subject: str, remedy: str) -> Iterator[None]:
+    """Turn an exception from someone else's code into an `MlrrError` that names its source."""
+    try:
+        yield
+    except MlrrError:
+        raise
+    except Exception as error:
+        raise MlrrError(f"{subject} raised {describe(error)}. {remedy}") from error
 
 
 @contextmanager

@@ -47,7 +47,7 @@ class Expression:
         functions: Mapping[str, Callable[..., Any]],
         number: Callable[[int | float], Any],
     ) -> Any:
-        """Its value in any arithmetic, such as that of floats or of sympy."""
+        """Return its value in the arithmetic of `names`, `functions` and `number(literal)`."""
 
         def value(node: ast.expr) -> Any:
             match node:
@@ -73,12 +73,13 @@ def parse_expression(
     *,
     exact: bool = True,
 ) -> Expression:
-    """Parse arithmetic in the given names and functions, or raise `MlrrError`.
+    """Parse arithmetic, or raise `MlrrError`.
 
-    `names` gives the largest size that each name will be replaced by, and `functions` the number
-    of arguments of each, or None for two or more. An expression is refused if it is too long or
-    too deep, or if its exact value could have too many digits, as a tower of powers would. That
-    last limit is lifted by `exact=False`, for an expression that only floats will evaluate.
+    Args:
+        text: It is refused if it is too long or too deep.
+        names: The largest size that each name will be replaced by.
+        functions: The number of arguments of each, or None for two or more.
+        exact: Also refuse an exact value that could have too many digits, as in a tower of powers.
     """
     try:
         tree = _syntax(text)
@@ -129,9 +130,8 @@ class _Measure:
             case ast.Name(name) if name[1:] in self.names:
                 return math.log10(max(2, self.names[name[1:]]))
             case ast.Name(name):
-                raise MlrrError(
-                    f"has the unknown name {name[1:]!r}. {suggest(name[1:], self.names)}"
-                )
+                word = name[1:]
+                raise MlrrError(f"has the unknown name {word!r}. {suggest(word, self.names)}")
             case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
                 return self.digits(operand, depth)
             case ast.BinOp(left, ast.Pow(), right):

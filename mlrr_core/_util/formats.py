@@ -12,10 +12,12 @@ from mlrr_core._util.errors import MlrrError, show
 
 Json = dict[str, Any]
 
+OTHER_FILE = "Name another file."
+
 
 @attrs.frozen
 class Format:
-    """`migrations[0]` takes a table from version 1 to 2, and so on."""
+    """A kind of saved file. `migrations[0]` takes its table from version 1 to 2, and so on."""
 
     noun: str
     migrations: tuple[Callable[[Json], Json], ...]
@@ -36,15 +38,10 @@ class Format:
         """Return a table that this version can read, as it stands."""
         found = table.get("format") if isinstance(table, dict) else None
         if not isinstance(table, dict) or found != self.name:
-            raise MlrrError(
-                f"It is no {self.noun}: its format is {show(found)}, not {self.name!r}. Name "
-                "another file."
-            )
+            raise MlrrError(f"It is no {self.noun}: its format is {show(found)}. {OTHER_FILE}")
         number = table.get("format_version")
         if type(number) is not int or number < 1:
-            raise MlrrError(
-                f"It is damaged: its format_version is {show(number)}. Name another file."
-            )
+            raise MlrrError(f"It is damaged: its format_version is {show(number)}. {OTHER_FILE}")
         if number > self.version:
             raise MlrrError(
                 f"It is from a newer mlrr: its format_version is {number}, and this one reads up "
@@ -60,12 +57,12 @@ class Format:
 
 
 def _plan_1_to_2(table: Json) -> Json:
-    """Nothing was checked, and no sampler had been revised."""
+    """Record that nothing was checked, and that no sampler had been revised."""
     return table | {"checked_resolution": None, "revision": None if table["problem"] is None else 0}
 
 
 def _checkpoint_1_to_2(table: Json) -> Json:
-    """No sampler had been revised, and all were taken to draw random numbers."""
+    """Record that no sampler had been revised, and that all drew random numbers."""
     lists = {k: [r | {"random": True} for r in table[k]] for k in ("inherited", "records")}
     return table | lists | {"revision": 0}
 

@@ -2,9 +2,16 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+from typing import Any
 
 
-def html_table(rows: Sequence[Mapping[str, object]]) -> str:
+def as_html(table: dict[str, Any]) -> str:
+    """A report's `to_dict()` as a table of its figures, and one of its levels if it has any."""
+    levels, _ = table.pop("levels", None), table.pop("plan", None)
+    return _table([table]) + (_table(levels) if levels else "")
+
+
+def _table(rows: Sequence[Mapping[str, object]]) -> str:
     """One line a row, or one line a key if there is a single row."""
     if len(rows) == 1:
         lines = [_cells("th", [key]) + _cells("td", [value]) for key, value in rows[0].items()]

@@ -42,9 +42,8 @@ def read_table(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise MlrrError("The file is nested too deeply; flatten its lists and tables.") from None
     except ValueError as error:
-        raise MlrrError(
-            f"This is not valid {suffix[1:].upper()}: {error}.{_culprit(text, error)}"
-        ) from None
+        kind = suffix[1:].upper()
+        raise MlrrError(f"This is not valid {kind}: {error}.{_culprit(text, error)}") from None
     if not isinstance(table, dict):
         raise MlrrError(f"The file holds a {type(table).__name__}; give a JSON object.")
     return table
@@ -57,9 +56,7 @@ def read_text(path: Path, max_bytes: int = _MAX_BYTES) -> str:
     except (OSError, ValueError) as error:
         raise MlrrError(f"{getattr(error, 'strerror', error)}; check the path.") from None
     if len(data) > max_bytes:
-        raise MlrrError(
-            f"The file is larger than the limit of {max_bytes:,} bytes; check the path."
-        )
+        raise MlrrError(f"The file is above the limit of {max_bytes:,} bytes; check the path.")
     for encoding in _encodings(data):
         try:
             return re.sub(r"\r\n?", "\n", data.decode(encoding))
@@ -69,7 +66,7 @@ def read_text(path: Path, max_bytes: int = _MAX_BYTES) -> str:
 
 
 def _encodings(data: bytes) -> list[str]:
-    """Keys and values are ASCII, so a wrong guess of the code page could garble only a comment."""
+    """The encodings to try. Keys and values are ASCII, so a wrong guess garbles only comments."""
     for mark, name in _MARKS.items():
         if data.startswith(mark):
             return [name]

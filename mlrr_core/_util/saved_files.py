@@ -14,22 +14,18 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mlrr_core._util.errors import MlrrError, describe, located
-from mlrr_core._util.formats import Format, Json
+from mlrr_core._util.formats import OTHER_FILE, Format, Json
 from mlrr_core._util.read_files import read_text
 
 T = TypeVar("T")
 
 
 _MAX_BYTES = 2**30
-_version_of = cache(version)
+_version = cache(version)
 
 
 def versions() -> dict[str, str]:
-    return {
-        "mlrr": _version_of("mlrr"),
-        "numpy": np.__version__,
-        "python": platform.python_version(),
-    }
+    return {"mlrr": _version("mlrr"), "numpy": np.__version__, "python": platform.python_version()}
 
 
 def save(path: str | os.PathLike[str], table: Mapping[str, Any]) -> None:
@@ -45,14 +41,11 @@ def load(
         try:
             table = json.loads(read_text(Path(path), _MAX_BYTES))
         except (ValueError, RecursionError) as error:
-            remedy = "Name another file."
-            raise MlrrError(f"It is damaged, or is no {kind.noun} ({error}). {remedy}") from None
+            raise MlrrError(f"It is damaged, or no {kind.noun} ({error}). {OTHER_FILE}") from None
         try:
             return build(kind.require(table))
         except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
-            raise MlrrError(
-                f"It is damaged, and no whole {kind.noun} ({describe(error)})."
-            ) from None
+            raise MlrrError(f"It is damaged: no whole {kind.noun} ({describe(error)}).") from None
 
 
 def write_json(path: Path, table: Mapping[str, Any], indent: int | None = 2) -> None:

@@ -49,13 +49,8 @@ def unquoted(key: object, value: Any, depth: int = 0) -> Any:
     if isinstance(value, str):
         text = value.strip().replace(_MINUS, "-")
         truth = {"true": True, "false": False}.get(text.lower(), value)
-        value = (
-            int(text)
-            if _WHOLE.fullmatch(text)
-            else float(text)
-            if _DECIMAL.fullmatch(text)
-            else truth
-        )
+        kind = int if _WHOLE.fullmatch(text) else float if _DECIMAL.fullmatch(text) else None
+        value = kind(text) if kind else truth
     if isinstance(value, float) and math.isnan(value):
         raise MlrrError(f"{key} is nan; give a finite number.")
     return value

@@ -55,14 +55,16 @@ def cases(count):
             yield f"mesh {order} {declared} {epsilon}", problem, meshes.TRUTH, epsilon, {}
     yield "put", faults.PUT, faults.PUT_TAIL, 2e-3, {}
     for name, problem, value, epsilon in stress.cases():
-        yield name, problem, value, epsilon, {}
+        yield name, problem, value, epsilon, {"max_cost": 1e10}
         yield f"{name}, loose", problem, value, 4 * epsilon, {}
         yield f"{name}, limited", problem, value, epsilon, {"max_cost": 1e5}
         yield f"{name}, sobol", problem, value, epsilon, {"points": "sobol"}
     for index in range(8):
         case = census.case(1, index)
-        known, points = (case.build(), case.value, case.epsilon), ("random", case.points)[index % 2]
+        known = case.build(), case.value, case.epsilon
+        points = "sobol" if case.tables and index % 2 else "random"
         yield f"plan {index}", *known, {"points": points, "planned": True}
+        yield f"large plan {index}", *known[:2], case.epsilon / 4, {"planned": True}
         yield f"refused {index}", *known[:2], case.epsilon / 30, {"points": points}
         yield f"root {index}", attrs.evolve(known[0], root=2), *known[1:], {}
 

@@ -7,6 +7,7 @@ import numpy as np
 
 import exact_values as exact
 import mlrr_core as mlrr
+import synthetic
 from support import gaussian
 
 
@@ -61,6 +62,16 @@ def swamped(noise):
     return mlrr.Problem(sample, 1, 0.5, complexity="max")
 
 
+def stiff(rng, resolutions, size):
+    """X_1^2 for dX = -40 X dt + dW by Euler, which is unstable below 20 steps."""
+    dw = rng.standard_normal((size, resolutions[-1])) / math.sqrt(resolutions[-1])
+    columns = []
+    for n in resolutions:
+        damping = (1 - 40 / n) ** np.arange(n)[::-1]
+        columns.append((dw.reshape(size, n, -1).sum(axis=2) * damping).sum(axis=1) ** 2)
+    return np.column_stack(columns)
+
+
 def cases():
     """Yield a label, a problem, its value and a tolerance."""
     yield "hidden shift", hidden(40, shift=3), 6, 0.1
@@ -73,6 +84,11 @@ def cases():
     yield "rare jump", plain(lambda z, rng: z + 100 * (rng.random(len(z)) < 4e-4)), 0.04, 0.004
     declared = plain(lambda z, rng: z + 2e4 * (rng.random(len(z)) < 2e-5), rarest=2e-5)
     yield "declared jump", declared, 0.4, 0.1
+    yield "stiff", mlrr.Problem(stiff, 1, 2), 1 / 80, 3e-4
+    yield "endless noise", swamped(1e4), None, 0.05
+    yield "trivial", swamped(30), exact.cdf(-1), 0.3
+    yield "slow bias", synthetic.problem(lambda h: 3 * h**0.1, 1, 1), synthetic.TRUTH, 0.1
+    yield "fine and never", plain(lambda z, rng: 1.0 * (z > 9), coarsest=1024), 0, 1e-5
     for s in (2, 3, 5.2):
         yield f"lognormal {s}", plain(lambda z, rng, s=s: np.exp(s * z - s * s / 2)), 1, 0.05
     for noise in (3, 10, 30, 100):

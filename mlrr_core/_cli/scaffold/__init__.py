@@ -20,7 +20,7 @@ _PLACES = {
 
 
 def write_distribution(folder: Path) -> str:
-    """Returns its name."""
+    """Write a distribution into a new or empty folder, and return its name."""
     name = folder.resolve().name
     if not _NAME.fullmatch(name):
         raise MlrrError(
@@ -46,7 +46,7 @@ def write_distribution(folder: Path) -> str:
 
 
 def _is_taken(module: str) -> bool:
-    """A module of that name would hide, or be hidden by, one that exists."""
+    """Whether a module of that name would hide, or be hidden by, one that exists."""
     if keyword.iskeyword(module) or module in sys.stdlib_module_names:
         return True
     spec = find_spec(module)

@@ -13,13 +13,7 @@ from mlrr_core._planners.allocation import allocate
 from mlrr_core._planners.goal import Budget
 from mlrr_core._planners.pilot.bias_fit import increment_means
 from mlrr_core._planners.pilot.candidates import Candidate
-from mlrr_core._planners.pilot.covariance import (
-    Variances,
-    column_variances,
-    covariance_of,
-    increments_of,
-    on_hierarchy,
-)
+from mlrr_core._planners.pilot.covariance import Variances, covariance_of, increments_of
 from mlrr_core._planners.pilot.fit import Choice, Fit, fit_candidates, hierarchy_in_view
 from mlrr_core._planners.pilot.pilot import Pilot
 from mlrr_core._planners.pilot.samples import Resolutions, SampleStore
@@ -28,18 +22,12 @@ from mlrr_core._util.arrays import Floats
 
 @attrs.frozen(eq=False)
 class PricedChoice(Choice):
-    """A choice whose `counts` reach its target from nothing.
-
-    `due` is the cost still to pay, with a premium for risk. `covariances` has that of the
-    increments for each output, in tolerances, and `covariance` blends them.
-    """
+    """A choice whose `counts` reach its target. `due` is the cost still to pay, with its risk."""
 
     columns: list[Resolutions]
     counts: list[float]
     due: float
-    covariances: list[Floats]
-    covariance: Floats
-    variances: list[Variances]
+    measured: "Chooser"
 
 
 def choose(pilot: Pilot, variances: list[Variances], incumbent: Candidate | None) -> PricedChoice:
@@ -62,7 +50,7 @@ def choose(pilot: Pilot, variances: list[Variances], incumbent: Candidate | None
     )
     fit = fit_candidates(pilot, hierarchy, store.by_level(), means)
     blended = _blend(covariances, store.root)
-    return _Chooser(pilot, store, fit, covariances, blended, variances).best(incumbent)
+    return Chooser(pilot, store, fit, covariances, blended, variances).best(incumbent)
 
 
 def _blend(covariances: Sequence[Floats], root: int) -> Floats:
@@ -74,7 +62,9 @@ def _blend(covariances: Sequence[Floats], root: int) -> Floats:
 
 
 @attrs.frozen
-class _Chooser:
+class Chooser:
+    """Prices candidates by `covariance`, which blends the outputs' `covariances`."""
+
     pilot: Pilot
     store: SampleStore
     fit: Fit
@@ -91,7 +81,7 @@ class _Chooser:
         else:
             if worst.min() > tuning.MAX_BIAS_SHARE:
                 target = self._relaxed_target(worst)
-            rows = np.flatnonzero(worst <= tuning.MAX_BIAS_SHARE * target)
+            rows = np.flatnonzero(worst / tuning.MAX_BIAS_SHARE <= target)
             least = [store.least((n,)) * store.unit_cost((n,)) for n in table.resolutions]
             merits = self._efforts(rows) / (target - worst[rows])
             merits += np.array(least)[table.places[rows, -1]]
@@ -119,28 +109,20 @@ class _Chooser:
         feared = counts_for(room / (1 + tuning.RISK * bias / target))
         due = _dot([max(n - held, 0) for n, held in zip(feared, have, strict=True)], costs)
         shared = self.fit, candidate, squared_bias, target, _dot(counts, costs)
-        measured = self.covariances, self.covariance, self.variances
-        return PricedChoice(*shared, columns, counts, due, *measured)
+        return PricedChoice(*shared, columns, counts, due, self)
 
     def _efforts(self, rows: np.ndarray) -> Floats:
         """Variance times cost, for optimal columns of any sizes: a quick ranking."""
         table = self.fit.table
-        places, resolutions = table.places[rows], table.resolutions
-        levels = on_hierarchy(resolutions, self.store.root, len(self.covariance))[places]
-        steps = np.diff(levels, axis=1, prepend=0)
+        places, ns = table.places[rows], table.resolutions
+        increments = increments_of(self.covariance, np.array(ns)[places], self.store.root)
         tails = np.cumsum(table.weights[rows, ::-1], axis=1)[:, ::-1]
-        increments = steps @ self.covariance @ steps.transpose(0, 2, 1)
         loadings = np.einsum("oi,oij->oj", tails, optimal_columns.factor_of(increments))
-        alone = np.array([self.store.unit_cost((n,)) for n in resolutions])
-        pairs, where = np.unique(
-            places[:, :-1] * len(resolutions) + places[:, 1:], return_inverse=True
-        )
-        together = np.array(
-            [
-                self.store.unit_cost(tuple(sorted({resolutions[a], resolutions[b]}))) - alone[a]
-                for a, b in (divmod(pair, len(resolutions)) for pair in pairs.tolist())
-            ]
-        )
+        alone = np.array([self.store.unit_cost((n,)) for n in ns])
+        pairs, where = np.unique(places[:, :-1] * len(ns) + places[:, 1:], return_inverse=True)
+        ends = [divmod(pair, len(ns)) for pair in pairs.tolist()]
+        both = np.array([self.store.unit_cost(tuple(sorted({ns[a], ns[b]}))) for a, b in ends])
+        together = both - alone[pairs // len(ns)]
         added = np.column_stack([alone[places[:, 0]], together[where].reshape(len(places), -1)])
         efforts: Floats = (np.abs(loadings) * np.sqrt(added.clip(0))).sum(axis=1) ** 2
         return efforts
@@ -148,26 +130,22 @@ class _Chooser:
     def _relaxed_target(self, biases: Floats) -> float:
         """The least error on offer at a cost in proportion to the accuracy that was asked for."""
         efforts = self._efforts(np.arange(len(biases))) + 1e-30
-        return float(
-            (biases / tuning.RELAXED_SHARE + efforts / (tuning.RELAXED_COST * efforts.min())).min()
-        )
+        premium = efforts / (tuning.RELAXED_COST * efforts.min())
+        return float((biases / tuning.MAX_BIAS_SHARE + premium).min())
 
     def _unit_counts(self, candidate: Candidate) -> tuple[list[Resolutions], list[float]]:
         """The columns, and the samples of each that give a variance of 1."""
-        design, resolutions = (
-            self.pilot.candidates.design_of(candidate.layout),
-            candidate.resolutions,
-        )
+        design = self.pilot.candidates.design_of(candidate.layout)
+        resolutions = candidate.resolutions
         increments = increments_of(self.covariance, resolutions, self.store.root)
         if design is None:
             columns = [resolutions[: j + 1] for j in range(len(resolutions))]
             _, loadings = optimal_columns.innovations(increments, candidate.layout.weights)
-            return columns, optimal_columns.unit_counts(
-                loadings, [*map(self.store.unit_cost, columns)]
-            )
+            costs = [self.store.unit_cost(column) for column in columns]
+            return columns, optimal_columns.unit_counts(loadings, costs)
         columns = [column.resolutions for column in columns_of(design, candidate.h_inverse)]
-        deviations = np.sqrt(column_variances(np.array(design.matrix), increments)).tolist()
-        return columns, allocate(deviations, [*map(self.store.unit_cost, columns)], 1.0)
+        deviations = np.sqrt(optimal_columns.column_variances(np.array(design.matrix), increments))
+        return columns, allocate(deviations.tolist(), [*map(self.store.unit_cost, columns)], 1.0)
 
 
 def _dot(counts: Sequence[float], costs: Sequence[float]) -> float:

@@ -8,11 +8,11 @@ import numpy as np
 from mlrr_core._design.design import Design, columns_of
 from mlrr_core._planners import tuning
 from mlrr_core._planners.adaptive.choose import PricedChoice, choose
-from mlrr_core._planners.adaptive.optimal_columns import best_matrix
+from mlrr_core._planners.adaptive.optimal_columns import best_matrix, column_variances
 from mlrr_core._planners.adaptive.pilot_size import extra_pilot_samples
 from mlrr_core._planners.allocation import top_up
 from mlrr_core._planners.goal import Budget, too_costly
-from mlrr_core._planners.pilot.covariance import column_variances, increments_of
+from mlrr_core._planners.pilot.covariance import increments_of
 from mlrr_core._planners.pilot.loop import Loop
 from mlrr_core._planners.pilot.pilot import Pilot
 from mlrr_core._planners.pilot.rare_events import search_for_events, variance_factors
@@ -106,19 +106,21 @@ class RandomLoop(Loop):
     def _lay_out(self, choice: PricedChoice) -> tuple[Design, Floats, list[Batch]]:
         """The design, its columns' deviations (one row an output), and their samples so far."""
         candidate, root, layout = choice.candidate, self.store.root, choice.candidate.layout
-        batches = self.store.pooled(choice.columns)
+        batches, measured = self.store.pooled(choice.columns), choice.measured
         design = self.pilot.candidates.design_of(layout)
         if design is None:
-            increments = increments_of(choice.covariance, candidate.resolutions, root)
+            increments = increments_of(measured.covariance, candidate.resolutions, root)
             sizes = np.maximum(choice.counts, [batch.count for batch in batches]).tolist()
             design = Design(best_matrix(increments, layout.weights, sizes), layout.refiners)
-        by_output = [increments_of(own, candidate.resolutions, root) for own in choice.covariances]
+        by_output = [
+            increments_of(own, candidate.resolutions, root) for own in measured.covariances
+        ]
         variances = np.array([column_variances(np.array(design.matrix), x) for x in by_output])
         for j, column in enumerate(columns_of(design, candidate.h_inverse)):
             batches[j] = batches[j].restricted([*map(choice.columns[j].index, column.resolutions)])
             for o, moments in enumerate(batches[j].outputs if batches[j].count > 1 else ()):
                 own = moments.variance_of(column.tails) / self.pilot.tolerances[o] ** 2
-                trusted = choice.variances[o].is_trusted(moments.count) and own > 0
+                trusted = measured.variances[o].is_trusted(moments.count) and own > 0
                 variances[o, j] = own if trusted else max(own, variances[o, j])
         count = max(sum(choice.counts), sum(batch.count for batch in batches))
         factors = variance_factors(self.store, count)

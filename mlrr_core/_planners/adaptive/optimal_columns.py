@@ -53,3 +53,9 @@ def best_matrix(increments: Floats, weights: Floats, counts: Sequence[float]) ->
     matrix: Floats = -np.diff(tails, axis=0, append=0)
     matrix[np.diag_indices_from(matrix)] += weights - matrix.sum(axis=1)  # mends the rounding
     return matrix
+
+
+def column_variances(matrix: Floats, increments: Floats) -> Floats:
+    tails = np.cumsum(matrix[::-1], axis=0)[::-1]
+    variances: Floats = ((increments @ tails) * tails).sum(axis=0).clip(0)
+    return variances

@@ -6,7 +6,7 @@ import numpy as np
 
 from mlrr_core._design.refiners import levels_to
 from mlrr_core._planners import tuning
-from mlrr_core._planners.adaptive.choose import PricedChoice
+from mlrr_core._planners.adaptive.choose import Chooser, PricedChoice
 from mlrr_core._planners.pilot.pilot import Pilot, ending_at
 from mlrr_core._sampling.random_streams import Purpose
 
@@ -30,7 +30,7 @@ def extra_pilot_samples(pilot: Pilot, choice: PricedChoice, likely_cost: float) 
     if pilot.goal.is_missed(choice.target_mse) and levels < pilot.max_levels:
         wanted, share = max(wanted, levels + 1), math.inf
     # Noise makes deep designs look necessary, so the levels at hand get their samples first.
-    deviations = np.sqrt(choice.covariance.diagonal()[:levels])
+    deviations = np.sqrt(choice.measured.covariance.diagonal()[:levels])
     least = (deviations @ np.sqrt(np.diff(costs[:levels], prepend=0).clip(0))) ** 2
     early, growth = tuning.EARLY_SHARE * min(least, budget), tuning.PILOT_GROWTH
     if early > growth * spent:
@@ -42,20 +42,19 @@ def extra_pilot_samples(pilot: Pilot, choice: PricedChoice, likely_cost: float) 
         reach -= 1
     if allowance > tuning.LEAST_GROWTH * spent:
         reach = max(reach, min(tuning.FIRST_LEVELS, levels))
-        counts = _spread(choice, costs[:reach], fewest[:reach], allowance)
+        counts = _spread(choice.measured, costs[:reach], fewest[:reach], allowance)
         if np.dot(counts, costs[: len(counts)]) > spent * (tuning.LEAST_GROWTH - 1) / 2:
             return counts
     return [0] * levels + [fewest[levels]] if wanted > levels else []
 
 
-def _spread(choice: PricedChoice, costs: list[float], fewest: list[int], funds: float) -> list[int]:
-    """Share out the funds as MLMC would, with no level measured better than any design needs."""
-    variances = np.max([own.diagonal()[: len(costs)] for own in choice.covariances], axis=0)
+def _spread(measured: Chooser, costs: list[float], fewest: list[int], funds: float) -> list[int]:
+    """Share out the funds among the levels, much as MLMC would."""
+    variances = np.max([own.diagonal()[: len(costs)] for own in measured.covariances], axis=0)
     variances[0] = variances[1]  # Y_1 alone says nothing of the bias
     extra = np.maximum(np.diff(costs, prepend=0), 1e-9 * np.array(costs))
     shape = np.sqrt(variances / extra) * (extra / extra[0]) ** -tuning.TILT
-    totals = funds * shape / max(shape @ extra, 1e-300)
-    totals = np.minimum(totals, variances / tuning.FINEST_ERROR**2).clip(fewest)
+    totals = (funds * shape / max(shape @ extra, 1e-300)).clip(fewest)
     totals[0] = 0
-    have = np.concatenate([choice.variances[0].counts, np.zeros(len(costs))])[: len(costs)]
+    have = np.concatenate([measured.variances[0].counts, np.zeros(len(costs))])[: len(costs)]
     return ending_at(np.ceil(totals - have).clip(0))

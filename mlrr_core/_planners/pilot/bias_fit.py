@@ -49,11 +49,8 @@ class BiasModel:
         """The squared bias of each row of row sums: the shapes' root mean squares, averaged."""
         by_shape = np.abs(np.einsum("mop,op->mo", weights @ self.squares, weights))
         short = np.isin(np.count_nonzero(weights, axis=1), (2, 3))
-        fitted = (
-            (self.chances * self.caution)
-            @ np.sqrt(by_shape)
-            * np.where(short, tuning.SHORT_CAUTION, 1)
-        )
+        fitted = (self.chances * self.caution) @ np.sqrt(by_shape)
+        fitted *= np.where(short, tuning.SHORT_CAUTION, 1)
         plain = self.chances @ np.sqrt(np.abs(np.einsum("mpp->mp", self.squares)))
         ends = np.argmax((weights != 0) * np.array(self.resolutions, float), axis=1)
         squares: Floats = fitted**2 + ((self.missed * plain + self.unseen) ** 2)[ends]
@@ -125,7 +122,7 @@ def _covariance(moments: Moments, expected: Floats, variances: Variances) -> Flo
 
 def _is_typical(moments: Moments, own: Floats, expected: Floats) -> bool:
     """Whether a group has neither missed the events that make up a variance, nor met just one."""
-    if moments.higher is None or moments.count < tuning.IN_STEP_SAMPLES:
+    if moments.higher is None or moments.count < tuning.MIN_COSTLY_SAMPLES:
         return False
     if moments.kurtosis()[-1] > tuning.ONE_EVENT * moments.count:
         return False
@@ -146,9 +143,8 @@ def fit_bias(
     reach = np.abs(means).sum() + np.linalg.norm(np.linalg.inv(whitener)[0])
     scales = np.geomspace(1, 30 * (1 + reach), tuning.SCALES)[:, None] ** 2
     spreads = 1 + scales * strengths.clip(0)[:, None, :]
-    log_odds = shapes.log_prior[:, None] - 0.5 * (
-        observed[:, None, :] ** 2 / spreads + np.log(spreads)
-    ).sum(axis=2)
+    misfits = (observed[:, None, :] ** 2 / spreads + np.log(spreads)).sum(axis=2)
+    log_odds = shapes.log_prior[:, None] - 0.5 * misfits
     chances = np.exp(log_odds - log_odds.max())
     chances /= chances.sum()
     by_shape = chances.sum(axis=1)
@@ -169,7 +165,7 @@ def fit_bias(
         resolutions=resolutions,
         chances=shares,
         squares=squares,
-        caution=shapes.caution[kept],
+        caution=np.where(shapes.bends[kept] >= 1, tuning.BENT_CAUTION, 1.0),
         means=np.einsum("m,mpl,ml->p", shares, loadings, np.einsum("ms,msl->ml", chances, pulls)),
         order=float(orders[np.bincount(which, by_shape).argmax()]),
         support=float(by_shape @ (shapes.regular * (shapes.orders == alpha))),

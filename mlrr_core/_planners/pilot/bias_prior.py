@@ -27,22 +27,13 @@ Member = tuple[str, float, float]  # the kind, r and t
 
 # The orders considered, with their odds when no alpha is declared.
 _ORDERS = {0.1: 0.01, 0.25: 0.1, 1 / 3: 0.1, 0.5: 1, 0.75: 0.1, 1.0: 2, 1.5: 0.2, 2.0: 1, 3.0: 0.2}
-_MILD: list[Member] = [
-    *product(["entire"], (0.1, 0.35, 0.5, 0.7), [0]),
-    ("series", 0.3, 0),
-    ("series", 0.3, 0.25),
-]
-_WILD: list[Member] = [
-    *product(["series"], (0.3, 0.55, 0.8), (0.5, 1, 2, 4, 8, 24)),
-    *product(["entire"], (1, 2, 3), [0]),
-]
+_MILD: list[Member] = [*product(["entire"], (0.1, 0.35, 0.5, 0.7), [0])]
+_MILD += product(["series"], [0.3], (0, 0.25))
+_WILD: list[Member] = [*product(["series"], (0.3, 0.55, 0.8), (0.5, 1, 2, 4, 8, 24))]
+_WILD += product(["entire"], (1, 2, 3), [0])
 _FEW: list[Member] = [("entire", 0.1, 0), ("entire", 1, 0), ("series", 0.5, 1), ("series", 0.8, 4)]
-_IRREGULAR: list[Member] = [
-    ("powers", 0.03, 0),
-    ("powers", 1, 0),
-    ("rough", 0.05, 0),
-    ("rough", 1, 0),
-]
+_IRREGULAR: list[Member] = [("powers", 0.03, 0), ("powers", 1, 0)]
+_IRREGULAR += [("rough", 0.05, 0), ("rough", 1, 0)]
 _STRAY_TERM: list[Member] = [("logarithm", 1, 0), ("halves", 1, 0)]
 _PLAIN: list[Member] = [*product(["entire"], (0.1, 0.5), [0])]
 
@@ -57,11 +48,6 @@ class Shapes:
     bends: Floats
     log_prior: Floats
     regular: np.ndarray
-
-    @property
-    def caution(self) -> Floats:
-        """A factor on the bias. The terms of an asymptotic series outgrow any bent one's."""
-        return np.where(self.bends >= 1, tuning.BENT_CAUTION, 1.0)
 
 
 @lru_cache(maxsize=16)

@@ -6,23 +6,29 @@ has nodes in time, or in a mesh, that no power of 2 has.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
 
 import attrs
 import numpy as np
 
 from mlrr_core._design.refiners import levels_to
 from mlrr_core._planners import tuning
-from mlrr_core._planners.goal import Goal
+from mlrr_core._planners.goal import Budget, Goal
 from mlrr_core._planners.pilot.bias_fit import BiasModel
 from mlrr_core._planners.pilot.covariance import Variances
 from mlrr_core._planners.pilot.loop import Loop
-from mlrr_core._planners.pilot.samples import Resolutions, SampleStore
+from mlrr_core._planners.pilot.samples import FailedCheck, Resolutions, SampleStore
 from mlrr_core._problem.cost import is_declared, steepest_cost
+from mlrr_core._results.plan import Plan
+from mlrr_core._results.result import Result, interrupted, not_converged
+from mlrr_core._results.summary import widened, with_more_bias
 from mlrr_core._sampling.moments import Moments
 from mlrr_core._sampling.points import REPLICATES
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import MlrrError
+
+Outcome = TypeVar("Outcome", Plan, Result)
 
 # Levels below the top, a prime to multiply that resolution by, and the samples that make it worth
 # taking: 13, 7, 3.5, 2.75 and 1.75 times the finest resolution where the root is 2.
@@ -42,15 +48,35 @@ class Verdict:
     warning: str | None = None
 
 
-def levels_spanned(loop: Loop) -> int:
+def checked(loop: Loop, finish: Callable[[Loop], Outcome]) -> Outcome:
+    """Return `finish(loop)`, done again from a finer start for as long as the check refutes it."""
+    goal = loop.pilot.goal
+    loop.pilot.goal = attrs.evolve(goal, budget=(1 - tuning.CHECK_SHARE) * goal.budget)
+    outcome, restarts = finish(loop), 0
+    while True:
+        verdict = _checked_once(loop, outcome, goal)
+        outcome = _amended(outcome, verdict)
+        if not verdict.gaps.any():
+            return outcome
+        if obstacle := _obstacle(loop.store, goal, restarts):
+            return _refuted(outcome, verdict, obstacle)
+        loop.store.failed_check = FailedCheck(verdict.resolution or 1, verdict.gaps)
+        try:
+            loop.restart(max(tuning.FIRST_LEVELS, _levels_spanned(loop) - tuning.FIRST_LEVELS))
+            outcome, restarts = finish(loop), restarts + 1
+        except MlrrError as error:
+            return _refuted(outcome, verdict, f"Planning again from finer up failed: {error}")
+
+
+def _levels_spanned(loop: Loop) -> int:
     """How many levels the design spans, or the first pilot if that is more."""
     levels = levels_to(loop.choice.candidate.resolutions[-1], loop.store.root)
     return min(max(levels, tuning.FIRST_LEVELS), len(loop.by_level()))
 
 
-def check(loop: Loop, goal: Goal, cost: float) -> Verdict:
+def _check(loop: Loop, goal: Goal, cost: float) -> Verdict:
     """Test the loop's extrapolation, for a share of `cost`, and within the goal's limits."""
-    store, hierarchy = loop.store, loop.store.hierarchy(levels_spanned(loop))
+    store, hierarchy = loop.store, loop.store.hierarchy(_levels_spanned(loop))
     reason = f"max_resolution = {goal.max_resolution:,} and the limit on cost leave no room for one"
     odd, left = [] if store.problem.root else _odd_pairs(hierarchy), goal.limit - loop.pilot.spent
     for pairs in (odd, _power_pairs(hierarchy, store.root)):
@@ -97,17 +123,17 @@ def _affordable(
 
 def _compare(loop: Loop, pair: Resolutions, count: int, left: float) -> Verdict:
     """Sample the pair until it agrees with the extrapolation, or has had every chance to."""
-    store, levels, tolerances = loop.store, loop.by_level(), loop.pilot.tolerances.tolist()
+    store, tolerances = loop.store, loop.pilot.tolerances.tolist()
     replicates = REPLICATES if store.executor.point_set and count >= REPLICATES**2 else 0
     count = 1 << count.bit_length() - 1 if replicates else count
-    hierarchy = store.hierarchy(len(levels))
+    hierarchy = store.hierarchy(len(loop.by_level()))
     models, start = loop.choice.fit.at((*hierarchy, pair[1])), hierarchy.index(pair[0])
-    variances = [_expected_variance(v, start, levels_spanned(loop)) for v in loop.variances()]
+    variances = [_expected_variance(v, start, _levels_spanned(loop)) for v in loop.variances()]
     # A sampler may couple an odd ratio badly, so its paths' straying causes only one restart.
     is_strict = not store.problem.exact and store.failed_check is None
     for attempt in range(1 + tuning.CONFIRMATIONS):
         # Each try has fresh samples, so that one freak among them cannot decide the verdict.
-        batch = store.draw_check(pair, count, replicates).require_alike(levels[0])
+        batch = store.draw_check(pair, count, replicates)
         left -= count * store.unit_cost(pair)
         outputs = zip(batch.outputs, models, variances, tolerances, strict=True)
         can_repeat = tuning.CHECK_GROWTH * count * store.unit_cost(pair) <= left
@@ -127,13 +153,7 @@ def _expected_variance(found: Variances, start: int, levels: int) -> float:
         return 0.0
     variances = found.cautious[:levels]
     decay = min(variances[-1] / variances[-2], tuning.SLOWEST_DECAY) if variances[-2] else 0.0
-    total = variances[start + 1 :].sum() + variances[-1] * max(decay / (1 - decay), 1)
-    return float(total * _margin(found.counts[min(start + 1, levels - 1)]))
-
-
-def _margin(count: float) -> float:
-    """A factor for the error of a variance from few samples."""
-    return 1 + tuning.FEW_SAMPLES / count
+    return float(variances[start + 1 :].sum() + variances[-1] * max(decay / (1 - decay), 1))
 
 
 def _gap(
@@ -143,11 +163,58 @@ def _gap(
     predicted, error = (tolerance * x for x in model.change(start, -1))
     gap, own = abs(moments.mean[1] - predicted), moments.variance_of((0, 1))
     variance = moments.variance_of_mean((0, 1))
-    if moments.count < tuning.CHECK_EVENTS * max(moments.kurtosis()[1], 3):
-        variance = max(variance, expected * _margin(moments.count) / moments.count)
+    if moments.count < tuning.TRUSTED_EVENTS * max(moments.kurtosis()[1], 3):
+        variance = max(variance, expected / moments.count)
     if gap > tuning.CHECK_SIGMAS * math.sqrt(variance + error**2) + tuning.HARMLESS_GAP * tolerance:
         return float(gap)
     # Paths that stray much further than the corrections did have met something that those missed.
     # That shows in far fewer samples than the bias does.
-    strays = own > tolerance**2 and own / excess > _margin(moments.count) * expected
+    strays = own > tolerance**2 and own / excess > expected
     return max(math.sqrt(gap**2 + variance), tolerance) if strays else 0.0
+
+
+def _checked_once(loop: Loop, outcome: Outcome, goal: Goal) -> Verdict:
+    if isinstance(outcome, Plan):
+        return _check(loop, goal, min(outcome.cost, tuning.PLAN_OVER_PILOT * loop.pilot.spent))
+    try:
+        return _check(loop, goal, loop.pilot.spent)
+    except KeyboardInterrupt:
+        raise interrupted(outcome) from None
+
+
+def _obstacle(store: SampleStore, goal: Goal, restarts: int) -> str | None:
+    if store.problem.exact:
+        return "The problem is declared exact, and is not; declare its rates instead."
+    if isinstance(goal, Budget):
+        return "Give an epsilon in place of the budget, or set `coarsest` near that resolution."
+    if restarts == tuning.MAX_RESTARTS:
+        return (
+            "Starting from finer up did not help. Set `coarsest` to a resolution that resolves "
+            f"every feature, or root={store.root} if the sampler serves its powers alone."
+        )
+    return None
+
+
+def _amended(outcome: Outcome, verdict: Verdict) -> Outcome:
+    """The outcome with the resolution checked, or with the reason why none was."""
+    notes: list[str] = [verdict.warning] if verdict.warning else []
+    if isinstance(outcome, Plan):
+        warnings = *outcome.warnings, *notes
+        return attrs.evolve(outcome, checked_resolution=verdict.resolution, warnings=warnings)
+    if not outcome.converged:  # it already says what is wrong
+        verdict, notes = attrs.evolve(verdict, warning=None), []
+    plan = _amended(outcome.plan, verdict)
+    return attrs.evolve(outcome, plan=plan, warnings=(*outcome.warnings, *notes))
+
+
+def _refuted(outcome: Outcome, verdict: Verdict, obstacle: str) -> Outcome:
+    warning = (
+        f"The check failed: at resolution {verdict.resolution:,} the result moves by about "
+        f"{verdict.gaps.max():.3g}, which the coarser resolutions gave no sign of. {obstacle}"
+    )
+    plan: Plan = outcome if isinstance(outcome, Plan) else outcome.plan
+    bias, warnings = with_more_bias(plan.bias, verdict.gaps), (*plan.warnings, warning)
+    plan = attrs.evolve(plan, bias=bias, reliable=False, warnings=warnings)
+    if isinstance(outcome, Plan):
+        return plan
+    return attrs.evolve(not_converged(widened(outcome, verdict.gaps), warning), plan=plan)

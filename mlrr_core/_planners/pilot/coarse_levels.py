@@ -57,8 +57,7 @@ def missed_shares(levels: Sequence[Moments], order: float, root: int, ends: Floa
     decay, sizes, variances = root**-order, [0.0], measure_variances(levels, root, None).cautious
     for moments, variance in zip(levels[1:], variances[1:], strict=True):
         drift, share = abs(_drift(moments, root)), share_of(moments, variance)
-        at_most = drift + tuning.DRIFT_SIGMAS * ratio_error(moments, share)
-        sizes.append(min(max(drift, decay * sizes[-1]), at_most, share))
+        sizes.append(min(max(drift, decay * sizes[-1]), share))
     beyond = np.clip(ends + 1 - len(levels), 0, None)
     measured = np.interp(ends, np.arange(1, len(levels)), sizes[1:])
     shares: Floats = np.clip(tuning.MISS * (measured * decay**beyond - tuning.SLOW_DRIFT), 0, 1)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mlrr_core._planners import tuning
 from mlrr_core._planners.pilot.rates import Rate, variance_rate
@@ -88,22 +89,15 @@ def shrunk_correlation(moments: Moments) -> Floats:
     return correlation
 
 
-def on_hierarchy(resolutions: Sequence[int], root: int, length: int) -> Floats:
-    """Row i writes Y at resolutions[i] in the hierarchy's increments, by interpolation off it."""
+def on_hierarchy(resolutions: ArrayLike, root: int, length: int) -> Floats:
+    """Y at each resolution, as a sum of the levels' increments; interpolated between levels."""
     levels = np.round(np.log(np.array(resolutions, float)) / math.log(root), 9)
-    rows: Floats = (levels[:, np.newaxis] + 1 - np.arange(length)).clip(0, 1)
+    rows: Floats = (levels[..., np.newaxis] + 1 - np.arange(length)).clip(0, 1)
     return rows
 
 
-def increments_of(covariance: Floats, resolutions: Sequence[int], root: int) -> Floats:
-    """The covariance of Y_1, Y_2 - Y_1, ... at these resolutions, from the hierarchy's."""
-    rows = on_hierarchy(resolutions, root, len(covariance))
-    rows[1:] -= rows[:-1].copy()
-    result: Floats = rows @ covariance @ rows.T
+def increments_of(covariance: Floats, resolutions: ArrayLike, root: int) -> Floats:
+    """The covariance of Y_1, Y_2 - Y_1, ... at these resolutions, or at each row of them."""
+    steps = np.diff(on_hierarchy(resolutions, root, len(covariance)), axis=-2, prepend=0)
+    result: Floats = steps @ covariance @ steps.swapaxes(-1, -2)
     return result
-
-
-def column_variances(matrix: Floats, increments: Floats) -> Floats:
-    tails = np.cumsum(matrix[::-1], axis=0)[::-1]
-    variances: Floats = ((increments @ tails) * tails).sum(axis=0).clip(0)
-    return variances

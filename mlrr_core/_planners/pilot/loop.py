@@ -76,12 +76,10 @@ class Loop(ABC):
         self, choice: Choice, design: Design, start: int, batches: list[Batch], variances: Floats
     ) -> Result:
         """Summarise the columns, whose means have at least these variances, in tolerances."""
+        problem = self.store.problem
         plan = self._as_plan(choice, design, start, [batch.count for batch in batches])
         variances = variances * self.pilot.tolerances[:, np.newaxis] ** 2
-        result, problem = (
-            summarise(self.store.executor, plan, batches, variances),
-            self.store.problem,
-        )
+        result = summarise(self.store.executor, plan, batches, variances)
         betas = [found.beta(self.store.root).fitted for found in self.variances()]
         return attrs.evolve(
             result,

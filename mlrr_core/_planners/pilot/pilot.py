@@ -53,13 +53,10 @@ class Pilot:
                 f"max_resolution is {goal.max_resolution}, too low for {need}; raise it to at "
                 f"least {needed}."
             )
-        candidates = Candidates(
-            problem, attrs.evolve(request, depth=1) if is_plain else request, root
-        )
-        levels = 2 + math.floor(math.log(goal.max_resolution, root) + 1e-9)
-        pilot = cls(
-            store, candidates, goal, 1 if is_plain else levels - levels_to(store.coarsest, root)
-        )
+        request = attrs.evolve(request, depth=1) if is_plain else request
+        reach = 2 + math.floor(math.log(goal.max_resolution, root) + 1e-9)
+        levels = 1 if is_plain else reach - levels_to(store.coarsest, root)
+        pilot = cls(store, Candidates(problem, request, root), goal, levels)
         pilot._begin()
         return pilot
 
@@ -150,9 +147,7 @@ class Pilot:
 
     def _cost(self, counts: Sequence[int]) -> float:
         store = self.store
-        return sum(
-            count * store.unit_cost(store.hierarchy(n + 1)) for n, count in enumerate(counts)
-        )
+        return sum(n * store.unit_cost(store.hierarchy(j + 1)) for j, n in enumerate(counts))
 
 
 def ending_at(totals: Floats) -> list[int]:

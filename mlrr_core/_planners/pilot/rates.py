@@ -66,9 +66,8 @@ def is_uncoupled(finest: Moments, beta: Rate, is_settled: bool) -> bool:
     """Whether the levels fail to share their randomness. A settled rate may show that alone."""
     share = share_of(finest, finest.last_variance())
     is_independent = share - SIGMAS * ratio_error(finest, share) > tuning.UNCOUPLED_SHARE
-    return (
-        is_independent or (is_settled and beta.high < FLAT) or (share > 1 and beta.low < FLAT / 2)
-    )
+    is_flat = (is_settled and beta.high < FLAT) or (share > 1 and beta.low < FLAT / 2)
+    return is_independent or is_flat
 
 
 def share_of(moments: Moments, variance: float) -> float:

@@ -8,7 +8,6 @@ import attrs
 
 from mlrr_core._design.refiners import levels_to
 from mlrr_core._planners import tuning
-from mlrr_core._problem.cost import unit_cost
 from mlrr_core._problem.problem import Problem
 from mlrr_core._sampling.executor import Executor
 from mlrr_core._sampling.jobs import Job
@@ -17,7 +16,6 @@ from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.arrays import Floats
 
 Resolutions = tuple[int, ...]
-
 
 _CHECK_LEVELS = 2**20  # keeps the scrambles of the checks apart from those of the levels
 
@@ -54,7 +52,6 @@ class SampleStore:
     restart_is_barred: bool = False  # whether a limit has kept the pilot from a finer start
     _by_level: list[Batch] = attrs.Factory(list)
     _rounds: int = 0
-    _unit_costs: dict[Resolutions, float] = attrs.Factory(dict)
 
     @property
     def problem(self) -> Problem:
@@ -70,22 +67,14 @@ class SampleStore:
         return max((len(group.resolutions) for group in pilots), default=0)
 
     def unit_cost(self, resolutions: Resolutions) -> float:
-        if resolutions not in self._unit_costs:
-            self._unit_costs[resolutions] = unit_cost(
-                self.problem.complexity, self.actual(resolutions)
-            )
-        return self._unit_costs[resolutions]
+        return self.executor.unit_cost(resolutions, self.coarsest)
 
     def least(self, resolutions: Resolutions) -> int:
         """The fewest samples to take: fewer where the declared cost outgrows the steps."""
         if not resolutions:
             return 0
-        share = (
-            tuning.STEEP_COST
-            * sum(resolutions)
-            * self.unit_cost((1,))
-            / self.unit_cost(resolutions)
-        )
+        by_steps = sum(resolutions) * self.unit_cost((1,))
+        share = tuning.STEEP_COST * by_steps / self.unit_cost(resolutions)
         return max(math.ceil(tuning.MIN_SAMPLES * min(share, 1)), tuning.MIN_COSTLY_SAMPLES)
 
     def actual(self, resolutions: Resolutions) -> Resolutions:
@@ -101,7 +90,6 @@ class SampleStore:
         self.coarsest *= self.root**levels
         self.groups.clear()
         self._by_level = []
-        self._unit_costs.clear()
 
     def draw_pilot(self, counts: Sequence[int]) -> None:
         """Add `counts[l]` pilot samples that reach level l."""
@@ -130,7 +118,6 @@ class SampleStore:
         finally:  # what an interrupted round has drawn still counts
             for group, job in jobs.items():
                 self._add(group, self.executor.journal.batch(job))
-        reduce(Batch.require_alike, self.groups.values())
 
     def _add(self, group: Group, batch: Batch) -> None:
         if batch.count:

@@ -9,7 +9,7 @@ from mlrr_core._planners.pilot.covariance import Variances
 from mlrr_core._planners.pilot.fit import Choice
 from mlrr_core._planners.pilot.pilot import Pilot
 from mlrr_core._planners.pilot.rare_events import has_too_few_events
-from mlrr_core._planners.pilot.rates import NOT_DECAYING, is_uncoupled, share_of
+from mlrr_core._planners.pilot.rates import NOT_DECAYING, is_uncoupled
 from mlrr_core._problem.problem import Problem
 from mlrr_core._sampling.moments import Batch, Moments
 
@@ -67,12 +67,11 @@ def _alpha_warnings(bias: BiasModel, problem: Problem) -> Iterator[str]:
 
 
 def _beta_warnings(found: Variances, top: Moments, beta: float | None, root: int) -> Iterator[str]:
-    rate, last = found.beta(root), tuning.SETTLED_LEVELS - 1
+    rate, last = found.beta(root), tuning.FIRST_LEVELS  # the first ones have a rate of their own
     is_settled = len(found.counts) > last and found.is_trusted(found.counts[last])
-    is_close = share_of(top, top.last_variance()) <= tuning.CLOSE_SHARE
     if is_uncoupled(top, rate, is_settled):
         yield NOT_DECAYING
-    elif beta is not None and is_settled and is_close and rate.contradicts(beta):
+    elif beta is not None and is_settled and rate.contradicts(beta):
         yield (
             f"The level variances contradict the declared beta = {beta:g}; they suggest about "
             f"{rate.value:.2g}. The sample sizes do not rely on it."

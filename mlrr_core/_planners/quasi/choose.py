@@ -48,13 +48,12 @@ def choose_pairs(pilot: Pilot, sequences: Sequences, max_levels: int, reuses: bo
             row = int(errors.argmin())
             target, cost = float(errors[row]), pilot.goal.budget
         else:
-            least = float(worst.min())
-            target = 1.0 if least <= tuning.MAX_BIAS_SHARE else least / tuning.RELAXED_SHARE
-            room = np.where(worst <= tuning.MAX_BIAS_SHARE * target, target - worst, 0.0)
+            target = max(1.0, float(worst.min()) / tuning.MAX_BIAS_SHARE)
+            room = np.where(worst / tuning.MAX_BIAS_SHARE <= target, target - worst, 0.0)
             costs = (efforts + 1e-30) ** (1 + 1 / rate) / room ** (1 / rate)
             shares = parts[:, :levels] / (efforts[:, np.newaxis] + 1e-30)
             paid = np.minimum(shares * costs.clip(max=1e300)[:, np.newaxis], sequences.spent())
-            row = int((costs - tuning.REUSED * reuses * paid.sum(axis=1)).argmin())
+            row = int((costs - reuses * paid.sum(axis=1)).argmin())
             cost = float(costs[row])
     candidate = table.candidate(row)
     used = tails[row, : levels_to(candidate.resolutions[-1], root)]
@@ -70,9 +69,8 @@ def _efforts(
     """
     keys, rate = [sequences.pair(level) for level in range(len(variances))], tuning.RATE
     whole = [(sequences.variances(k, (1.0,) * len(k[0])) / tolerances**2).max() for k in keys]
-    as_first, as_correction = (np.array([whole, variances]) * sequences.spent() ** rate) ** (
-        1 / (rate + 1)
-    )
+    products = np.array([whole, variances]) * sequences.spent() ** rate
+    as_first, as_correction = products ** (1 / (rate + 1))
     # Point sets help less in more dimensions, so an unsampled level is taken to be no easier.
     steps = np.arange(1, tails.shape[1] - len(keys) + 1) / 2
     ahead = as_correction[-1] * math.sqrt(sequences.store.root) ** steps

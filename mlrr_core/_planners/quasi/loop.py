@@ -13,8 +13,7 @@ from mlrr_core._planners.goal import Budget, Tolerance, too_costly
 from mlrr_core._planners.pilot.loop import Loop
 from mlrr_core._planners.pilot.pilot import Pilot
 from mlrr_core._planners.quasi.choose import PairChoice, choose_pairs
-from mlrr_core._planners.quasi.doubling import doubled, doublings, targets_for
-from mlrr_core._planners.quasi.samples import Key, Sequences
+from mlrr_core._planners.quasi.samples import Key, Sequences, doubled, doublings, targets_for
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Result, interrupted
 from mlrr_core._sampling.moments import Batch

@@ -1,8 +1,7 @@
-"""The levels sampled so far. Each is one set of scrambled sequences, lengthened by doubling."""
+"""The levels on a point set. Each is one set of scrambled sequences, lengthened by doubling."""
 
 import itertools
 from collections.abc import Mapping
-from functools import reduce
 
 import attrs
 import numpy as np
@@ -11,7 +10,6 @@ from mlrr_core._design.refiners import levels_to
 from mlrr_core._planners import tuning
 from mlrr_core._planners.pilot.covariance import measure_variances
 from mlrr_core._planners.pilot.samples import Resolutions, SampleStore
-from mlrr_core._planners.quasi.doubling import doubled
 from mlrr_core._sampling.jobs import Job
 from mlrr_core._sampling.moments import Batch
 from mlrr_core._sampling.points import REPLICATES
@@ -87,17 +85,15 @@ class Sequences:
         for key, batch in zip(jobs, self.store.executor.measure([*jobs.values()]), strict=True):
             self._earlier[key] = self.batches[key]
             self.batches[key] = self.batches[key].merge(batch)
-        reduce(Batch.require_alike, [*self.store.groups.values(), *self.batches.values()])
 
     def variances(self, key: Key, tails: tuple[float, ...]) -> Floats:
         """The variance of the mean of a combination, for each output, with unmet events allowed."""
         now = self.batches[key]
         seen = np.array([moments.variance_of(tails) for moments in now.outputs])
         wholes, corrections, events = self._expected()
-        first, last = (
-            min(levels_to(n, self.store.root), len(wholes)) - 1 for n in (key[0][0], key[0][-1])
-        )
-        expected = tails[0] ** 2 * wholes[first] + sum(tails[1:][-1:]) ** 2 * corrections[last]
+        levels = [min(levels_to(n, self.store.root), len(wholes)) - 1 for n in key[0]]
+        expected = tails[0] ** 2 * wholes[levels[0]]
+        expected += sum(tails[1:][-1:]) ** 2 * corrections[levels[-1]]
         least = np.minimum(expected, 3 * events / now.count)
         unseen = np.where(least > 2 * seen, least - seen, 0.0) / now.count
         variances: Floats = self._spread(key, tails) + unseen
@@ -131,8 +127,40 @@ class Sequences:
             found = np.array([moments.variance_of_mean(tails) for moments in now.outputs])
             if earlier.count:
                 before = np.array([moments.variance_of_mean(tails) for moments in earlier.outputs])
-                found = np.maximum(
-                    found, (earlier.count / now.count) ** tuning.FASTEST_RATE * before
-                )
+                fall = (earlier.count / now.count) ** tuning.FASTEST_RATE
+                found = np.maximum(found, fall * before)
             self._variances[now, tails] = found
         return self._variances[now, tails]
+
+
+def targets_for(
+    variances: Floats, counts: Floats, costs: Floats, room: Floats, rate: float
+) -> Floats:
+    """The cheapest samples that bring the levels' `variances` within each output's room."""
+    shares = (variances * (counts * costs) ** rate) ** (1 / (rate + 1))
+    scale = (shares.sum(axis=1) / room) ** (1 / rate)
+    targets: Floats = (shares * scale[:, np.newaxis]).max(axis=0) / costs
+    return targets
+
+
+def doublings(
+    variances: Floats, counts: Floats, costs: Floats, room: Floats, worst: int
+) -> list[np.ndarray]:
+    """Steps to take, the best first. Each gives the number of doublings of every level."""
+    targets = targets_for(variances, counts, costs, room, tuning.HOPED_RATE)
+    jump = np.log2(np.maximum(targets / counts, 1)).astype(int)
+    own, prices = variances[worst], counts * costs
+    paying = np.argsort(-own / prices, kind="stable")[: tuning.DOUBLED_LEVELS]
+    subsets = np.zeros((2 ** len(paying) - 1, len(own)), dtype=int)
+    subsets[:, paying] = np.arange(1, len(subsets) + 1)[:, np.newaxis] >> np.arange(len(paying)) & 1
+    gain = 1 - 2**-tuning.HOPED_RATE  # the share of a variance that one doubling may remove
+    enough = subsets[gain * (subsets * own).sum(axis=1) >= own.sum() - room[worst]]
+    if len(enough) and own.sum() > room[worst]:  # the end is in reach: take the cheapest way there
+        return [enough[(enough * prices).sum(axis=1).argmin()], subsets[0]]
+    return [jump, subsets[0]]
+
+
+def doubled(count: int, target: float) -> int:
+    while count < target:
+        count *= 2
+    return count

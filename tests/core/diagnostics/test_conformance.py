@@ -1,5 +1,6 @@
 import json
 import shutil
+import threading
 
 import attrs
 import numpy as np
@@ -9,10 +10,11 @@ import mlrr_core as mlrr
 from hard_problems import part, sde
 from mlrr_core._registry.registry import installed
 from mlrr_core.testing import check_distribution, check_problem
-from mlrr_plugins import Payoff
+from mlrr_plugins import Payoff, Scheme
 from support import GAUSSIAN, ROOT, gaussian
 
 HIDDEN = np.random.default_rng(0)
+LOCK = threading.Lock()
 
 
 def uncoupled(rng, resolutions, size):
@@ -77,7 +79,7 @@ def test_a_wrong_rate_is_caught(rates):
         (shifted_as_coarse, "equal means"),
         (shifted_in_wide_rows, "equal means"),
         (squeezed, "shapes"),
-        (lambda *arguments: gaussian(*arguments), "pickling"),
+        (lambda *arguments, held=LOCK: gaussian(*arguments), "pickling"),
     ],
 )
 def test_a_faulty_sampler_is_caught(sample, check):
@@ -95,6 +97,29 @@ def test_a_part_that_draws_its_own_numbers_is_caught():
         report.require()
 
 
+def test_a_closure_passes_since_the_executors_can_send_it():
+    shift = 2
+    assert failures(mlrr.Problem(lambda *arguments: gaussian(*arguments) + shift)) == set()
+
+
+class Jittery(Scheme):
+    def rates(self, model):
+        return 1, 1
+
+    def step(self, model, t, h, x, dw):
+        return [x[0] + dw[0] + 1e-6 * HIDDEN.standard_normal()]
+
+
+def test_the_advice_on_determinism_suits_what_was_written():
+    def advice(problem):
+        return next(c.detail for c in check_problem(problem).failures if c.name == "determinism")
+
+    tables = sde(1, part("black_scholes", s0=1, r=0, sigma=1), part("call", strike=1))
+    tables = {**tables, "scheme": Jittery(), "sampler": {**tables["sampler"], "backend": "numpy"}}
+    assert ("rng" in advice(tables), "scheme" in advice(tables)) == (False, True)
+    assert "Draw from `rng`" in advice(mlrr.Problem(module_generator))
+
+
 def test_every_built_in_conforms(command):
     done = command("plugins check mlrr --json")
     checks = json.loads(done.out)["checks"]
@@ -110,7 +135,7 @@ def test_every_built_in_conforms(command):
 
 PLUGIN = """
     import mlrr_core as mlrr
-    from mlrr_plugins import Payoff
+    from mlrr_plugins import Payoff, Scheme
 
     class Square(Payoff):
         def value(self, x, memory):

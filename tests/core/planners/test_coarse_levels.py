@@ -1,7 +1,5 @@
 """Coarse resolutions that mislead the planner, found from the samples alone."""
 
-import math
-
 import attrs
 import numpy as np
 import pytest
@@ -9,17 +7,8 @@ import pytest
 import mlrr_core as mlrr
 from exact_values import cdf
 from faults import FAULTS
+from stress import stiff
 from support import DATA, GAUSSIAN, SIGMAS, Counting, assert_accurate, warns
-
-
-def stiff(rng, resolutions, size):
-    """X_1^2 for dX = -40 X dt + dW by Euler, which is unstable below 20 steps."""
-    dw = rng.standard_normal((size, resolutions[-1])) / math.sqrt(resolutions[-1])
-    columns = []
-    for n in resolutions:
-        damping = (1 - 40 / n) ** np.arange(n)[::-1]
-        columns.append((dw.reshape(size, n, -1).sum(axis=2) * damping).sum(axis=1) ** 2)
-    return np.column_stack(columns)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import mlrr_core as mlrr
+from mlrr_core._util import formats
 from support import DATA, GAUSSIAN, PAPER, SIGMAS, gaussian, paper_tables
 
 CALL = mlrr.load_problem("paper-call")
@@ -93,3 +94,36 @@ def test_a_bad_file_is_refused_by_name(change, message, tmp_path):
     (tmp_path / "p.json").write_text(json.dumps(ONE_SAMPLE.to_dict() | change))
     with pytest.raises(mlrr.MlrrError, match=rf"p\.json: .*{message}"):
         mlrr.Plan.load(tmp_path / "p.json")
+
+
+def keys_in(value, place=""):
+    """Every key of a saved table, but for those of the user's problem and options."""
+    if isinstance(value, list):
+        return {key for item in value for key in keys_in(item, place)}
+    if not isinstance(value, dict) or place.endswith(("problem", "options", "goal")):
+        return {place}
+    return {key for name, item in value.items() for key in keys_in(item, f"{place}.{name}")}
+
+
+@pytest.mark.parametrize("path", sorted((DATA / "formats").iterdir()), ids=lambda path: path.stem)
+def test_migration_gives_every_old_file_the_keys_that_are_saved_today(path, tmp_path):
+    """A new key therefore needs a migration, and with it a new version."""
+    result = mlrr.estimate(CALL, 1.0, seed=0, checkpoint=tmp_path / "run")
+    today = {
+        formats.PLAN: result.plan.to_dict(),
+        formats.RESULT: result.to_dict(),
+        formats.CHECKPOINT: json.loads((tmp_path / "run").read_text()),
+    }
+    table = json.loads(path.read_text())
+    (kind,) = (kind for kind in today if kind.name == table["format"])
+    table = kind.migrated(table)
+    if "plan" in table:
+        table["plan"] = formats.PLAN.migrated(table["plan"])
+    assert {key for key in keys_in(today[kind]) - keys_in(table) if "warnings" not in key} == set()
+    assert any((DATA / "formats").glob(f"{kind.noun}-{kind.version}*"))
+
+
+def test_a_later_version_takes_an_old_file_through_every_step():
+    later = formats.Format("plan", (*formats.PLAN.migrations, lambda table: table | {"new": 0}))
+    table = later.migrated(json.loads((DATA / "formats" / "plan-1.json").read_text()))
+    assert (table["format_version"], table["revision"], table["new"]) == (3, 0, 0)

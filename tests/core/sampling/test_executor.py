@@ -197,3 +197,17 @@ def test_progress_rises_to_the_cost():
     mlrr.run(GAUSSIAN, plan, progress=lambda *report: heard.append(report))
     assert heard == sorted(heard)
     assert heard[-1] == (1300, 1300)
+
+
+def test_only_a_wrong_signature_is_blamed_on_the_call():
+    def lookup(resolutions):
+        return {}[resolutions]
+
+    def sample(rng, resolutions, size):
+        return lookup(resolutions)
+
+    place = r"KeyError: .* in lookup \(.*test_executor.py, line \d+\)\.$"
+    with pytest.raises(mlrr.MlrrError, match=place):
+        mlrr.estimate(mlrr.Problem(sample), 0.1)
+    with pytest.raises(mlrr.MlrrError, match="It is called as sample"):
+        mlrr.estimate(mlrr.Problem(lambda rng, size: 0), 0.1)

@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import arrays
 from scipy import stats
 
 from mlrr_core._design.design import Column
-from mlrr_core._results.interval import coverage_factor, student_quantile
+from mlrr_core._results.summary import coverage_factor, student_quantile
 from mlrr_core._sampling.moments import Moments
 
 batches = st.lists(
