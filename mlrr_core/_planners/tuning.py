@@ -99,6 +99,7 @@ FIRST_POINTS = 256  # rows of a level: 16 points for each replicate
 FASTEST_RATE = 2.5  # the power of N at which a variance is believed to have fallen
 RATE = 1.3  # that at which it is expected to fall, where random points give 1
 HOPED_RATE = 2.0  # several doublings are made at once only if this rate would need them
+MAX_DOUBLINGS = 4  # at once, so that a hopeless cost is seen before it is paid
 DOUBLED_LEVELS = 10  # the best, whose every subset is tried
 NEW_LEVEL_SHARE = 0.1  # of the cost so far: noise makes deep designs look necessary
 POINT_PILOT_SHARE = 0.2  # of the predicted cost; doubling makes it coarser
@@ -117,6 +118,7 @@ MAX_RATIO = 16  # for a sampler that refines by its root alone: near the odd rat
 CHECK_SIGMAS = 4  # standard errors: every run is checked, and a restart is costly
 HARMLESS_GAP = 0.5  # a design may have about this much bias anyway
 EXCESS = 4  # corrections that all move together have 3 times the sum of their variances
+FEW_SAMPLES = 8  # a variance from this many may be half the true one
 SLOWEST_DECAY = 0.75  # of a variance from level to level: beta = 0.4
 CONFIRMATIONS = 2  # further tries that a disagreement must outlast, since freaks happen
 CHECK_GROWTH = 4  # of the samples from one try to the next, which halves the error

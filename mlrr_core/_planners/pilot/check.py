@@ -153,7 +153,8 @@ def _expected_variance(found: Variances, start: int, levels: int) -> float:
         return 0.0
     variances = found.cautious[:levels]
     decay = min(variances[-1] / variances[-2], tuning.SLOWEST_DECAY) if variances[-2] else 0.0
-    return float(variances[start + 1 :].sum() + variances[-1] * max(decay / (1 - decay), 1))
+    total = variances[start + 1 :].sum() + variances[-1] * max(decay / (1 - decay), 1)
+    return float(total * (1 + tuning.FEW_SAMPLES / found.counts[min(start + 1, levels - 1)]))
 
 
 def _gap(
@@ -163,6 +164,7 @@ def _gap(
     predicted, error = (tolerance * x for x in model.change(start, -1))
     gap, own = abs(moments.mean[1] - predicted), moments.variance_of((0, 1))
     variance = moments.variance_of_mean((0, 1))
+    expected *= 1 + tuning.FEW_SAMPLES / moments.count
     if moments.count < tuning.TRUSTED_EVENTS * max(moments.kurtosis()[1], 3):
         variance = max(variance, expected / moments.count)
     if gap > tuning.CHECK_SIGMAS * math.sqrt(variance + error**2) + tuning.HARMLESS_GAP * tolerance:

@@ -148,7 +148,7 @@ def doublings(
 ) -> list[np.ndarray]:
     """Steps to take, the best first. Each gives the number of doublings of every level."""
     targets = targets_for(variances, counts, costs, room, tuning.HOPED_RATE)
-    jump = np.log2(np.maximum(targets / counts, 1)).astype(int)
+    jump = np.log2(np.maximum(targets / counts, 1)).astype(int).clip(max=tuning.MAX_DOUBLINGS)
     own, prices = variances[worst], counts * costs
     paying = np.argsort(-own / prices, kind="stable")[: tuning.DOUBLED_LEVELS]
     subsets = np.zeros((2 ** len(paying) - 1, len(own)), dtype=int)

@@ -112,7 +112,8 @@ class Jittery(Scheme):
 
 def test_the_advice_on_determinism_suits_what_was_written():
     def advice(problem):
-        return next(c.detail for c in check_problem(problem).failures if c.name == "determinism")
+        report = check_problem(problem, levels=4, samples=100)
+        return next(check.detail for check in report.failures if check.name == "determinism")
 
     tables = sde(1, part("black_scholes", s0=1, r=0, sigma=1), part("call", strike=1))
     tables = {**tables, "scheme": Jittery(), "sampler": {**tables["sampler"], "backend": "numpy"}}

@@ -50,7 +50,7 @@ def test_the_pilot_under_each_assumption(assumption, v1):
     size = 200_000
     problem = attrs.evolve(GAUSSIAN, strong_error=assumption, h_max=2)
     executor = Executor(problem, 0, 1)
-    strong, cost = find_strong_error(executor, size), executor.journal.cost("sum")
+    strong, cost = find_strong_error(executor, size), executor.cost()
     assert strong.v1 == pytest.approx(v1 / 2, rel=SIGMAS * math.sqrt(2 / size))
     assert strong.variance == pytest.approx(5, rel=SIGMAS * math.sqrt(2 / size))
     assert cost == 11 * size
