@@ -30,6 +30,7 @@ DesignOption = Design | Template | FileName | None
 
 MAX_RUN_COST = 1e13  # some hours of one core on the compiled path
 MAX_PLAN_COST = 1e18  # a plan is cheap to look at, so only the absurd is refused
+_OPTIONS = "estimator", "design", "depth", "root", "budget", "pilot_samples", "max_resolution"
 
 
 def plan(
@@ -53,7 +54,7 @@ def plan(
     progress: Progress | None = None,
 ) -> Plan:
     """Return the cheapest plan that a pilot can find. The arguments are those of `estimate`."""
-    given = _options(estimator, design, depth, root, budget, pilot_samples, max_resolution)
+    given = estimator, design, depth, root, budget, pilot_samples, max_resolution
     chosen, estimator, request, goal = _checked(problem, planner, epsilon, max_cost, given)
     options = RunOptions(problem, points, seed, workers, executor, scheduler, progress)
     sampled, spent = prepared(problem, estimator)
@@ -146,7 +147,7 @@ def estimate(
     Ctrl-C raises `Interrupted`, which holds the estimate so far.
     """
     started = time.perf_counter()
-    given = _options(estimator, design, depth, root, budget, pilot_samples, max_resolution)
+    given = estimator, design, depth, root, budget, pilot_samples, max_resolution
     chosen, estimator, request, goal = _checked(problem, planner, epsilon, max_cost, given)
     problem = for_checkpoint(problem, checkpoint)
     options = RunOptions(problem, points, seed, workers, executor, scheduler, progress)
@@ -163,18 +164,13 @@ def estimate(
     return _result(sample, opened, options, estimator, spent, started)
 
 
-def _options(*values: Any) -> dict[str, Any]:
-    names = "estimator", "design", "depth", "root", "budget", "pilot_samples", "max_resolution"
-    return dict(zip(names, values, strict=True))
-
-
 def _checked(
-    problem: Problem, name: str | Planner, epsilon: Any, max_cost: float, given: dict[str, Any]
+    problem: Problem, name: str | Planner, epsilon: Any, max_cost: float, values: Iterable[Any]
 ) -> tuple[Planner, str | Estimator, Request, Goal]:
     """Return the planner, the estimator's name, and the options, if the planner heeds them all."""
-    planner = as_planner(name)
+    planner, given = as_planner(name), dict(zip(_OPTIONS, values, strict=True))
     if isinstance(given["estimator"], Default):
-        given = given | {"estimator": Default(planner.estimator)}
+        given["estimator"] = Default(planner.estimator)
     request = as_request(as_problem(problem), given)
     for key, value in given.items():
         is_own = key == "estimator" and plain_name(value) == planner.estimator

@@ -11,8 +11,7 @@ from mlrr_core._results.plan import PerOutput, as_epsilon, for_outputs
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import MlrrError
 
-MAX_RESOLUTION = 2**20
-
+MAX_RESOLUTION = 2**20  # a single sample then takes milliseconds, compiled
 _LOOSEST = 1e100  # its square stays in range
 
 

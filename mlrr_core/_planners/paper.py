@@ -24,8 +24,8 @@ from mlrr_core._util.errors import MlrrError
 
 PILOT_SAMPLES = 100_000  # this, the roots and the pilot's root are the paper's own
 MIN_SAMPLES = 16  # fewer say too little about a level's variance for an error bar
-_HOPELESS = 1e300
-_ROUNDING = 1e-12
+_HOPELESS = 1e300  # near the range of a float
+_ROUNDING = 1e-12  # keeps a whole number of steps from being rounded up
 _ROOTS = range(2, 11)
 _SEARCHED_DEPTHS = range(2, 13)  # where an estimator gives none; deeper weights are too large
 _PILOT_ROOT = 10

@@ -8,8 +8,7 @@ FIRST_LEVELS = 4  # three corrections: two for a rate, and one to test it
 MIN_SAMPLES = 32  # of a level: they measure a normal variance to a quarter
 MIN_COSTLY_SAMPLES = 4  # of a costly level, whose variance the cheaper ones vouch for
 STEEP_COST = 2  # a cost above this many times the steps' grows faster than they do
-PILOT_LIMIT = 1e7  # spent before a predicted cost is believed enough to refuse it
-PILOT_LIMIT_GROWTH = 64  # at most, from a fine coarsest: about 2 s of compiled steps
+PILOT_LIMIT = 1e7  # times the coarsest resolution: spent before a predicted cost is refused
 ROOM_TO_RESTART = 4  # times its cost must fit in the limit, to leave some for the run
 
 # Rare events
@@ -46,7 +45,7 @@ COST_MARGIN = 1.25  # by which a finer level must win, for the noise in two vari
 MARGIN_SAMPLES = 500  # measure those variances within that margin
 OVERWHELMING = 100  # a ratio of variances that the first few samples can show
 FINEST_START = 2**12  # noise that still swamps Y_0 here is taken not to fall at all
-MISS = 1.6  # bias missed, for each unit of drift: fits barriers and nested tails
+MISS = 1.6  # bias missed, for each unit of drift: fitted to barriers and nested tails
 SLOW_DRIFT = 0.07  # the drift below which those problems miss none
 
 # The prior of the bias. Odds are against a declared alpha with its expansion. Likely mistakes get
@@ -95,7 +94,7 @@ PLAN_AIM = 0.85  # lower, since a plan gets no further round
 TRIAL = 0.25  # of the cost so far, for a changed design, whose samples may undo the change
 
 # Point sets
-FIRST_POINTS = 256  # rows of a level: 16 points for each replicate
+FIRST_POINTS = 256  # rows of a level: 16 points a replicate, or they act as random ones
 FASTEST_RATE = 2.5  # the power of N at which a variance is believed to have fallen
 RATE = 1.3  # that at which it is expected to fall, where random points give 1
 HOPED_RATE = 2.0  # several doublings are made at once only if this rate would need them
@@ -117,10 +116,8 @@ CHECK_SAMPLES = 16  # tell a variance within a factor of 2
 MAX_RATIO = 16  # for a sampler that refines by its root alone: near the odd ratio 13
 CHECK_SIGMAS = 4  # standard errors: every run is checked, and a restart is costly
 HARMLESS_GAP = 0.5  # a design may have about this much bias anyway
-EXCESS = 4  # corrections that all move together have 3 times the sum of their variances
+EXCESS = 4  # corrections that all move together have up to 3 times their summed variance
 FEW_SAMPLES = 8  # a variance from this many may be half the true one
-SLOWEST_DECAY = 0.75  # of a variance from level to level: beta = 0.4
 CONFIRMATIONS = 2  # further tries that a disagreement must outlast, since freaks happen
 CHECK_GROWTH = 4  # of the samples from one try to the next, which halves the error
 MAX_RESTARTS = 2  # each multiplies the cost by about 16
-PLAN_OVER_PILOT = 8  # a plan's check is sized as for so many pilots, to keep it quick

@@ -10,9 +10,7 @@ Complexity = str | Callable[[tuple[int, ...]], float]
 
 _RULES: dict[str, Callable[[tuple[int, ...]], float]] = {"sum": sum, "max": max}
 
-
 UNDECLARED = Default("sum")
-
 _STEEPEST = 3  # the power of the resolution at which a direct solver's work grows on a plane mesh
 
 

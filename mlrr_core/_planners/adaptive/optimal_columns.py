@@ -14,7 +14,7 @@ import numpy as np
 
 from mlrr_core._util.arrays import Floats
 
-_JITTER = 1e-10
+_JITTER = 1e-10  # relative: keeps a singular covariance, or a free resolution, from dividing by 0
 
 
 def factor_of(increments: Floats) -> Floats:

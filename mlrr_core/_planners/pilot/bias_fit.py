@@ -19,7 +19,7 @@ from mlrr_core._sampling.moments import Moments
 from mlrr_core._util.arrays import Floats
 
 _PRECISION = 1e-3  # in tolerances: no mean is taken as better known, which bounds the conditioning
-_RELATIVE_PRECISION = 1e-6
+_RELATIVE_PRECISION = 1e-6  # the same, as a share of a large mean
 
 
 @attrs.frozen(eq=False)

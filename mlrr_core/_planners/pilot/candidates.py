@@ -22,7 +22,7 @@ from mlrr_core._util.arrays import Floats
 # Levels between neighbouring resolutions; the last gap may also be 1. Closer coarse resolutions
 # would get large weights, just where the expansion is least to be trusted.
 _GAPS = (2, 3)
-_LINEAR_DEPTHS = range(2, 7)
+_LINEAR_DEPTHS = range(2, 7)  # deeper ones have weights in the hundreds
 
 
 @attrs.frozen(eq=False)

@@ -152,7 +152,7 @@ def _expected_variance(found: Variances, start: int, levels: int) -> float:
     if levels == 1:
         return 0.0
     variances = found.cautious[:levels]
-    decay = min(variances[-1] / variances[-2], tuning.SLOWEST_DECAY) if variances[-2] else 0.0
+    decay = min(variances[-1] / variances[-2], 2**-tuning.SLOW_BETA) if variances[-2] else 0.0
     total = variances[start + 1 :].sum() + variances[-1] * max(decay / (1 - decay), 1)
     return float(total * (1 + tuning.FEW_SAMPLES / found.counts[min(start + 1, levels - 1)]))
 
@@ -176,8 +176,8 @@ def _gap(
 
 
 def _checked_once(loop: Loop, outcome: Outcome, goal: Goal) -> Verdict:
-    if isinstance(outcome, Plan):
-        return _check(loop, goal, min(outcome.cost, tuning.PLAN_OVER_PILOT * loop.pilot.spent))
+    if isinstance(outcome, Plan):  # its check must stay as quick as its pilot
+        return _check(loop, goal, min(outcome.cost, loop.pilot.spent / tuning.PILOT_SHARE))
     try:
         return _check(loop, goal, loop.pilot.spent)
     except KeyboardInterrupt:

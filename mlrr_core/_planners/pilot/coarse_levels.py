@@ -41,11 +41,12 @@ def samples_to_judge(store: SampleStore, tolerances: Floats) -> list[int]:
     if store.levels < tuning.FIRST_LEVELS or not _may_be_swamped(store):
         return []
     batch = store.by_level()[tuning.FIRST_LEVELS - 1]
-    is_open = any(
-        not _is_measured(moments) and _is_swamped(moments, tolerance, store.root, sigmas=1)
-        for moments, tolerance in zip(batch.outputs, tolerances, strict=True)
-    )
-    return [0] * (tuning.FIRST_LEVELS - 1) + [batch.count] if is_open else []
+    for moments, tolerance in zip(batch.outputs, tolerances, strict=True):
+        may, seems, must = (_is_swamped(moments, tolerance, store.root, s) for s in (1, 0, -1))
+        is_close = seems and not must and batch.count < tuning.RATIO_SAMPLES
+        if is_close or (may and not _is_measured(moments)):
+            return [0] * (tuning.FIRST_LEVELS - 1) + [batch.count]
+    return []
 
 
 def missed_shares(levels: Sequence[Moments], order: float, root: int, ends: Floats) -> Floats:
@@ -86,11 +87,11 @@ def _is_measured(moments: Moments) -> bool:
 
 def _is_swamped(moments: Moments, tolerance: float, root: int, sigmas: float) -> bool:
     """Whether Y is mostly noise at the last resolution, with the ratios moved by `sigmas`."""
-    variance = moments.last_variance()
-    share = share_of(moments, variance)
-    if not 0 < share < tuning.UNCOUPLED_SHARE or variance < (tuning.NEGLIGIBLE * tolerance) ** 2:
+    share, drift = share_of(moments, moments.last_variance()), abs(_drift(moments, root))
+    slack = sigmas * ratio_error(moments, share)
+    is_negligible = moments.last_variance() <= (tuning.NEGLIGIBLE * tolerance) ** 2
+    if is_negligible or share - max(slack, 0) >= tuning.UNCOUPLED_SHARE:
         return False
-    slack, drift = sigmas * ratio_error(moments, share), abs(_drift(moments, root))
     return share + slack > tuning.SWAMPED_SHARE or drift + slack > tuning.FAST_DRIFT
 
 

@@ -12,7 +12,7 @@ from mlrr_core._planners.pilot.rates import Rate, variance_rate
 from mlrr_core._sampling.moments import Moments
 from mlrr_core._util.arrays import Floats
 
-_LEAST_EIGENVALUE = 1e-6
+_LEAST_EIGENVALUE = 1e-6  # keeps a Cholesky factor in reach of rounding
 
 
 @attrs.frozen(eq=False)

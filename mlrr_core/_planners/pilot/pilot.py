@@ -71,7 +71,7 @@ class Pilot:
 
     def can_predict_cost(self) -> bool:
         """Whether enough has been spent to refuse a run for its predicted cost."""
-        return self.spent > tuning.PILOT_LIMIT * min(self.store.coarsest, tuning.PILOT_LIMIT_GROWTH)
+        return self.spent > min(tuning.PILOT_LIMIT * self.store.coarsest, tuning.SEARCH_STEPS)
 
     def draw(self, counts: Sequence[int]) -> bool:
         """Add samples, if the pilot stays within half of the limit. Return whether it did."""

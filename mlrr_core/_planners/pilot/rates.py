@@ -15,8 +15,7 @@ NOT_DECAYING = (
     "The variance of the corrections does not decay as the resolution grows, so the levels save "
     "no work. Check that the columns of each row share their randomness."
 )
-
-SIGMAS = 3
+SIGMAS = 3  # standard errors, which chance passes about once in 700 fits
 # Multiples of a declared rate. Orders in use differ by 1.5 or 2 times, and as a declared rate is a
 # guarantee, beating it is the lesser fault.
 _SLOWEST, _FASTEST = 0.7, 1.5

@@ -7,7 +7,7 @@ import pytest
 import mlrr_core as mlrr
 from exact_values import cdf
 from faults import FAULTS
-from stress import stiff
+from stress import stiff, swamped
 from support import DATA, GAUSSIAN, SIGMAS, Counting, assert_accurate, warns
 
 
@@ -56,6 +56,11 @@ def test_the_planner_climbs_above_inner_noise_that_swamps_the_signal():
     problem = mlrr.Problem(noisy_tail, 1, 0.5, complexity="max")
     results = [mlrr.estimate(problem, 0.03, seed=seed, workers=1) for seed in range(12)]
     assert_accurate(results, cdf(-0.5), 0.03)
+
+
+def test_a_loose_tolerance_does_not_hide_that_noise():
+    results = [mlrr.estimate(swamped(100), 0.1, seed=seed, workers=1) for seed in range(40)]
+    assert_accurate(results, cdf(-1), 0.1)
 
 
 def test_a_near_barrier_that_does_not_declare_its_scale():
