@@ -21,6 +21,7 @@ def parser():
     options.add_argument("--seed", type=int, default=0)
     options.add_argument("--cases", type=int, default=600, help="default: 600")
     options.add_argument("--planner", default="adaptive")
+    options.add_argument("--max-cost", type=float, help="default: 2e10, or 1e9 on NumPy")
     options.add_argument("--family", default="", metavar="WORD", help="keep these of the cases")
     options.add_argument("--index", type=int, nargs="+", action="extend", help="run these alone")
     options.add_argument("--processes", type=int, help="default: one for each core")
@@ -33,8 +34,9 @@ def main():
     indices = [i for i in given.index or range(given.cases) if given.family in family_of(i)]
     if not indices:
         parser().error("no case is left to run; see --cases, --index and --family")
+    options = {"planner": given.planner} | ({"max_cost": given.max_cost} if given.max_cost else {})
     with ProcessPoolExecutor(given.processes) as pool:
-        rows = list(pool.map(partial(row_of, given.seed, planner=given.planner), indices))
+        rows = list(pool.map(partial(row_of, given.seed, **options), indices))
     print(report(rows))
     if given.json:
         given.json.write_text(json.dumps(rows, indent=1))

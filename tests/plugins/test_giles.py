@@ -66,12 +66,13 @@ def test_it_heeds_what_the_problem_declares():
     assert (plan.h_inverse, plan.root) == (9, 3)
     exact = giles(plain(lambda z, rng: z), 0.02)
     assert_close(exact, 0)
-    assert exact.plan.depth == 1
+    assert (exact.plan.depth, exact.warnings) == (1, ())
 
 
 def test_it_says_when_it_falls_short():
     coarse = giles(GAUSSIAN, 0.02, max_resolution=8)
     assert (coarse.converged, warns(coarse, "not reached"), coarse.plan.depth) == (False, True, 4)
+    assert warns(coarse, "not checked")
     assert not giles(plain(lambda z, rng: 1.0 * (z > 5)), 1e-8).converged
     assert warns(giles(GAUSSIAN, 1e-9), "raise max_cost")
     with pytest.raises(mlrr.MlrrError, match="max_resolution is 2; raise it to at least 4"):

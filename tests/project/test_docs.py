@@ -3,6 +3,7 @@ import shlex
 import subprocess
 import sys
 from inspect import signature
+from itertools import chain
 
 import pytest
 
@@ -48,7 +49,8 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_public_name_is_in_the_reference():
-    for name in [*mlrr_core.__all__, *mlrr_plugins.__all__, *mlrr_theory.__all__]:
+    modules = mlrr_core, mlrr_core.planning, mlrr_core.testing, mlrr_plugins, mlrr_theory
+    for name in chain(*(module.__all__ for module in modules)):
         assert re.search(rf"`{name}\b", text("python.md")), name
 
 
@@ -81,3 +83,8 @@ def test_the_catalogue_has_the_registrys_names_and_keys(kind):
         for name, e in installed().entries(kind).items()
     }
     assert documented == registered
+
+
+def test_the_manual_shows_giles_planner_as_it_is():
+    source = (ROOT / "plugins/mlrr_plugins/_planners/giles.py").read_text("utf-8")
+    assert source[source.index("import math") :] in text("planners.md")

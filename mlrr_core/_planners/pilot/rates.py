@@ -16,9 +16,9 @@ NOT_DECAYING = (
     "no work. Check that the columns of each row share their randomness."
 )
 SIGMAS = 3  # standard errors, which chance passes about once in 700 fits
-# Multiples of a declared rate. Orders in use differ by 1.5 or 2 times, and as a declared rate is a
-# guarantee, beating it is the lesser fault.
-_SLOWEST, _FASTEST = 0.7, 1.5
+# Multiples of a declared rate. Orders in use differ by 1.5 or 2 times. Coarse levels often beat a
+# true rate, and as it is a guarantee, that is the lesser fault.
+_SLOWEST, _FASTEST = 0.7, 1.8
 
 
 @attrs.frozen

@@ -11,7 +11,7 @@ LISTED, FAR = 3, 3.5  # errors, in epsilons
 MIN_CONVERGED, MAX_RMSE, RUNS_PER_FAR, MIN_COVERED = 0.95, 1.1, 300, 0.93
 
 
-def row_of(seed, index, planner="adaptive"):
+def row_of(seed, index, **options):
     """`error` is in epsilons. A refusal is a run that did not converge, and has no error."""
     drawn = case(seed, index)
     row = {"index": index, "family": drawn.family, "description": drawn.description}
@@ -19,17 +19,17 @@ def row_of(seed, index, planner="adaptive"):
     start = time.perf_counter()
     try:
         # Each run has a seed of its own, or the errors of similar cases would be correlated.
-        row |= _outcome(drawn, seed * 10**6 + index, planner)
+        row |= _outcome(drawn, seed * 10**6 + index, options)
     except mlrr.MlrrError as error:
         row |= dict.fromkeys(["value", "rmse", "error", "covered"])
         row |= {"converged": False, "resolutions": [], "cost": 0, "warnings": [f"Error: {error}"]}
     return row | {"seconds": time.perf_counter() - start}
 
 
-def _outcome(drawn, seed, planner):
+def _outcome(drawn, seed, given):
     limit = MAX_COMPILED_COST if drawn.tables else MAX_NUMPY_COST
     options = {"points": drawn.points, "seed": seed, "workers": 1, "max_cost": limit}
-    result = mlrr.estimate(drawn.build(), drawn.epsilon, planner=planner, **options)
+    result = mlrr.estimate(drawn.build(), drawn.epsilon, **options | given)
     return {
         "value": result.value,
         "rmse": result.rmse,
