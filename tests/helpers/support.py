@@ -84,3 +84,14 @@ def assert_means(samples, expected, slack=0.0):
     errors = samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
     gaps = np.abs(samples.mean(axis=0) - expected)
     assert (gaps <= SIGMAS * errors + slack).all(), (gaps, errors)
+
+
+def stop_after(chunks):
+    """A `progress` that presses Ctrl-C."""
+    left = iter(range(chunks - 1))
+
+    def progress(done, due):
+        if next(left, None) is None:
+            raise KeyboardInterrupt
+
+    return progress

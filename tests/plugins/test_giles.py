@@ -74,6 +74,6 @@ def test_it_says_when_it_falls_short():
     assert (coarse.converged, warns(coarse, "not reached"), coarse.plan.depth) == (False, True, 4)
     assert warns(coarse, "not checked")
     assert not giles(plain(lambda z, rng: 1.0 * (z > 5)), 1e-8).converged
-    assert warns(giles(GAUSSIAN, 1e-9), "raise max_cost")
+    assert warns(giles(GAUSSIAN, 1e-200), "raise max_cost")
     with pytest.raises(mlrr.MlrrError, match="max_resolution is 2; raise it to at least 4"):
         giles(GAUSSIAN, 0.1, max_resolution=2)

@@ -21,7 +21,8 @@ class Giles(Planner):
     estimator = "mlmc"
 
     def estimate(self, task: Task) -> Result:
-        problem, epsilon, root = task.problem, np.asarray(task.epsilon), task.options["root"] or 2
+        problem, root = task.problem, task.options["root"] or 2
+        epsilon = np.clip(np.asarray(task.epsilon), 1e-100, 1e100)  # its square stays in range
         result = task.run(mlmc(task, root, [FIRST_SAMPLES] * (1 if problem.exact else 3)))
         while True:
             levels, drawn = result.levels, list(result.plan.samples)

@@ -13,7 +13,7 @@ import mlrr_core as mlrr
 import synthetic
 from mlrr_core.planning import Planner
 from mlrr_core.testing import check_distribution, check_planner
-from support import GAUSSIAN, SIGMAS, Counting, assert_close, gaussian, warns
+from support import GAUSSIAN, SIGMAS, Counting, assert_close, gaussian, stop_after, warns
 
 DESIGN = mlrr.Design.from_weights(mlrr.weights([1, 2, 4], 1), [1, 2, 4])  # cancels h and h^2
 
@@ -41,16 +41,6 @@ class Piloted(Planner):
         (pilot,) = task.pilot([self.resolution], task.options["pilot_samples"] or 2000)
         count = math.ceil(pilot.covariance[0, 0] / (self.aim * task.epsilon**2))
         return mlrr.Plan(mlrr.Design([[1]], [1]), [count], self.resolution, bias=0)
-
-
-def stop_after(chunks):
-    left = iter(range(chunks - 1))
-
-    def progress(done, due):
-        if next(left, None) is None:
-            raise KeyboardInterrupt
-
-    return progress
 
 
 @pytest.mark.parametrize("planner", [Doubling(), Piloted()], ids=["estimate", "plan"])

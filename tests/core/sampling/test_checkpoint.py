@@ -15,7 +15,7 @@ import pytest
 
 import mlrr_core as mlrr
 from mlrr_core._sampling import checkpoint as saving
-from support import DATA, GAUSSIAN, PAPER, SIGMAS, Counting, gaussian, paper_tables
+from support import DATA, GAUSSIAN, PAPER, SIGMAS, Counting, gaussian, paper_tables, stop_after
 
 CALL, CALL_VALUE = mlrr.load_problem("paper-call"), PAPER["call"]["value"]
 MILSTEIN = mlrr.load_problem(paper_tables("call") | {"scheme": {"name": "milstein"}})
@@ -36,16 +36,6 @@ KINDS = pytest.mark.parametrize(
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "run.json"
-
-
-def stop_after(chunks):
-    left = iter(range(chunks - 1))
-
-    def progress(done, due):
-        if next(left, None) is None:
-            raise KeyboardInterrupt
-
-    return progress
 
 
 def finish(call, chunks):
