@@ -204,7 +204,7 @@ def _judge_rates(problem: Problem, outputs: list[Evidence]) -> str:
             found.append(f"{name} is {'too small to see' if declared else 'not declared'}")
             continue
         found.append(f"{name} is {rate.value:.2f} +/- {rate.error:.2f}, and {declared:g} declared")
-        if rate.contradicts(declared):
+        if rate.contradicts(declared, either_way=True):
             raise MlrrError(f"{found[-1]}. Correct it, leave it out, or try more levels.")
         judged = True
     if not judged:

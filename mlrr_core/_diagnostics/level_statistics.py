@@ -83,7 +83,7 @@ class Evidence:
             f"The declared {name} = {declared:g} is above the fitted {rate.value:.2f}. Try more "
             "levels; if the gap stays, correct it or leave it out."
             for name, declared, rate in pairs
-            if declared and rate.value < declared and rate.contradicts(declared)
+            if declared and rate.contradicts(declared)
         ]
 
 

@@ -1,4 +1,4 @@
-"""The outcome of each problem in tests/faults.py, and the work spent on a costly sampler.
+"""The outcome of each problem in tests/data/faults, and the work spent on a costly sampler.
 
 Run `python tests/benchmarks/faults.py [files|put|meshes] [SEEDS]`.
 """

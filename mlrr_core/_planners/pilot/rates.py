@@ -17,8 +17,8 @@ NOT_DECAYING = (
 )
 SIGMAS = 3  # standard errors, which chance passes about once in 700 fits
 # Multiples of a declared rate. Orders in use differ by 1.5 or 2 times. Coarse levels often beat a
-# true rate, and as it is a guarantee, that is the lesser fault.
-_SLOWEST, _FASTEST = 0.7, 1.8
+# true rate, and that does no harm, so only the kit looks for it.
+_SLOWEST, _FASTEST = 0.7, 1.5
 
 
 @attrs.frozen
@@ -40,8 +40,8 @@ class Rate:
     def fitted(self) -> float | None:
         return self.value if math.isfinite(self.error) else None
 
-    def contradicts(self, declared: float) -> bool:
-        return self.high < _SLOWEST * declared or self.low > _FASTEST * declared
+    def contradicts(self, declared: float, either_way: bool = False) -> bool:
+        return self.high < _SLOWEST * declared or (either_way and self.low > _FASTEST * declared)
 
 
 def fitted_rate(levels: np.ndarray, sizes: Floats, precision: Floats, root: int) -> Rate:
