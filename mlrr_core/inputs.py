@@ -2,5 +2,6 @@
 
 from mlrr_core._design.loading import read_design
 from mlrr_core._util.expressions import Expression, parse_expression
+from mlrr_core._util.two_way_tables import TwoWayTable
 
-__all__ = ["Expression", "parse_expression", "read_design"]
+__all__ = ["Expression", "TwoWayTable", "parse_expression", "read_design"]

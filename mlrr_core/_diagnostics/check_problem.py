@@ -4,8 +4,9 @@ import math
 import os
 import pickle
 import random
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any
 
 import attrs
@@ -20,7 +21,7 @@ from mlrr_core._sampling.call_sampler import sample_chunk
 from mlrr_core._sampling.dispatch import packed, unpacked
 from mlrr_core._sampling.executor import Executor
 from mlrr_core._sampling.jobs import Chunk, Job
-from mlrr_core._sampling.moments import Batch
+from mlrr_core._sampling.moments import Batch, Moments
 from mlrr_core._sampling.random_streams import Purpose, resolve_seed
 from mlrr_core._util.errors import MlrrError
 from mlrr_core._util.fields import checked_field
@@ -30,6 +31,8 @@ SAMPLES = 40_000
 
 _MEAN_SIGMAS = 4.5  # a distribution has hundreds of means, and a false alarm fails them all
 _MORE_LEVELS = 3
+_NEIGHBOURS = range(8, 15)  # only some have nodes at the quarters, the months or the weeks
+_BEND = 0.6  # of a step in the mean: twice what a bias like h^4 shows at those resolutions
 _ROUNDING = 1e-9
 _ROWS = 300
 _ROWS_FOR_EVENTS = 4096
@@ -69,6 +72,7 @@ class Trial:
             "coupling": probe.coupling,
             "equal means": probe.equal_means,
             "rates": probe.rates,
+            "nodes": probe.nodes,
             "compiled against NumPy": probe.reference,
             "pickling": probe.pickling,
         }
@@ -138,6 +142,23 @@ class _Probe:
             levels = self.trial.levels + _MORE_LEVELS
             deeper = gather(self._executor, levels, self.trial.samples, None, math.inf)
             return _judge_rates(self.problem, deeper)
+
+    def nodes(self) -> None:
+        """Whether the mean moves smoothly from one resolution to the next, as an expansion does."""
+        _refuse(list(getattr(self.problem.sample, "grid_faults", ())))
+        if self.problem.root is not None:
+            raise NotApplicableError("The sampler has a root, so it has no neighbouring grids.")
+        pairs = list(pairwise(n * self.problem.coarsest for n in _NEIGHBOURS))
+        jobs = [Job(pair, self.trial.samples, Purpose.RUN, k) for k, pair in enumerate(pairs, 1)]
+        for outputs in zip(*(batch.outputs for batch in self._executor.measure(jobs)), strict=True):
+            for k in range(len(pairs) - 2):
+                if _is_bent(outputs[k : k + 3]):
+                    moves = ", ".join(f"{moments.mean[1]:+.2g}" for moments in outputs[k : k + 3])
+                    raise MlrrError(
+                        f"From resolution {pairs[k][0]} to {pairs[k + 2][1]} the mean moves by "
+                        f"{moves}, so it depends on where the nodes fall. Give every grid a node "
+                        "at each time that matters, as a payoff's `dates` do."
+                    )
 
     def reference(self) -> None:
         sampler, seed = self.problem.sample, self.trial.seed
@@ -210,6 +231,14 @@ def _judge_rates(problem: Problem, outputs: list[Evidence]) -> str:
     if not judged:
         raise NotApplicableError(f"{'; '.join(found)}.")
     return f"{'; '.join(found)}."
+
+
+def _is_bent(steps: Sequence[Moments]) -> bool:
+    """Return whether the middle of three steps in the mean is far from the mean of the others."""
+    means, weights = np.array([moments.mean[1] for moments in steps]), np.array([1, -2, 1])
+    error = math.sqrt(weights**2 @ [moments.variance_of_mean((0, 1)) for moments in steps])
+    allowed = _MEAN_SIGMAS * error + _BEND * np.abs(means).max() + _ROUNDING * abs(steps[0].mean[0])
+    return bool(abs(weights @ means) > allowed)
 
 
 def _refuse(faults: list[str]) -> None:

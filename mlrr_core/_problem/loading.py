@@ -17,6 +17,7 @@ from mlrr_core._registry.registry import installed
 from mlrr_core._util.errors import MlrrError, blaming, located, show, suggest
 from mlrr_core._util.read_files import is_file_name, read_table
 from mlrr_core._util.spelling import respelled, unquoted, with_known_keys
+from mlrr_core._util.two_way_tables import MARK, as_two_way_table
 
 _PARTS = ("model", "scheme", "payoff")
 _TABLES = ("sampler", *_PARTS, "structure")
@@ -29,6 +30,7 @@ def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:
     """Return the problem in `source`: a .toml or .json file, a bundled name, or a mapping.
 
     A mapping is shaped like the file. A ready model, scheme or payoff may stand for its table.
+    A data file that it names is sought beside the problem file, or else in the working folder.
     """
     if isinstance(source, Mapping):
         return _assemble(source)
@@ -40,10 +42,10 @@ def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:
         with located(name):
             return _assemble(_as_table(tables))
     with located(name):
-        return _assemble(read_table(Path(name)))
+        return _assemble(read_table(Path(name)), Path(name).parent)
 
 
-def _assemble(source: Mapping[str, Any]) -> Problem:
+def _assemble(source: Mapping[str, Any], folder: Path = Path()) -> Problem:
     given = with_known_keys(source, _TABLES)
     for name in given:
         checks.choice("table", name, _TABLES)
@@ -54,10 +56,10 @@ def _assemble(source: Mapping[str, Any]) -> Problem:
     for kind in (kind for kind in _PARTS if kind in given):
         with located(f"[{kind}]"):
             is_ready = not isinstance(given[kind], _FILE_VALUES)
-            tables[kind] = given[kind] if is_ready else _tidied(kind, given[kind])
+            tables[kind] = given[kind] if is_ready else _tidied(kind, given[kind], folder)
             parts[kind] = given[kind] if is_ready else _build(kind, tables[kind], {})
     with located("[sampler]"):
-        tables["sampler"] = _tidied("sampler", given["sampler"])
+        tables["sampler"] = _tidied("sampler", given["sampler"], folder)
         problem = _build("sampler", tables["sampler"], parts)
         if not isinstance(problem, Problem):
             raise MlrrError(f"Its plugin returned {show(problem)}; it must return a Problem.")
@@ -65,7 +67,7 @@ def _assemble(source: Mapping[str, Any]) -> Problem:
         structure = with_known_keys(_as_table(given.get("structure", {})), _STRUCTURE)
         for key in structure:
             structure[checks.choice("key", key, _STRUCTURE)] = unquoted(key, structure[key])
-        problem = attrs.evolve(problem, **structure)
+        problem = _with_structure(problem, structure)
     try:
         tables |= {"structure": structure} if structure else {}
         saved = json.loads(json.dumps(tables, allow_nan=False))
@@ -74,8 +76,16 @@ def _assemble(source: Mapping[str, Any]) -> Problem:
     return attrs.evolve(problem, _origin=Origin(problem.sample, saved, bool(parts)))
 
 
-def _tidied(kind: str, source: object) -> dict[str, Any]:
-    """A table in the plugin's own spelling, with its numbers out of their quotes."""
+def _with_structure(problem: Problem, structure: Mapping[str, Any]) -> Problem:
+    earlier = problem.earlier and _with_structure(problem.earlier, structure)
+    return attrs.evolve(problem, earlier=earlier, **structure)
+
+
+def _tidied(kind: str, source: object, folder: Path) -> dict[str, Any]:
+    """A table in the plugin's own spelling, with its numbers out of their quotes.
+
+    A data file gives way to its contents, so a saved file needs it no more and notices a change.
+    """
     table = with_known_keys(_as_table(source), ["name"])
     if "name" not in table:
         raise MlrrError(f"The key 'name' is missing. {_choices(kind)}")
@@ -83,6 +93,11 @@ def _tidied(kind: str, source: object) -> dict[str, Any]:
     parameters = _signature(installed().get(kind, name))
     texts = {key for key, p in parameters.items() if re.fullmatch(_TEXT, str(p.annotation))}
     table = with_known_keys(table, parameters)
+    for key in table.keys() & parameters.keys():
+        if re.search(f"{MARK}|TwoWayTable", str(parameters[key].annotation)):
+            with located(key):
+                table[key] = as_two_way_table(table[key], folder)
+            texts.add(key)
     return {"name": name} | {k: v if k in texts else unquoted(k, v) for k, v in table.items()}
 
 

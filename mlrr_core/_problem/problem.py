@@ -140,7 +140,9 @@ def drawn_as(problem: Problem, revision: int) -> Problem | None:
         found = found.earlier
     if found is None or found is problem:
         return found
-    keys = "sample", "complexity", "h_max", "revision", "earlier"
+    keys: tuple[str, ...] = "sample", "complexity", "h_max", "revision", "earlier"
+    if (found.exact, found.alpha) != (problem.exact, problem.alpha):  # it has another bias
+        keys += "exact", "alpha", "beta", "coarsest"
     origin = problem._origin if "python" not in description_of(problem) else None
     origin = origin and origin._replace(sample=found.sample)
     return attrs.evolve(problem, _origin=origin, **{key: getattr(found, key) for key in keys})

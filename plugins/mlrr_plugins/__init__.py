@@ -2,10 +2,12 @@
 
 from mlrr_plugins._engine.skeleton import brownian_increments
 from mlrr_plugins._parts.dynamics import Model, Scheme
+from mlrr_plugins._parts.jumps import with_jumps
 from mlrr_plugins._parts.nested import LossModel, NestedPayoff
 from mlrr_plugins._parts.normal_law import normal_cdf
 from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._parts.step import Step
+from mlrr_plugins._parts.table import Table
 from mlrr_plugins._samplers.level_function import level_function_problem
 from mlrr_plugins._samplers.nested_functions import nested_problem
 
@@ -16,8 +18,10 @@ __all__ = [
     "Payoff",
     "Scheme",
     "Step",
+    "Table",
     "brownian_increments",
     "level_function_problem",
     "nested_problem",
     "normal_cdf",
+    "with_jumps",
 ]

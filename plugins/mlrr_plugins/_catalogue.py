@@ -15,18 +15,22 @@ from mlrr_plugins._examples import examples
 from mlrr_plugins._models.black_scholes import black_scholes, merton
 from mlrr_plugins._models.formula import formula
 from mlrr_plugins._models.gaussian_loss import GaussianLoss
-from mlrr_plugins._models.heston import Heston, QuadraticExponential
+from mlrr_plugins._models.heston import Heston, QuadraticExponential, bates
+from mlrr_plugins._models.local_volatility import LogEuler, local_volatility
 from mlrr_plugins._payoffs.asian import AsianTerms
-from mlrr_plugins._payoffs.barrier import BarrierTerms
+from mlrr_plugins._payoffs.barrier_terms import BarrierTerms, DoubleBarrierTerms
 from mlrr_plugins._payoffs.compound import compound
 from mlrr_plugins._payoffs.european import Basket, Digital, Exchange, Vanilla
 from mlrr_plugins._payoffs.extremum import FixedTerms, FloatingTerms
 from mlrr_plugins._payoffs.formula import FormulaTerms
 from mlrr_plugins._payoffs.losses import LossProbability, PositivePart
+from mlrr_plugins._payoffs.resets import Cliquet, ForwardStart
+from mlrr_plugins._payoffs.revision_1 import watched_on_grid
 from mlrr_plugins._payoffs.strikes import SIDES
 from mlrr_plugins._planners.giles import Giles
 from mlrr_plugins._samplers.nested import nested
-from mlrr_plugins._samplers.sde import SchemeRules, sde
+from mlrr_plugins._samplers.sde import sde
+from mlrr_plugins._samplers.sde_parts import PartRules
 from mlrr_plugins._schemes.defaults import explicit_scheme, preferred_scheme
 from mlrr_plugins._schemes.euler import Euler, TamedEuler
 from mlrr_plugins._schemes.exact import Exact
@@ -38,11 +42,12 @@ Factories = dict[str, Callable[..., object]]
 
 @hookimpl
 def mlrr_samplers() -> dict[str, Callable[..., Problem]]:
-    rules = SchemeRules(
+    rules = PartRules(
         preferred=preferred_scheme,
         explicit=explicit_scheme,
         revision_0=revision_0_scheme,
         was_sound=was_sound,
+        revision_1=watched_on_grid,
     )
     return {"sde": partial(sde, rules), "nested": nested}
 
@@ -53,6 +58,8 @@ def mlrr_models() -> Factories:
         "black_scholes": black_scholes,
         "heston": Heston,
         "merton": merton,
+        "bates": bates,
+        "local_volatility": local_volatility,
         "formula": formula,
         "gaussian_loss": GaussianLoss,
     }
@@ -62,6 +69,7 @@ def mlrr_models() -> Factories:
 def mlrr_schemes() -> Factories:
     return {
         "euler": Euler,
+        "log_euler": LogEuler,
         # Their fields are set from the model, and are no keys of a file.
         "tamed_euler": lambda: TamedEuler(),
         "milstein": lambda: Milstein(),
@@ -84,6 +92,9 @@ def mlrr_payoffs() -> Factories:
             f"{way}_and_{effect}_": partial(BarrierTerms, way == "up", effect == "out")
             for way, effect in product(("up", "down"), ("out", "in"))
         },
+        "double_out_": partial(DoubleBarrierTerms, True),
+        "double_in_": partial(DoubleBarrierTerms, False),
+        "forward_start_": ForwardStart,
         **{f"{name}_on_": partial(compound, side) for name, side in SIDES.items()},
     }
     return {
@@ -92,6 +103,7 @@ def mlrr_payoffs() -> Factories:
             for (prefix, family), (name, side) in product(families.items(), SIDES.items())
         },
         "exchange": Exchange,
+        "cliquet": Cliquet,
         "formula": FormulaTerms,
         "loss_probability": LossProbability,
         "positive_part": PositivePart,

@@ -16,6 +16,7 @@ REFERENCE = {
     p["name"]: (p["problem"], p["value"], p["epsilon"])
     for p in json.loads((DATA / "reference_problems.json").read_text())
 }
+CONTRACTS = {c["name"]: c for c in json.loads((DATA / "contracts.json").read_text())}
 TABLES = list(csv.DictReader((DATA / "paper_tables.csv").read_text().splitlines()))
 
 LEVEL_MEAN_ACCURACY = 5e-5

@@ -15,7 +15,7 @@ from mlrr_plugins._engine.compiled.layout import LANES
 from mlrr_plugins._engine.compiled.tracing import UntraceableError
 from mlrr_plugins._engine.grid import MAX_RESOLUTION, Integers
 from mlrr_plugins._engine.part_errors import describe_failure, place_of
-from mlrr_plugins._engine.program import Program, Walk
+from mlrr_plugins._engine.program import Program, point_rows
 from mlrr_plugins._engine.replay import first_non_finite_path, with_checked_parts
 from mlrr_plugins._engine.skeleton import skeleton
 from mlrr_plugins._parts.values import Floats
@@ -30,6 +30,7 @@ _TRIAL_PATHS = 7  # several, and unlikely to be the length of any array that a p
 class NumpySampler:
     name: str
     program: Program
+    grid_faults: tuple[str, ...] = ()
 
     def __call__(
         self,
@@ -53,7 +54,7 @@ class NumpySampler:
         return samples
 
     def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
-        return numpy_chunk_size((resolutions[-1] * _interval_count(self.program),))
+        return numpy_chunk_size((_steps_of(self.program, resolutions[-1:]),))
 
 
 def numpy_chunk_size(resolutions: tuple[int, ...]) -> int:
@@ -68,6 +69,7 @@ class CompiledSampler:
     name: str
     program: Program = attrs.field(repr=False)
     blueprint: Blueprint
+    grid_faults: tuple[str, ...] = ()
 
     def __call__(
         self,
@@ -108,7 +110,7 @@ class CompiledSampler:
 
     def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
         """Return the next chunk's size: shorter towards the end, so that workers end together."""
-        longest = _STEPS_PER_CHUNK // (sum(resolutions) * _interval_count(self.program))
+        longest = _STEPS_PER_CHUNK // _steps_of(self.program, resolutions)
         size = min(longest, max(longest // _SHARES, remaining // 2))
         return LANES * max(1, -(-size // LANES))
 
@@ -156,13 +158,18 @@ def _fails_alike_on_numpy(program: Program, error: Exception) -> bool:
     """Return whether arrays meet the same error at the same line, so tracing is not its cause."""
     if isinstance(error, UntraceableError):
         return False
-    source = numpy_path.Source(np.random.default_rng(0).standard_normal, _TRIAL_PATHS)
     try:
-        numpy_path.simulate(program, source, _step_counts(program, (1,)))
+        try_on_numpy(program)
     except MlrrError as trial:
         cause = trial.__cause__
         return type(cause) is type(error) and place_of(cause) == place_of(error)
     return False
+
+
+def try_on_numpy(program: Program) -> None:
+    """Run a few paths, to raise whatever the parts would. Two resolutions make the noise join."""
+    source = numpy_path.Source(np.random.default_rng(0).standard_normal, _TRIAL_PATHS)
+    numpy_path.simulate(program, source, _step_counts(program, (1, 2)))
 
 
 def _skeleton_for(
@@ -173,9 +180,9 @@ def _skeleton_for(
     if points.size != size:
         raise MlrrError(f"size is {size}, but there are {points.size} points; make them equal.")
     finest = int(resolutions[-1])
-    horizon = program.noise.horizon if program.walk in (Walk.GRIDS, Walk.MIRRORED) else finest
+    horizon = program.noise.horizon if program.walk.is_in_time else finest
     return skeleton(
-        points, program.start_normals, program.noise.size, finest, horizon, program.base
+        points, program.start_normals, point_rows(program), finest, horizon, program.base
     )
 
 
@@ -188,6 +195,12 @@ def _rewound(rng: np.random.Generator, state: Mapping[str, Any]) -> np.random.Ge
 
 def _interval_count(program: Program) -> int:
     return len(program.base) - 1
+
+
+def _steps_of(program: Program, resolutions: tuple[int, ...]) -> int:
+    """About how many steps a sample takes."""
+    jumps = getattr(program, "jump_rate", 0.0) * program.noise.horizon
+    return sum(resolutions) * _interval_count(program) + int(jumps) * len(resolutions)
 
 
 def _step_counts(program: Program, resolutions: tuple[int, ...]) -> Integers:

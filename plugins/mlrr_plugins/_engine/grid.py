@@ -71,6 +71,12 @@ def duration(earlier: Node, later: Node, base: BaseGrid) -> float:
     return float(ends + (base[last] - base[first + 1]))
 
 
+def interval_ended(done: int, steps: int, base: BaseGrid) -> int:
+    """The base interval that ends after `done` of a grid's `steps`, or -1 if none does."""
+    resolution = steps // (len(base) - 1)
+    return -1 if done % resolution else done // resolution - 1
+
+
 def step_of(index: int, steps: int, base: BaseGrid, horizon: float) -> tuple[float, float]:
     """The start and the length of step number `index`, on the grid that has `steps` in all."""
     if len(base) == 2:

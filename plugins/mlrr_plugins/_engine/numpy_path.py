@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from typing import cast
 
 import attrs
 import numpy as np
 
+from mlrr_plugins._engine import jump_times
 from mlrr_plugins._engine.grid import (
     Integers,
     Node,
     duration,
     ends_at,
+    interval_ended,
     mirror_lengths,
     next_node,
     step_of,
 )
 from mlrr_plugins._engine.part_errors import locating_errors
-from mlrr_plugins._engine.program import Program, Walk
+from mlrr_plugins._engine.program import NO_DATE, JumpingProgram, Program, Walk
 from mlrr_plugins._parts.values import Floats, Value, Vector
 
 Normals = Callable[[tuple[int, int]], Floats]
@@ -56,7 +59,8 @@ class Source:
 
 def simulate(program: Program, source: Source, resolutions: Integers) -> Floats:
     """Return a row a path, and a column for each of `resolutions`, which count all the steps."""
-    walk = _walk_grids if program.walk in (Walk.GRIDS, Walk.MIRRORED) else _walk_nested
+    in_time = _walk_jump_times if program.walk is Walk.JUMP_TIMES else _walk_grids
+    walk = in_time if program.walk.is_in_time else _walk_nested
     size = source.size
     # np.where evaluates both branches. A NaN that reaches the value is reported by the executor.
     with np.errstate(all="ignore"), locating_errors(program.model):
@@ -83,6 +87,10 @@ def _walk_grids(
             for k in range(index + 1 - lengths[i], index + 1):
                 t, h = step_of(k, resolutions[i], base, horizon)
                 mirrors[i] = _read_only_rows(program.step(t, h, mirrors[i], held[i].pop()), size)
+        ended = interval_ended(index + 1, resolutions[i], base)
+        states[i] = _after_dates(program, ended, states[i], size)
+        if lengths[i]:
+            mirrors[i] = _after_dates(program, ended, mirrors[i], size)
     values: list[Floats] = []
     shift: Value = 0.0
     for n, state, mirror, length in zip(resolutions, states, mirrors, lengths, strict=True):
@@ -106,13 +114,53 @@ def _due_steps(
         h = noise.horizon * duration(now, node, base)
         drawn = noise.draw(h, list(source.increments(noise.size, now, node, base, noise.horizon)))
         for i, n in enumerate(resolutions):
-            earlier = pending[i]
-            pending[i] = total = drawn if earlier is None else noise.join(earlier, drawn)
+            total = drawn
+            if (earlier := pending[i]) is not None:
+                waited = noise.horizon * duration((done[i], n), now, base)
+                total = noise.join(waited, earlier, h, drawn)
+            pending[i] = total
             if ends_at(node, done[i], n):
                 yield i, int(done[i]), _read_only_rows(total, size)
                 pending[i] = None
                 done[i] += 1
         now = node
+
+
+def _walk_jump_times(
+    program: Program, source: Source, resolutions: Integers, start: Vector, size: int
+) -> list[Floats]:
+    program = cast(JumpingProgram, program)
+    base, horizon = np.array(program.base), program.noise.horizon
+    states = [_read_only_rows(jump_times.start(program, ()), size)] * len(resolutions)
+    done, now = np.zeros_like(resolutions), (0, 1)
+    while now[0] < now[1]:
+        node = next_node(done, resolutions)
+        h = horizon * duration(now, node, base)
+        is_due = [ends_at(node, k, n) for k, n in zip(done, resolutions, strict=True)]
+        dw = source.increments(program.noise.brownians, now, node, base, horizon)
+        piece = _read_only_rows(jump_times.whole(program, h, list(dw)), size)
+        while piece[0].any():
+            normals = list(source.normals((jump_times.cut_normals(program), size)))
+            piece = _read_only_rows(jump_times.cut(program, h, piece, normals), size)
+            for i, n in enumerate(resolutions):
+                t, _ = step_of(done[i], n, base, horizon)
+                moved = jump_times.advance(program, t, float(is_due[i]), states[i], piece)
+                states[i] = _read_only_rows(moved, size)
+        done, now = done + is_due, node
+        for i in np.flatnonzero(is_due).tolist():
+            ended = interval_ended(done[i], resolutions[i], base)
+            own = _after_dates(program, ended, states[i][: len(start)], size)
+            states[i] = [*own, *states[i][len(start) :]]
+    pairs = zip(resolutions, states, strict=True)
+    return [_finish(program, n, state[: len(start)], size) for n, state in pairs]
+
+
+def _after_dates(program: Program, interval: int, state: Vector, size: int) -> Vector:
+    """Return the state after the events at the end of a base interval; -1 stands for none."""
+    for kind, dates in enumerate(program.dates):
+        if interval >= 0 and dates[interval] != NO_DATE:
+            state = _read_only_rows(program.on_date(kind, dates[interval], state), size)
+    return state
 
 
 def _walk_nested(

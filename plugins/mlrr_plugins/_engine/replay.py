@@ -20,6 +20,8 @@ _METHODS = {  # and the names of their arguments; None for those that a message 
     "jump": ("x", "count"),
     "step": (None, "t", "h", "x"),
     "update": ("memory",),
+    "on_date": (),
+    "discount_to": ("t", "x"),
     "value": ("x", "memory"),
     "scenario": (),
     "inner": (),
@@ -61,6 +63,6 @@ class _CheckedPart:
         def checked(*arguments: Any) -> Value:
             shown = {k: v for k, v in zip(_METHODS[name], arguments, strict=False) if k}
             place = f"{type(self.__part).__name__}.{name}"
-            return call_checked(place, member, arguments, shown, may_be_infinite=name == "update")
+            return call_checked(place, member, arguments, shown, name in ("update", "on_date"))
 
         return checked

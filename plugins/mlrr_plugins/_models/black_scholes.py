@@ -1,17 +1,25 @@
 """The Black-Scholes model of any number of assets, and Merton's, which adds jumps to one."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from mlrr_core import checks
+from mlrr_core import MlrrError, checks
 from mlrr_plugins._models.correlation import Matrix, factor_of, one_per_asset
-from mlrr_plugins._parts.arguments import numbers
+from mlrr_plugins._models.term_structure import (
+    Curve,
+    MarketModel,
+    as_cash_dividends,
+    as_curve,
+    constants_of,
+    price_names,
+)
+from mlrr_plugins._parts.arguments import is_list, numbers
 from mlrr_plugins._parts.dynamics import Model
-from mlrr_plugins._parts.values import Value, Vector, dot
+from mlrr_plugins._parts.jumps import LognormalJumps
+from mlrr_plugins._parts.values import Value, Vector, dot, is_zero
 
 MAX_ASSETS = 1000
 
@@ -29,6 +37,7 @@ class Lognormal(Model):
     given: Mapping[str, float]
 
     has_lognormal_bridge = True
+    has_commuting_jumps = True  # jumps and steps both multiply
 
     @property
     def noises(self) -> int:
@@ -40,7 +49,7 @@ class Lognormal(Model):
 
     @property
     def names(self) -> Sequence[str]:
-        return ["s"] if len(self.s0) == 1 else [f"s{i + 1}" for i in range(len(self.s0))]
+        return price_names(len(self.s0))
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -53,57 +62,118 @@ class Lognormal(Model):
         return [growth * s for growth, s in zip(self.growth, x, strict=True)]
 
     def diffusion(self, t: Value, x: Vector) -> Sequence[Vector]:
-        return [[b and b * s for b in row] for row, s in zip(self.loadings, x, strict=True)]
+        return _diffusion(self.loadings, x)
 
     def transition(self, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
-        return [
-            s * np.exp(dot(row, dw, (growth - dot(row, row) / 2) * h))
-            for s, growth, row in zip(x, self.growth, self.loadings, strict=True)
-        ]
+        return _transition(self.growth, self.loadings, h, x, dw)
 
     def milstein_term(self, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
-        return [
-            0.5 * s * (dot(row, dw) ** 2 - dot(row, row) * h)
-            for s, row in zip(x, self.loadings, strict=True)
-        ]
+        return _milstein_term(self.loadings, h, x, dw)
+
+
+@attrs.frozen(kw_only=True, slots=False)
+class DatedLognormal(MarketModel):
+    """The same, from each of its dates to the next. `factor` correlates the noises."""
+
+    sigmas: tuple[Curve, ...]
+    factor: Matrix
+
+    has_lognormal_bridge = True
+    has_commuting_jumps = True
+
+    @property
+    def curves(self) -> Sequence[Curve]:
+        return *super().curves, *self.sigmas
+
+    def diffusion(self, t: Value, x: Vector) -> Sequence[Vector]:
+        return _diffusion(self._loadings(t), x)
+
+    def transition(self, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
+        return _transition(self.growth(t), self._loadings(t), h, x, dw)
+
+    def milstein_term(self, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
+        return _milstein_term(self._loadings(t), h, x, dw)
+
+    def _loadings(self, t: Value) -> Sequence[Vector]:
+        sigmas = (curve(t) for curve in self.sigmas)
+        return [[c and c * s for c in row] for s, row in zip(sigmas, self.factor, strict=True)]
+
+
+def _diffusion(loadings: Sequence[Vector], x: Vector) -> Sequence[Vector]:
+    return [[b if is_zero(b) else b * s for b in row] for row, s in zip(loadings, x, strict=True)]
+
+
+def _transition(
+    growth: Vector, loadings: Sequence[Vector], h: Value, x: Vector, dw: Vector
+) -> Vector:
+    return [
+        s * np.exp(dot(row, dw, (rate - dot(row, row) / 2) * h))
+        for s, rate, row in zip(x, growth, loadings, strict=True)
+    ]
+
+
+def _milstein_term(loadings: Sequence[Vector], h: Value, x: Vector, dw: Vector) -> Vector:
+    return [
+        0.5 * s * (dot(row, dw) ** 2 - dot(row, row) * h)
+        for s, row in zip(x, loadings, strict=True)
+    ]
 
 
 @attrs.frozen(kw_only=True)
 class Merton(Lognormal):
-    intensity: float
-    jump_mean: float
-    jump_sd: float
+    """The drift that offsets the jumps is part of `growth`, and so of each scheme's step."""
 
-    has_commuting_jumps = True  # jumps and steps both multiply
+    jumps: LognormalJumps
 
     @property
     def jump_rate(self) -> float:
-        return self.intensity
+        return self.jumps.intensity
 
     def jump(self, x: Vector, count: Value, marks: Value) -> Vector:
-        return [x[0] * np.exp(self.jump_mean * count + self.jump_sd * marks)]
+        return self.jumps.applied(x, count, marks)
 
 
 def black_scholes(
-    *, s0: Numbers, r: float, sigma: Numbers, dividend: Numbers = 0.0, correlation: Any = None
-) -> Lognormal:
+    *,
+    s0: Numbers,
+    r: Any,
+    sigma: Any,
+    dividend: Any = 0.0,
+    correlation: Any = None,
+    cash_dividends: Any = None,
+) -> Model:
     """dS_i = (r - dividend_i) S_i dt + sigma_i S_i dW_i, with correlated W_i."""
-    given = {
-        "s0": numbers("s0", s0, above=0),
-        "sigma": numbers("sigma", sigma, at_least=0),
-        "dividend": numbers("dividend", dividend),
+    spots, rate = numbers("s0", s0, above=0), as_curve("r", r)
+    count = checks.integer("The number of assets", len(spots), at_least=1, at_most=MAX_ASSETS)
+    curves = {
+        "sigma": _curves("sigma", sigma, at_least=0),
+        "dividend": _curves("dividend", dividend),
     }
-    r, count = checks.number("r", r), len(given["s0"])
-    checks.integer("The number of assets", count, at_least=1, at_most=MAX_ASSETS)
-    spots, sigmas, dividends = (one_per_asset(name, given[name], count) for name in given)
-    factor = factor_of(correlation, count)
+    sigmas, yields = (one_per_asset(name, own, count) for name, own in curves.items())
+    factor, cash = factor_of(correlation, count), as_cash_dividends(cash_dividends, spots[0])
+    given = constants_of({"r": [rate], **curves}) | ({"s0": spots[0]} if count == 1 else {})
+    if cash and count > 1:
+        raise MlrrError(
+            f"cash_dividends is for one asset, and s0 has {count}; give each a yield with dividend."
+        )
+    if cash or any(curve.changes for curve in (rate, *sigmas, *yields)):
+        return DatedLognormal(
+            s0=spots, rate=rate, yields=yields, cash=cash, given=given, sigmas=sigmas, factor=factor
+        )
     return Lognormal(
         s0=spots,
-        r=r,
-        growth=tuple(r - q for q in dividends),
-        loadings=tuple(tuple(s * c for c in row) for s, row in zip(sigmas, factor, strict=True)),
-        given={"r": r} | {name: values[0] for name, values in given.items() if len(values) == 1},
+        r=rate(0),
+        growth=tuple(rate(0) - q(0) for q in yields),
+        loadings=tuple(tuple(s(0) * c for c in row) for s, row in zip(sigmas, factor, strict=True)),
+        given=given,
     )
+
+
+def _curves(name: str, value: Any, **bounds: float) -> tuple[Curve, ...]:
+    """Return one curve, or one for each entry of a list."""
+    is_several = is_list(value) and not isinstance(value, Mapping)
+    entries = checks.sequence(name, value) if is_several else [value]
+    return tuple(as_curve(name, entry, **bounds) for entry in entries)
 
 
 def merton(
@@ -122,18 +192,13 @@ def merton(
         "r": checks.number("r", r),
         "sigma": checks.number("sigma", sigma, at_least=0),
         "dividend": checks.number("dividend", dividend),
-        "intensity": checks.number("intensity", intensity, at_least=0),
-        "jump_mean": checks.number("jump_mean", jump_mean, at_most=100),
-        "jump_sd": checks.number("jump_sd", jump_sd, at_least=0, at_most=10),
     }
-    mean_jump = math.expm1(given["jump_mean"] + given["jump_sd"] ** 2 / 2)
+    jumps = LognormalJumps(intensity=intensity, jump_mean=jump_mean, jump_sd=jump_sd)
     return Merton(
         s0=(given["s0"],),
         r=given["r"],
-        growth=(given["r"] - given["dividend"] - given["intensity"] * mean_jump,),
+        growth=(given["r"] - given["dividend"] - jumps.growth,),
         loadings=((given["sigma"],),),
-        given=given,
-        intensity=given["intensity"],
-        jump_mean=given["jump_mean"],
-        jump_sd=given["jump_sd"],
+        given=given | attrs.asdict(jumps),
+        jumps=jumps,
     )

@@ -1,6 +1,6 @@
 """Correlation matrices, and lists of numbers with one entry an asset."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -9,11 +9,12 @@ from mlrr_plugins._parts.arguments import is_list, numbers
 from mlrr_plugins._parts.values import Floats
 
 Matrix = tuple[tuple[float, ...], ...]
+Entry = TypeVar("Entry")
 
 _ROUNDING = 1e-10
 
 
-def one_per_asset(name: str, values: tuple[float, ...], count: int) -> tuple[float, ...]:
+def one_per_asset(name: str, values: tuple[Entry, ...], count: int) -> tuple[Entry, ...]:
     if len(values) not in (1, count):
         raise MlrrError(
             f"{name} has {len(values)} entries for {count} assets; give one number for all, or "

@@ -9,8 +9,18 @@ import numpy as np
 from mlrr_core import MlrrError, checks
 from mlrr_plugins._models.correlation import Matrix, factor_of
 from mlrr_plugins._parts.arguments import is_list
+from mlrr_plugins._parts.dates import Dates, optional_dates
 from mlrr_plugins._parts.dynamics import Model
-from mlrr_plugins._parts.formulas import TIME, Formula, as_parameters, as_table, evaluate, parse
+from mlrr_plugins._parts.formulas import (
+    TIME,
+    Formula,
+    as_parameters,
+    as_table,
+    evaluate,
+    parse,
+    parse_updates,
+    updated,
+)
 from mlrr_plugins._parts.values import Value, Vector, dot
 
 MAX_COMPONENTS = 1000
@@ -25,6 +35,9 @@ class FormulaModel(Model):
     drifts: Sequence[Formula]
     diffusions: Sequence[Sequence[Formula]]
     mixing: Matrix | None
+    discount: Formula | None
+    dates: Dates | None
+    updates: Mapping[str, Formula]
 
     @property
     def noises(self) -> int:
@@ -56,6 +69,14 @@ class FormulaModel(Model):
             return rows
         return [[dot(row, column) for column in self.mixing] for row in rows]
 
+    def discount_to(self, t: Value, x: Vector) -> Value:
+        if self.discount is None:
+            return super().discount_to(t, x)
+        return evaluate(self.discount, self._values(t, x))
+
+    def on_date(self, t: Value, x: Vector) -> Vector:
+        return updated(self.state, self.updates, self._values(t, x))
+
     def _values(self, t: Value, x: Vector) -> dict[str, Value]:
         return {**self.constants, TIME: t, **dict(zip(self.state, x, strict=True))}
 
@@ -67,6 +88,9 @@ def formula(
     diffusion: Mapping[str, Any],
     parameters: Mapping[str, float] | None = None,
     correlation: Any = None,
+    discount: Any = None,
+    dates: Any = None,
+    on_date: Mapping[str, Any] | None = None,
 ) -> FormulaModel:
     """Build a model from tables with an entry a component; in `diffusion`, a list over noises."""
     state = as_table("state", state)
@@ -98,7 +122,14 @@ def formula(
     factor = None if correlation is None else factor_of(correlation, noises)
     mixing = factor and tuple(zip(*factor, strict=True))
     return FormulaModel(
-        state=start, constants=constants, drifts=drifts, diffusions=diffusions, mixing=mixing
+        state=start,
+        constants=constants,
+        drifts=drifts,
+        diffusions=diffusions,
+        mixing=mixing,
+        discount=None if discount is None else coefficient("discount", discount),
+        dates=optional_dates(dates),
+        updates=parse_updates(on_date, "state", state, names, dates is not None),
     )
 
 

@@ -1,4 +1,4 @@
-"""Heston's model, and the scheme that keeps it sound when the Feller condition fails."""
+"""Heston's model, Bates', and the scheme that keeps them sound when the Feller condition fails."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,6 +10,7 @@ import numpy as np
 from mlrr_core import MlrrError
 from mlrr_core.checks import number_field
 from mlrr_plugins._parts.dynamics import Model, Scheme
+from mlrr_plugins._parts.jumps import with_jumps
 from mlrr_plugins._parts.normal_law import normal_cdf
 from mlrr_plugins._parts.values import TINY, Rates, Value, Vector
 
@@ -35,6 +36,7 @@ class Heston(Model):
     noises = 2
     assets = 1
     names = ("s", "v")
+    has_commuting_jumps = True  # V ignores S, and every step multiplies it
 
     @property
     def discount_rate(self) -> float:
@@ -80,6 +82,25 @@ class Heston(Model):
         return (alpha, beta) if feller else (None, None)
 
 
+def bates(
+    *,
+    s0: float,
+    r: float,
+    v0: float,
+    kappa: float,
+    theta: float,
+    xi: float,
+    rho: float,
+    intensity: float,
+    jump_mean: float,
+    jump_sd: float,
+    dividend: float = 0.0,
+) -> Model:
+    """Heston's model with Merton's jumps."""
+    heston = Heston(s0=s0, r=r, v0=v0, kappa=kappa, theta=theta, xi=xi, rho=rho, dividend=dividend)
+    return with_jumps(heston, intensity=intensity, jump_mean=jump_mean, jump_sd=jump_sd)
+
+
 @attrs.frozen
 class QuadraticExponential(Scheme):
     """Andersen's scheme for V, which matches its mean and variance; then log S given V."""
@@ -87,8 +108,8 @@ class QuadraticExponential(Scheme):
     def rates(self, model: Model) -> tuple[float, float]:
         if not isinstance(model, Heston):
             raise MlrrError(
-                "The scheme quadratic_exponential is for the heston model alone; choose another, "
-                "or leave the [scheme] table out."
+                "The scheme quadratic_exponential is for the models heston and bates alone; choose "
+                "another, or leave the [scheme] table out."
             )
         return 2.0, 1.0
 
@@ -96,7 +117,8 @@ class QuadraticExponential(Scheme):
         return True
 
     def coarsest_resolution(self, model: Model, nodes: Sequence[float]) -> float:
-        return cast(Heston, model).steps_to_resolve(nodes[-1])
+        longest = float(np.diff(nodes).max()) / nodes[-1]
+        return cast(Heston, model).steps_to_resolve(nodes[-1]) * longest
 
     def step(self, model: Model, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
         m, (s, v) = cast(Heston, model), x

@@ -28,6 +28,12 @@ def numbers(name: str, value: Any, **bounds: float) -> tuple[float, ...]:
     return tuple(checks.number(name, entry, **bounds) for entry in entries)
 
 
+def overrides(part: object, base: type, name: str) -> bool:
+    """Return whether the part's class has its own method of that name."""
+    member = getattr(type(part), name)
+    return member is not getattr(base, name) and callable(member)
+
+
 def is_declared(flag: object) -> bool:
     """Return whether a part's flag is true. A subclass may hold anything else under that name."""
     return isinstance(flag, bool | np.bool_) and bool(flag)

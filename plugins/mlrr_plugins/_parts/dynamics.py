@@ -4,11 +4,14 @@ A part is written once, as NumPy arithmetic on values that stand for many paths 
 The same methods are run on arrays by the NumPy path and traced for the compiled path.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from mlrr_core import MlrrError
-from mlrr_plugins._parts.arguments import is_declared
+from mlrr_plugins._parts.arguments import is_declared, overrides
 from mlrr_plugins._parts.probing.stability import can_explode, stable_resolution
 from mlrr_plugins._parts.values import Rates, Value, Vector
 
@@ -17,11 +20,13 @@ class Model(ABC):
     """The equation dX = drift(t, X) dt + diffusion(t, X) dW, with independent components of W.
 
     Attributes:
+        dates: Optional, and as for a `Payoff`; but any past the maturity are left out.
         has_commuting_jumps: Whether a jump and then a step give the same state as that step and
-            then the jump, as when both multiply it. The jumps then add no bias.
+            then the jump, as when both multiply it. The jumps then add no bias. A model with none
+            of its own declares this of the jumps that `with_jumps` would add.
         has_lognormal_bridge: Whether the first component's logarithm is a Brownian motion with
-            constant drift and variance, apart from jumps. The scheme `exact` then fills in its
-            steps with a bridge in that logarithm.
+            constant drift and variance, apart from jumps and between its dates. The scheme `exact`
+            then fills in its steps with a bridge in that logarithm.
     """
 
     # No properties, so that a subclass can assign to them.
@@ -59,6 +64,26 @@ class Model(ABC):
     def discount_rate(self) -> float:
         """The constant rate at which payoffs are discounted."""
         return 0.0
+
+    def discount_to(self, t: Value, x: Vector) -> Value:
+        """Return today's value of 1 paid at t. By default that is exp(-discount_rate t).
+
+        It may depend on the path, through a component that accrues the short rate.
+
+        Args:
+            t: The time of the payment.
+            x: The state then.
+        """
+        return (math.exp if isinstance(t, float) else np.exp)(-self.discount_rate * t)
+
+    def on_date(self, t: Value, x: Vector) -> Vector:
+        """Return the state after one of `dates`, as when a dividend is paid.
+
+        Args:
+            t: The date.
+            x: The state just before it.
+        """
+        return x
 
     @property
     def assets(self) -> int:
@@ -140,6 +165,14 @@ class Model(ABC):
         """
         return 1.0
 
+    def result_warnings(self, nodes: Sequence[float]) -> Sequence[str]:
+        """Return the warnings that every result is to carry.
+
+        Args:
+            nodes: The times of resolution 1, from 0 to the maturity.
+        """
+        return ()
+
 
 class Scheme(ABC):
     """One step of a discretisation. It consumes increments and never draws them."""
@@ -163,8 +196,47 @@ class Scheme(ABC):
             t: The time.
             h: The length of the step.
             x: The state, one value a component.
-            dw: The Brownian increments over the step, one a noise.
+            dw: The Brownian increments over the step, one a noise; and then its extra noises.
         """
+
+    def extra_noises(self, model: Model) -> int:
+        """Return how many random numbers a step takes beside the Brownian increments.
+
+        Args:
+            model: The problem's model.
+        """
+        return 0
+
+    def draw_extra_noises(self, model: Model, h: Value, dw: Vector, z: Vector) -> Vector:
+        """Return the extra noises of an interval. By default they are the normals themselves.
+
+        Args:
+            model: The problem's model.
+            h: The length of the interval.
+            dw: Its Brownian increments.
+            z: Independent standard normals, one for each extra noise.
+        """
+        return z
+
+    def join_extra_noises(
+        self, model: Model, h1: Value, first: Vector, h2: Value, second: Vector
+    ) -> Vector:
+        """Return the extra noises of two adjacent intervals as one, with the law of a direct draw.
+
+        That is how a coarse step follows the fine ones. The default suits standard normals.
+
+        Args:
+            model: The problem's model.
+            h1, h2: The lengths of the earlier interval and of the later.
+            first, second: For each, its Brownian increments and then its extra noises.
+        """
+        if overrides(self, Scheme, "draw_extra_noises"):
+            raise MlrrError(
+                f"{type(self).__name__} has draw_extra_noises, so it must say how they join; give "
+                "it join_extra_noises(model, h1, first, h2, second)."
+            )
+        a, b = np.sqrt(h1 / (h1 + h2)), np.sqrt(h2 / (h1 + h2))
+        return [a * y + b * z for y, z in zip(first, second, strict=True)][model.noises :]
 
     @property
     def exact(self) -> bool:
@@ -229,6 +301,14 @@ class Scheme(ABC):
 def has_late_jumps(model: Model) -> bool:
     """Return whether it matters that a jump waits for the end of its step."""
     return bool(model.jump_rate) and not is_declared(model.has_commuting_jumps)
+
+
+def has_random_discount(model: Model) -> bool:
+    """Return whether the discount factor reads the state."""
+    try:
+        return not np.isfinite(model.discount_to(1.0, [None] * len(model.initial())))
+    except Exception:
+        return True
 
 
 def has_transition(model: Model) -> bool:

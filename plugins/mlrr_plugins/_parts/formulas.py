@@ -1,7 +1,7 @@
 """Formulas from a problem file: parsed by the core, and evaluated like any part's arithmetic."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import reduce
 from typing import Any
 
@@ -90,3 +90,34 @@ def as_parameters(table: object, taken: Iterable[str]) -> dict[str, float]:
     for name in sorted(set(table).intersection(taken)):
         raise MlrrError(f"The parameter {name!r} has a name that the model uses; rename one.")
     return {name: checks.number(f"parameters.{name}", value) for name, value in table.items()}
+
+
+def parse_updates(
+    table: object, owner: str, targets: Collection[str], names: Iterable[str], has_dates: bool
+) -> dict[str, Formula]:
+    """Return the formulas of `on_date`, each for one of the `targets` in the key `owner`."""
+    if table is None:
+        return {}
+    entries, known = as_table("on_date", table), list(names)
+    if not has_dates:
+        raise MlrrError("on_date is given without dates; add them, as in dates = [0.5, 1].")
+    for name in entries:
+        if name not in targets:
+            raise MlrrError(
+                f"on_date sets {name!r}, which is not in {owner}; add it there with its initial "
+                f"value, or set one of: {', '.join(targets) or 'nothing so far'}."
+            )
+    return {name: parse(f"on_date.{name}", entry, known) for name, entry in entries.items()}
+
+
+def updated(
+    targets: Iterable[str], updates: Mapping[str, Formula], values: Mapping[str, Value]
+) -> list[Value]:
+    """Return each target's new value. Every formula sees the old ones."""
+    return [
+        evaluate(updates[name], values) if name in updates else values[name] for name in targets
+    ]
+
+
+def mentions(formula: Formula, name: str) -> bool:
+    return name in _NAME.findall(formula.text)

@@ -12,11 +12,16 @@ class Payoff(ABC):
     """A function of a path. Its `memory` is whatever it must carry from step to step.
 
     Attributes:
+        dates: Optional. Times from 0 to the maturity in increasing order, or a count of equal
+            intervals that end at the maturity. Every resolution has a node at each.
+        step_normals: How many standard normals it wants in each step, as `step.normals`.
         on_first_component: Whether it takes the first component to be its one asset.
         has_sure_value: Whether it pays the same on every path, so that it has no bias and no
             variance. It is read from the payoff that `bind` returns.
     """
 
+    # `dates` has no default here, since a dataclass would take that for its own field's.
+    step_normals: int = 0
     on_first_component = False
     has_sure_value: bool = False
 
@@ -26,7 +31,7 @@ class Payoff(ABC):
 
         Args:
             x: The state, one value a component.
-            memory: What `start` or the last `update` returned.
+            memory: What `start`, or the last `update` or `on_date`, returned.
         """
 
     def start(self, x: Vector) -> Vector:
@@ -41,8 +46,18 @@ class Payoff(ABC):
         """Return the memory after a step.
 
         Args:
-            memory: What `start` or the last `update` returned.
+            memory: What `start`, or the last `update` or `on_date`, returned.
             step: The step just taken.
+        """
+        return memory
+
+    def on_date(self, memory: Vector, t: Value, x: Vector) -> Vector:
+        """Return the memory after one of `dates`. It follows the step that ends there.
+
+        Args:
+            memory: The memory so far.
+            t: The date.
+            x: The state, after any move that the model makes on that date.
         """
         return memory
 
@@ -74,7 +89,7 @@ class Payoff(ABC):
     @property
     def exact(self) -> bool:
         """Whether an exact scheme leaves it with no bias, however long the steps."""
-        return not _looks_at_steps(self)
+        return not looks_at_steps(self)
 
     def rates(self, alpha: float, beta: float) -> Rates:
         """Return alpha and beta for this payoff, given those of the final state.
@@ -83,7 +98,7 @@ class Payoff(ABC):
             alpha: The weak order so far.
             beta: The rate of the variance so far.
         """
-        if _looks_at_steps(self):
+        if looks_at_steps(self):
             return None, None
         return alpha, beta / 2 if self.smoothness == "rough" else beta
 
@@ -108,5 +123,5 @@ class Payoff(ABC):
         return ()
 
 
-def _looks_at_steps(payoff: Payoff) -> bool:
+def looks_at_steps(payoff: Payoff) -> bool:
     return type(payoff).update is not Payoff.update

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from mlrr_core import MlrrError
+from mlrr_plugins._parts.bridge import chance_to_stay_within, extreme_of_bridge
 from mlrr_plugins._parts.values import TINY, Value, Vector
 
 
@@ -13,19 +14,22 @@ from mlrr_plugins._parts.values import TINY, Value, Vector
 class Step:
     """What a payoff sees of one step. The sampler builds it.
 
-    Within the step, the first component (or its logarithm) is taken to be a Brownian bridge.
+    Within the step, the first component (or its logarithm) is taken to be a Brownian bridge. A
+    model's move on a date is a step of length 0, and so is a jump if the payoff uses the bridge.
 
     Attributes:
         t: The time at which the step starts.
         h: Its length.
         before: The state at t.
         after: The state at t + h.
+        normals: As many standard normals as the payoff's `step_normals`, independent of the path.
     """
 
     t: Value
     h: Value
     before: Vector
     after: Vector
+    normals: Vector = ()
     _variance: Callable[[], Value]  # of the bridge's free end; worked out only if it is used
     _logarithmic: bool
     _side: int  # +1 if the payoff watches the maximum, -1 the minimum, and 0 neither
@@ -54,16 +58,30 @@ class Step:
         product = self._height(self.before[0], level) * self._height(self.after[0], level)
         return 1 - np.exp(-2 * np.maximum(product, 0.0) / (self._variance() + TINY))
 
+    def chance_to_stay(self, lower: float, upper: float) -> Value:
+        """Return the probability that the first component stays between two levels in the step.
+
+        Args:
+            lower, upper: The levels, in the units of that component.
+        """
+        unit = 1 / self._height(upper, lower)
+        start, end = (self._height(x[0], lower) * unit for x in (self.before, self.after))
+        return chance_to_stay_within(start, end, self._variance() * unit**2)
+
+    def first_part(self, share: Value, normal: Value) -> "Step":
+        """Return the step up to a time within it. It has no `extreme`.
+
+        The first component is drawn from the bridge there, and the others are interpolated.
+
+        Args:
+            share: The part's share of the length, from 0 to 1.
+            normal: A standard normal for that draw, from `normals`.
+        """
+        variance, (start, *others) = self._variance() * share, self.before
+        rise = share * self._height(self.after[0], start) + np.sqrt(variance * (1 - share)) * normal
+        after = [a + share * (b - a) for a, b in zip(others, self.after[1:], strict=True)]
+        after.insert(0, start * np.exp(rise) if self._logarithmic else start + rise)
+        return attrs.evolve(self, h=share * self.h, after=after, variance=lambda: variance, side=0)
+
     def _height(self, value: Value, above: Value) -> Value:
         return np.log(value / above) if self._logarithmic else value - above
-
-
-def extreme_of_bridge(rise: Value, variance: Value, excursion: Value, side: int) -> Value:
-    """The extreme of a Brownian bridge from 0 to `rise`, by inverting its distribution."""
-    spread = np.sqrt(rise * rise + 2 * variance * excursion)
-    return (rise + spread if side > 0 else rise - spread) * 0.5
-
-
-def excursion_of(extreme: Value, rise: Value, variance: Value) -> Value:
-    """The inverse of `extreme_of_bridge`."""
-    return np.maximum(2 * extreme * (extreme - rise) / variance, 0.0)

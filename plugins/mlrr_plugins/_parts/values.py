@@ -16,6 +16,7 @@ Floats = NDArray[np.float64]
 Rates = tuple[float | None, float | None]  # alpha and beta; None leaves one to be estimated
 
 TINY = 1e-300
+LEAST_PRICE = 1e-100  # stands for 0, and still has a logarithm and a square
 
 
 def as_vector(part: object, method: str, values: Any, length: int | None = None) -> Vector:
@@ -58,6 +59,6 @@ def nan_unless_finite(value: Value, sources: Vector) -> Value:
     )
 
 
-def scaled(factor: float, value: Value) -> Value:
+def scaled(factor: Value, value: Value) -> Value:
     """Return `factor` times a value, or times each in a list of them."""
     return [factor * v for v in value] if isinstance(value, list | tuple) else factor * value

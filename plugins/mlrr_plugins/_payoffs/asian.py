@@ -1,10 +1,11 @@
-"""Options on the continuous average of the first component, by the trapezoidal rule."""
+"""Options on the average of the first component: over some dates, or over all time."""
 
 import math
 
 import attrs
 import numpy as np
 
+from mlrr_plugins._parts.dates import Dates, optional_dates, times_of
 from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.normal_law import normal_cdf
 from mlrr_plugins._parts.payoff import Payoff
@@ -19,19 +20,47 @@ class AsianTerms:
     side: int
     strike: Strike = attrs.field(converter=as_strike)
     average: str = attrs.field(default="arithmetic", validator=lambda _, __, v: is_geometric(v))
+    dates: Dates | None = attrs.field(default=None, converter=optional_dates)
 
     def bind(self, model: Model, scheme: Scheme, maturity: float) -> Payoff:
+        if self.dates is not None:
+            return DatedAsian(self, times_of(self.dates, maturity))
         if is_geometric(self.average) and has_exact_bridge(model, scheme):
             return BridgedGeometricAsian(self, maturity)
-        return Asian(self, is_geometric(self.average), maturity, scheme.exact)
+        return Asian(self, maturity, scheme.exact)
+
+    def term(self, x: Vector) -> Value:
+        """Return what is averaged."""
+        return floored_log(x[0]) if is_geometric(self.average) else x[0]
+
+    def pay(self, mean: Value) -> Value:
+        return intrinsic(
+            self.side, np.exp(mean) if is_geometric(self.average) else mean, self.strike
+        )
+
+
+@attrs.frozen
+class DatedAsian(Payoff):
+    terms: AsianTerms
+    dates: tuple[float, ...]
+
+    on_first_component = True
+
+    def start(self, x: Vector) -> Vector:
+        return [0.0]
+
+    def on_date(self, memory: Vector, t: Value, x: Vector) -> Vector:
+        return [memory[0] + self.terms.term(x)]
+
+    def value(self, x: Vector, memory: Vector) -> Value:
+        return self.terms.pay(memory[0] * (1 / len(self.dates)))
 
 
 @attrs.frozen
 class Asian(Payoff):
-    """An Asian option. The memory is twice the integral so far, and the last integrand."""
+    """By the trapezoidal rule. The memory is twice the integral so far, and the last integrand."""
 
     terms: AsianTerms
-    geometric: bool
     maturity: float
     exact_scheme: bool
 
@@ -42,20 +71,14 @@ class Asian(Payoff):
         return 2.0 if self.exact_scheme else min(alpha, 2.0), min(beta, 2.0)
 
     def start(self, x: Vector) -> Vector:
-        return [0.0, self._integrand(x)]
+        return [0.0, self.terms.term(x)]
 
     def update(self, memory: Vector, step: Step) -> Vector:
-        latest = self._integrand(step.after)
+        latest = self.terms.term(step.after)
         return [memory[0] + step.h * (memory[1] + latest), latest]
 
     def value(self, x: Vector, memory: Vector) -> Value:
-        mean = memory[0] * (0.5 / self.maturity)
-        return intrinsic(
-            self.terms.side, np.exp(mean) if self.geometric else mean, self.terms.strike
-        )
-
-    def _integrand(self, x: Vector) -> Value:
-        return floored_log(x[0]) if self.geometric else x[0]
+        return self.terms.pay(memory[0] * (0.5 / self.maturity))
 
 
 @attrs.frozen

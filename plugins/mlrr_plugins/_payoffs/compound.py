@@ -6,7 +6,7 @@ import attrs
 
 from mlrr_core import MlrrError, checks
 from mlrr_plugins._parts.arguments import require
-from mlrr_plugins._parts.dynamics import Model, require_transition
+from mlrr_plugins._parts.dynamics import Model, has_random_discount, require_transition
 from mlrr_plugins._parts.nested import NestedPayoff
 from mlrr_plugins._parts.values import Value, Vector, scaled
 from mlrr_plugins._payoffs.strikes import Strike, as_strike, intrinsic
@@ -31,6 +31,11 @@ class Compound(NestedPayoff):
         if model.jump_rate:
             raise MlrrError("A compound option cannot follow jumps; choose a model without them.")
         require_transition(model)
+        if self.discounted and not _has_constant_rate(model, self.maturity_1, self.maturity_2):
+            raise MlrrError(
+                "A compound option discounts at a constant rate, and the model has another "
+                "discount_to; give it a discount_rate alone, or set discounted = false."
+            )
         return model.noises, model.noises
 
     def scenario(self, model: Model, z: Vector) -> Vector:
@@ -45,6 +50,13 @@ class Compound(NestedPayoff):
         price = math.exp(-rate * (self.maturity_2 - self.maturity_1)) * mean
         value = intrinsic(self.outer_side, price, self.strike_1)
         return scaled(math.exp(-rate * self.maturity_1), value)
+
+
+def _has_constant_rate(model: Model, *times: float) -> bool:
+    return not has_random_discount(model) and all(
+        math.isclose(model.discount_to(t, model.initial()), math.exp(-model.discount_rate * t))
+        for t in times
+    )
 
 
 def _move(model: Model, start: float, end: float, x: Vector, z: Vector) -> Vector:

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from mlrr_core import checks
+from mlrr_plugins._parts.dates import Dates, optional_dates, times_of
 from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._parts.step import Step
@@ -15,7 +16,7 @@ from mlrr_plugins._payoffs.strikes import (
     as_strike,
     excess,
     intrinsic,
-    uses_bridge,
+    require_one_way_of_watching,
 )
 
 
@@ -63,9 +64,10 @@ class FloatingTerms:
     side: int
     factor: float = checks.number_field(above=0, default=1.0)
     extremum: str | None = attrs.field(default=None, converter=as_extremum)
+    dates: Dates | None = attrs.field(default=None, converter=optional_dates)
 
     def bind(self, model: Model, scheme: Scheme, maturity: float) -> Payoff:
-        return _lookback(self, self.side != CALL, model, scheme)
+        return _lookback(self, self.side != CALL, model, scheme, maturity)
 
     def pay(self, final: Value, extreme: Value) -> Value:
         return np.maximum(excess(self.side, final, self.factor * extreme), 0.0)
@@ -78,9 +80,10 @@ class FixedTerms:
     side: int
     strike: Strike = attrs.field(converter=as_strike)
     extremum: str | None = attrs.field(default=None, converter=as_extremum)
+    dates: Dates | None = attrs.field(default=None, converter=optional_dates)
 
     def bind(self, model: Model, scheme: Scheme, maturity: float) -> Payoff:
-        return _lookback(self, self.side == CALL, model, scheme)
+        return _lookback(self, self.side == CALL, model, scheme, maturity)
 
     def pay(self, final: Value, extreme: Value) -> Value:
         return intrinsic(self.side, extreme, self.strike)
@@ -94,12 +97,37 @@ class Lookback(RunningExtreme):
         return self.terms.pay(x[0], memory[0])
 
 
+@attrs.frozen
+class DatedLookback(Payoff):
+    terms: FloatingTerms | FixedTerms
+    is_maximum: bool
+    dates: tuple[float, ...]
+
+    on_first_component = True
+
+    def start(self, x: Vector) -> Vector:
+        return [-np.inf if self.is_maximum else np.inf]
+
+    def on_date(self, memory: Vector, t: Value, x: Vector) -> Vector:
+        return [(np.maximum if self.is_maximum else np.minimum)(memory[0], x[0])]
+
+    def value(self, x: Vector, memory: Vector) -> Value:
+        return self.terms.pay(x[0], memory[0])
+
+
 def _lookback(
-    terms: FloatingTerms | FixedTerms, is_maximum: bool, model: Model, scheme: Scheme
-) -> Lookback:
+    terms: FloatingTerms | FixedTerms,
+    is_maximum: bool,
+    model: Model,
+    scheme: Scheme,
+    maturity: float,
+) -> Payoff:
+    require_one_way_of_watching(terms.extremum, terms.dates)
+    if terms.dates is not None:
+        return DatedLookback(terms, is_maximum, times_of(terms.dates, maturity))
     return Lookback(
         terms=terms,
         is_maximum=is_maximum,
-        bridged=uses_bridge(terms.extremum, model),
+        bridged=terms.extremum != "grid",
         exact_bridge=has_exact_bridge(model, scheme),
     )

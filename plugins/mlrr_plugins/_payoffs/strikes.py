@@ -6,7 +6,7 @@ import numpy as np
 
 from mlrr_core import MlrrError, checks
 from mlrr_plugins._parts.arguments import is_list, numbers
-from mlrr_plugins._parts.dynamics import Model
+from mlrr_plugins._parts.dates import Dates
 from mlrr_plugins._parts.values import Value
 
 Strike = float | Sequence[float]
@@ -42,10 +42,9 @@ def as_extremum(name: str | None) -> str | None:
     return None if name is None else checks.choice("extremum", name, ("bridge", "grid"))
 
 
-def uses_bridge(extremum: str | None, model: Model) -> bool:
-    if extremum == "bridge" and model.jump_rate:
+def require_one_way_of_watching(extremum: str | None, dates: Dates | None) -> None:
+    if extremum is not None and dates is not None:
         raise MlrrError(
-            'extremum is "bridge", but the model jumps, so a Brownian bridge does not describe it '
-            'between steps; choose "grid".'
+            "extremum says how to watch the path continuously, and dates has it watched on those "
+            "dates alone; remove one of them."
         )
-    return extremum != "grid" and not model.jump_rate

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from mlrr_plugins._parts.dynamics import Model
+from mlrr_plugins._parts.dynamics import Model, has_random_discount
 from mlrr_plugins._parts.payoff import Payoff
 
 _PRICE = re.compile(r"(s|spot|price|stock|asset)_?\d*", re.IGNORECASE)
@@ -42,6 +42,8 @@ def _discount_warnings(model: Model) -> tuple[str, ...]:
     parameters = list(map(str, model.parameters)) if isinstance(model.parameters, Mapping) else []
     if model.discount_rate or "r" in parameters:
         return ()
+    if has_random_discount(model) or model.discount_to(1.0, model.initial()) != 1:
+        return ()
     if type(model).discount_rate is Model.discount_rate:  # it never meant to discount
         return ()
     # A component named R is more often a count or a radius.
@@ -49,7 +51,7 @@ def _discount_warnings(model: Model) -> tuple[str, ...]:
         return (
             f"The payoff is not discounted: {name!r} is a component of the state, and only a "
             f"parameter named r discounts. Add a component accrued with the drift {name}, and "
-            "multiply a formula payoff by exp(-accrued).",
+            'give the model the key discount = "exp(-accrued)".',
         )
     for name in filter(_RATE.fullmatch, parameters):
         return (

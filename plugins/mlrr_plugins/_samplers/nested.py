@@ -2,7 +2,7 @@
 
 import attrs
 
-from mlrr_core import Problem, checks
+from mlrr_core import MlrrError, Problem, checks
 from mlrr_plugins._engine.backends import sampler_for
 from mlrr_plugins._engine.grid import UNIFORM
 from mlrr_plugins._engine.noise import Noise
@@ -10,6 +10,7 @@ from mlrr_plugins._engine.part_errors import locating_errors
 from mlrr_plugins._engine.program import Walk
 from mlrr_plugins._parts.arguments import require
 from mlrr_plugins._parts.dynamics import Model
+from mlrr_plugins._parts.jumps import continuous_part
 from mlrr_plugins._parts.nested import LossModel, NestedPayoff
 from mlrr_plugins._parts.values import Value, Vector, as_vector, nan_unless_finite
 from mlrr_plugins._samplers.conventions import asset_warnings
@@ -18,6 +19,9 @@ from mlrr_plugins._samplers.declarations import (
     coarsest_meeting,
     declared_resolution,
 )
+from mlrr_plugins._timeline.calendar import dates_of
+
+_EVER = 1e100  # stands for the maturity, which only the payoff knows
 
 
 @attrs.frozen
@@ -30,6 +34,7 @@ class NestedProgram:
     noise: Noise
     walk: Walk
     base: tuple[float, ...] = UNIFORM
+    dates: tuple[tuple[float, ...], ...] = ()
 
     def start(self, normals: Vector) -> Vector:
         scenario = self.payoff.scenario(self.model, normals)
@@ -38,6 +43,9 @@ class NestedProgram:
     def step(self, t: Value, h: Value, state: Vector, noise: Vector) -> Vector:
         total, *scenario = state
         return [total + self.payoff.inner(self.model, scenario, noise), *scenario]
+
+    def on_date(self, kind: int, t: Value, state: Vector) -> Vector:
+        return state
 
     def finish(self, steps: Value, state: Vector) -> Value:
         return nan_unless_finite(self.payoff.outer(self.model, state[0] * (1 / steps)), state[:1])
@@ -59,10 +67,15 @@ def _build_problem(
     model: Model | LossModel | None, payoff: NestedPayoff, antithetic: bool, backend: str
 ) -> Problem:
     require(payoff, NestedPayoff, "The nested sampler")
+    if isinstance(model, Model) and dates_of(continuous_part(model), _EVER).acts:
+        raise MlrrError(
+            "The nested sampler cannot follow a model's dates, such as those of a term structure "
+            "or of cash dividends; give plain numbers, or use the sde sampler."
+        )
     counts = as_vector(payoff, "noises", payoff.noises(model), 2)
     outer, inner = (checks.integer("A number of noises", n, at_least=0) for n in counts)
     walk = Walk.BLOCKS if checks.flag("antithetic", antithetic) else Walk.PREFIXES
-    program = NestedProgram(model, payoff, outer, Noise(inner, 0.0, 1.0, 0), walk)
+    program = NestedProgram(model, payoff, outer, Noise(inner, 1.0), walk)
     sampler, warnings = sampler_for("nested", program, backend)
     rates = payoff.rates(1.0, 1.0)
     rates = antithetic_rates(rates, payoff.smoothness) if antithetic else rates

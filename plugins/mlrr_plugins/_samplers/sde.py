@@ -1,196 +1,103 @@
-"""The SDE sampler: a scheme run at several steps on one Brownian path."""
+"""The SDE sampler: a scheme run at several steps on one Brownian path.
 
-import math
-from collections.abc import Callable, Sequence
-from itertools import pairwise
+Revision 0 had a uniform grid. Revision 1 added nodes at a model's jumps in t, and revision 2 the
+parts' dates and the bridge between jumps. A problem keeps the lowest that draws as it does.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
 
 import attrs
+import numpy as np
 
-from mlrr_core import Problem, checks
-from mlrr_plugins._engine.backends import sampler_for
-from mlrr_plugins._engine.grid import UNIFORM, mirror_lengths
-from mlrr_plugins._engine.noise import Noise
-from mlrr_plugins._engine.part_errors import locating_errors
-from mlrr_plugins._engine.program import Walk
-from mlrr_plugins._parts.arguments import is_declared, require
-from mlrr_plugins._parts.dynamics import Model, Scheme, has_late_jumps
+from mlrr_core import MlrrError, Problem, checks
+from mlrr_plugins._engine.grid import UNIFORM
+from mlrr_plugins._engine.part_errors import describe_failure, locating_errors
+from mlrr_plugins._parts.dynamics import Model, Scheme
+from mlrr_plugins._parts.jumps import LognormalJumps, with_jumps
 from mlrr_plugins._parts.payoff import Payoff
-from mlrr_plugins._parts.values import Rates
-from mlrr_plugins._samplers.conventions import convention_warnings
-from mlrr_plugins._samplers.declarations import (
-    antithetic_rates,
-    as_smoothness,
-    coarsest_meeting,
-    declared_resolution,
-    declared_warnings,
-)
-from mlrr_plugins._samplers.sde_program import SdeProgram
-from mlrr_plugins._samplers.step_probes import has_no_randomness, is_euler_on_additive_noise
-from mlrr_plugins._timeline.scan import Timeline, timeline_of
-
-_SIDES = {None: 0, "min": -1, "max": 1}
-
-
-@attrs.frozen
-class StepCount:
-    """The cost of a sample: its steps, in every base interval and in any mirror image."""
-
-    intervals: int
-    mirrored: bool
-
-    def __call__(self, resolutions: tuple[int, ...]) -> float:
-        lengths = mirror_lengths(resolutions) if self.mirrored else [0] * len(resolutions)
-        steps = (2 * n if length else n for n, length in zip(resolutions, lengths, strict=True))
-        return self.intervals * sum(steps)
-
-
-@attrs.frozen(kw_only=True)
-class SchemeRules:
-    """What the sampler must be told of particular schemes, since it names none itself.
-
-    Attributes:
-        preferred: The scheme that a model names or implies, if any.
-        explicit: The scheme for any other model, given the nodes.
-        revision_0: What revision 0 took in place of a scheme, given the nodes and whether
-            `explicit` chose it.
-        was_sound: Whether that scheme was right on a uniform grid, given the dates and the nodes.
-    """
-
-    preferred: Callable[[Model], Scheme | None]
-    explicit: Callable[[Model, Sequence[float]], Scheme]
-    revision_0: Callable[[Model, Scheme, Sequence[float], bool], Scheme]
-    was_sound: Callable[[Model, Scheme, Sequence[float], Sequence[float]], bool]
+from mlrr_plugins._samplers.sde_parts import PartRules, Parts, fit_parts
+from mlrr_plugins._samplers.sde_problem import problem_of, program_of
+from mlrr_plugins._timeline.scan import Timeline
 
 
 def sde(
-    rules: SchemeRules,
+    rules: PartRules,
     /,
     *,
     model: Model,
     payoff: Payoff,
     maturity: float,
     scheme: Scheme | None = None,
+    jumps: Mapping[str, float] | None = None,
     backend: str = "auto",
 ) -> Problem:
     """Build the problem whose resolution n is n equal steps from each node to the next."""
     with locating_errors(payoff):
-        return _join_parts(rules, model, scheme, payoff, maturity, backend)
+        model = model if jumps is None else with_jumps(model, **_jump_keys(jumps))
+        fit = partial(fit_parts, rules, model, scheme, maturity=maturity)
+        parts, notes = fit(payoff), []
+        if parts.stops_at_jumps and (failure := _failure_on_jump_times(parts)):
+            reason = f"The bridge between jumps needs a t and an h for each path, but {failure}."
+            if (payoff := rules.revision_1(payoff)) is None:
+                raise MlrrError(f"{reason} Use NumPy's functions on them, and no Python branch.")
+            parts, notes = fit(payoff), [f"{reason} So the path is watched at the nodes alone."]
+        if parts.calendar.has_dates or parts.stops_at_jumps:
+            old = _revision_1(rules, parts, payoff, partial(fit, reads_dates=False))
+            earlier = None if old is None else _with_revision_0(rules, old, backend)
+            problem = attrs.evolve(problem_of(parts, backend), revision=2, earlier=earlier)
+        else:
+            problem = _with_revision_0(rules, parts, backend)
+        return attrs.evolve(problem, warnings=(*problem.warnings, *notes))
 
 
-def _join_parts(
-    rules: SchemeRules,
-    model: Model,
-    scheme: Scheme | None,
-    payoff: Payoff,
-    maturity: float,
-    backend: str,
-) -> Problem:
-    """Check the parts, fit them to one another, and build the problem with its revisions."""
-    require(model, Model, "The sde sampler")
-    maturity = checks.number("maturity", maturity, above=0)
-    for value in checks.sequence("The initial state", model.initial()):
-        checks.number("The initial state", value)
-    checks.integer("The model's noises", model.noises, at_least=0)
-    checks.number("The model's jump_rate", model.jump_rate, at_least=0)
-    named = rules.preferred(model) if scheme is None else scheme
-    if named is not None:
-        require(named, Scheme, "The sde sampler")
-    # An exact scheme needs no nodes itself, so the payoff decides whether to look for them.
-    timeline = Timeline() if named is not None and named.exact else timeline_of(model, maturity)
-    nodes = timeline.nodes(maturity)
-    scheme = rules.explicit(model, nodes) if named is None else named
-    scheme = scheme.adapted_to(model, nodes)
-    require(scheme, Scheme, "The result of adapted_to")
-    scheme.rates(model)  # refuses a model that it does not suit
-    if hasattr(payoff, "bind") and not isinstance(payoff, type):
-        payoff = payoff.bind(model, scheme, maturity)
-    require(payoff, Payoff, "The sde sampler")
-    if _is_exact(model, scheme, payoff):
-        timeline = Timeline()
-    elif named is not None and named.exact:
-        timeline = timeline_of(model, maturity)
-    problem = _build_problem(model, scheme, payoff, maturity, timeline, backend)
+def _jump_keys(table: object) -> dict[str, Any]:
+    keys = list(attrs.fields_dict(LognormalJumps))
+    if isinstance(table, Mapping):
+        given = {checks.choice("key of jumps", key, keys): value for key, value in table.items()}
+        if len(given) == len(keys):
+            return given
+    raise MlrrError(f"jumps is {table!r:.60}; give a table with the keys {', '.join(keys)}.")
 
-    first = rules.revision_0(model, scheme, nodes, named is None)
-    if timeline.base == UNIFORM and _steps_alike(model, payoff, first, scheme):
+
+def _failure_on_jump_times(parts: Parts) -> str | None:
+    """Return why the parts cannot take a step that differs from path to path, if they cannot."""
+    program, times = program_of(parts), parts.nodes[1] * np.array([0.2, 0.3, 0.4])
+    state = [np.full(len(times), value, float) for value in program.start(())]
+    try:
+        with np.errstate(all="ignore"):
+            program.step(times, times, state, [np.zeros(len(times))] * program.noise.size)
+    except MlrrError:
+        raise
+    except Exception as error:
+        return describe_failure(error).rstrip(".")
+    return None
+
+
+def _revision_1(
+    rules: PartRules, parts: Parts, payoff: object, fit: Callable[[object], Parts]
+) -> Parts | None:
+    """Return the parts as revision 1 fitted them, if it could and was right."""
+    calendar = parts.calendar
+    if calendar.model.acts or calendar.payoff.acts or parts.model is not parts.continuous:
+        return None
+    if parts.stops_at_jumps and (payoff := rules.revision_1(payoff)) is None:
+        return None
+    missed = calendar.fractions(calendar.payoff).tolist()
+    return fit(payoff) if rules.was_sound(parts.model, parts.scheme, missed, parts.nodes) else None
+
+
+def _with_revision_0(rules: PartRules, parts: Parts, backend: str) -> Problem:
+    """Return the problem of parts that need nothing of revision 2."""
+    problem, model, nodes = problem_of(parts, backend), parts.model, parts.nodes
+    if model is not parts.continuous:  # no earlier revision had it
         return problem
-    earlier = None
-    if rules.was_sound(model, first, timeline.dates, nodes):
-        uniform = Timeline(coarsest=problem.coarsest * maturity / problem.h_max)
-        earlier = _build_problem(model, first, payoff, maturity, uniform, backend)
-    return attrs.evolve(problem, revision=1, earlier=earlier)
-
-
-def _build_problem(
-    model: Model, scheme: Scheme, payoff: Payoff, maturity: float, timeline: Timeline, backend: str
-) -> Problem:
-    mirrored, exact = _is_mirrored(model, scheme, payoff), _is_exact(model, scheme, payoff)
-    watches = payoff.watches and checks.choice("watches", payoff.watches, ("min", "max"))
-    noise = Noise(int(model.noises), float(model.jump_rate), maturity, _SIDES[watches])
-    initial, walk = tuple(map(float, model.initial())), Walk.MIRRORED if mirrored else Walk.GRIDS
-    program = SdeProgram(model, scheme, payoff, initial, noise, walk, timeline.base)
-    sampler, slow = sampler_for("sde", program, backend)
-
-    nodes = timeline.nodes(maturity)
-    rates = _payoff_rates(payoff, model.rates(*_scheme_rates(model, scheme, nodes)))
-    coarsest, too_fine = coarsest_meeting([] if exact else _required_resolutions(program, timeline))
-    sure = is_declared(payoff.has_sure_value) or has_no_randomness(model, scheme, maturity)
-    chance_of_jump = 0.0 if sure else -math.expm1(-noise.jump_rate * maturity)
-    return Problem(
-        sampler,
-        *(antithetic_rates(rates, payoff.smoothness) if mirrored else rates),
-        h_max=max(end - start for start, end in pairwise(nodes)),
-        complexity=StepCount(len(nodes) - 1, mirrored) if mirrored or len(nodes) > 2 else "sum",
-        exact=exact,
-        coarsest=coarsest,
-        variance=0 if sure else None,
-        rarest=chance_of_jump or 1.0,
-        warnings=(
-            *slow,
-            *timeline.warnings,
-            *declared_warnings(scheme, model, nodes),
-            *too_fine,
-            *declared_warnings(payoff, model, nodes),
-            *convention_warnings(model, payoff),
-        ),
-    )
-
-
-def _required_resolutions(program: SdeProgram, timeline: Timeline) -> list[tuple[float, str]]:
-    """The coarsest resolution that each part can accept."""
-    model, nodes = program.model, timeline.nodes(program.noise.horizon)
-    return [
-        (timeline.coarsest, "The dependence on t"),
-        declared_resolution(model, nodes),
-        declared_resolution(program.scheme, model, nodes),
-        declared_resolution(program.payoff, model, nodes),
-    ]
-
-
-def _is_exact(model: Model, scheme: Scheme, payoff: Payoff) -> bool:
-    if is_declared(payoff.has_sure_value):
-        return True
-    return scheme.exact and payoff.exact and not has_late_jumps(model)
-
-
-def _is_mirrored(model: Model, scheme: Scheme, payoff: Payoff) -> bool:
-    # A mirror image would double the cost of a rough payoff and leave its rate as it was.
-    return scheme.is_antithetic(model) and as_smoothness(payoff.smoothness) != "rough"
-
-
-def _steps_alike(model: Model, payoff: Payoff, first: Scheme, second: Scheme) -> bool:
-    is_mirrored = {_is_mirrored(model, scheme, payoff) for scheme in (first, second)}
-    return type(first) is type(second) and len(is_mirrored) == 1
-
-
-def _scheme_rates(model: Model, scheme: Scheme, nodes: Sequence[float]) -> tuple[float, float]:
-    """Return the scheme's rates, with the better beta that Euler's step has on additive noise."""
-    alpha, beta = scheme.rates(model)
-    may_gain = beta == 1 and not scheme.is_antithetic(model)
-    return alpha, 2.0 if may_gain and is_euler_on_additive_noise(model, scheme, nodes) else beta
-
-
-def _payoff_rates(payoff: Payoff, rates: Rates) -> Rates:
-    """Return the payoff's rates, given the model's. One that the model leaves open stays open."""
-    alpha, beta = payoff.rates(rates[0] or 1.0, rates[1] or 1.0)
-    return rates[0] and alpha, rates[1] and beta
+    uniform = Timeline(coarsest=problem.coarsest * parts.maturity / problem.h_max)
+    scheme = rules.revision_0(model, parts.scheme, nodes, parts.is_scheme_default)
+    old = attrs.evolve(parts, scheme=scheme, timeline=uniform)
+    is_alike = type(scheme) is type(parts.scheme) and old.is_mirrored == parts.is_mirrored
+    if parts.timeline.base == UNIFORM and is_alike:
+        return problem
+    is_sound = rules.was_sound(model, scheme, parts.timeline.dates, nodes)
+    return attrs.evolve(problem, revision=1, earlier=problem_of(old, backend) if is_sound else None)

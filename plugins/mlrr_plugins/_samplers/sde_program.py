@@ -1,69 +1,133 @@
 """The stages of an SDE's sample: a model, a scheme and a payoff, joined."""
 
-import math
+from collections.abc import Sequence
 
 import attrs
+import numpy as np
 
 from mlrr_core import MlrrError
-from mlrr_plugins._engine.noise import Noise
-from mlrr_plugins._engine.program import Walk
+from mlrr_plugins._engine.noise import Noise, first_of
+from mlrr_plugins._engine.program import NO_DATE, Walk
+from mlrr_plugins._parts.bridge import excursion_of
 from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.payoff import Payoff
-from mlrr_plugins._parts.step import Step, excursion_of
+from mlrr_plugins._parts.step import Step
 from mlrr_plugins._parts.values import Value, Vector, as_vector, dot, nan_unless_finite, scaled
 
 
 @attrs.frozen
+class Events:
+    """The model's or the payoff's date at time 0, and at the end of each base interval."""
+
+    of_model: bool
+    today: float
+    later: tuple[float, ...] = attrs.field(repr=False)
+
+
+@attrs.frozen(kw_only=True)
 class SdeProgram:
-    """The stages of an SDE's sample. The state is the components, then the payoff's memory."""
+    """The stages of an SDE's sample. The state is the components, then the payoff's memory.
+
+    The extras of `noise` are the scheme's, the payoff's, the jumps' totals and the extreme.
+    """
 
     model: Model
     scheme: Scheme
     payoff: Payoff
     initial: tuple[float, ...]
     noise: Noise
+    side: int
     walk: Walk
-    base: tuple[float, ...]
+    base: tuple[float, ...] = attrs.field(repr=False)
+    events: tuple[Events, ...]
     start_normals: int = 0
 
+    @property
+    def dates(self) -> Sequence[Sequence[float]]:
+        return tuple(events.later for events in self.events)
+
+    @property
+    def jump_rate(self) -> float:
+        return float(self.model.jump_rate) if self.walk is Walk.JUMP_TIMES else 0.0
+
     def start(self, normals: Vector) -> Vector:
-        return [*self.initial, *as_vector(self.payoff, "start", self.payoff.start(self.initial))]
+        memory = as_vector(self.payoff, "start", self.payoff.start(self.initial))
+        state: Vector = [*self.initial, *memory]
+        for kind, events in enumerate(self.events):
+            if events.today != NO_DATE:
+                with np.errstate(all="ignore"):
+                    state = self.on_date(kind, events.today, [*map(np.float64, state)])
+        return state
 
     def step(self, t: Value, h: Value, state: Vector, noise: Vector) -> Vector:
-        (x, memory), count = self._split(state), self.noise.brownians
-        after = self.scheme.step(self.model, t, h, x, noise[:count])
+        (x, memory), (dw, extra, spare, jumps, extreme) = (
+            self._split(state),
+            self.noise.split(noise),
+        )
+        after = self.scheme.step(self.model, t, h, x, [*dw, *extra])
         after = as_vector(self.scheme, "step", after, len(x))
-        if self.noise.jump_rate:
-            jumped = self.model.jump(after, noise[count], noise[count + 1])
-            after = as_vector(self.model, "jump", jumped, len(x))
-        logarithmic, side = self.scheme.is_logarithmic(self.model), self.noise.side
+        if jumps:
+            after = as_vector(self.model, "jump", self.model.jump(after, *jumps), len(x))
+        logarithmic = self.scheme.is_logarithmic(self.model)
         step = Step(
             t=t,
             h=h,
             before=x,
             after=after,
+            normals=[w * (1 / np.sqrt(h)) for w in spare],
             variance=lambda: self._variance_rate(t, x, logarithmic) * h,
             logarithmic=logarithmic,
-            side=side,
-            excursion=excursion_of(noise[-1], self.noise.first(noise), h) if side else None,
+            side=self.side,
+            excursion=excursion_of(extreme[0], first_of(dw), h) if extreme else None,
         )
-        updated = self.payoff.update(memory, step)
-        return [*after, *as_vector(self.payoff, "update", updated, len(memory))]
+        return self._updated(memory, step)
+
+    def jump(self, t: Value, state: Vector, mark: Value) -> Vector:
+        x, _ = self._split(state)
+        jumped = self.model.jump(x, np.ones_like(mark), mark)
+        return self._moved(t, state, as_vector(self.model, "jump", jumped, len(x)))
+
+    def on_date(self, kind: int, t: Value, state: Vector) -> Vector:
+        x, memory = self._split(state)
+        if self.events[kind].of_model:
+            after = as_vector(self.model, "on_date", self.model.on_date(t, x), len(x))
+            return self._moved(t, state, after)
+        remembered = self.payoff.on_date(memory, t, x)
+        return [*x, *as_vector(self.payoff, "on_date", remembered, len(memory))]
 
     def finish(self, steps: Value, state: Vector) -> Value:
         x, memory = self._split(state)
-        rate = self.model.discount_rate if self.payoff.discounted else 0.0
-        discount = math.exp(-rate * self.noise.horizon)
+        discount = self.model.discount_to(self.noise.horizon, x) if self.payoff.discounted else 1.0
         return nan_unless_finite(scaled(discount, self.payoff.value(x, memory)), x)
 
     def _split(self, state: Vector) -> tuple[Vector, Vector]:
         return state[: len(self.initial)], state[len(self.initial) :]
 
+    def _moved(self, t: Value, state: Vector, after: Vector) -> Vector:
+        """Return the state after a move that takes no time, which the payoff sees as a step."""
+        x, memory = self._split(state)
+        step = Step(
+            t=t,
+            h=0.0,
+            before=x,
+            after=after,
+            normals=[0.0] * self.payoff.step_normals,
+            variance=lambda: 0.0,
+            logarithmic=self.scheme.is_logarithmic(self.model),
+            side=self.side,
+            excursion=0.0,
+        )
+        return self._updated(memory, step)
+
+    def _updated(self, memory: Vector, step: Step) -> Vector:
+        updated = self.payoff.update(memory, step)
+        return [*step.after, *as_vector(self.payoff, "update", updated, len(memory))]
+
     def _variance_rate(self, t: Value, x: Vector, logarithmic: bool) -> Value:
-        if self.noise.jump_rate:
+        if self.model.jump_rate and self.walk is not Walk.JUMP_TIMES:
             raise MlrrError(
-                f"The model {type(self.model).__name__} jumps, so a Brownian bridge does not "
-                'describe it between steps; take the extremum on the grid (extremum = "grid").'
+                f"The model jumps, and {type(self.payoff).__name__} uses the bridge in some steps "
+                "but not in the first, so the steps were not cut at the jumps. Use it in all."
             )
         row = self.model.diffusion(t, x)[0]
         return dot(row, row) / (x[0] * x[0]) if logarithmic else dot(row, row)

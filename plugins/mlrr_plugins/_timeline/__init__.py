@@ -1,1 +1,1 @@
-"""Finds where a model's coefficients jump or vary in t, and so what its time grid must be."""
+"""What the time grid must be: the parts' dates, and where a model's coefficients jump or vary."""

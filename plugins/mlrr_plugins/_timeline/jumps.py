@@ -66,8 +66,8 @@ def find_jumps(
     is_steep = (steep & _rises(nudged, found, STEEP, floors)).any(axis=0)
     moving = ((sharp | steep) & ~(is_sharp | is_steep)).any(axis=1)
 
-    sharp_times = _merged(np.concatenate([decided, found[is_sharp]]), EDGE)
-    steep_times = _merged(found[is_steep], 4 * STEEP)
+    sharp_times = merged(np.concatenate([decided, found[is_sharp]]), EDGE)
+    steep_times = merged(found[is_steep], 4 * STEEP)
     gaps = np.abs(steep_times[:, np.newaxis] - sharp_times).min(axis=1, initial=1.0)
     return Jumps(sharp_times, steep_times[gaps > 4 * STEEP]), np.flatnonzero(moving).tolist()
 
@@ -98,7 +98,7 @@ def _changes(
         before, after = table[:, brackets, cells], table[:, brackets, cells + 1]
         if not 0 < len(low) <= 4 * MAX_JUMPS or (high - low).max() < _PRECISION:
             is_decided = before[0] != after[0]
-            return _merged(high[is_decided], EDGE), _merged(high[~is_decided], EDGE)
+            return merged(high[is_decided], EDGE), merged(high[~is_decided], EDGE)
         cuts = np.linspace(low, high, parts + 1, axis=1)
         inside = outcomes(cuts[:, 1:-1].ravel()).reshape(2, len(low), -1)
         table = np.concatenate([before[..., np.newaxis], inside, after[..., np.newaxis]], axis=2)
@@ -138,7 +138,7 @@ def _rises(curves: Curves, times: Floats, width: float, floors: Floats) -> NDArr
     return np.asarray((np.abs(far) > floors) & (np.abs(near - far) < np.abs(far) / 4) & is_inside)
 
 
-def _merged(times: Floats, distance: float) -> Floats:
+def merged(times: Floats, distance: float) -> Floats:
     """Return the times in order, with only the last of any that are close, and none at 0 or 1."""
     times = np.sort(times[times > distance])
     return times[np.diff(times, append=1.0) > distance]

@@ -11,9 +11,10 @@ from mlrr_plugins._parts.dynamics import Model
 from mlrr_plugins._parts.probing.coefficients import Coefficients, coefficients_of
 from mlrr_plugins._parts.probing.region import EDGE, region_from
 from mlrr_plugins._parts.values import Floats
+from mlrr_plugins._timeline.calendar import Calendar
 from mlrr_plugins._timeline.curves import Curves, curves_of, distinct_rows, scan_cells, scan_times
 from mlrr_plugins._timeline.features import resolution_for
-from mlrr_plugins._timeline.jumps import MAX_JUMPS, STEEP, Jumps, decided_times, find_jumps
+from mlrr_plugins._timeline.jumps import MAX_JUMPS, STEEP, Jumps, decided_times, find_jumps, merged
 
 _LEAST_CELLS = 16  # in each base interval
 _POLE = 1e3  # growth over the last cell of a scan that only a pole at the maturity shows
@@ -30,9 +31,10 @@ _TOO_FINE = (
 
 @attrs.frozen
 class Timeline:
-    """The time grid that a model needs.
+    """The time grid that the parts need.
 
-    `dates` are the jumps, and `base` a base grid through them, in fractions of the maturity.
+    `dates` are theirs and the model's jumps in t, and `base` a base grid through them, all in
+    fractions of the maturity.
     `coarsest` is the resolution on that grid which follows the smooth features.
     """
 
@@ -45,31 +47,46 @@ class Timeline:
         return tuple(maturity * node for node in self.base)
 
 
-def timeline_of(model: Model, maturity: float) -> Timeline:
-    coefficients = coefficients_of(model, maturity)
+def dates_alone(calendar: Calendar) -> Timeline:
+    """Return the grid of a problem that has no bias, however long its steps."""
+    dates = tuple(Jumps(calendar.fractions()).dates)
+    return Timeline(dates, (0.0, *dates, 1.0))
+
+
+def timeline_of(model: Model, calendar: Calendar) -> Timeline:
+    coefficients, dates = coefficients_of(model, calendar.maturity), dates_alone(calendar).dates
+    unscanned = Timeline(dates, base_grid(dates))
     if not coefficients.uses_time:
-        return Timeline()
+        return unscanned
     try:
-        return _scanned(coefficients, maturity)
+        too_many = attrs.evolve(
+            unscanned, coarsest=math.ceil(MAX_COARSEST / (len(dates) + 1)), warnings=(_TOO_MANY,)
+        )
+        return _scanned(coefficients, calendar) or too_many
     except Exception as error:  # a scheme may never ask for the value that fails
         warning = (
             f"The coefficients of {type(model).__name__} could not be scanned in t "
             f"({type(error).__name__}: {error}), so the time grid ignores any jump or season."
         )
-        return Timeline(warnings=(warning,))
+        return attrs.evolve(unscanned, warnings=(warning,))
 
 
-def _scanned(coefficients: Coefficients, maturity: float) -> Timeline:
-    too_many = Timeline(coarsest=MAX_COARSEST, warnings=(_TOO_MANY,))
+def _scanned(coefficients: Coefficients, calendar: Calendar) -> Timeline | None:
+    """Return the grid through the dates and the jumps, or None if the jumps are too many."""
+    maturity, own = calendar.maturity, calendar.fractions(calendar.model)
     decided, kinks = decided_times(coefficients, maturity)
     if len(decided) > MAX_JUMPS:
-        return too_many
+        return None
+    decided = merged(np.concatenate([decided, own]), EDGE)
     curves = curves_of(region_from(coefficients, [0, *maturity * decided, maturity]))
     times = scan_times(coefficients)
     values = curves.at(times)
     jumps, ignored = find_jumps(curves, times, values, decided, kinks)
-    if len(jumps.dates) > MAX_JUMPS:
-        return too_many
+    if len(jumps.dates) > MAX_JUMPS + len(own):
+        return None
+    # The model's dates give way to those that it shares with the payoff.
+    sharp = np.concatenate([np.setdiff1d(jumps.sharp, own), calendar.fractions()])
+    jumps = attrs.evolve(jumps, sharp=merged(sharp, EDGE))
     # Every grid meets a pole at the maturity in the same way, as in a Brownian bridge.
     ignored += np.flatnonzero(abs(values[:, -1]) > _POLE * abs(values[:, :-1]).max(axis=1)).tolist()
     base = base_grid(jumps.dates)

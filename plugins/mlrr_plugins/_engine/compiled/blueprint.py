@@ -1,106 +1,163 @@
 """A traced program as the source of a few loops over a tile of paths. Numba is not needed yet."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import cast
 
 import attrs
 
+from mlrr_plugins._engine import jump_times
 from mlrr_plugins._engine.compiled.layout import LANES
 from mlrr_plugins._engine.compiled.tracing import Symbol, Tape
-from mlrr_plugins._engine.program import Program, Walk
-from mlrr_plugins._parts.values import Vector
+from mlrr_plugins._engine.program import JumpingProgram, Program, Walk, point_rows
+from mlrr_plugins._parts.values import Floats, Vector
 
 _Function = Callable[[Symbol, Symbol, Vector, Vector], Vector]
 
 _HEADER = """\
 import numpy as np
 from mlrr_plugins._engine.compiled.elementary import exp, log, normal_cdf
+from mlrr_plugins._engine.compiled.lookups import look_up, look_up_tile
 from mlrr_plugins._engine.compiled.lowlevel import sqrt, stage
 """
+_VARIABLE = re.compile(r"\bv\d+")
 
 
 @attrs.frozen(kw_only=True)
 class Blueprint:
     """All that is needed to compile and run a program, as plain values.
 
-    `outputs` is None for a single value, which has no axis of its own.
+    `outputs` is None for a single value, which has no axis of its own. `tables` are the floats
+    that follow the constants in memory.
     """
 
     source: str = attrs.field(repr=False)
     constants: tuple[float, ...]
+    tables: bytes = attrs.field(repr=False)
     state_rows: int
     outputs: int | None
     start_normals: int
     noise_rows: int
+    piece_rows: int
+    cut_normals: int
     horizon: float
     base: tuple[float, ...] = attrs.field(repr=False)
+    dates: Sequence[Sequence[float]] = attrs.field(repr=False)
     walk: Walk
 
 
 def blueprint_of(program: Program) -> Blueprint:
-    constants: list[float] = []
-    noise, outputs = program.noise, None
+    module, outputs, has_cuts = _Module(), None, program.walk is Walk.JUMP_TIMES
+
+    def own(state: Vector) -> Vector:
+        return jump_times.own_state(program, state) if has_cuts else state
 
     def finish(steps: Symbol, h: Symbol, _: Vector, state: Vector) -> Vector:
         nonlocal outputs
-        value = program.finish(steps, state)
+        value = program.finish(steps, own(state))
         outputs = len(value) if isinstance(value, list) else None
         return value if isinstance(value, list) else [value]
 
-    start, rows = _stage(
-        "start", lambda t, h, _, z: program.start(z), 0, program.start_normals, constants
-    )
-    stages: list[tuple[str, _Function, int, int]] = [
-        ("step", program.step, rows, noise.size),
-        ("finish", finish, 0, rows),
-    ]
-    if noise.size > noise.brownians:  # the driver draws and joins Brownian increments by itself
-        stages += [
-            ("draw", lambda t, h, increments, _: noise.draw(h, increments), noise.size, 0),
-            ("join", lambda t, h, a, b: noise.join(a, b), noise.size, noise.size),
-        ]
-    sources = [_stage(*stage, constants)[0] for stage in stages]
+    def on_date(kind: int, t: Symbol, h: Symbol, state: Vector, _: Vector) -> Vector:
+        return program.on_date(kind, t, own(state))
+
+    rows, piece_rows = (_add_cut_steps if has_cuts else _add_steps)(module, program)
+    module.add("finish", finish, 0, rows)
+    for kind in range(len(program.dates)):
+        module.add(f"on_date{kind}", partial(on_date, kind), rows, 0)
+    constants, tables = module.memory()
     return Blueprint(
-        source="\n\n".join([_HEADER, start, *sources]),
-        constants=tuple(constants),
+        source="\n\n".join(module.sources),
+        constants=constants,
+        tables=tables,
         state_rows=rows,
         outputs=outputs,
         start_normals=program.start_normals,
-        noise_rows=noise.size,
-        horizon=noise.horizon,
+        noise_rows=point_rows(program),
+        piece_rows=piece_rows,
+        cut_normals=jump_times.cut_normals(program) if has_cuts else 0,
+        horizon=program.noise.horizon,
         base=program.base,
+        dates=program.dates,
         walk=program.walk,
     )
 
 
-def _stage(
-    name: str,
-    function: _Function,
-    target_rows: int,
-    source_rows: int,
-    constants: list[float],
-) -> tuple[str, int]:
-    """A loop that overwrites `target` with function(t, h, target, source); and its row count."""
-    tape = Tape(constants)
-    target = [Symbol(tape, f"target{row}") for row in range(target_rows)]
-    source = [Symbol(tape, f"source{row}") for row in range(source_rows)]
-    results = function(Symbol(tape, "t"), Symbol(tape, "h"), target, source)
-    names = [tape.name_of(result) for result in results]
-    body = [
-        *(f"target{row} = target[i + {row * LANES}]" for row in range(target_rows)),
-        *(f"source{row} = source[i + {row * LANES}]" for row in range(source_rows)),
-        *tape.lines,
-        *(
+@attrs.define
+class _Module:
+    """The stages traced so far, and the memory that they share."""
+
+    sources: list[str] = attrs.Factory(lambda: [_HEADER])
+    constants: list[float] = attrs.Factory(list)
+    arrays: dict[int, Floats] = attrs.Factory(dict)
+
+    def add(self, name: str, function: _Function, target_rows: int, source_rows: int) -> int:
+        """Add a loop that sets `target` to function(t, h, target, source), and count its rows."""
+        tape = Tape(self.constants, self.arrays)
+        target = [Symbol(tape, f"target{row}") for row in range(target_rows)]
+        source = [Symbol(tape, f"source{row}") for row in range(source_rows)]
+        results = function(Symbol(tape, "t"), Symbol(tape, "h"), target, source)
+        names = [tape.name_of(result) for result in results]
+        loads = [
+            *(f"target{row} = target[i + {row * LANES}]" for row in range(target_rows)),
+            *(f"source{row} = source[i + {row * LANES}]" for row in range(source_rows)),
+        ]
+        stores = [
             f"target[i + {row * LANES}] = {result}"
             for row, result in enumerate(names)
             if result != f"target{row}"
-        ),
-    ]
-    lines = [
-        "@stage",
-        f"def {name}(target, source, constants, t, h):",
-        *(f"    c{k} = constants[{k}]" for k in range(tape.first_constant, len(constants))),
-        *(f"    {line}" for line in tape.prelude),
-        f"    for i in range({LANES}):",
-        *(f"        {line}" for line in body),
-    ]
-    return "\n".join(lines) + "\n", len(names)
+        ]
+        own = range(tape.first_constant, len(self.constants))
+        body = [*(f"c{k} = constants[{k}]" for k in own), *tape.prelude]
+        for line, after in tape.passes:
+            body += [*_loop([*loads, *_needed_by(line, tape.lines), line]), after]
+        body += _loop([*loads, *tape.lines, *stores])
+        head = f"@stage\ndef {name}(target, source, constants, t, h):\n"
+        self.sources.append(head + "".join(f"    {line}\n" for line in body if line))
+        return len(names)
+
+    def memory(self) -> tuple[tuple[float, ...], bytes]:
+        """Return the constants, with the place of each array filled in; and the arrays."""
+        constants, place = list(self.constants), len(self.constants)
+        for number, array in self.arrays.items():
+            constants[number], place = float(place), place + len(array)
+        return tuple(constants), b"".join(array.tobytes() for array in self.arrays.values())
+
+
+def _add_steps(module: _Module, program: Program) -> tuple[int, int]:
+    """Add the stages that move a state, and return the rows of a state and of a piece."""
+    noise = program.noise
+    rows = module.add("start", lambda t, h, _, z: program.start(z), 0, program.start_normals)
+    module.add("step", program.step, rows, noise.size)
+    if noise.size > noise.brownians:  # the driver draws and joins Brownian increments by itself
+        module.add("draw", lambda t, h, increments, _: noise.draw(h, increments), noise.size, 0)
+        module.add("join", lambda h1, h2, a, b: noise.join(h1, a, h2, b), noise.size, noise.size)
+    return rows, 0
+
+
+def _add_cut_steps(module: _Module, program: Program) -> tuple[int, int]:
+    """The same for the jump-adapted walk."""
+    jumping, normals = cast(JumpingProgram, program), jump_times.cut_normals(program)
+    rows = module.add("start", lambda t, h, _, z: jump_times.start(program, z), 0, 0)
+    piece = module.add(
+        "draw", lambda t, h, _, dw: jump_times.whole(program, h, dw), 0, point_rows(program)
+    )
+    module.add("cut", lambda t, h, old, z: jump_times.cut(jumping, h, old, z), piece, normals)
+    module.add("step", partial(jump_times.advance, jumping), rows, piece)
+    return rows, piece
+
+
+def _loop(lines: Sequence[str]) -> list[str]:
+    return [f"for i in range({LANES}):", *(f"    {line}" for line in lines)]
+
+
+def _needed_by(last: str, lines: Sequence[str]) -> list[str]:
+    """Return the lines that `last` rests on, in their order."""
+    wanted, kept = set(_VARIABLE.findall(last)), []
+    for line in reversed(lines):
+        name, *operands = _VARIABLE.findall(line)
+        if name in wanted:
+            wanted.update(operands)
+            kept.append(line)
+    return kept[::-1]

@@ -29,5 +29,6 @@ def _driver(walk: Callable[[Stages, Workspace, Integers], None]) -> Callable[...
 
 
 grids = _driver(walks.walk_grids)
+jump_times = _driver(walks.walk_jump_times)
 prefixes = _driver(walks.walk_prefixes)
 blocks = _driver(walks.walk_blocks)

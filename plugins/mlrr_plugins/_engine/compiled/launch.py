@@ -25,6 +25,7 @@ _GRIDS = Kernel("drivers", "grids", "the sampling loop")
 _DRIVERS = {
     Walk.GRIDS: _GRIDS,
     Walk.MIRRORED: _GRIDS,
+    Walk.JUMP_TIMES: Kernel("drivers", "jump_times", "the jump-adapted sampling loop"),
     Walk.PREFIXES: Kernel("drivers", "prefixes", "the nested sampling loop"),
     Walk.BLOCKS: Kernel("drivers", "blocks", "the antithetic sampling loop"),
 }
@@ -80,9 +81,14 @@ def _stages(blueprint: Blueprint) -> Stages:
         finish=loops["finish"],
         draw=loops.get("draw", 0),
         join=loops.get("join", 0),
-        constants=np.array(blueprint.constants, dtype=np.float64),
+        cut=loops.get("cut", 0),
+        on_dates=np.array([loops[f"on_date{k}"] for k in range(len(blueprint.dates))], np.int64),
+        dates=np.array(blueprint.dates, np.float64).reshape(-1, len(blueprint.base) - 1),
+        # A copy for each call, since look-ups keep their results among the tables.
+        constants=np.concatenate([blueprint.constants, np.frombuffer(blueprint.tables)]),
         start_normals=blueprint.start_normals,
         noise_rows=blueprint.noise_rows,
+        cut_normals=blueprint.cut_normals,
         horizon=blueprint.horizon,
         base=np.array(blueprint.base, dtype=np.float64),
     )
@@ -98,7 +104,8 @@ def _workspace(
     return Workspace(
         skeleton=Skeleton(*given, aligned(noise), np.zeros(2, np.int64)),
         words=seeded(rng),
-        noise=aligned(max(blueprint.start_normals * LANES, noise)),
+        noise=aligned(max(blueprint.start_normals * LANES, blueprint.cut_normals * LANES, noise)),
+        piece=aligned(blueprint.piece_rows * LANES),
         spare=aligned(outputs),
         states=aligned(width, state),
         mirrors=aligned(width if walk in (Walk.MIRRORED, Walk.BLOCKS) else 0, state),

@@ -28,9 +28,13 @@ class Stages(NamedTuple):
     finish: int
     draw: int
     join: int
+    cut: int
+    on_dates: Integers
+    dates: Floats
     constants: Floats
     start_normals: int
     noise_rows: int
+    cut_normals: int
     horizon: float
     base: Floats
 
@@ -55,6 +59,7 @@ class Workspace(NamedTuple):
     skeleton: Skeleton
     words: Words
     noise: Floats
+    piece: Floats
     spare: Floats
     states: Floats
     mirrors: Floats

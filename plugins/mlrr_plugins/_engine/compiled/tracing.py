@@ -11,6 +11,10 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from mlrr_plugins._engine.compiled.layout import LANES
+from mlrr_plugins._engine.compiled.packed_table import packed
+from mlrr_plugins._parts.values import Floats
+
 _MAX_LINES = 4000  # beyond this, compiling takes longer than most runs
 _SMALL_POWERS = range(-8, 9)
 _MAX_DECIMALS = 22  # higher powers of ten are not exact floats, and NumPy's might differ
@@ -74,17 +78,24 @@ class UntraceableError(TypeError):
 
 
 class Tape:
-    """The lines recorded for one stage. The stages of a program share their `constants`.
+    """The lines recorded for one stage. The stages of a program share `constants` and `arrays`.
 
-    `prelude` holds the lines that are the same for every path.
+    `prelude` holds the lines that are the same for every path. `arrays` has, by the number of a
+    constant, the array whose place that constant is to hold. A look-up would stop the main loop
+    from being vectorised, so each of `passes` does one beforehand: it has a line for each path,
+    and then any line for the whole tile.
     """
 
-    def __init__(self, constants: list[float]) -> None:
-        self.constants = constants
+    def __init__(self, constants: list[float], arrays: dict[int, Floats]) -> None:
+        self.constants, self.arrays = constants, arrays
         self.first_constant = len(constants)
         self.prelude: list[str] = []
         self.lines: list[str] = []
+        self.passes: list[tuple[str, str]] = []
         self._shared = {"t", "h"}
+        self._tables: dict[int, tuple[Floats, int]] = {}  # holding the cells keeps their id unique
+        self._found: dict[tuple[int, str, str], Symbol] = {}
+        self._results: int | None = None
 
     def name_of(self, value: object) -> str:
         if isinstance(value, np.ndarray) and value.ndim == 0:
@@ -112,6 +123,37 @@ class Tape:
         (self.prelude if shared else self.lines).append(f"{name} = {template.format(*names)}")
         return Symbol(self, name, boolean)
 
+    def look_up(
+        self, points: Floats, times: Floats, cells: Floats, x: object, t: object
+    ) -> "Symbol":
+        if id(cells) not in self._tables:
+            self._tables[id(cells)] = cells, self._place(packed(points, times, cells))
+        key = (
+            self._tables[id(cells)][1],
+            self.name_of(x),
+            self.name_of(t) if len(times) > 1 else "t",
+        )
+        if key not in self._found:
+            self._found[key] = self._record_look_up(*key)
+        return self.record("{0}", self._found[key])  # a copy, which a part may change in place
+
+    def _record_look_up(self, table: int, x: str, t: str) -> "Symbol":
+        call = f"look_up(constants, at{table}, {x}, {t})"
+        if self._shared.issuperset((x, t)):
+            return self.record(call)
+        self._results = self._place(np.empty(0)) if self._results is None else self._results
+        tile = f"at{self._results} + {len(self.passes) * LANES}"
+        at_once = f"look_up_tile(constants, at{table}, {tile}, {t})" * (t in self._shared)
+        self.passes.append((f"constants[{tile} + i] = {x if at_once else call}", at_once))
+        self.arrays[self._results] = np.zeros(len(self.passes) * LANES)
+        return self.record(f"constants[{tile} + i]", Symbol(self, "i"))
+
+    def _place(self, array: Floats) -> int:
+        number = len(self.constants)
+        self.prelude.append(f"at{number} = int({self.name_of(0.0)})")
+        self.arrays[number] = array
+        return number
+
 
 class Symbol(NDArrayOperatorsMixin):
     """Stands for an array over paths. Truth values are held as 0.0 and 1.0."""
@@ -135,7 +177,8 @@ class Symbol(NDArrayOperatorsMixin):
         self, function: Any, types: Any, args: Iterable[Any], options: Mapping[str, Any]
     ) -> Any:
         if function not in _FUNCTIONS or not _KEYWORDS.issuperset(options):
-            raise UntraceableError(f"this use of np.{function.__name__} has no compiled form")
+            hint = "; mlrr_plugins.Table has" * (function in (np.interp, np.searchsorted))
+            raise UntraceableError(f"this use of np.{function.__name__} has no compiled form{hint}")
         return _FUNCTIONS[function](self.tape, *args, **options)
 
     def astype(self, dtype: Any) -> "Symbol":
@@ -153,6 +196,9 @@ class Symbol(NDArrayOperatorsMixin):
 
     def normal_cdf(self) -> "Symbol":
         return _apply(self.tape, "ndtr", (self,))
+
+    def look_up(self, *table_and_place: Any) -> "Symbol":
+        return self.tape.look_up(*table_and_place)
 
     def __bool__(self) -> NoReturn:
         raise UntraceableError("a Python branch depends on a path or on time; np.where compiles")

@@ -3,11 +3,13 @@
 from mlrr_plugins._engine import grid
 from mlrr_plugins._engine.compiled.layout import LANES, Stages, Workspace
 from mlrr_plugins._engine.compiled.lowlevel import call_stage, jitable
+from mlrr_plugins._engine.compiled.normals import fill
 from mlrr_plugins._engine.compiled.sources import draw_noise, draw_start, duration
 from mlrr_plugins._parts.values import Floats
 
 next_node = jitable(grid.next_node)
 ends_at = jitable(grid.ends_at)
+interval_ended = jitable(grid.interval_ended)
 step_of = jitable(grid.step_of)
 
 
@@ -23,14 +25,15 @@ def walk_grids(stages: Stages, work: Workspace, resolutions: grid.Integers) -> N
     while now[0] < now[1]:
         node = next_node(done, resolutions)
         draw_noise(work, stages.noise_rows, now, node, stages.base, stages.horizon)
+        interval = stages.horizon * duration(now, node, stages.base) if stages.draw else 0.0
         if stages.draw:
-            interval = stages.horizon * duration(now, node, stages.base)
             call_stage(stages.draw, noise, work.spare, constants, 0.0, interval)
         for r in range(len(resolutions)):
             due = ends_at(node, done[r], resolutions[r])
             pending = work.pending[r]
             if waiting[r] and stages.join:
-                call_stage(stages.join, pending, noise, constants, 0.0, 0.0)
+                waited = stages.horizon * duration((done[r], resolutions[r]), now, stages.base)
+                call_stage(stages.join, pending, noise, constants, waited, interval)
             elif waiting[r]:
                 for i in range(len(pending)):
                     pending[i] += noise[i]
@@ -43,9 +46,58 @@ def walk_grids(stages: Stages, work: Workspace, resolutions: grid.Integers) -> N
                 if work.lengths[r]:
                     _step_mirror(stages, work, r, increments, resolutions[r])
                 done[r] += 1
+                _meet_dates(stages, work, r, resolutions[r])
             waiting[r] = not due
         now = node
     _finish_grids(stages, work, resolutions)
+
+
+@jitable
+def walk_jump_times(stages: Stages, work: Workspace, resolutions: grid.Integers) -> None:
+    constants, noise, piece, done = stages.constants, work.noise, work.piece, work.done
+    for r in range(len(resolutions)):
+        call_stage(stages.start, work.states[r], noise, constants, 0.0, 0.0)
+        done[r] = 0
+    now = (0, 1)
+    while now[0] < now[1]:
+        node = next_node(done, resolutions)
+        draw_noise(work, stages.noise_rows, now, node, stages.base, stages.horizon)
+        interval = stages.horizon * duration(now, node, stages.base)
+        call_stage(stages.draw, piece, noise, constants, 0.0, interval)
+        while _has_time_left(piece):
+            fill(work.words, noise, stages.cut_normals, 1.0)
+            call_stage(stages.cut, piece, noise, constants, 0.0, interval)
+            for r in range(len(resolutions)):
+                t, _ = step_of(done[r], resolutions[r], stages.base, stages.horizon)
+                is_due = 1.0 if ends_at(node, done[r], resolutions[r]) else 0.0
+                call_stage(stages.step, work.states[r], piece, constants, t, is_due)
+        for r in range(len(resolutions)):
+            if ends_at(node, done[r], resolutions[r]):
+                done[r] += 1
+                _meet_dates(stages, work, r, resolutions[r])
+        now = node
+    for r in range(len(resolutions)):
+        call_stage(stages.finish, work.values[r], work.states[r], constants, resolutions[r], 0.0)
+
+
+@jitable
+def _has_time_left(piece: Floats) -> bool:
+    paths = 0
+    for i in range(LANES):
+        paths += piece[i] > 0
+    return paths > 0
+
+
+@jitable
+def _meet_dates(stages: Stages, work: Workspace, r: int, steps: int) -> None:
+    """Run the events at the node that a grid has just reached."""
+    for kind in range(len(stages.on_dates)):
+        interval = interval_ended(work.done[r], steps, stages.base)
+        if interval >= 0 and stages.dates[kind, interval] >= 0:
+            stage, t = stages.on_dates[kind], stages.dates[kind, interval]
+            call_stage(stage, work.states[r], work.noise, stages.constants, t, 0.0)
+            if work.lengths[r]:
+                call_stage(stage, work.mirrors[r], work.noise, stages.constants, t, 0.0)
 
 
 @jitable

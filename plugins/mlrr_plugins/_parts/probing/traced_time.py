@@ -46,6 +46,9 @@ class DecisionLog:
     kinks: Value = 0.0
     _count: int = 0
 
+    def clear(self) -> None:
+        self.decisions, self.kinks, self._count = 0.0, 0.0, 0
+
     def term(self, outcome: Value) -> Value:
         """The outcome's share of a checksum. The weights have no simple relation."""
         self._count += 1

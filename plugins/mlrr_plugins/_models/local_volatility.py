@@ -1,0 +1,117 @@
+"""A local volatility surface, and the scheme that steps a price's logarithm."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mlrr_core import MlrrError, checks
+from mlrr_core.inputs import TwoWayTable
+from mlrr_plugins._models.term_structure import (
+    MarketModel,
+    as_cash_dividends,
+    as_curve,
+    constants_of,
+)
+from mlrr_plugins._parts.dynamics import Model, Scheme
+from mlrr_plugins._parts.probing.coefficients import diffusion_of, drift_of
+from mlrr_plugins._parts.table import Table
+from mlrr_plugins._parts.values import LEAST_PRICE, Floats, Value, Vector, dot
+
+_PERCENT = 4.0  # no asset has a volatility of 400% today, so such a surface is in percent
+
+
+@attrs.frozen(kw_only=True, slots=False)
+class LocalVolatility(MarketModel):
+    """dS = (r - dividend) S dt + sigma(S, t) S dW. `slope` is the derivative of sigma in S."""
+
+    sigma: Table
+    slope: Table
+    span: tuple[float, float]
+
+    def diffusion(self, t: Value, x: Vector) -> Sequence[Vector]:
+        return [[self.sigma(x[0], t) * x[0]]]
+
+    def milstein_term(self, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
+        s, sigma = x[0], self.sigma(x[0], t)
+        return [0.5 * sigma * s * (sigma + s * self.slope(s, t)) * (dw[0] ** 2 - h)]
+
+    def default_scheme(self) -> Scheme:
+        return LogEuler()
+
+    def result_warnings(self, nodes: Sequence[float]) -> Sequence[str]:
+        (low, high), spot = self.span, self.s0[0]
+        if low <= spot <= high or low == high:
+            return ()
+        return (
+            f"s0 is {spot:g}, outside the surface, whose spots run from {low:g} to {high:g}. Check "
+            "that its first row has spots in the units of s0, and its first column the times.",
+        )
+
+
+def local_volatility(
+    *, s0: float, r: Any, surface: TwoWayTable, dividend: Any = 0.0, cash_dividends: Any = None
+) -> LocalVolatility:
+    """The surface has the spots in its first row, and the times in its first column."""
+    s0 = checks.number("s0", s0, above=0)
+    rate, paid = as_curve("r", r), as_curve("dividend", dividend)
+    body = np.array(surface[1:], float)
+    spots, times, values = np.array(surface[0][1:], float), body[:, 0], body[:, 1:]
+    sigma = Table(spots, values, times)
+    _check_surface(spots, times, values, float(sigma(s0, 0.0)))
+    slopes = np.pad(np.diff(values) / np.diff(spots), [(0, 0), (1, 1)])
+    return LocalVolatility(
+        s0=(s0,),
+        rate=rate,
+        yields=(paid,),
+        cash=as_cash_dividends(cash_dividends, s0),
+        given={"s0": s0} | constants_of({"r": [rate], "dividend": [paid]}),
+        sigma=sigma,
+        slope=Table(spots, slopes, times, steps=True),
+        span=(spots[0], spots[-1]),
+    )
+
+
+def _check_surface(spots: Floats, times: Floats, values: Floats, today: float) -> None:
+    checks.number("The surface's first spot", spots[0], at_least=0)
+    checks.number("The surface's first time", times[0], at_least=0)
+    for i, j in np.argwhere(values < 0):
+        raise MlrrError(
+            f"The surface has {values[i, j]:g} at the time {times[i]:g} and the spot {spots[j]:g}; "
+            "give a volatility of at least 0."
+        )
+    if today >= _PERCENT:
+        raise MlrrError(
+            f"The surface's volatility at s0 today is {today:g}, which is {today:.0%}. If its "
+            "numbers are percentages, write each with a % sign, or divide them by 100."
+        )
+
+
+@attrs.frozen
+class LogEuler(Scheme):
+    """Euler's step for the logarithm of the first component, and for the others themselves.
+
+    A price stays positive, and the error comes only from the change of its volatility.
+    """
+
+    def rates(self, model: Model) -> tuple[float, float]:
+        if not (start := model.initial()[0]) > 0:
+            raise MlrrError(
+                f"The scheme log_euler needs a positive first component, and it starts at "
+                f"{start:g}; choose euler."
+            )
+        return 1.0, 1.0
+
+    def is_logarithmic(self, model: Model) -> bool:
+        return True
+
+    def step(self, model: Model, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
+        (drift, *drifts), (row, *rows) = drift_of(model, t, x), diffusion_of(model, t, x)
+        unit = 1 / x[0]
+        growth = unit * dot(row, dw, (drift - 0.5 * unit * dot(row, row)) * h)
+        others = zip(x[1:], drifts, rows, strict=True)
+        return [
+            np.maximum(x[0] * np.exp(growth), LEAST_PRICE),
+            *(dot(b, dw, dot([a], [h], y)) for y, a, b in others),
+        ]

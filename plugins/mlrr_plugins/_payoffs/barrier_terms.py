@@ -1,0 +1,90 @@
+"""The keys of the single and the double barrier options, and the payoff that suits them."""
+
+import attrs
+
+from mlrr_core import MlrrError, checks
+from mlrr_plugins._parts.dates import is_today, times_of
+from mlrr_plugins._parts.dynamics import Model, Scheme, has_random_discount
+from mlrr_plugins._parts.payoff import Payoff
+from mlrr_plugins._parts.step import Step
+from mlrr_plugins._parts.values import Value
+from mlrr_plugins._payoffs.barrier import (
+    Barrier,
+    DatedBarrier,
+    GridBarrier,
+    KnockedOut,
+    KnockTerms,
+    WeightedBarrier,
+)
+from mlrr_plugins._payoffs.european import Vanilla
+from mlrr_plugins._payoffs.extremum import has_exact_bridge
+
+
+@attrs.frozen
+class BarrierTerms(KnockTerms):
+    is_up: bool
+    is_out: bool
+    side: int
+    barrier: float = checks.number_field(above=0)
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        return (self.barrier,)
+
+    def is_clear(self, price: Value) -> Value:
+        return price < self.barrier if self.is_up else price > self.barrier
+
+    def chance_to_stay_clear(self, step: Step) -> Value:
+        return step.chance_to_avoid(self.barrier)
+
+    def bind(self, model: Model, scheme: Scheme, maturity: float) -> Payoff:
+        payoff = _payoff(self, model, scheme, maturity)
+        if isinstance(payoff, GridBarrier) and not (payoff.exact or self.pays_at_hit):
+            bridged = self.extremum != "grid"
+            return Barrier(terms=self, is_maximum=self.is_up, bridged=bridged, exact_bridge=False)
+        return payoff
+
+
+@attrs.frozen
+class DoubleBarrierTerms(KnockTerms):
+    is_out: bool
+    side: int
+    lower: float = checks.number_field(above=0)
+    upper: float = checks.number_field(above=0)
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if self.lower >= self.upper:
+            raise MlrrError(
+                f"lower is {self.lower:g}, which is not below upper = {self.upper:g}; give the "
+                "lower barrier as lower, and the higher as upper."
+            )
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        return self.lower, self.upper
+
+    def is_clear(self, price: Value) -> Value:
+        return (price > self.lower) & (price < self.upper)
+
+    def chance_to_stay_clear(self, step: Step) -> Value:
+        return step.chance_to_stay(self.lower, self.upper)
+
+    def bind(self, model: Model, scheme: Scheme, maturity: float) -> Payoff:
+        return _payoff(self, model, scheme, maturity)
+
+
+def _payoff(terms: KnockTerms, model: Model, scheme: Scheme, maturity: float) -> Payoff:
+    dates = () if terms.dates is None else times_of(terms.dates, maturity)
+    if (not dates or is_today(dates[0], maturity)) and not terms.is_clear(model.initial()[0]):
+        if not terms.is_out:
+            return Vanilla(terms.side, terms.strike)
+        is_sure = not terms.rebate or terms.pays_at_hit or not has_random_discount(model)
+        return KnockedOut(terms=terms, has_sure_value=is_sure)
+    if dates:
+        return DatedBarrier(terms=terms, model=model, maturity=maturity, dates=dates)
+    if terms.extremum == "grid":
+        return GridBarrier(terms=terms, model=model, maturity=maturity)
+    exact = has_exact_bridge(model, scheme)
+    exact = exact and not (terms.pays_at_hit and has_random_discount(model))
+    return WeightedBarrier(terms=terms, model=model, maturity=maturity, exact=exact)

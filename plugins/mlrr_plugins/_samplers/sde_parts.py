@@ -1,0 +1,152 @@
+"""A model, a scheme and a payoff: checked, fitted to one another, and given their time grid."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+
+from mlrr_core import MlrrError, checks
+from mlrr_plugins._parts.arguments import is_declared, require
+from mlrr_plugins._parts.dynamics import Model, Scheme, has_late_jumps
+from mlrr_plugins._parts.jumps import continuous_part, scheme_for
+from mlrr_plugins._parts.payoff import Payoff
+from mlrr_plugins._samplers.declarations import as_smoothness
+from mlrr_plugins._samplers.payoff_probes import uses_bridge
+from mlrr_plugins._timeline.calendar import Calendar, dates_of
+from mlrr_plugins._timeline.scan import Timeline, dates_alone, timeline_of
+
+MAX_JUMPS = 500  # expected on a path: the chance of none must not underflow
+
+
+@attrs.frozen(kw_only=True)
+class PartRules:
+    """What the sampler must be told of particular parts, since it names none itself.
+
+    Attributes:
+        preferred: The scheme that a model names or implies, if any.
+        explicit: The scheme for any other model, given the nodes.
+        revision_0: What revision 0 took in place of a scheme, given the nodes and whether
+            `explicit` chose it.
+        was_sound: Whether that scheme was right on a uniform grid, given the dates and the nodes.
+        revision_1: What revision 1 took in place of a payoff that uses the bridge between jumps;
+            or None, if it refused that payoff.
+    """
+
+    preferred: Callable[[Model], Scheme | None]
+    explicit: Callable[[Model, Sequence[float]], Scheme]
+    revision_0: Callable[[Model, Scheme, Sequence[float], bool], Scheme]
+    was_sound: Callable[[Model, Scheme, Sequence[float], Sequence[float]], bool]
+    revision_1: Callable[[Any], Any]
+
+
+@attrs.frozen(kw_only=True)
+class Parts:
+    """`scheme` is for the `continuous` model, and `stepper` for the whole."""
+
+    model: Model
+    scheme: Scheme
+    payoff: Payoff
+    calendar: Calendar
+    timeline: Timeline
+    is_scheme_default: bool
+
+    @property
+    def continuous(self) -> Model:
+        return continuous_part(self.model)
+
+    @property
+    def stepper(self) -> Scheme:
+        return scheme_for(self.model, self.scheme)
+
+    @property
+    def maturity(self) -> float:
+        return self.calendar.maturity
+
+    @property
+    def nodes(self) -> tuple[float, ...]:
+        return self.timeline.nodes(self.maturity)
+
+    @property
+    def initial(self) -> tuple[float, ...]:
+        return tuple(map(float, self.model.initial()))
+
+    @property
+    def is_exact(self) -> bool:
+        if is_declared(self.payoff.has_sure_value):
+            return True
+        return self.scheme.exact and self.payoff.exact and not has_late_jumps(self.model)
+
+    @property
+    def stops_at_jumps(self) -> bool:
+        """Whether each jump must end a step, for the bridge to hold within it."""
+        return bool(self.model.jump_rate) and uses_bridge(self.payoff, self.initial, self.maturity)
+
+    @property
+    def is_mirrored(self) -> bool:
+        # A mirror image would double the cost of a rough payoff and leave its rate as it was.
+        may_gain = self.scheme.is_antithetic(self.continuous) and not self.stops_at_jumps
+        return may_gain and as_smoothness(self.payoff.smoothness) != "rough"
+
+
+def fit_parts(
+    rules: PartRules,
+    model: Model,
+    scheme: Scheme | None,
+    payoff: Any,
+    maturity: float,
+    reads_dates: bool = True,
+) -> Parts:
+    """Return the parts to sample with. Before revision 2 the sampler read no dates."""
+    maturity = checks.number("maturity", maturity, above=0)
+    _check_model(model, maturity)
+    continuous, calendar = continuous_part(model), Calendar(maturity)
+    if reads_dates:
+        calendar = attrs.evolve(calendar, model=dates_of(continuous, maturity))
+    named = rules.preferred(continuous) if scheme is None else scheme
+    if named is not None:
+        require(named, Scheme, "The sde sampler")
+    # An exact scheme needs no scan itself, so the payoff decides whether to make one.
+    is_scanned = named is None or not named.exact
+    timeline = timeline_of(model, calendar) if is_scanned else dates_alone(calendar)
+    chosen = rules.explicit(continuous, timeline.nodes(maturity)) if named is None else named
+    scheme = _adapted(chosen, continuous, timeline.nodes(maturity))
+    if hasattr(payoff, "bind") and not isinstance(payoff, type):
+        payoff = payoff.bind(model, scheme_for(model, scheme), maturity)
+    require(payoff, Payoff, "The sde sampler")
+    if reads_dates:
+        calendar = attrs.evolve(calendar, payoff=dates_of(payoff, maturity))
+    parts = Parts(
+        model=model,
+        scheme=scheme,
+        payoff=payoff,
+        calendar=calendar,
+        timeline=timeline,
+        is_scheme_default=named is None,
+    )
+    if parts.is_exact:
+        timeline = dates_alone(calendar)
+    elif calendar.payoff.times or not is_scanned:
+        timeline = timeline_of(model, calendar)
+    if calendar.payoff.times:
+        scheme = _adapted(chosen, continuous, timeline.nodes(maturity))
+    return attrs.evolve(parts, scheme=scheme, timeline=timeline)
+
+
+def _check_model(model: Model, maturity: float) -> None:
+    require(model, Model, "The sde sampler")
+    for value in checks.sequence("The initial state", model.initial()):
+        checks.number("The initial state", value)
+    checks.integer("The model's noises", model.noises, at_least=0)
+    jumps = checks.number("The model's jump_rate", model.jump_rate, at_least=0) * maturity
+    if jumps > MAX_JUMPS:
+        raise MlrrError(
+            f"A path has {jumps:g} jumps on average, and the limit is {MAX_JUMPS}; lower the "
+            "intensity, or model such small jumps as diffusion."
+        )
+
+
+def _adapted(scheme: Scheme, model: Model, nodes: Sequence[float]) -> Scheme:
+    scheme = scheme.adapted_to(model, nodes)
+    require(scheme, Scheme, "The result of adapted_to")
+    scheme.rates(model)  # refuses a model that it does not suit
+    return scheme
