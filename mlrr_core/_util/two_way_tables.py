@@ -103,6 +103,9 @@ def _without_notes(rows: list[list[_Cell]]) -> list[list[_Cell]]:
         if count and [cell.text for cell in row] != header and not re.match("#|//", row[0].text)
     ]
     used = {cell.column for row in kept for cell in row if cell.text}
+    corner = min(used)
+    if corner > 1 and any(readings(header[corner - 1]).values()):  # no corner, but an empty axis
+        used.add(corner - 1)
     return [[cell for cell in row if cell.column in used] for row in kept]
 
 

@@ -21,6 +21,15 @@ _MODELS = {
     "merton": _part("merton", **_PRICE, intensity=1, jump_mean=-0.1, jump_sd=0.2),
     "heston": _part("heston", **_HESTON, xi=0.3),
     "heston without Feller": _part("heston", **_HESTON, xi=1),
+    "bates": _part("bates", **_HESTON, xi=0.3, intensity=1, jump_mean=-0.1, jump_sd=0.2),
+    "market data": _part(
+        "black_scholes",
+        **_PRICE | {"r": {"times": [0.4, 2], "values": [0.02, 0.1]}},
+        cash_dividends=[[0.7, 5]],
+    ),
+    "local_volatility": _part(
+        "local_volatility", s0=100, r=0.1, surface=[[0, 20, 300], [0, 0.4, 0.1], [1, 0.3, 0.2]]
+    ),
     "cubic": _part("formula", state={"x": 1}, drift={"x": "-x^3"}, diffusion={"x": ["x / 2"]}),
     "additive": _part("formula", state={"x": 1}, drift={"x": "t - x"}, diffusion={"x": [0.5]}),
     "Clark-Cameron": _part(
@@ -33,6 +42,7 @@ _MODELS = {
 }
 _AT_100 = {"strike": 100}
 _UP, _DOWN = {"strike": 100, "barrier": 140}, {"strike": 100, "barrier": 75}
+_DOUBLE = {"strike": 100, "lower": 70, "upper": 140}
 _GRID = {"extremum": "grid"}
 _PATHS = [
     ("black_scholes", "euler", _part("call", **_AT_100)),
@@ -55,6 +65,15 @@ _PATHS = [
     ("black_scholes", "exact", _part("down_and_out_call", strike=100, barrier=90)),
     ("merton", "exact", _part("down_and_in_call", strike=80, barrier=90)),
     ("merton", "milstein", _part("call", **_AT_100)),
+    ("market data", "exact", _part("double_out_call", **_DOUBLE, rebate=10)),
+    ("black_scholes", "euler", _part("double_out_put", **_DOUBLE, dates=2)),
+    ("black_scholes", "exact", _part("double_in_call", **_DOUBLE, dates=2)),
+    ("black_scholes", "exact", _part("double_in_put", **_DOUBLE, dates=2)),
+    ("black_scholes", "milstein", _part("forward_start_call", reset=0.6)),
+    ("black_scholes", "exact", _part("forward_start_put", reset=0.6)),
+    ("black_scholes", "exact", _part("cliquet", dates=3, local_floor=0)),
+    ("local_volatility", "log_euler", _part("put", **_AT_100)),
+    ("bates", "quadratic_exponential", _part("put", **_AT_100)),
     ("two assets", "milstein", _part("exchange")),
     ("two assets", "euler", _part("basket_call", **_AT_100)),
     ("two assets", "exact", _part("basket_put", **_AT_100, average="geometric")),

@@ -1,6 +1,6 @@
 """The error of the catalogue's problems on default settings, over many seeds.
 
-Run `python tests/benchmarks/catalogue.py [reference|hard] [SEEDS] [WORD IN THE NAME]`.
+Run `python tests/benchmarks/catalogue.py [reference|hard|contracts] [SEEDS] [WORD IN THE NAME]`.
 """
 
 import sys
@@ -14,7 +14,7 @@ import mlrr_core as mlrr
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 from hard_problems import hard_problems
-from support import REFERENCE
+from support import CONTRACTS, REFERENCE
 
 
 def one_run(tables, value, epsilon, seed):
@@ -24,19 +24,29 @@ def one_run(tables, value, epsilon, seed):
     return error**2, covered, result.converged, bool(result.warnings), result.cost
 
 
-def table(pool, problems, seeds, word):
+def table(pool, problems, count, word):
     print("| Problem | ε | RMSE / ε | Covered | Converged | Warned | Cost |")
     print("|---|---|---|---|---|---|---|")
-    for name, case in problems.items():
+    squares = []
+    for place, (name, case) in enumerate(problems.items()):
         if word in name:
+            # Seeds of its own, or the errors of similar problems would be correlated.
+            seeds = range(1000 * place, 1000 * place + count)
             square, *shares, cost = np.mean(list(pool.map(partial(one_run, *case), seeds)), axis=0)
+            squares.append(square)
             cells = [f"{case[2]:.2g}", f"{square**0.5:.2f}", *(f"{s:.0%}" for s in shares)]
             print(f"| {name} | {' | '.join(cells)} | {cost:.1e} |", flush=True)
+    if squares:
+        print(
+            f"\nPooled RMSE {np.mean(squares) ** 0.5:.2f} ε; the worst {max(squares) ** 0.5:.2f} ε.\n"
+        )
 
 
 if __name__ == "__main__":
     kind, count, word = [*sys.argv[1:], *["", "50", ""][len(sys.argv) - 1 :]]
+    contracts = {name: (c["problem"], c["value"], c["epsilon"]) for name, c in CONTRACTS.items()}
+    kinds = {"reference": REFERENCE, "hard": hard_problems(), "contracts": contracts}
     with ProcessPoolExecutor() as processes:
-        for name, problems in {"reference": REFERENCE, "hard": hard_problems()}.items():
+        for name, problems in kinds.items():
             if kind in ("", name):
-                table(processes, problems, range(int(count)), word)
+                table(processes, problems, int(count), word)

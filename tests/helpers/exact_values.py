@@ -48,8 +48,8 @@ def geometric_asian(s0, r, sigma, maturity, strike, side=1):
     return math.exp(-r * maturity) * black(forward, strike, variance**0.5, side)
 
 
-def heston(s0, r, v0, kappa, theta, xi, rho, maturity, strike):
-    """Lewis's integral."""
+def heston(s0, r, v0, kappa, theta, xi, rho, maturity, strike, jumps=lambda z: 0):
+    """Lewis's integral. `jumps` is the log of the characteristic function of what they add."""
 
     def integrand(u):
         z = u - 0.5j
@@ -59,7 +59,7 @@ def heston(s0, r, v0, kappa, theta, xi, rho, maturity, strike):
         exponent = kappa * theta * ((b - d) * maturity - 2 * np.log((1 - g * decay) / (1 - g)))
         exponent += v0 * (b - d) * (1 - decay) / (1 - g * decay)
         moneyness = math.log(s0 / strike) + r * maturity
-        return np.exp(1j * u * moneyness + exponent / xi**2).real / (u**2 + 0.25)
+        return np.exp(1j * u * moneyness + exponent / xi**2 + jumps(z)).real / (u**2 + 0.25)
 
     area = integrate.quad(integrand, 0, np.inf, limit=2000)[0]
     return s0 - math.sqrt(s0 * strike) * math.exp(-r * maturity / 2) * area / math.pi

@@ -70,3 +70,17 @@ class Final(Payoff):
 
     def value(self, x, memory):
         return self.function(x)
+
+
+BLACK_SCHOLES = part("black_scholes", s0=100, r=0.05, sigma=0.2)
+MARKET = {"s0": 100, "r": 0.05, "sigma": 0.2, "maturity": 1}
+
+
+def assert_paths_agree(tables, resolutions=(1, 2, 3)):
+    """The compiled path and NumPy, on the same normals."""
+    sampler = load(tables, "compiled").sample
+    fast, plain = (
+        f(np.random.default_rng(0), resolutions, 300) for f in (sampler, sampler.reference)
+    )
+    assert np.ptp(plain) > 0
+    np.testing.assert_allclose(fast, plain, rtol=1e-9, atol=1e-9)

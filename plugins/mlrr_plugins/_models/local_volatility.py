@@ -20,6 +20,7 @@ from mlrr_plugins._parts.table import Table
 from mlrr_plugins._parts.values import LEAST_PRICE, Floats, Value, Vector, dot
 
 _PERCENT = 4.0  # no asset has a volatility of 400% today, so such a surface is in percent
+_MOST_YEARS = 60.0  # no quoted option is longer, so a later time is in days
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -29,6 +30,7 @@ class LocalVolatility(MarketModel):
     sigma: Table
     slope: Table
     span: tuple[float, float]
+    last_time: float
 
     def diffusion(self, t: Value, x: Vector) -> Sequence[Vector]:
         return [[self.sigma(x[0], t) * x[0]]]
@@ -42,6 +44,11 @@ class LocalVolatility(MarketModel):
 
     def result_warnings(self, nodes: Sequence[float]) -> Sequence[str]:
         (low, high), spot = self.span, self.s0[0]
+        if self.last_time > max(_MOST_YEARS, 2 * nodes[-1]):
+            return (
+                f"The surface's times run to {self.last_time:g}, and the maturity is {nodes[-1]:g}. "
+                "Check that its first column has the times, and in years.",
+            )
         if low <= spot <= high or low == high:
             return ()
         return (
@@ -70,6 +77,7 @@ def local_volatility(
         sigma=sigma,
         slope=Table(spots, slopes, times, steps=True),
         span=(spots[0], spots[-1]),
+        last_time=times[-1],
     )
 
 
@@ -107,11 +115,15 @@ class LogEuler(Scheme):
         return True
 
     def step(self, model: Model, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
+        if isinstance(model, LocalVolatility):  # the same, without multiplying and dividing by S
+            sigma = model.sigma(x[0], t)
+            return [_grown(x[0], model.growth(t)[0] * h + sigma * (dw[0] - 0.5 * h * sigma))]
         (drift, *drifts), (row, *rows) = drift_of(model, t, x), diffusion_of(model, t, x)
         unit = 1 / x[0]
         growth = unit * dot(row, dw, (drift - 0.5 * unit * dot(row, row)) * h)
         others = zip(x[1:], drifts, rows, strict=True)
-        return [
-            np.maximum(x[0] * np.exp(growth), LEAST_PRICE),
-            *(dot(b, dw, dot([a], [h], y)) for y, a, b in others),
-        ]
+        return [_grown(x[0], growth), *(dot(b, dw, dot([a], [h], y)) for y, a, b in others)]
+
+
+def _grown(price: Value, growth: Value) -> Value:
+    return np.maximum(price * np.exp(growth), LEAST_PRICE)

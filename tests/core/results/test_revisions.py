@@ -7,6 +7,7 @@ import attrs
 import pytest
 
 import mlrr_core as mlrr
+from contract_values import finite_differences
 from faults import FAULTS
 from support import DATA, GAUSSIAN, Counting, assert_close, gaussian, warns
 
@@ -14,8 +15,8 @@ LOGISTIC = FAULTS["units-logistic"]
 CUBIC = 0.5758  # from the solution along each path, to 1e-4
 
 
-def saved(kind, name, folder):
-    path = shutil.copy(DATA / "formats" / f"{kind}-1-{name}.json", folder / "saved.json")
+def saved(kind, name, folder, version=1):
+    path = shutil.copy(DATA / "formats" / f"{kind}-{version}-{name}.json", folder / "saved.json")
     table = json.loads(path.read_text())
     return path, mlrr.load_problem(table["problem"])
 
@@ -51,6 +52,32 @@ def test_a_plan_for_wrong_draws_runs_on_the_new_and_claims_nothing(tmp_path):
     result = mlrr.run(problem, mlrr.Plan.load(path), seed=0)
     assert (result.converged, result.plan.revision) == (False, 1)
     assert warns(result, "make a new plan")
+
+
+MERTON_BARRIER = finite_differences(
+    100,
+    0.05,
+    lambda t, s: 0.2,
+    1,
+    100,
+    85,
+    1000,
+    jumps={"intensity": 1, "jump_mean": -0.1, "jump_sd": 0.15},
+)
+
+
+def test_files_that_watched_a_jumping_path_on_the_grid_go_on_with_its_bias(tmp_path):
+    path, problem = saved("plan", "merton-barrier", tmp_path, version=2)
+    planned = mlrr.run(problem, mlrr.Plan.load(path), seed=0)
+    path, _ = saved("checkpoint", "merton-barrier", tmp_path, version=2)
+    held = json.loads(path.read_text())["records"]
+    resumed = mlrr.estimate(problem, 0.1, checkpoint=path)
+    assert (problem.revision, problem.exact) == (2, True)
+    for result in (planned, resumed):
+        assert_close(result, MERTON_BARRIER)
+        assert (result.plan.revision, result.bias_source, result.warnings) == (0, "estimated", ())
+    kept = json.loads(path.read_text())["inherited"][: len(held)]
+    assert [record["outputs"] for record in kept] == [record["outputs"] for record in held]
 
 
 def test_a_plan_that_ends_below_the_coarsest_resolution_claims_nothing():

@@ -8,7 +8,7 @@ from typing import cast
 import attrs
 
 from mlrr_plugins._engine import jump_times
-from mlrr_plugins._engine.compiled.layout import LANES
+from mlrr_plugins._engine.compiled.layout import CACHE_LINE, LANES
 from mlrr_plugins._engine.compiled.tracing import Symbol, Tape
 from mlrr_plugins._engine.program import JumpingProgram, Program, Walk, point_rows
 from mlrr_plugins._parts.values import Floats, Vector
@@ -118,11 +118,13 @@ class _Module:
         return len(names)
 
     def memory(self) -> tuple[tuple[float, ...], bytes]:
-        """Return the constants, with the place of each array filled in; and the arrays."""
-        constants, place = list(self.constants), len(self.constants)
+        """Return the constants, with the place of each array filled in; and what follows them."""
+        constants, tables = list(self.constants), b""
         for number, array in self.arrays.items():
-            constants[number], place = float(place), place + len(array)
-        return tuple(constants), b"".join(array.tobytes() for array in self.arrays.values())
+            tables += bytes(-(8 * len(constants) + len(tables)) % CACHE_LINE)
+            constants[number] = len(constants) + len(tables) / 8
+            tables += array.tobytes()
+        return tuple(constants), tables
 
 
 def _add_steps(module: _Module, program: Program) -> tuple[int, int]:

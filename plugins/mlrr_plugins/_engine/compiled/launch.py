@@ -75,6 +75,8 @@ def normals_of(rng: np.random.Generator) -> Callable[[tuple[int, int]], Floats]:
 
 def _stages(blueprint: Blueprint) -> Stages:
     loops = load_functions(blueprint.source, "this kind of problem (once)")
+    # A copy for each call, since look-ups keep their results among the tables.
+    parts = np.array(blueprint.constants), np.frombuffer(blueprint.tables)
     return Stages(
         start=loops["start"],
         step=loops["step"],
@@ -84,8 +86,7 @@ def _stages(blueprint: Blueprint) -> Stages:
         cut=loops.get("cut", 0),
         on_dates=np.array([loops[f"on_date{k}"] for k in range(len(blueprint.dates))], np.int64),
         dates=np.array(blueprint.dates, np.float64).reshape(-1, len(blueprint.base) - 1),
-        # A copy for each call, since look-ups keep their results among the tables.
-        constants=np.concatenate([blueprint.constants, np.frombuffer(blueprint.tables)]),
+        constants=np.concatenate(parts, out=aligned(sum(map(len, parts)))),
         start_normals=blueprint.start_normals,
         noise_rows=blueprint.noise_rows,
         cut_normals=blueprint.cut_normals,

@@ -17,7 +17,7 @@ GENERATORS = LANES // 2
 
 Words = NDArray[np.uint64]
 
-_CACHE_LINE = 64
+CACHE_LINE = 64
 
 
 class Stages(NamedTuple):
@@ -93,6 +93,6 @@ def padded(size: int) -> int:
 def aligned(*shape: int, make: Any = np.zeros) -> NDArray[Any]:
     """Floats that start on a cache line: a vector that straddles two costs twice as much."""
     count = math.prod(shape)
-    block: Floats = make(count + _CACHE_LINE // 8)
-    skip = -block.ctypes.data % _CACHE_LINE // 8
+    block: Floats = make(count + CACHE_LINE // 8)
+    skip = -block.ctypes.data % CACHE_LINE // 8
     return block[skip : skip + count].reshape(shape)

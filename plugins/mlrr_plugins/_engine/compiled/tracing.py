@@ -145,7 +145,7 @@ class Tape:
         tile = f"at{self._results} + {len(self.passes) * LANES}"
         at_once = f"look_up_tile(constants, at{table}, {tile}, {t})" * (t in self._shared)
         self.passes.append((f"constants[{tile} + i] = {x if at_once else call}", at_once))
-        self.arrays[self._results] = np.zeros(len(self.passes) * LANES)
+        self.arrays[self._results] = np.zeros((len(self.passes) + 1) * LANES)  # and room to work
         return self.record(f"constants[{tile} + i]", Symbol(self, "i"))
 
     def _place(self, array: Floats) -> int:
