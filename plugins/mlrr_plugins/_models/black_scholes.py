@@ -82,8 +82,8 @@ class DatedLognormal(MarketModel):
     has_commuting_jumps = True
 
     @property
-    def curves(self) -> Sequence[Curve]:
-        return *super().curves, *self.sigmas
+    def changes(self) -> Sequence[float]:
+        return [*super().changes, *(time for curve in self.sigmas for time in curve.changes)]
 
     def diffusion(self, t: Value, x: Vector) -> Sequence[Vector]:
         return _diffusion(self._loadings(t), x)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mlrr_core import MlrrError, checks
 from mlrr_core.inputs import TwoWayTable
+from mlrr_plugins._models.surface_shape import bends, steps_to_resolve
 from mlrr_plugins._models.term_structure import (
     MarketModel,
     as_cash_dividends,
@@ -21,6 +22,7 @@ from mlrr_plugins._parts.values import LEAST_PRICE, Floats, Value, Vector, dot
 
 _PERCENT = 4.0  # no asset has a volatility of 400% today, so such a surface is in percent
 _MOST_YEARS = 60.0  # no quoted option is longer, so a later time is in days
+_DESIGN_SPAN = 16  # from a design's first resolution to its finest, which must resolve the surface
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -30,7 +32,12 @@ class LocalVolatility(MarketModel):
     sigma: Table
     slope: Table
     span: tuple[float, float]
-    last_time: float
+    times: Floats = attrs.field(eq=False)
+    bends: Sequence[float]
+
+    @property
+    def changes(self) -> Sequence[float]:
+        return [*super().changes, *self.bends]
 
     def diffusion(self, t: Value, x: Vector) -> Sequence[Vector]:
         return [[self.sigma(x[0], t) * x[0]]]
@@ -42,11 +49,15 @@ class LocalVolatility(MarketModel):
     def default_scheme(self) -> Scheme:
         return LogEuler()
 
+    def coarsest_resolution(self, nodes: Sequence[float]) -> float:
+        steps = steps_to_resolve(self.sigma, self.times, self.s0[0], nodes[-1])
+        return steps / _DESIGN_SPAN * float(np.diff(nodes).max()) / nodes[-1]
+
     def result_warnings(self, nodes: Sequence[float]) -> Sequence[str]:
         (low, high), spot = self.span, self.s0[0]
-        if self.last_time > max(_MOST_YEARS, 2 * nodes[-1]):
+        if self.times[-1] > max(_MOST_YEARS, 2 * nodes[-1]):
             return (
-                f"The surface's times run to {self.last_time:g}, and the maturity is {nodes[-1]:g}. "
+                f"The surface's times run to {self.times[-1]:g}, and the maturity is {nodes[-1]:g}. "
                 "Check that its first column has the times, and in years.",
             )
         if low <= spot <= high or low == high:
@@ -77,7 +88,8 @@ def local_volatility(
         sigma=sigma,
         slope=Table(spots, slopes, times, steps=True),
         span=(spots[0], spots[-1]),
-        last_time=times[-1],
+        times=times,
+        bends=bends(times, values),
     )
 
 
@@ -113,6 +125,11 @@ class LogEuler(Scheme):
 
     def is_logarithmic(self, model: Model) -> bool:
         return True
+
+    def coarsest_resolution(self, model: Model, nodes: Sequence[float]) -> float:
+        # A surface is bounded, so no step is unstable; and the model says what resolves it.
+        is_bounded = isinstance(model, LocalVolatility)
+        return 1.0 if is_bounded else super().coarsest_resolution(model, nodes)
 
     def step(self, model: Model, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
         if isinstance(model, LocalVolatility):  # the same, without multiplying and dividing by S

@@ -106,13 +106,14 @@ class MarketModel(Model):
     given: Mapping[str, float]
 
     @property
-    def curves(self) -> Sequence[Curve]:
-        return self.rate, *self.yields
+    def changes(self) -> Sequence[float]:
+        """The times at which a coefficient changes its course."""
+        return [time for curve in (self.rate, *self.yields) for time in curve.changes]
 
     @cached_property
     def dates(self) -> tuple[float, ...]:
         """The last of any times that are the same but for rounding, so that all have passed."""
-        times = sorted({*self.cash, *(time for curve in self.curves for time in curve.changes)})
+        times = sorted({*self.cash, *self.changes})
         return tuple(a for a, b in pairwise([*times, np.inf]) if b > a * (1 + SAME_DATE))
 
     @property
