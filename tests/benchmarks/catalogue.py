@@ -24,22 +24,19 @@ def one_run(tables, value, epsilon, seed):
     return error**2, covered, result.converged, bool(result.warnings), result.cost
 
 
-def table(pool, problems, count, word):
+def table(pool, problems, count, word, stride):
     print("| Problem | ε | RMSE / ε | Covered | Converged | Warned | Cost |")
     print("|---|---|---|---|---|---|---|")
     squares = []
     for place, (name, case) in enumerate(problems.items()):
         if word in name:
-            # Seeds of its own, or the errors of similar problems would be correlated.
-            seeds = range(1000 * place, 1000 * place + count)
+            seeds = range(stride * place, stride * place + count)
             square, *shares, cost = np.mean(list(pool.map(partial(one_run, *case), seeds)), axis=0)
             squares.append(square)
             cells = [f"{case[2]:.2g}", f"{square**0.5:.2f}", *(f"{s:.0%}" for s in shares)]
             print(f"| {name} | {' | '.join(cells)} | {cost:.1e} |", flush=True)
-    if squares:
-        print(
-            f"\nPooled RMSE {np.mean(squares) ** 0.5:.2f} ε; the worst {max(squares) ** 0.5:.2f} ε.\n"
-        )
+    if squares and stride:
+        print(f"\nPooled RMSE {np.mean(squares) ** 0.5:.2f} ε, at worst {max(squares) ** 0.5:.2f}.")
 
 
 if __name__ == "__main__":
@@ -49,4 +46,5 @@ if __name__ == "__main__":
     with ProcessPoolExecutor() as processes:
         for name, problems in kinds.items():
             if kind in ("", name):
-                table(processes, problems, int(count), word)
+                # The contracts' errors are pooled, so each needs seeds of its own.
+                table(processes, problems, int(count), word, 1000 * (name == "contracts"))

@@ -140,13 +140,15 @@ def surface_function(rows):
     return volatility
 
 
-def finite_differences(s0, r, volatility, maturity, strike, lower, upper, side=1, jumps=None):
+def finite_differences(
+    s0, r, volatility, maturity, strike, lower, upper, side=1, jumps=None, cells=800
+):
     """A call or a put that two barriers knock out; put one out of reach to have none there.
 
     It is Crank and Nicolson's scheme in log S on two grids, extrapolated.
     """
     terms = s0, r, volatility, maturity, strike, lower, upper, side, jumps or {}
-    return (4 * _crank_nicolson(*terms, 1600) - _crank_nicolson(*terms, 800)) / 3
+    return (4 * _crank_nicolson(*terms, 2 * cells) - _crank_nicolson(*terms, cells)) / 3
 
 
 def _crank_nicolson(s0, r, volatility, maturity, strike, lower, upper, side, jumps, cells):

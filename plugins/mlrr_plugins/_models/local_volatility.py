@@ -57,7 +57,7 @@ class LocalVolatility(MarketModel):
         (low, high), spot = self.span, self.s0[0]
         if self.times[-1] > max(_MOST_YEARS, 2 * nodes[-1]):
             return (
-                f"The surface's times run to {self.times[-1]:g}, and the maturity is {nodes[-1]:g}. "
+                f"The surface's times run to {self.times[-1]:g}, for a maturity of {nodes[-1]:g}. "
                 "Check that its first column has the times, and in years.",
             )
         if low <= spot <= high or low == high:

@@ -117,7 +117,7 @@ def cliquet(dice):
 
 
 def autocallable(dice):
-    """It ends with a coupon on the first date above a level, and is short a put if it never does."""
+    """It ends with a coupon on the first date above a level, or else is short a put."""
     market, count = draws.market(dice), round(dice.log_uniform(2, 20))
     times = [market.maturity * k / count for k in range(1, count + 1)]
     level = rounded(market.s0 * math.exp(dice.uniform(-0.2, 0.7) * market.deviation))

@@ -88,7 +88,7 @@ def test_a_rebate_at_the_hit_has_no_bias_in_one_step(barrier):
 
 
 def test_a_double_barriers_rebate_at_the_hit():
-    """S^p exp(-r t) is a martingale for p = 1 and -2 r / sigma^2, and no path lasts for 10 years."""
+    """S^p exp(-r t) is a martingale for p = 1 and -2 r / sigma^2; no path lasts 10 years."""
     powers = np.array([1, -0.6 / 0.09])
     value = np.linalg.solve(np.array([0.8, 1.3]) ** powers[:, None], [1, 1]).sum()
     payoff = part("double_out_call", strike=130, lower=80, upper=130, rebate=1)

@@ -235,3 +235,24 @@ def test_a_surface_with_dividends_and_jumps_compiles():
     tables = sde(1, model, part("lookback_put"))
     tables["sampler"]["jumps"] = {"intensity": 1, "jump_mean": 0.1, "jump_sd": 0.1}
     assert_paths_agree(tables)
+
+
+def test_a_narrow_valley_of_volatility_is_resolved():
+    """Coarse steps jump over it, and agree on a price that is far too high."""
+    rows = [[0, 109, 110, 111], [0, 0.25, 0.02, 0.25]]
+    value = known.finite_differences(
+        100, 0.05, known.surface_function(rows), 1, 100, 25, 400, cells=3200
+    )
+    assert_close(
+        mlrr.estimate(mlrr.load_problem(sde(1, surface_model(rows), CALL)), 0.25, seed=0), value
+    )
+
+
+def test_a_steep_short_end_gets_nodes_and_a_smooth_surface_none():
+    times, k = np.array([[1 / 365], [1 / 52], [1 / 12], [0.25], [1]]), np.linspace(-0.5, 0.5, 21)
+    steep, smooth = (
+        load(sde(1, surface_model([[0, *100 * np.exp(k)], *np.hstack([times, values])]), CALL))
+        for values in (np.clip(0.2 - 0.2 * k / times**0.5, 0.05, 2), 0.2 - 0.1 * k / (1 + times))
+    )
+    assert 4 <= steep.complexity((1,)) <= 10
+    assert (steep.coarsest, smooth.coarsest, smooth.complexity) == (1, 1, "sum")

@@ -68,7 +68,7 @@ def _cell(memory: Floats, points: int, buckets: int, bucket: float, x: float) ->
     cell += x >= memory[points + cell]  # no branch for the one point that a bucket may hold
     while x >= memory[points + cell]:
         cell += 1
-    return cell
+    return int(cell)
 
 
 @jitable
