@@ -1,7 +1,15 @@
 """For plugins that read what users wrote. Text is parsed here, and never run."""
 
 from mlrr_core._design.loading import read_design
+from mlrr_core._problem.bias_terms import BiasTerm, parse_bias_terms
 from mlrr_core._util.expressions import Expression, parse_expression
 from mlrr_core._util.two_way_tables import TwoWayTable
 
-__all__ = ["Expression", "TwoWayTable", "parse_expression", "read_design"]
+__all__ = [
+    "BiasTerm",
+    "Expression",
+    "TwoWayTable",
+    "parse_bias_terms",
+    "parse_expression",
+    "read_design",
+]

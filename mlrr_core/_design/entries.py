@@ -7,7 +7,7 @@ from typing import Any, SupportsFloat, TypeVar
 import numpy as np
 
 from mlrr_core import checks
-from mlrr_core._problem.problem import MAX_RATE
+from mlrr_core._problem.bias_terms import MAX_RATE
 from mlrr_core._util.errors import MlrrError, located, show
 from mlrr_core._util.expressions import Expression, parse_expression
 

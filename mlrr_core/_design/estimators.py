@@ -2,19 +2,23 @@
 
 import math
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 
 import attrs
 
 from mlrr_core import checks
+from mlrr_core._design.refiners import MAX_REFINER, as_refiners
 from mlrr_core._design.templates import Template
 from mlrr_core._design.weights import weights
 from mlrr_core._problem.problem import Problem, rates_of
 from mlrr_core._util.arrays import Floats
+from mlrr_core._util.errors import MlrrError
 from mlrr_core._util.fields import checked_field
 from mlrr_core._util.spelling import Default
 
 _SPACING = partial(checks.choice, choices=("geometric", "linear"))
+_OWN_DEPTHS = range(2, 21)  # doubling reaches the finest usual resolution by then
 _Depth = Callable[[Problem, float, int], int | None]
 _Prepare = Callable[[Problem], tuple[Problem, float]]
 
@@ -27,6 +31,8 @@ class Estimator:
         weights: `weights(refiners, problem)` returns row sums that total 1.
         template: Spreads them over columns.
         spacing: Of the refiners: "geometric" or "linear".
+        refiners: `refiners(depth)` returns that many, in place of any spacing. The family ends
+            where it returns fewer.
         depth: `depth(problem, epsilon, root)` returns the number of refiners. Without it, or where
             it returns None, the cheapest is searched for.
         prepare: `prepare(problem)` returns a problem with the same E[Y_0], to be sampled in place
@@ -38,12 +44,31 @@ class Estimator:
     weights: Callable[[tuple[int, ...], Problem], Iterable[float]] = attrs.field()
     template: str | Template = attrs.field(default="telescopic", kw_only=True)
     spacing: str = checked_field(_SPACING, default="geometric", kw_only=True)
+    refiners: Callable[[int], Iterable[int]] | None = attrs.field(default=None, kw_only=True)
     depth: _Depth | None = attrs.field(default=None, kw_only=True)
     prepare: _Prepare | None = attrs.field(default=None, kw_only=True)
     fallback: bool | None = checked_field(checks.flag, default=None, kw_only=True)
 
 
+def own_refiners(family: Estimator, depth: int | None) -> list[tuple[int, ...]]:
+    """Return the refiners that a family lists: at one depth, or at each up to its end."""
+    found = []
+    for wanted in _OWN_DEPTHS if depth is None else [depth]:
+        with suppress(LookupError):  # it keeps them in a list or a table
+            refiners = tuple(family.refiners(wanted)) if family.refiners else ()
+            if len(refiners) == wanted and (depth or refiners[-1] <= MAX_REFINER):
+                found.append(as_refiners(refiners))
+    if not found:
+        raise MlrrError(
+            f"The estimator has no refiners at depth {depth or 'from 2 up'}; make refiners(depth) "
+            "return that many, or choose another depth."
+        )
+    return found
+
+
 def extrapolating_weights(refiners: tuple[int, ...], problem: Problem) -> Floats:
+    if problem.bias_terms:
+        return weights(refiners, problem.bias_terms)
     alpha, _ = rates_of(problem)
     return weights(refiners, alpha, c1_is_zero=problem.c1 == 0)
 
@@ -54,7 +79,7 @@ def finest_weight(refiners: tuple[int, ...], problem: Problem) -> list[float]:
 
 def ml2r_depth(problem: Problem, epsilon: float, root: int) -> int | None:
     """R* of Theorem 3.12: about the least depth whose best step is h_max."""
-    if problem.c1 == 0:
+    if problem.c1 == 0 or problem.bias_terms:
         return None
     alpha, _ = rates_of(problem)
     centre = 0.5 + _levels(problem.c_tilde, alpha, root) + math.log(problem.h_max, root)
@@ -64,7 +89,7 @@ def ml2r_depth(problem: Problem, epsilon: float, root: int) -> int | None:
 
 def mlmc_depth(problem: Problem, epsilon: float, root: int) -> int | None:
     """R* of Theorem 3.12 for MLMC."""
-    if problem.c1 == 0:
+    if problem.c1 == 0 or problem.bias_terms:
         return None
     alpha, _ = rates_of(problem)
     start = 1 + _levels(abs(problem.c1), alpha, root) + math.log(problem.h_max, root)

@@ -23,7 +23,18 @@ _PARTS = ("model", "scheme", "payoff")
 _TABLES = ("sampler", *_PARTS, "structure")
 _FILE_VALUES = (Mapping, str, list, int, float, date, time, type(None))
 _TEXT = r"(<class 'str'>|str)( \| None)?"  # annotations of parameters that keep their quotes
-_STRUCTURE = ("alpha", "beta", "variance", "v1", "c1", "c_tilde", "strong_error", "coarsest")
+_BIAS_KEYS = {"alpha", "bias_terms"}
+_STRUCTURE = (
+    "alpha",
+    "beta",
+    "bias_terms",
+    "variance",
+    "v1",
+    "c1",
+    "c_tilde",
+    "strong_error",
+    "coarsest",
+)
 
 
 def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:
@@ -78,7 +89,9 @@ def _assemble(source: Mapping[str, Any], folder: Path = Path()) -> Problem:
 
 def _with_structure(problem: Problem, structure: Mapping[str, Any]) -> Problem:
     earlier = problem.earlier and _with_structure(problem.earlier, structure)
-    return attrs.evolve(problem, earlier=earlier, **structure)
+    # Either way of declaring the bias replaces what the sampler declared in the other.
+    replaced: dict[str, Any] = dict.fromkeys(_BIAS_KEYS) if _BIAS_KEYS & {*structure} else {}
+    return attrs.evolve(problem, earlier=earlier, **replaced | dict(structure))
 
 
 def _tidied(kind: str, source: object, folder: Path) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlrr_core import checks
+from mlrr_core._problem.bias_terms import MAX_RATE, Expansion, as_texts, parse_bias_terms
 from mlrr_core._problem.cost import UNDECLARED, Complexity, as_complexity
 from mlrr_core._util.errors import MlrrError, name_of, show
 from mlrr_core._util.fields import checked_field
@@ -17,7 +18,6 @@ from mlrr_core._util.fields import checked_field
 Sampler = Callable[[np.random.Generator, tuple[int, ...], int], ArrayLike]
 
 STRONG_ERRORS = ("mean_square", "variance", "increment")
-MAX_RATE = 20.0  # far above any scheme's order, and low enough for h^rate to stay in range
 
 _STRONG_ERROR = partial(checks.choice, choices=STRONG_ERRORS)
 _COARSEST = partial(checks.integer, at_least=1, at_most=2**40)
@@ -72,6 +72,8 @@ class Problem:
             rates, or estimates them. The paper planner needs them.
         h_max: The step at resolution 1.
         complexity: The cost of a row: "sum" or "max" of its resolutions, or a function of them.
+        bias_terms: The leading terms of the bias, such as ["h^(2/3)", "h*log(h)", "h"], in place of
+            the powers of h^alpha. Smaller ones may follow. alpha defaults to their least power.
         variance, v1: var(Y_0) and V_1, for the paper planner, whose pilot measures them if None.
         c1, c_tilde: The paper planner takes c_1 = `c1` and |c_k| = `c_tilde`^k.
         strong_error: Its bound. "mean_square": E[(Y_h - Y_0)^2] <= v1 h^beta. "variance": the same
@@ -92,6 +94,7 @@ class Problem:
     beta: float | None = checks.number_field(above=0, at_most=MAX_RATE, default=None)
     h_max: float = checks.number_field(above=0, default=1.0)
     complexity: Complexity = attrs.field(default=UNDECLARED, converter=as_complexity)
+    bias_terms: tuple[str, ...] | None = attrs.field(default=None, converter=as_texts, kw_only=True)
     variance: float | None = checks.number_field(at_least=0, default=None, kw_only=True)
     v1: float | None = checks.number_field(at_least=0, default=None, kw_only=True)
     c1: float = checks.number_field(default=1.0, kw_only=True)
@@ -110,6 +113,15 @@ class Problem:
         default=None, alias="_origin", kw_only=True, eq=False, repr=False
     )
 
+    def __attrs_post_init__(self) -> None:
+        if self.bias_terms and self.alpha is None:
+            object.__setattr__(self, "alpha", float(parse_bias_terms(self.bias_terms)[0].power))
+
+
+def expansion_of(problem: Problem) -> Expansion | None:
+    """What the problem declares of its bias."""
+    return parse_bias_terms(problem.bias_terms) if problem.bias_terms else problem.alpha
+
 
 def description_of(problem: Problem) -> dict[str, Any]:
     """The tables that `load_problem` would take, or else the sampler's name, as JSON."""
@@ -117,7 +129,8 @@ def description_of(problem: Problem) -> dict[str, Any]:
         return copy.deepcopy(dict(origin.tables))
     rule = problem.complexity if isinstance(problem.complexity, str) else None
     rates = {"alpha": problem.alpha, "beta": problem.beta, "h_max": problem.h_max}
-    return {"python": name_of(problem.sample), **rates, "complexity": rule}
+    terms = {"bias_terms": list(problem.bias_terms)} if problem.bias_terms else {}
+    return {"python": name_of(problem.sample), **rates, **terms, "complexity": rule}
 
 
 def is_serial(problem: Problem) -> bool:
