@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mlrr_theory._designs.families.report import FamilyReport
     from mlrr_theory._designs.report import Report
     from mlrr_theory._designs.solve import Solution, solve
     from mlrr_theory._designs.verify import verify
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Catalogue",
+    "FamilyReport",
     "Report",
     "Solution",
     "check_paper",
@@ -23,6 +25,7 @@ _HOMES = {
     "Catalogue": "_paper.catalogue",
     "check_paper": "_paper.catalogue",
     "nested_coefficient": "_paper.nested",
+    "FamilyReport": "_designs.families.report",
     "Report": "_designs.report",
     "Solution": "_designs.solve",
     "solve": "_designs.solve",

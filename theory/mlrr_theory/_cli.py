@@ -14,27 +14,33 @@ _as_latex = click.option("--latex", is_flag=True, help="Print LaTeX.")
 
 
 @click.command()
-@click.argument("design_file", required=False)
+@click.argument("design_file", metavar="[DESIGN]", required=False)
 @click.option("--alpha", help="The weak order, such as 1 or 1/2. Left out, it stays a symbol.")
+@click.option("--bias-terms", help="In place of the powers of h^alpha, such as h*log(h),h^2.")
+@click.option("--root", type=int, help="Of a family. Left out, it stays a symbol.")
+@click.option("--depth", type=int, help="The greatest depth of a family to examine.  [default: 6]")
 @click.option("--tolerance", type=float, help="For float entries.  [default: 1e-9]")
 @_as_json
 @_as_latex
 def verify(design_file: str | None, as_json: bool, latex: bool, **options: Any) -> None:
-    """Check the claims of the paper, or the design in DESIGN_FILE."""
+    """Check the paper's claims and the running code; or DESIGN, a file or an estimator's name."""
     from mlrr_theory._designs.verify import verify as verify_design
     from mlrr_theory._paper.catalogue import check_paper
 
     _one_format(json=as_json, latex=latex)
     given = {name: value for name, value in options.items() if value is not None}
     if design_file is None and given:
-        raise MlrrError(f"--{min(given)} applies to a design; name a design file, or leave it out.")
+        raise MlrrError(
+            f"--{min(given).replace('_', '-')} applies to a design; name a design file or an "
+            "estimator, or leave it out."
+        )
     report = check_paper() if design_file is None else verify_design(design_file, **given)
     _finish(report, as_json, latex, report.passed)
 
 
 @click.command()
 @click.option("--refiners", required=True, help="Such as 1,2,4,8.")
-@click.option("--cancel", required=True, help="The exponents of h to cancel, such as 1/2,1,2.")
+@click.option("--cancel", required=True, help="Terms or exponents of h, such as h*log(h),1/2,2.")
 @click.option(
     "--pattern",
     default="telescopic",
@@ -52,13 +58,8 @@ def solve(
     from mlrr_theory._designs.solve import solve as solve_for_designs
 
     _one_format(json=as_json, latex=latex, toml=toml)
-    rows = [[_whole(digit) for digit in row.strip()] for row in pattern.split(",")]
-    solution = solve_for_designs(
-        [_whole(text) for text in refiners.split(",")],
-        cancel.split(","),
-        rows if pattern[:1].isdigit() else pattern,
-        zero_sums=not any_sums,
-    )
+    whole = [_whole(text) for text in refiners.split(",")]
+    solution = solve_for_designs(whole, cancel, pattern, zero_sums=not any_sums)
     if toml and solution.exists:
         click.echo(solution.to_toml(), nl=False)
     else:

@@ -3,7 +3,7 @@
 import re
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -12,7 +12,7 @@ import sympy
 from mlrr_core import MlrrError
 from mlrr_theory._algebra.symbols import Expr
 
-Section = tuple[str, Mapping[str, Any]]  # a value is text, an expression or a matrix
+Section = tuple[str, Mapping[str, Any]]  # a value is text, an expression, a matrix or a table
 
 _WIDTH = 100
 _LATEX_WORDS = {
@@ -23,6 +23,17 @@ _LATEX_WORDS = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
 }
+
+
+@attrs.frozen
+class Table:
+    """Cells are text or expressions."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
+    def cells(self, show: Callable[[Any], str]) -> list[list[str]]:
+        return [[show(cell) for cell in row] for row in (self.header, *self.rows)]
 
 
 class Printable(ABC):
@@ -39,12 +50,11 @@ class Printable(ABC):
         return "\n\n".join(_text(title, items) for title, items in self._sections())
 
     def to_latex(self) -> str:
-        """Return a fragment for a document that loads amsmath."""
+        """Return a fragment for a document that loads amsmath and booktabs."""
         return "\n\n".join(
             f"\\paragraph{{{_latex_text(title)}}}\n\\begin{{description}}\n"
             + "".join(
-                f"\\item[{_latex_text(label)}] {_typeset(value, _latex_text)}\n"
-                for label, value in items.items()
+                f"\\item[{_latex_text(label)}] {_latex(value)}\n" for label, value in items.items()
             )
             + "\\end{description}"
             for title, items in self._sections()
@@ -57,8 +67,7 @@ class Printable(ABC):
         return "\n\n".join(
             f"**{_markdown_text(title)}**\n\n"
             + "\n".join(
-                f"- {_markdown_text(label)}: {_typeset(value, _markdown_text)}"
-                for label, value in items.items()
+                f"- {_markdown_text(label)}: {_markdown(value)}" for label, value in items.items()
             )
             for title, items in self._sections()
         )
@@ -92,12 +101,32 @@ def _text(title: str, items: Mapping[str, Any]) -> str:
     for label, value in items.items():
         if isinstance(value, sympy.MatrixBase):
             rows = [f"[{', '.join(row)}]" for row in plain(value)]
+        elif isinstance(value, Table):
+            cells = value.cells(plain)
+            widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+            rows = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
         elif isinstance(value, str):
             rows = textwrap.wrap(value, _WIDTH - indent)
         else:
             rows = [plain(value)]  # unbroken, so that it can be copied
         lines.append(f"  {label}".ljust(indent) + ("\n" + " " * indent).join(rows))
     return "\n".join(lines)
+
+
+def _latex(value: Any) -> str:
+    if not isinstance(value, Table):
+        return _typeset(value, _latex_text)
+    header, *rows = (" & ".join(row) + r" \\" for row in value.cells(_latex))
+    start = rf"\mbox{{}}\par\begin{{tabular}}{{{'l' * len(value.header)}}}"
+    return "\n".join([start, r"\toprule", header, r"\midrule", *rows, r"\bottomrule\end{tabular}"])
+
+
+def _markdown(value: Any) -> str:
+    if not isinstance(value, Table):
+        return _typeset(value, _markdown_text)
+    header, *rows = value.cells(lambda cell: _markdown(cell).replace("|", r"\vert "))
+    lines = (f"  | {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
+    return "\n\n" + "".join(lines)
 
 
 def _typeset(value: Any, escape: Callable[[str], str]) -> str:

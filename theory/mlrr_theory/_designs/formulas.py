@@ -73,8 +73,8 @@ class Effort:
     """What a design costs under one complexity rule. Costs are for h_max = 1.
 
     `allocation` holds the best shares q_j, and `effort` is variance times cost at those shares.
-    With the best step, `step`, the cost tends to `cost_constant` epsilon^-`cost_exponent`. Those
-    three are None for a design with no leading bias term.
+    With the best step, `step`, the cost tends to `cost_constant` epsilon^-`cost_exponent`. Where
+    those three are None, `reason` says why.
     """
 
     unit_costs: tuple[Expr, ...]
@@ -83,6 +83,7 @@ class Effort:
     step: Expr | None = None
     cost_constant: Expr | None = None
     cost_exponent: Expr | None = None
+    reason: str | None = None
 
 
 def effort_of(deviations: Sequence[Expr], costs: Sequence[Expr]) -> Effort:
@@ -103,7 +104,11 @@ def with_best_step(effort: Effort, totals: Sequence[Expr], factor: Expr, order: 
     root: Expr = sum(abs(t) * sympy.sqrt(c) for t, c in zip(totals, effort.unit_costs, strict=True))
     scale, power = (root**2).as_leading_term(h).as_coeff_exponent(h)
     if scale.has(h) or not power.is_negative:
-        return effort
+        reason = (
+            f"as h falls, the cost of a sample behaves like {scale * h**power}, which is not a "
+            "negative power of h, so the least cost is not a power of epsilon"
+        )
+        return attrs.evolve(effort, reason=reason)
     values = {bias_factor: factor, p: order, gamma: -power}
     return attrs.evolve(
         effort,

@@ -6,9 +6,10 @@ from typing import Any
 import attrs
 import sympy
 
-from mlrr_theory._algebra.printing import Printable, Section, plain
+from mlrr_theory._algebra.printing import Printable, Section, Table, plain
 from mlrr_theory._algebra.symbols import Expr, h
 from mlrr_theory._designs.formulas import Effort
+from mlrr_theory._designs.terms import Remainder
 
 _NAMES = {"ml2r": "ML2R", "mlmc": "MLMC"}
 
@@ -19,7 +20,8 @@ class Report(Printable):
 
     `bias_factors[k - 1]` multiplies c_k h^(alpha k), and `deviations[j]` bounds the standard
     deviation of column j. `tolerance` is None if the design was judged exactly. What sympy could
-    not decide is listed in `undecided`, and is never taken to be zero.
+    not decide is listed in `undecided`, and is never taken to be zero. `bias_terms` holds what is
+    left of each declared term.
     """
 
     matrix: Expr
@@ -40,13 +42,18 @@ class Report(Printable):
     variance_bound: Expr
     efforts: Mapping[str, Effort]
     undecided: tuple[str, ...]
+    bias_terms: tuple[Remainder, ...] = ()
+
+    @property
+    def cancelled_terms(self) -> tuple[str, ...]:
+        return tuple(found.term for found in self.bias_terms if found.cancelled)
 
     @property
     def passed(self) -> bool:
         return self.consistent and not self.undecided
 
     def to_dict(self) -> dict[str, Any]:
-        return {**plain(self), "passed": self.passed}
+        return {**plain(self), "cancelled_terms": list(self.cancelled_terms), "passed": self.passed}
 
     def _sections(self) -> Iterator[Section]:
         judged = f"to a relative tolerance of {self.tolerance}, because floats went in"
@@ -67,13 +74,24 @@ class Report(Printable):
             "Design",
             design | ({"UNDECIDED": "; ".join(self.undecided)} if self.undecided else {}),
         )
-        yield "Bias", self._bias()
+        yield "Bias", self._declared_bias() if self.bias_terms else self._bias()
         yield (
             "Variance, with V_0 = var(Y_0) and N_j samples of column j",
             {"at most": self.variance_bound},
         )
         for rule, effort in self.efforts.items():
             yield f"Cost under the {rule} rule, with h_max = 1", _cost(effort)
+
+    def _declared_bias(self) -> dict[str, Any]:
+        rows = [
+            (sympy.Symbol(f"c_{place}"), found.term, found.left)
+            for place, found in enumerate(self.bias_terms, start=1)
+        ]
+        return {
+            "row sums": sympy.Matrix([self.weights]),
+            "terms cancelled": ", ".join(self.cancelled_terms) or "none",
+            "what is left": Table(("coefficient", "term", "becomes"), rows),
+        }
 
     def _bias(self) -> dict[str, Any]:
         terms = {
@@ -97,4 +115,6 @@ def _cost(effort: Effort) -> dict[str, Any]:
         items["best step"] = effort.step
         items["cost constant"] = effort.cost_constant
         items["power of 1/epsilon"] = effort.cost_exponent
+    elif effort.reason:
+        items["no best step"] = effort.reason
     return items

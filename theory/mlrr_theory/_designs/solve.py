@@ -1,4 +1,4 @@
-"""The inverse problem: the designs with a given sparsity that cancel given exponents."""
+"""The inverse problem: the designs with a given sparsity that cancel given terms."""
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,11 +8,14 @@ import attrs
 import sympy
 
 from mlrr_core import Design, MlrrError, checks, inputs
-from mlrr_theory._algebra.entries import as_exponent, as_expression
-from mlrr_theory._algebra.exact import is_zero, normal
+from mlrr_theory._algebra.entries import as_expression
+from mlrr_theory._algebra.linear import Pivots, eliminate
 from mlrr_theory._algebra.printing import Printable, Section, plain
 from mlrr_theory._algebra.symbols import Expr
-from mlrr_theory._designs.verify import MAX_DEPTH
+from mlrr_theory._designs.matrix import MAX_DEPTH
+from mlrr_theory._designs.terms import read_terms, with_lower_logs
+
+_DIGITS = {str(digit): digit for digit in range(10)}
 
 
 @attrs.frozen(kw_only=True)
@@ -21,7 +24,9 @@ class Solution(Printable):
 
     Attributes:
         refiners: The refiners that were given.
-        exponents: The exponents of h that the designs cancel.
+        exponents: The power of h in each term that was given.
+        terms: All that the designs cancel, as text.
+        added_terms: Those of them that were not given: the lower powers of a logarithm.
         exists: Whether any design meets the conditions.
         matrix: Every such design, as a sympy matrix in `parameters`.
         parameters: The symbols that may take any values.
@@ -34,6 +39,8 @@ class Solution(Printable):
     matrix: Expr | None = None
     parameters: tuple[Expr, ...] = ()
     reason: str | None = None
+    terms: tuple[str, ...] = ()
+    added_terms: tuple[str, ...] = ()
 
     def design(self, *values: Any) -> Design:
         """Return one of the designs.
@@ -46,10 +53,13 @@ class Solution(Printable):
     def to_toml(self, *values: Any) -> str:
         """Return one of the designs as the text of a design file.
 
+        Such a file has no logarithms, so an entry with one is written as a float.
+
         Args:
             values: As for `design`.
         """
-        rows = "".join(f"    {json.dumps(row)},\n" for row in plain(self._at(values)))
+        entries = [[_in_file(entry) for entry in row] for row in self._at(values).tolist()]
+        rows = "".join(f"    {json.dumps(row)},\n" for row in entries)
         return f"refiners = {list(self.refiners)}\nmatrix = [\n{rows}]\n"
 
     def to_dict(self) -> dict[str, Any]:
@@ -69,13 +79,22 @@ class Solution(Printable):
     def _sections(self) -> Iterator[Section]:
         items = {
             "refiners": ", ".join(map(str, self.refiners)),
-            "exponents": ", ".join(plain(self.exponents)),
+            "terms": ", ".join(self.terms),
         }
+        if self.added_terms:
+            items["added"] = (
+                f"{', '.join(self.added_terms)}: a logarithm cancels at every step only if its "
+                "lower powers do"
+            )
         if self.exists:
             free = ", ".join(plain(self.parameters)) or "none: the design is unique"
             yield "Solution", {**items, "matrix": self.matrix, "free parameters": free}
         else:
             yield "No design exists", {**items, "reason": self.reason}
+
+
+def _in_file(entry: Expr) -> Any:
+    return float(entry.evalf(30)) if entry.is_number and entry.has(sympy.log) else plain(entry)
 
 
 def solve(
@@ -85,30 +104,43 @@ def solve(
     *,
     zero_sums: bool = True,
 ) -> Solution:
-    """Return the designs whose entries total 1 and that cancel h^e for each exponent e.
+    """Return the designs whose entries total 1 and that cancel the given terms of the bias.
 
     Args:
         refiners: Increasing whole numbers, one for each row.
-        exponents: Numbers, or text such as "1/2" or "2*alpha".
-        pattern: A template's name, or rows of 0 and 1 with a 1 where an entry may be non-zero.
+        exponents: Terms such as "h^(2/3)" or "h*log(h)"; or exponents of h, as numbers or as text
+            such as "1/2" or "2*alpha". A logarithm brings its lower powers with it.
+        pattern: A template's name, or rows of 0 and 1 with a 1 where an entry may be non-zero:
+            lists, or text such as "110,011,001".
         zero_sums: Whether columns after the first must total 0, as in the paper's definition.
             That is what makes their variance fall with h.
     """
     rows, refiners = _pattern(pattern, checks.sequence("refiners", refiners))
-    powers = tuple(as_exponent("An exponent", e) for e in checks.sequence("exponents", exponents))
+    given = read_terms("exponents", exponents)
+    terms = with_lower_logs(given)
+    unsolved = Solution(
+        refiners=refiners,
+        exponents=tuple(term.power for term in given),
+        exists=False,
+        terms=tuple(map(str, terms)),
+        added_terms=tuple(str(term) for term in terms if term not in given),
+    )
     # Finest first, so that the parameters left free are the coarse entries.
     cells = [(r, c) for c in range(len(rows[0])) for r in range(len(rows)) if rows[r][c]][::-1]
     conditions = {"the total of 1": [1] * len(cells) + [1]}
     for column in range(1, len(rows[0]) if checks.flag("zero_sums", zero_sums) else 0):
         conditions[f"column {column + 1}'s zero sum"] = [int(c == column) for _, c in cells] + [0]
-    for e in powers:
-        conditions[f"the exponent {e}"] = [sympy.S(refiners[r]) ** -e for r, _ in cells] + [0]
-    pivots: dict[int, list[Expr]] = {}
+    for term in terms:
+        conditions[f"the cancelling of {term}"] = [
+            term.factor_at(refiners[r]) for r, _ in cells
+        ] + [0]
+    pivots: Pivots = {}
     for name, equation in conditions.items():
-        if not _eliminate(pivots, [sympy.S(x) for x in equation]):
+        if not eliminate(pivots, [sympy.S(x) for x in equation]):
             reason = f"{name} cannot be met as well as the conditions before it. "
-            reason += "Allow more entries, or cancel fewer exponents."
-            return Solution(refiners=refiners, exponents=powers, exists=False, reason=reason)
+            return attrs.evolve(
+                unsolved, reason=f"{reason}Allow more entries, or cancel fewer terms."
+            )
     unknown = [u for u in range(len(cells)) if u not in pivots]
     free = {u: sympy.Symbol(f"t_{number}", real=True) for number, u in enumerate(unknown, start=1)}
     values = free | {
@@ -117,9 +149,8 @@ def solve(
     matrix = sympy.zeros(len(rows), len(rows[0]))
     for u, cell in enumerate(cells):
         matrix[cell] = values[u]
-    return Solution(
-        refiners=refiners,
-        exponents=powers,
+    return attrs.evolve(
+        unsolved,
         exists=True,
         matrix=sympy.ImmutableMatrix(matrix),
         parameters=tuple(free.values()),
@@ -129,6 +160,8 @@ def solve(
 def _pattern(pattern: Any, refiners: Sequence[int]) -> tuple[Any, tuple[int, ...]]:
     if len(refiners) > MAX_DEPTH:
         raise MlrrError(f"There are {len(refiners)} refiners; give at most {MAX_DEPTH}.")
+    if isinstance(pattern, str) and pattern.lstrip()[:1].isdigit():
+        pattern = [[_DIGITS.get(x, x) for x in row.strip()] for row in pattern.split(",")]
     if isinstance(pattern, str):  # equal weights leave no entry of a template zero by chance
         layout = Design.from_weights([1 / len(refiners)] * len(refiners), refiners, pattern)
         return layout.matrix, layout.refiners
@@ -139,28 +172,3 @@ def _as_flag(place: str, entry: Any) -> bool:
     if isinstance(entry, Iterable) or entry not in (0, 1):
         raise MlrrError(f"In the pattern, {place} is {entry!r}; give 1 if it is free, and else 0.")
     return bool(entry)
-
-
-def _eliminate(pivots: dict[int, list[Expr]], equation: list[Expr]) -> bool:
-    """Add an equation to a reduced system, and say whether a solution remains.
-
-    sympy's solvers guess at a pivot that they cannot decide, and leave radicals to swell.
-    """
-    for u, row in pivots.items():
-        equation = _minus(equation, equation[u], row)
-    for u, entry in enumerate(equation):
-        verdict = is_zero(entry)
-        if verdict is None:
-            raise MlrrError(f"sympy cannot decide whether {entry} is 0; simplify the exponents.")
-        if not verdict:
-            if u == len(equation) - 1:
-                return False
-            reduced = [normal(x / entry) for x in equation]
-            pivots.update({v: _minus(row, row[u], reduced) for v, row in pivots.items()})
-            pivots[u] = reduced
-            break
-    return True
-
-
-def _minus(row: list[Expr], factor: Expr, other: list[Expr]) -> list[Expr]:
-    return [normal(a - factor * b) for a, b in zip(row, other, strict=True)] if factor != 0 else row
