@@ -158,6 +158,36 @@ def test_the_cost_constant_is_the_limit_of_the_least_cost():
     assert steps[costs.argmin()] == pytest.approx(best, rel=1e-3)
 
 
+def test_a_cost_that_is_no_power_has_a_reason():
+    report = verify(RICHARDSON, 1, complexity=lambda ns: sum(n * sympy.log(n) for n in ns))
+    assert report.efforts["given"].cost_exponent is None
+    assert "log(h)" in report.efforts["given"].reason
+    assert "not a negative power of h" in " ".join(str(report).split())
+    assert report.efforts["sum"].reason is None
+
+
+def test_what_is_left_of_declared_terms(command, tmp_path):
+    report = verify(RICHARDSON, bias_terms=["h^2", "h*log(h)"])
+    assert (report.cancelled_terms, report.alpha, report.tolerance) == (("h",), 1, None)
+    # 2 f(h/2) - f(h), for each term f
+    assert [own.left for own in report.bias_terms] == [0, -h * sympy.log(2), -(h**2) / 2]
+    assert report.efforts["sum"].cost_exponent == 3
+    assert r"h*log(h) & $- h \log{\left(2 \right)}$" in report.to_latex()
+    path = tmp_path / "design.json"
+    path.write_text(json.dumps(ANY_ALPHA))
+    printed = json.loads(command("verify --json --bias-terms 1/2,h", path).out)
+    assert printed["cancelled_terms"] == ["h^(1/2)"]
+    assert printed["bias_terms"][1] == {"term": "h", "cancelled": False, "left": "-sqrt(2)*h/2"}
+    assert "--bias-terms applies to a design" in command("verify --bias-terms h").err
+
+
+def test_a_logarithm_that_vanishes_at_one_step_only_is_not_cancelled():
+    report = verify(mlrr.Design([[1]], [1]), bias_terms=["h*log(h)"])  # it is 0 at h = 1
+    assert (report.cancelled_terms, report.bias_terms[1].left) == ((), h * sympy.log(h))
+    assert "leaves a logarithm" in report.efforts["sum"].reason
+    assert "every declared term" in verify(RICHARDSON, bias_terms=[1]).efforts["sum"].reason
+
+
 def test_normal_forms():
     assert normal(1 / (sqrt(2) + sqrt(3))) == sqrt(3) - sqrt(2)
     assert normal(1 / (1 + 2 ** Rational(1, 3))).is_Add
@@ -209,7 +239,7 @@ def test_the_command(command, tmp_path):
         "-1/2",
     ]
     assert r"\paragraph{Bias}" in command("verify --latex", path).out
-    planned = command("plan paper-lookback --epsilon 0.1 --json --design", path)
+    planned = command("plan paper-lookback --epsilon 0.1 --planner paper --json --design", path)
     assert json.loads(planned.out)["matrix"][1][1] == pytest.approx(2 + 2**0.5)
 
     path.write_text('{"matrix": [[1, -2], [0, 3]], "refiners": [1, 2]}')

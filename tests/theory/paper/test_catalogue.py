@@ -8,10 +8,10 @@ import sympy
 import mlrr_core as mlrr
 import mlrr_theory
 from mlrr_theory import _cli
-from mlrr_theory._algebra.symbols import V_0, V_1, M, R, alpha, beta, c_1, c_tilde, h_max
+from mlrr_theory._algebra.symbols import V_0, V_1, M, R, alpha, beta, c_1, c_tilde, h_max, i, j
 from mlrr_theory._paper import catalogue
 from mlrr_theory._paper.claim import CHECKED, REFUTED, UNDECIDED, Verdict
-from mlrr_theory._paper.claims import asymptotics, complexity
+from mlrr_theory._paper.claims import asymptotics, complexity, least_cost, series
 from support import ROOT
 
 CLAIMS = {claim.name: claim for claim in catalogue.all_claims()}
@@ -29,6 +29,25 @@ def test_every_claim_ends_as_recorded(command):
             "checked numerically",
         )
         assert claim["evidence"]
+        says_bound = "up to" in (claim["correction_evidence"] or claim["evidence"])
+        assert claim["bounded"] == says_bound, claim["name"]
+    report = json.loads(done.out)
+    assert {check["status"] for check in report["code"]} == {CHECKED}
+    assert sum(report["summary"]["claims"].values()) == len(CLAIMS)
+    page = (ROOT / "docs" / "departures.md").read_text("utf-8")
+    for outcome, count in report["summary"]["claims"].items():
+        corrected = report["summary"]["corrections"].get(outcome, "")
+        assert f"| {outcome} | {count} | {corrected}" in page
+
+
+def test_the_summary_counts_bounded_proofs_apart(command, monkeypatch):
+    grid = CLAIMS["common-grid"]
+    bounded = attrs.evolve(grid, formula=grid.correction, correction=None)
+    monkeypatch.setattr(catalogue, "all_claims", lambda: [CLAIMS["residual"], bounded, grid])
+    monkeypatch.setattr(catalogue, "check_code", list)
+    summary = " ".join(command("verify").out.partition("Summary")[2].split())
+    assert summary.startswith("proved for every R 1 proved up to a bound 1 checked numerically 0")
+    assert "corrections proved for every R 0 proved up to a bound 1" in summary
 
 
 @pytest.mark.parametrize("name", CLAIMS)
@@ -39,13 +58,83 @@ def test_a_damaged_formula_is_rejected(name):
     factor = 1 + sympy.Rational(1, 10**6)
     if claim.expected == CHECKED:
         factor = sympy.Rational(103, 100) if name.endswith("sharp") else sympy.Rational(1, 20)
-    assert claim.check(right * factor).status == REFUTED
+    # The cost of one choice of parameters cannot refute a bound on the least cost.
+    rejected = (REFUTED, UNDECIDED) if name.endswith("printed") else (REFUTED,)
+    assert claim.check(right * factor).status in rejected
 
 
-@pytest.mark.parametrize("name", ["weights", "geometric-weights"])
-def test_damage_that_only_deep_designs_show_is_not_a_pass(name):
-    damaged = CLAIMS[name].formula * (1 + sympy.KroneckerDelta(R, 5))
-    assert CLAIMS[name].check(damaged).status == UNDECIDED
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("weights", "geometric-weights", "linear-weights-order-1", "weights-without-c1"),
+        *("residual", "bias-remainder", "telescopic-template", "anchored-template"),
+        *("allocation-lemma", "allocation-lemma-shares", "effort", "multistep-variance"),
+    ],
+)
+@pytest.mark.parametrize("damage", [sympy.KroneckerDelta(R, 500), (R - 1) * (R - 2) * (R - 3)])
+def test_damage_that_only_deep_designs_show_is_not_a_pass(name, damage):
+    claim = CLAIMS[name]
+    assert claim.check((claim.correction or claim.formula) * (1 + damage)).status == UNDECIDED
+
+
+def test_each_half_of_an_induction_is_needed():
+    start = CLAIMS["weights"].formula * (1 + (i - 1) * (i - 2) * (i - 3))
+    assert CLAIMS["weights"].check(start).evidence.endswith("R = i")
+    inner = CLAIMS["mlmc-template"].formula * (1 + (j - 1) * (j - 2) * (R - j))
+    assert CLAIMS["mlmc-template"].check(inner).status == UNDECIDED
+
+
+@pytest.mark.parametrize(
+    ("name", "place"),
+    [
+        ("geometric-residual", "R = 2, M = 2,"),
+        ("bias-remainder", "n_1 = 1, n_2 = 2:"),
+        ("triangular-template", "R = 2, column 2's sum: 1 in place of 0"),
+        ("best-start", "M = 2, beta_minus_1 = 1,"),
+        ("gain-over-mlmc", "beta = 1/2, M = 2,"),
+        ("pilot-factor", "beta = 2,"),  # above 2, no process has such increments
+    ],
+)
+def test_counter_examples_are_admissible(name, place):
+    assert place in CLAIMS[name].check(CLAIMS[name].formula).evidence
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("design-total", "effort-any-first-column", "multistep-variance", "gain-threshold"),
+        *("start-below-1", "start-kappa", "best-start-constant"),
+    ],
+)
+def test_a_fair_reading_or_a_repeated_slip_is_not_called_an_error(name):
+    assert CLAIMS[name].correction is None
+
+
+@pytest.mark.parametrize(("estimator", "root", "digits"), [("ml2r", 10, 60), ("mlmc", 2, 12)])
+def test_the_counter_example_to_the_theorem_bounds_the_least_cost(estimator, root, digits):
+    """Against a search over depths and steps, with the bias summed term by term."""
+    mp = series.mp.clone()
+    mp.dps = digits + 30
+    small, costs = mp.mpf(10) ** -digits, []
+    for depth in range(2, 13 if estimator == "ml2r" else 32):
+        ns = [mp.mpf(root) ** a for a in range(depth)]
+        sums = [mp.fprod(x / (x - y) for y in ns if y != x) for x in ns]
+        sums = sums if estimator == "ml2r" else [0] * (depth - 1) + [1]
+        for step in (mp.mpf(2) ** -power for power in range(14, 24)):
+            bias = mp.fsum(w * step / (x - step) for w, x in zip(sums, ns, strict=True))
+            if abs(bias) < small:
+                noise = [mp.sqrt(step / x) for x in ns]
+                root_effort = mp.sqrt(1 + noise[0]) + mp.fsum(
+                    abs(mp.fsum(sums[c:]))
+                    * mp.sqrt((noise[c - 1] + noise[c]) * (ns[c - 1] + ns[c]))
+                    for c in range(1, depth)
+                )
+                costs.append(root_effort**2 / step / (small**2 - bias**2))
+    rate = asymptotics.RATES[estimator, "below"].subs({alpha: 1, beta: 0.5, M: root})
+    searched = float(min(costs) * rate.subs(complexity.epsilon, sympy.Float(small)))
+    assert searched / 3 < least_cost.scaled_least_cost(estimator, digits) < searched
+    claim = CLAIMS[f"{estimator}-beta-below-1-printed"]
+    assert "every step, depth and allocation" in claim.check(claim.formula).evidence
 
 
 def test_the_smaller_root_is_not_taken_for_the_depth():
@@ -63,6 +152,7 @@ def test_a_surprise_fails_the_command(command, monkeypatch):
     wrong = attrs.evolve(CLAIMS["residual"], formula=sympy.S(2))
     not_refuted = attrs.evolve(CLAIMS["pilot-factor"], formula=CLAIMS["pilot-factor"].correction)
     undecided = attrs.evolve(wrong, check=lambda _: Verdict(UNDECIDED, "no answer"))
+    monkeypatch.setattr(catalogue, "check_code", list)
     for claim in (wrong, not_refuted, undecided):
         monkeypatch.setattr(catalogue, "all_claims", lambda claim=claim: [claim])
         done = command("verify")
@@ -107,4 +197,5 @@ def test_nested_coefficients_against_the_binomial_law():
 
 def test_the_manual_lists_every_refuted_claim():
     page = (ROOT / "docs" / "departures.md").read_text("utf-8")
+    page = page.partition("## Formulas that are refuted as printed")[2].partition("\n## ")[0]
     assert [n for n, c in CLAIMS.items() if (c.correction is not None) != (f"`{n}`" in page)] == []

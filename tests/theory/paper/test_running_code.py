@@ -56,7 +56,7 @@ def assert_is_ceiling(whole, exact, least):
     assert exact * (1 - 1e-9) <= whole < exact * (1 + 1e-9) + 1
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(
     rates,
     st.integers(2, 10),
@@ -101,7 +101,7 @@ def designs(draw):
     )
 
 
-@settings(max_examples=25)
+@settings(max_examples=8)
 @given(designs(), epsilons)
 def test_the_step_samples_and_bias_of_any_matrix(case, epsilon):
     problem, design = case

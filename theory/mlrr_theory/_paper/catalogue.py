@@ -1,4 +1,4 @@
-"""The paper's claims, each checked and compared with the outcome on record."""
+"""The paper's claims, each compared with the outcome on record, and the checks of the code."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -18,11 +18,18 @@ from mlrr_theory._paper.claims import (
     templates,
     weights,
 )
+from mlrr_theory._paper.code.check import FAILED, SKIPPED, CodeCheck
+from mlrr_theory._paper.code.running import check_code
+
+_EVERY, _BOUNDED = "proved for every R", "proved up to a bound"
 
 
 @attrs.frozen(kw_only=True)
 class Finding:
-    """How one claim ended. A refuted one has a correction, with a status of its own."""
+    """How one claim ended. A refuted one has a correction, with a status of its own.
+
+    `bounded` says that the proof, of the claim or its correction, stops at some depth or order.
+    """
 
     name: str
     source: str
@@ -34,6 +41,7 @@ class Finding:
     correction_status: str | None
     correction_evidence: str | None
     as_recorded: bool
+    bounded: bool = False
 
 
 @attrs.frozen
@@ -41,17 +49,37 @@ class Catalogue(Printable):
     """What `check_paper` found.
 
     Attributes:
-        claims: How each claim ended. It has `passed` if all of them ended as recorded.
+        claims: How each claim ended.
+        code: How each check of the running code ended. It has `passed` if none of them failed, and
+            every claim ended as recorded.
     """
 
     claims: tuple[Finding, ...]
+    code: tuple[CodeCheck, ...] = ()
 
     @property
     def passed(self) -> bool:
-        return all(claim.as_recorded for claim in self.claims)
+        is_sound = all(check.status != FAILED for check in self.code)
+        return is_sound and all(claim.as_recorded for claim in self.claims)
+
+    @property
+    def summary(self) -> dict[str, dict[str, int]]:
+        """How many of the claims, their corrections and the checks of the code ended each way."""
+        corrected = [claim for claim in self.claims if claim.correction_status]
+        return {
+            "claims": _counts(
+                (_outcome(claim.status, claim) for claim in self.claims),
+                (_EVERY, _BOUNDED, CHECKED, REFUTED),
+            ),
+            "corrections": _counts(
+                (_outcome(claim.correction_status, claim) for claim in corrected),
+                (_EVERY, _BOUNDED, CHECKED),
+            ),
+            "code": _counts((check.status for check in self.code), (CHECKED, SKIPPED, FAILED)),
+        }
 
     def to_dict(self) -> dict[str, Any]:
-        return {**plain(self), "passed": self.passed}
+        return {**plain(self), "summary": self.summary, "passed": self.passed}
 
     def _sections(self) -> Iterator[Section]:
         for claim in self.claims:
@@ -65,10 +93,28 @@ class Catalogue(Printable):
                 items[f"then {claim.correction_status}"] = claim.correction_evidence
             flag = "" if claim.as_recorded else ": NOT AS RECORDED"
             yield f"{claim.name} ({claim.source}){flag}", items
-        counts = Counter(claim.status for claim in self.claims)
+        for check in self.code:
+            yield (
+                f"The running code: {check.name}",
+                {"claim": check.statement, check.status: check.evidence},
+            )
         unexpected = ", ".join(claim.name for claim in self.claims if not claim.as_recorded)
-        totals = {status: str(count) for status, count in counts.most_common()}
-        yield "Summary", {**totals, "not as recorded": unexpected or "none"}
+        failed = ", ".join(check.name for check in self.code if check.status == FAILED)
+        claims, corrections, code = (
+            {outcome: str(count) for outcome, count in counts.items()}
+            for counts in self.summary.values()
+        )
+        yield "Summary", {**claims, "not as recorded": unexpected or "none"}
+        yield "Summary of the corrections", corrections
+        yield "Summary of the running code", {**code, FAILED: failed or "none"}
+
+
+def _outcome(status: str | None, claim: Finding) -> str:
+    return (_BOUNDED if claim.bounded else _EVERY) if status == PROVED else str(status)
+
+
+def _counts(outcomes: Iterable[str], usual: Iterable[str]) -> dict[str, int]:
+    return dict.fromkeys(usual, 0) | Counter(outcomes)
 
 
 def all_claims() -> Iterator[Claim]:
@@ -77,12 +123,8 @@ def all_claims() -> Iterator[Claim]:
 
 
 def check_paper() -> Catalogue:
-    """Check every claim in the catalogue. It takes some seconds."""
-    return check(all_claims())
-
-
-def check(claims: Iterable[Claim]) -> Catalogue:
-    return Catalogue(tuple(map(_finding, claims)))
+    """Check every claim in the catalogue, and hold the running code to them. It takes seconds."""
+    return Catalogue(tuple(map(_finding, all_claims())), tuple(check_code()))
 
 
 def _finding(claim: Claim) -> Finding:
@@ -102,4 +144,5 @@ def _finding(claim: Claim) -> Finding:
         as_recorded=final == claim.expected
         and final in (PROVED, CHECKED)
         and (corrected is None or verdict.status == REFUTED),
+        bounded=(corrected or verdict).bounded,
     )

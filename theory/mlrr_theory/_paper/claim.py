@@ -6,14 +6,23 @@ from functools import cache
 import attrs
 import sympy
 
+from mlrr_theory._algebra.any_length import by_linearity
 from mlrr_theory._algebra.exact import is_zero
-from mlrr_theory._algebra.intervals import is_not_zero_at, sample_points
+from mlrr_theory._algebra.intervals import Point, is_not_zero_at, sample_points
 from mlrr_theory._algebra.symbols import Expr, R
 
 PROVED = "proved"
 CHECKED = "checked numerically"
 REFUTED = "refuted as printed"
 UNDECIDED = "undecided"
+
+# A counter-example must meet the paper's hypotheses: whole refiners from n_1 = 1, a whole root,
+# beta <= 2 alpha, and steps and tolerances below 1. Any positive value suits the other symbols.
+_ADMISSIBLE = {
+    **{f"n_{place}": place for place in range(1, 10)},
+    **{"alpha": 2, "beta": 2, "beta_minus_1": 1, "M": 2, "M_minus_1": 1, "kappa_2": 100},
+    **{"h": "1/4", "chi": "1/4", "h_max": 1, "epsilon": "1/100", "log_of_1_over_epsilon": 5},
+}
 
 Case = tuple[str, Expr, Expr]  # where, what the formula gives, and what it should give
 
@@ -22,6 +31,7 @@ Case = tuple[str, Expr, Expr]  # where, what the formula gives, and what it shou
 class Verdict:
     status: str
     evidence: str
+    bounded: bool = False  # a proof that stops at some depth or order
 
 
 @attrs.frozen(kw_only=True)
@@ -44,7 +54,9 @@ def at_depth(formula: Expr, depth: int, **indices: int) -> Expr:
     """With R and any indices given, and its sums and products written out."""
     values = {s: indices[s.name] for s in formula.free_symbols if s.name in indices}
     fixed = formula.xreplace({s: sympy.S(x) for s, x in {R: depth, **values}.items()})
-    return fixed.xreplace({x: _written_out(x) for x in fixed.atoms(sympy.Sum, sympy.Product)})
+    while series := fixed.atoms(sympy.Sum, sympy.Product):  # one may hold another
+        fixed = fixed.xreplace({x: _written_out(x) for x in series})
+    return fixed
 
 
 @cache
@@ -66,8 +78,33 @@ def prove(cases: Iterable[Case], scope: str) -> Verdict:
     return Verdict(PROVED, scope)
 
 
+def prove_up_to(cases: Iterable[Case], scope: str) -> Verdict:
+    verdict = prove(cases, scope)
+    return attrs.evolve(verdict, bounded=verdict.status == PROVED)
+
+
+def prove_for_every_depth(examples: Iterable[Case], steps: Iterable[Case], scope: str) -> Verdict:
+    """Look for a counter-example at small depths, then prove steps in which R is a symbol.
+
+    A step that fails refutes nothing: it may be the proof that is wrong.
+    """
+    for where, claimed, actual in examples:
+        if found := counter_example(where, _scalar(claimed), _scalar(actual)):
+            return found
+    for where, claimed, actual in steps:
+        gap = _scalar(by_linearity(claimed - actual))
+        if gap.has(sympy.Sum, sympy.Product, sympy.KroneckerDelta) or not is_zero(gap):
+            return Verdict(UNDECIDED, f"sympy could not prove this step for every R: {where}")
+    return Verdict(PROVED, scope)
+
+
+def _admissible_point(expression: Expr) -> Point:
+    general = sample_points(expression)[0]
+    return {s: sympy.Rational(_ADMISSIBLE.get(s.name, value)) for s, value in general.items()}
+
+
 def counter_example(where: str, claimed: Expr, actual: Expr) -> Verdict | None:
-    point = sample_points(sympy.Tuple(claimed, actual))[0]
+    point = _admissible_point(sympy.Tuple(claimed, actual))
     if not is_not_zero_at(claimed - actual, point):
         return None
     left, right = (side.evalf(subs=point) for side in (claimed, actual))

@@ -100,8 +100,8 @@ def asymptotic_cost(
 
     Level j then adds about n_j^((1 - beta) / 2) to the root of the effort: a geometric series.
     """
-    ratio = refiner and sympy.powsimp(refiner.subs(i, i + 1) / refiner)
-    if ratio is None or ratio.has(i, R) or refiner.subs(i, 1).has(R) or template != "telescopic":
+    ratio = None if refiner is None else _ratio(refiner)
+    if ratio is None or template != "telescopic":
         return AsymptoticCost(
             basis="Not derived: that needs geometric refiners and the telescopic template."
         )
@@ -121,7 +121,7 @@ def asymptotic_cost(
         "beta < 1": sympy.powsimp(growth / epsilon**2),
     }
     basis = "Upper bounds up to a constant, from the closed form, as in the paper's Theorem 3.12."
-    if closed.leading_order.has(R):  # type: ignore[union-attr]  # there is a factor
+    if sympy.S(closed.leading_order).has(R):
         basis += " They assume that |c_k| grows at most geometrically."
     if kind is None:
         basis += (
@@ -129,6 +129,12 @@ def asymptotic_cost(
             "term still leads as the depth grows."
         )
     return AsymptoticCost(rates=rates, basis=basis)
+
+
+def _ratio(refiner: Expr) -> Expr | None:
+    """Of each refiner to the last, if they are geometric and do not change with the depth."""
+    ratio = sympy.powsimp(refiner.subs(i, i + 1) / refiner)
+    return None if ratio.has(i) or refiner.has(R) else ratio
 
 
 def _accuracy(factor: Expr | None) -> Expr | None:

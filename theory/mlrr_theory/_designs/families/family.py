@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import product
+from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
 import attrs
@@ -58,7 +59,7 @@ class Member(NamedTuple):
 
     refiners: tuple[Expr, ...]
     weights: tuple[Expr, ...]
-    point: Point = {}
+    point: Point = MappingProxyType({})
 
 
 @attrs.frozen(kw_only=True)

@@ -85,7 +85,7 @@ def _member(refiner: Expr, weight: Expr | None, depth: int, setting: Setting) ->
     refiners = column("refiners", refiner)
     for point in setting.points(refiner.has(M)):
         found = [n.xreplace(point) for n in refiners]
-        if not all(b.is_Integer and a < b for a, b in pairwise([0, *found])):
+        if not all(b.is_Integer and a < b for a, b in pairwise([sympy.S.Zero, *found])):
             raise MlrrError(
                 f"At {label({R: depth, **point})} the refiners are {found}; give a formula for "
                 "increasing whole numbers from 1 up."

@@ -6,7 +6,7 @@ import sympy
 from sympy import Sum, oo
 
 from mlrr_theory._algebra.symbols import Expr, M, R, alpha, i, k
-from mlrr_theory._paper.claim import CHECKED, Case, Claim, Verdict, at_depth, check_bounds, prove
+from mlrr_theory._paper.claim import CHECKED, Case, Claim, Verdict, check_bounds, prove
 from mlrr_theory._paper.claims import series
 from mlrr_theory._paper.claims.series import W_alpha, pi
 from mlrr_theory._paper.claims.weights import GEOMETRIC
@@ -40,17 +40,17 @@ def _scaled_remainder(q: Expr, depth: int) -> Expr:
 
 
 def _check_large_root(formula: Expr) -> Verdict:
-    """Each weight is a rational function of M^-alpha with no pole at 0."""
+    """The products have finitely many factors, so their limits are taken factor by factor."""
+
+    def at_zero(x: Expr) -> Expr:
+        return sympy.powdenest(x.subs(M, _q ** (-1 / alpha)), force=True).subs(_q, 0)
+
+    limit = GEOMETRIC.replace(sympy.Product, lambda term, x: at_zero(term) ** (x[2] - x[1] + 1))
     cases = (
-        (
-            f"R = {depth}, i = {index}",
-            at_depth(formula, depth, i=index),
-            at_depth(GEOMETRIC, depth, i=index).subs(M, _q ** (-1 / alpha)).subs(_q, 0),
-        )
-        for depth in range(1, 11)
-        for index in range(1, depth + 1)
+        (where, formula.subs(R, depth), at_zero(limit.subs(R, depth)))
+        for where, depth in [("i = R", i), ("i = R - k", i + k)]
     )
-    return prove(cases, "for any alpha, R up to 10; the two bounds above make it uniform in R")
+    return prove(cases, "for every R, i and alpha; the bounds above make it uniform in R")
 
 
 def _check_bound_at_large_root(formula: Expr) -> Verdict:

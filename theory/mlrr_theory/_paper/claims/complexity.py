@@ -23,6 +23,8 @@ from mlrr_theory._algebra.symbols import (
 )
 from mlrr_theory._paper.claim import (
     CHECKED,
+    REFUTED,
+    UNDECIDED,
     Case,
     Claim,
     Verdict,
@@ -31,7 +33,7 @@ from mlrr_theory._paper.claim import (
     prove,
     prove_products,
 )
-from mlrr_theory._paper.claims import series
+from mlrr_theory._paper.claims import least_cost, series
 from mlrr_theory._paper.claims.asymptotics import (
     LEVEL,
     RATES,
@@ -104,7 +106,15 @@ def _check_printed(estimator: str, regime: str) -> Callable[[Expr], Verdict]:
             yield series.label(point), evaluate(formula, point), evaluate(sharp, point)
 
     scope = f"at alpha = 1/2, 2; beta = {', '.join(map(str, betas))}; M = 2, 10; h_max = 1, 1/256"
-    return lambda formula: check_bounds(cases(formula), scope)
+
+    def check(formula: Expr) -> Verdict:
+        """The theorem bounds an infimum. One choice of parameters can only confirm it."""
+        if regime == "below" and (found := least_cost.counter_example(estimator, formula)):
+            return found
+        verdict = check_bounds(cases(formula), f"by the cost of the paper's parameters, {scope}")
+        return Verdict(UNDECIDED, verdict.evidence) if verdict.status == REFUTED else verdict
+
+    return check
 
 
 def _check_level(formula: Expr) -> Verdict:
@@ -172,9 +182,12 @@ def claims() -> Iterator[Claim]:
         yield Claim(
             name=f"{name}-printed",
             source="Theorem 3.12",
-            statement="That upper limit is at most this constant.",
+            statement="At that rate, the least cost over all steps and depths has an upper limit "
+            "of at most this constant.",
             formula=printed,
-            correction=printed / h_max ** (1 - beta) if regime == "below" else None,
+            correction=sympy.powsimp(printed / h_max ** (1 - beta), combine="exp")
+            if regime == "below"
+            else None,
             check=_check_printed(estimator, regime),
             expected=CHECKED,
         )
@@ -185,38 +198,37 @@ def _remarks() -> Iterator[Claim]:
     below = sharp_constant("ml2r", "below")
     yield Claim(
         name="start-below-1",
-        source="Remark 3.14",
-        statement="For beta < 1, starting from the step chi in place of 1 multiplies the constant "
-        "by this.",
-        formula=chi ** (1 - beta),
-        correction=sympy.S.One,
+        source="derived, for Remark 3.14",
+        statement="For beta < 1, starting from the step chi in place of 1 multiplies the sharp "
+        "constant by this. The remark's chi^(1 - beta) comes from the theorem's stray factor.",
+        formula=sympy.S.One,
         check=lambda formula: _below_one(formula, below.subs(h_max, chi) / below.subs(h_max, 1)),
     )
     kappa = theta**2 * W_alpha**2 * M ** (beta - 1) * (1 + M) / (1 - _R) ** 2
     yield Claim(
         name="start-kappa",
-        source="Remark 3.14",
+        source="derived, for Remark 3.14",
         statement="For beta > 1 the printed constant is kappa_1 / chi (1 + sqrt(kappa_2) "
         "chi^(beta/2))^2, with kappa_1 = V_0 M and this kappa_2. The sharp constant has the same "
         "form, with its own kappas.",
-        formula=kappa * (1 + M**-beta),
-        correction=kappa * (1 + M ** (-beta / 2)) ** 2,
+        formula=kappa * (1 + M ** (-beta / 2)) ** 2,
         check=lambda formula: prove([("", formula, (W_alpha * _SPREAD) ** 2)], "for any constants"),
     )
     yield Claim(
         name="best-start",
         source="Remark 3.14",
-        statement="That constant is least at this chi, or at h_max if that is smaller.",
-        formula=beta ** (-2 / (beta + 1)) * kappa_2 ** (-1 / (beta + 1)),
+        statement="That constant is least at this chi, or at h_max if that is smaller. The remark "
+        "has a kappa_2 of its own, which is written here in terms of the one above.",
+        formula=(beta**2 * kappa_2 * (1 + M**-beta) / (1 + M ** (-beta / 2)) ** 2)
+        ** (-1 / (beta + 1)),
         correction=(beta - 1) ** (-2 / beta) * kappa_2 ** (-1 / beta),
         check=_above_one(_best_start),
     )
     yield Claim(
         name="best-start-constant",
-        source="Remark 3.14",
-        statement="Its least value is this.",
-        formula=(beta + 1) ** 2 * beta ** (-2 / (beta + 1)) * kappa_1 * kappa_2 ** (1 / (beta + 1)),
-        correction=beta**2 * (beta - 1) ** (2 / beta - 2) * kappa_1 * kappa_2 ** (1 / beta),
+        source="derived, for Remark 3.14",
+        statement="Its least value, at the corrected chi, is this.",
+        formula=beta**2 * (beta - 1) ** (2 / beta - 2) * kappa_1 * kappa_2 ** (1 / beta),
         check=_above_one(lambda: _START_COST.subs(chi, _best_start())),
     )
     decay = sqrt(2 * log(M) * log(1 / epsilon))
@@ -230,9 +242,9 @@ def _remarks() -> Iterator[Claim]:
     )
     yield Claim(
         name="gain-threshold",
-        source="comments on Theorem 3.12",
-        statement="With M = 2, that ratio passes 1 at this epsilon.",
-        formula=2 ** (-2 / alpha),
-        correction=2 ** (-2 * alpha),
+        source="derived, for the comments on Theorem 3.12",
+        statement="With M = 2, the corrected ratio passes 1 at this epsilon. The printed "
+        "2^(-2/alpha) is right for the printed ratio.",
+        formula=2 ** (-2 * alpha),
         check=_check_threshold,
     )

@@ -1,16 +1,12 @@
 """The allocation of samples, and the effort that results."""
 
-from collections.abc import Iterator
-from itertools import combinations
+from collections.abc import Iterable, Iterator
 
 import sympy
 from sympy import Sum, sqrt
 
 from mlrr_theory._algebra.symbols import V_0, Expr, R, beta, h, i, j, k, n, theta, w
-from mlrr_theory._paper.claim import Case, Claim, Verdict, at_depth, prove
-
-_DEPTHS = (2, 3, 4)
-_SCOPE = "for R up to 4"
+from mlrr_theory._paper.claim import Case, Claim, Verdict, at_depth, prove_for_every_depth
 
 a, b, q, s = (sympy.IndexedBase(name, positive=True) for name in "abqs")
 _NOISE = theta * h ** (beta / 2)
@@ -19,82 +15,57 @@ _LEGEND = (
 )
 
 
-def _levels(depth: int) -> range:
-    return range(1, depth + 1)
+def _total(term: Expr, first: int = 1) -> Expr:
+    return Sum(term, (j, first, R))
 
 
-def _effort(variances: list[Expr], costs: list[Expr], shares: list[Expr]) -> Expr:
-    variance = sum(v / share for v, share in zip(variances, shares, strict=True))
-    return variance * sum(cost * share for cost, share in zip(costs, shares, strict=True))
-
-
-def _least_effort(variances: list[Expr], costs: list[Expr]) -> Expr:
-    """By Lemma 3.5, which is checked on its own."""
-    return sum(sqrt(v * cost) for v, cost in zip(variances, costs, strict=True)) ** 2
+def _prove(cases: Iterable[Case], method: str = "by the linearity of sums") -> Verdict:
+    steps = list(cases)
+    examples = ((f"R = 2, {name}", at_depth(x, 2), at_depth(sympy.S(y), 2)) for name, x, y in steps)
+    return prove_for_every_depth(examples, steps, f"for every R, {method}")
 
 
 def _check_lemma(formula: Expr) -> Verdict:
     """The excess over the bound is a sum of squares, so it is never negative."""
-
-    def case(depth: int) -> Case:
-        effort = _effort(*([x[c] for c in _levels(depth)] for x in (a, b, q)))
-        squares = sum(
-            (sqrt(a[c] * b[d]) * q[d] - sqrt(a[d] * b[c]) * q[c]) ** 2 / (q[c] * q[d])
-            for c, d in combinations(_levels(depth), 2)
-        )
-        return f"R = {depth}", at_depth(formula, depth), effort - squares
-
-    return prove(map(case, _DEPTHS), f"{_SCOPE}, by Lagrange's identity")
+    cost = _total(b[j] * q[j])
+    scale = (_total(sqrt(a[j] * b[j])) / cost).xreplace({j: k})
+    squares = _total((sqrt(a[j] / q[j]) - scale * sqrt(b[j] * q[j])) ** 2)
+    case = "the bound", formula, (_total(a[j] / q[j]) - squares) * cost
+    return _prove([case], "as the excess is a sum of squares")
 
 
 def _check_lemma_shares(formula: Expr) -> Verdict:
-    def cases(depth: int) -> Iterator[Case]:
-        variances, costs = ([x[c] for c in _levels(depth)] for x in (a, b))
-        shares = [at_depth(formula, depth, j=c) for c in _levels(depth)]
-        yield f"R = {depth}, the total", sum(shares), 1
-        yield f"R = {depth}", _effort(variances, costs, shares), _least_effort(variances, costs)
-
-    return prove((case for depth in _DEPTHS for case in cases(depth)), _SCOPE)
+    effort = _total(a[j] / formula) * _total(b[j] * formula)
+    least = _total(sqrt(a[j] * b[j])) ** 2
+    return _prove([("the total", _total(formula), 1), ("the effort", effort, least)])
 
 
-def _variances(depth: int) -> list[Expr]:
-    """Minkowski's bounds. The first column totals 1, so it carries Y_0 itself."""
-    return [V_0 * (int(c == 1) + _NOISE * s[c]) ** 2 for c in _levels(depth)]
+# Minkowski's bounds on the deviations. The first column totals 1, so it carries Y_0 itself.
+_FIRST, _LATER = sqrt(V_0) * (1 + _NOISE * s[1]), sqrt(V_0) * _NOISE * s[j]
+
+
+def _least_effort(first_cost: Expr, later_cost: Expr) -> Expr:
+    """By Lemma 3.5, which is checked on its own."""
+    return (_FIRST * sqrt(first_cost) + _total(_LATER * sqrt(later_cost), 2)) ** 2
 
 
 def _check_effort(formula: Expr, first: dict[Expr, int]) -> Verdict:
-    cases = (
-        (
-            f"R = {depth}",
-            at_depth(formula, depth).xreplace(first),
-            _least_effort(_variances(depth), [b[c] / h for c in _levels(depth)]).xreplace(first),
-        )
-        for depth in _DEPTHS
-    )
-    return prove(cases, _SCOPE)
+    split = formula.replace(Sum, lambda term, _: term.subs(j, 1) + _total(term, 2))
+    least = _least_effort(b[1] / h, b[j] / h)
+    return _prove([("the effort", split.xreplace(first), least.xreplace(first))])
 
 
-def _check_shares(formula: Expr, priced: bool) -> Verdict:
-    def cases(depth: int) -> Iterator[Case]:
-        variances = [v.xreplace({s[1]: 1}) for v in _variances(depth)]
-        costs = [b[c] if priced and c > 1 else 1 for c in _levels(depth)]
-        shares = [1 + _NOISE, *(at_depth(formula, depth, j=c) for c in range(2, depth + 1))]
-        yield f"R = {depth}", _effort(variances, costs, shares), _least_effort(variances, costs)
-
-    return prove((case for depth in _DEPTHS for case in cases(depth)), _SCOPE)
+def _check_shares(formula: Expr, cost: Expr) -> Verdict:
+    share = 1 + _NOISE
+    variance = _FIRST**2 / share + _total(_LATER**2 / formula, 2)
+    effort, least = variance * (share + _total(cost * formula, 2)), _least_effort(sympy.S.One, cost)
+    return _prove([("the effort", effort.xreplace({s[1]: 1}), least.xreplace({s[1]: 1}))])
 
 
 def _check_multistep_variance(formula: Expr) -> Verdict:
     """Minkowski's bound is attained by Y_(h/n_i) = (1 + sign(w_i) theta (h/n_i)^(beta/2)) Y_0."""
-
-    def case(depth: int) -> Case:
-        size = sympy.IndexedBase("u", positive=True)
-        signs = {c: (-1) ** (depth - c) for c in _levels(depth)}
-        worst = 1 + sum(size[c] * theta * (h / n[c]) ** (beta / 2) for c in signs)
-        claimed = at_depth(formula, depth).xreplace({w[c]: signs[c] * size[c] for c in signs})
-        return f"R = {depth}, |w_i| = u_i", claimed, V_0 * worst**2
-
-    return prove(map(case, _DEPTHS), f"{_SCOPE}: it is Minkowski's bound, which is attained")
+    worst = 1 + _total(abs(w[j]) * theta * (h / n[j]) ** (beta / 2))
+    return _prove([("the worst case", formula, V_0 * worst**2)], "as Minkowski's bound is attained")
 
 
 def claims() -> Iterator[Claim]:
@@ -122,10 +93,10 @@ def claims() -> Iterator[Claim]:
     )
     yield Claim(
         name="effort-any-first-column",
-        source="Theorem 3.6, Remark 3.3",
-        statement="The same holds for any first column that totals 1.",
-        formula=V_0 / h * (1 + spread) ** 2,
-        correction=V_0 / h * (sqrt(b[1]) + spread) ** 2,
+        source="derived, for Remark 3.3",
+        statement="The remark says that e_1 as first column only shortens the formulas. For any "
+        "first column that totals 1, the minimum is this.",
+        formula=V_0 / h * (sqrt(b[1]) + spread) ** 2,
         check=lambda formula: _check_effort(formula, {}),
     )
     yield Claim(
@@ -133,21 +104,20 @@ def claims() -> Iterator[Claim]:
         source="(31)",
         statement="That minimum is attained by q_1 = 1 + theta h^(beta/2) and these later q_j.",
         formula=_NOISE * s[j] / sqrt(b[j]),
-        check=lambda formula: _check_shares(formula, priced=True),
+        check=lambda formula: _check_shares(formula, b[j]),
     )
     yield Claim(
         name="least-variance-shares",
         source="Remark 3.8",
         statement="For the least variance whatever the cost, the later q_j are these.",
         formula=_NOISE * s[j],
-        check=lambda formula: _check_shares(formula, priced=False),
+        check=lambda formula: _check_shares(formula, sympy.S.One),
     )
     yield Claim(
         name="multistep-variance",
-        source="Proposition 2.5",
-        statement="N* rests on this as the largest variance of a multistep sample. As printed, it "
-        "is right only in the limit of small h.",
-        formula=V_0 * (1 + _NOISE) ** 2,
-        correction=V_0 * (1 + _NOISE * Sum(abs(w[i]) * n[i] ** (-beta / 2), (i, 1, R))) ** 2,
+        source="derived, for Proposition 2.5",
+        statement="This is the largest variance of a multistep sample. The printed N* has 1 in "
+        "place of the sum, which is the same in the limit of small h.",
+        formula=V_0 * (1 + _NOISE * Sum(abs(w[i]) * n[i] ** (-beta / 2), (i, 1, R))) ** 2,
         check=_check_multistep_variance,
     )

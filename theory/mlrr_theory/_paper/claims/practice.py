@@ -10,7 +10,7 @@ from sympy.polys.ring_series import rs_exp
 
 from mlrr_theory._algebra.symbols import V_1, Expr, M, R, beta, h, k
 from mlrr_theory._paper import nested
-from mlrr_theory._paper.claim import Case, Claim, Verdict, prove, prove_products
+from mlrr_theory._paper.claim import Case, Claim, Verdict, prove, prove_products, prove_up_to
 
 _ORDERS = range(1, 7)
 
@@ -45,7 +45,9 @@ def _check_coefficients(formula: Expr) -> Verdict:
         (f"r = {order}", nested.expansion(order, factor), actual)
         for order, actual in zip(_ORDERS, by_cumulants(_ORDERS), strict=True)
     )
-    return prove(cases, f"for any f and moments, r up to {_ORDERS[-1]}, against the cumulants")
+    return prove_up_to(
+        cases, f"for any f and moments, r up to {_ORDERS[-1]}, against the cumulants"
+    )
 
 
 def _check_nested_gap(formula: Expr) -> Verdict:
@@ -82,7 +84,7 @@ def _check_grid(formula: Expr) -> Verdict:
         )
 
     triples = [(1, a, b) for b in range(3, 13) for a in range(2, b)]
-    return prove(map(case, triples), "for every three refiners up to 12")
+    return prove_up_to(map(case, triples), "for every three refiners up to 12")
 
 
 def claims() -> Iterator[Claim]:
@@ -91,7 +93,7 @@ def claims() -> Iterator[Claim]:
         source="proof of Lemma 4.6",
         statement="c_r is the expectation of the sum over k and l of f_k a_(k,l) b_(l,k-r) times "
         "this factor. f_k is a derivative, a_(k,l) a sum of products of l conditional moments, "
-        "and b_(l,m) a signed Stirling number.",
+        "and b_(l,m) a signed Stirling number. The lemma itself does not depend on it.",
         formula=1 / factorial(k),
         correction=1 / factorial(distinct),
         check=_check_coefficients,
@@ -116,7 +118,7 @@ def claims() -> Iterator[Claim]:
         name="pilot-factor",
         source="Section 5.1",
         statement="If var(Y_h - Y_h') = V_1 |h - h'|^beta, then var(Y_h - Y_(h/M)) / h^beta times "
-        "this is V_1.",
+        "this is V_1. At beta = 2, Y_h = Y_0 + h Z is such a case.",
         formula=1 / (1 - M**-beta),
         correction=(1 - 1 / M) ** -beta,
         check=_check_pilot,

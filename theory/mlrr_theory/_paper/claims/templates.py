@@ -6,18 +6,27 @@ import sympy
 from sympy import KroneckerDelta as delta
 from sympy import Sum
 
-from mlrr_theory._algebra.symbols import Expr, M, R, alpha, i, j, k, w
-from mlrr_theory._designs import formulas
-from mlrr_theory._paper.claim import Case, Claim, Verdict, at_depth, prove
-
-_DEEPEST = 6
+from mlrr_theory._algebra.any_length import by_linearity
+from mlrr_theory._algebra.symbols import Expr, R, i, j, k, w
+from mlrr_theory._paper.claim import Case, Claim, Verdict, at_depth, prove, prove_for_every_depth
 
 TELESCOPIC = Sum(w[k], (k, j, R)) * (delta(i, j) - delta(i + 1, j))
 ANCHORED = w[j] * (delta(i, j) - delta(i, 1)) + delta(i, 1) * delta(j, 1)
 _LOWER = Sum(w[k], (k, 1, j)) * (delta(i, j) - delta(i, j + 1))
 TRIANGULAR = _LOWER.subs(j, R + 1 - j)
+SINGLE = w[i] * delta(j, 1)
 
-T = sympy.IndexedBase("T", real=True)
+_column_total = sympy.IndexedBase("C", real=True)
+_tail = sympy.IndexedBase("W", real=True)
+_any = sympy.Dummy()
+_before, _after = sympy.symbols("before after", integer=True, nonnegative=True)
+
+# An index and R. Between them these cover every row and column of every depth from 2.
+_PLACES = {
+    "the last": (2 + _before, 2 + _before),
+    "an inner": (2 + _before, 3 + _before + _after),
+    "the first": (sympy.S.One, 2 + _after),
+}
 
 
 def matrix_of(formula: Expr, sums: list[Expr]) -> Expr:
@@ -34,47 +43,74 @@ def _any_weights(depth: int) -> list[Expr]:
 
 
 def _check_template(finest_only: bool) -> Callable[[Expr], Verdict]:
-    def cases(formula: Expr, depth: int) -> Iterator[Case]:
-        sums = [0] * (depth - 1) + [1] if finest_only else _any_weights(depth)
-        matrix = matrix_of(formula, sums)
-        for a in range(depth):
-            yield f"R = {depth}, column {a + 1}'s sum", sum(matrix.col(a)), int(a == 0)
-            yield f"R = {depth}, row {a + 1}'s sum", sum(matrix.row(a)), sums[a]
-        if depth <= 4:
-            yield from _cancellation(formula, depth, finest_only)
+    def examples(formula: Expr) -> Iterator[Case]:
+        for depth in (2, 3):
+            sums = [0] * (depth - 1) + [1] if finest_only else _any_weights(depth)
+            matrix = matrix_of(formula, sums)
+            for a in reversed(range(depth)):  # Definition 3.1 asks nothing of the first column
+                yield f"R = {depth}, column {a + 1}'s sum", sum(matrix.col(a)), int(a == 0)
+                yield f"R = {depth}, row {a + 1}'s sum", sum(matrix.row(a)), sums[a]
 
-    scope = f"the sums for R up to {_DEEPEST}, and the bias for any alpha and M, R up to 4"
-    return lambda formula: prove(
-        (case for depth in range(2, _DEEPEST + 1) for case in cases(formula, depth)), scope
+    def steps(formula: Expr) -> Iterator[Case]:
+        for name, (index, depth) in _PLACES.items():
+            column, row = (formula.subs({R: depth, x: index}) for x in (j, i))
+            weight = delta(index, depth) if finest_only else _in_tails(w[index], depth)
+            yield f"{name} column", _in_tails(_total(column, i, depth), depth), delta(index, 1)
+            yield f"{name} row", _in_tails(_total(row, j, depth), depth), weight
+
+    scope = "for every R: the sums of the first, the last and any inner row and column"
+    return lambda formula: prove_for_every_depth(examples(formula), steps(formula), scope)
+
+
+def _total(entry: Expr, index: Expr, depth: Expr) -> Expr:
+    """The sum from 1 to R. What sympy cannot place inside or outside that range stays a sum."""
+
+    def total(term: Expr) -> Expr:
+        for factor in sympy.Mul.make_args(term):
+            if isinstance(factor, delta) and factor.has(index):
+                (place,) = sympy.solve(
+                    sympy.Add(factor.args[0], -factor.args[1]).subs(index, _any), _any
+                )
+                if (place - 1).is_nonnegative and (depth - place).is_nonnegative:
+                    return term.subs(index, place)
+                if (place - 1).is_negative or (depth - place).is_negative:
+                    return sympy.S.Zero
+        factor, varying = term.as_independent(index, as_Add=False)
+        return factor * Sum(varying, (index, 1, depth))
+
+    return sympy.Add(*map(total, sympy.Add.make_args(sympy.expand_mul(entry))))
+
+
+def _in_tails(expression: Expr, depth: Expr) -> Expr:
+    """With w_k = W_k - W_(k+1), sums of weights telescope. W_1 is 1, and W_(R+1) is 0."""
+
+    def summed(term: Expr, limits: Expr) -> Expr:
+        index, first, last = limits
+        return _tail[first] - _tail[last + 1] if term == w[index] else Sum(term, limits)
+
+    expression = expression.replace(Sum, summed)
+    weights = (x for x in expression.atoms(sympy.Indexed) if x.base == w)
+    expression = expression.xreplace(
+        {x: _tail[x.indices] - _tail[x.indices[0] + 1] for x in weights}
     )
-
-
-def _cancellation(formula: Expr, depth: int, finest_only: bool) -> Iterator[Case]:
-    refiners = [M**a for a in range(depth)]
-    matrix = matrix_of(formula, formulas.weights(refiners, alpha))
-    sums = [sum(matrix.row(a)) for a in range(depth)]
-    for order in range(1, depth):
-        left = refiners[-1] ** (-alpha * order) if finest_only else 0
-        yield f"R = {depth}, order {order}", formulas.moment(sums, refiners, alpha * order), left
+    return expression.xreplace({_tail[1]: 1, _tail[depth + 1]: 0})
 
 
 def _check_total(formula: Expr) -> Verdict:
-    def case(depth: int) -> Case:
-        matrix = sympy.Matrix(depth, depth, lambda r, c: T[r + 1, c + 1])
-        for c in range(1, depth):
-            matrix[0, c] = -sum(matrix[1:, c])
-        return f"R = {depth}", at_depth(formula, depth), sum(matrix)
-
-    return prove(map(case, range(2, _DEEPEST + 1)), f"for R up to {_DEEPEST}")
+    first, others = _column_total[1], Sum(_column_total[j], (j, 2, R))
+    total = by_linearity(Sum(_column_total[j], (j, 1, R))).subs(by_linearity(others), 0)
+    unknown = sympy.Dummy(real=True)
+    (found,) = sympy.solve(total.subs(first, unknown) - 1, unknown)
+    return prove([("the first column's total", formula, found)], "for every R")
 
 
 def claims() -> Iterator[Claim]:
     yield Claim(
         name="design-total",
-        source="after Definition 3.1",
-        statement="If columns 2 to R total 0, the entries total this.",
+        source="Definition 3.1",
+        statement="The entries total 1, as the text asks just before the definition, and columns "
+        "2 to R total 0. So the first column totals this.",
         formula=sympy.S.One,
-        correction=Sum(T[i, 1], (i, 1, R)),
         check=_check_total,
     )
     yield Claim(
@@ -92,7 +128,8 @@ def claims() -> Iterator[Claim]:
         yield Claim(
             name=f"{name}-template",
             source=source,
-            statement="These T_ij are a design matrix with row sums w, and cancel R - 1 terms.",
+            statement="These T_ij are a design matrix: columns 2 to R total 0. Their row sums are "
+            "w, so they cancel what the weights do.",
             formula=formula,
             correction=correction,
             check=_check_template(finest_only=False),

@@ -1,0 +1,1 @@
+"""Holding the running code, and what plugins register, to the formulas."""
