@@ -78,6 +78,12 @@ def test_a_closed_form_by_summation_and_sympy_formulas():
     assert report.asymptotic_cost.rates == {}
 
 
+def test_a_measured_alpha():
+    report = verify("ml2r", 0.37, root=2)
+    assert (report.depths[6].leading_order, report.tolerance) == (6, 1e-9)
+    assert float(report.depths[3].leading_coefficient) == pytest.approx(2 ** (-3 * 0.37))
+
+
 def test_own_refiners():
     fibonacci = mlrr.Estimator(richardson, refiners=lambda depth: [1, 2, 3, 5, 8][:depth])
     report = verify(fibonacci)

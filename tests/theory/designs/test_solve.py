@@ -92,6 +92,13 @@ def test_a_saved_solution_cancels_a_logarithm_at_any_step(first, tmp_path):
     assert verify(path, bias_terms=terms).cancelled_terms == solution.terms
 
 
+def test_radicals_beside_logarithms_stay_short():
+    terms = ["h^(2/3)", "h*log(h)"]
+    solution = solve([1, 2, 3, 5], terms)
+    assert len(str(solution)) < 3000
+    assert solution.design().weights == pytest.approx(mlrr.weights([1, 2, 3, 5], terms))
+
+
 def test_the_command(command, tmp_path):
     path = tmp_path / "design.toml"
     path.write_text(command("solve --refiners 1,2,4,8 --cancel 1/2,1,2 --toml").out)

@@ -49,7 +49,17 @@ def normal(expression: Expr) -> Expr:
 def tidy(expression: Expr) -> Expr:
     """The normal form, where it is cheap. That of a long symbolic sum is longer still."""
     expression = sympy.S(expression)
-    return normal(expression) if expression.is_number or _is_short(expression) else expression
+    if expression.is_number:  # a logarithm keeps radicals in the denominator, where they multiply
+        is_cheap = not expression.has(sympy.log) or (
+            _is_short(expression) and _roots(expression) < 2
+        )
+    else:
+        is_cheap = _is_short(expression)
+    return normal(expression) if is_cheap else expression
+
+
+def _roots(number: Expr) -> int:
+    return len({x.base for x in number.atoms(sympy.Pow) if not x.exp.is_Integer})
 
 
 def _is_short(expression: Expr) -> bool:

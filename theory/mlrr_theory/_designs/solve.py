@@ -9,7 +9,7 @@ import sympy
 
 from mlrr_core import Design, MlrrError, checks, inputs
 from mlrr_theory._algebra.entries import as_expression
-from mlrr_theory._algebra.linear import Pivots, eliminate
+from mlrr_theory._algebra.linear import LinearSystem
 from mlrr_theory._algebra.printing import Printable, Section, plain
 from mlrr_theory._algebra.symbols import Expr
 from mlrr_theory._designs.matrix import MAX_DEPTH
@@ -134,13 +134,14 @@ def solve(
         conditions[f"the cancelling of {term}"] = [
             term.factor_at(refiners[r]) for r, _ in cells
         ] + [0]
-    pivots: Pivots = {}
+    system = LinearSystem(hides_radicals=any(term.logs for term in terms))
     for name, equation in conditions.items():
-        if not eliminate(pivots, [sympy.S(x) for x in equation]):
+        if not system.add(equation):
             reason = f"{name} cannot be met as well as the conditions before it. "
             return attrs.evolve(
                 unsolved, reason=f"{reason}Allow more entries, or cancel fewer terms."
             )
+    pivots = system.solved()
     unknown = [u for u in range(len(cells)) if u not in pivots]
     free = {u: sympy.Symbol(f"t_{number}", real=True) for number, u in enumerate(unknown, start=1)}
     values = free | {

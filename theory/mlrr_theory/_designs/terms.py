@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from typing import Any
 
 import attrs
@@ -23,7 +24,7 @@ class Term:
 
     def __str__(self) -> str:
         if self.power.is_Rational:
-            return str(inputs.parse_bias_terms([f"h^({self.power})*log(h)^{self.logs}"])[-1])
+            return str(inputs.BiasTerm(Fraction(self.power.p, self.power.q), self.logs))
         return f"h^({self.power})"
 
     def factor_at(self, refiner: Expr) -> Expr:

@@ -9,7 +9,7 @@ import attrs
 import sympy
 
 from mlrr_core import checks
-from mlrr_theory._algebra.linear import Pivots, eliminate
+from mlrr_theory._algebra.linear import LinearSystem
 from mlrr_theory._algebra.symbols import Expr, M, alpha
 from mlrr_theory._designs import formulas
 from mlrr_theory._designs.terms import Term
@@ -86,11 +86,11 @@ def known_weights(refiners: Sequence[Expr], rate: Expr) -> dict[str, list[Expr]]
 def cancelling(refiners: Sequence[Expr], terms: Sequence[Term]) -> list[Expr]:
     """Return the row sums that cancel the first terms. As in the core, spare refiners get 0."""
     used = refiners[-len(terms) - 1 :]
-    pivots: Pivots = {}
-    eliminate(pivots, [sympy.S.One] * (len(used) + 1))
+    system = LinearSystem(hides_radicals=any(term.logs for term in terms))
+    system.add([sympy.S.One] * (len(used) + 1))
     for term in terms[: len(used) - 1]:
-        eliminate(pivots, [*map(term.factor_at, used), sympy.S.Zero])
-    spare = len(refiners) - len(used)
+        system.add([*map(term.factor_at, used), sympy.S.Zero])
+    pivots, spare = system.solved(), len(refiners) - len(used)
     return [pivots[u][-1] if u in pivots else sympy.S.Zero for u in range(-spare, len(used))]
 
 
