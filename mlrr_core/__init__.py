@@ -8,12 +8,16 @@ from mlrr_core._design.loading import load_design
 from mlrr_core._design.refiners import geometric_refiners, linear_refiners
 from mlrr_core._design.weights import weights
 from mlrr_core._diagnostics.diagnose import Diagnosis, diagnose
+from mlrr_core._diagnostics.study import study
+from mlrr_core._diagnostics.study_report import Study
 from mlrr_core._problem.loading import load_problem
 from mlrr_core._problem.problem import Problem
 from mlrr_core._registry.hooks import hookimpl
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Interrupted, Level, Result
 from mlrr_core._sampling.points import Points
+from mlrr_core._search.report import Search
+from mlrr_core._search.search import search
 from mlrr_core._util.errors import MlrrError
 
 __all__ = [
@@ -27,6 +31,8 @@ __all__ = [
     "Points",
     "Problem",
     "Result",
+    "Search",
+    "Study",
     "checks",
     "diagnose",
     "estimate",
@@ -39,6 +45,8 @@ __all__ = [
     "plan",
     "planning",
     "run",
+    "search",
+    "study",
     "testing",
     "weights",
 ]

@@ -30,7 +30,16 @@ DesignOption = Design | Template | FileName | None
 
 MAX_RUN_COST = 1e13  # some hours of one core on the compiled path
 MAX_PLAN_COST = 1e18  # a plan is cheap to look at, so only the absurd is refused
-_OPTIONS = "estimator", "design", "depth", "root", "budget", "pilot_samples", "max_resolution"
+_OPTIONS = (
+    "estimator",
+    "design",
+    "depth",
+    "root",
+    "budget",
+    "pilot_samples",
+    "max_resolution",
+    "h_inverse",
+)
 
 
 def plan(
@@ -43,6 +52,7 @@ def plan(
     planner: str | Planner = "adaptive",
     depth: int | None = None,
     root: int | None = None,
+    h_inverse: int | None = None,
     pilot_samples: int | None = None,
     max_cost: float = MAX_PLAN_COST,
     max_resolution: int | None = None,
@@ -54,13 +64,13 @@ def plan(
     progress: Progress | None = None,
 ) -> Plan:
     """Return the cheapest plan that a pilot can find. The arguments are those of `estimate`."""
-    given = estimator, design, depth, root, budget, pilot_samples, max_resolution
+    given = estimator, design, depth, root, budget, pilot_samples, max_resolution, h_inverse
     chosen, estimator, request, goal = _checked(problem, planner, epsilon, max_cost, given)
     options = RunOptions(problem, points, seed, workers, executor, scheduler, progress)
     sampled, spent = prepared(problem, estimator)
     with options.opened(sampled) as sampling:
         found = plan_with(chosen, Task(sampling, request, goal.after(spent)))
-    return _signed(found, options, estimator)
+    return signed(found, options, estimator)
 
 
 def run(
@@ -106,6 +116,7 @@ def estimate(
     planner: str | Planner = "adaptive",
     depth: int | None = None,
     root: int | None = None,
+    h_inverse: int | None = None,
     pilot_samples: int | None = None,
     max_cost: float = MAX_RUN_COST,
     max_resolution: int | None = None,
@@ -132,6 +143,7 @@ def estimate(
             MLMC. A plugin's name or a `planning.Planner` may stand in their place.
         depth: Fixes the number of refiners R.
         root: Fixes the ratio M of geometric refiners.
+        h_inverse: Fixes the first step at h_max / h_inverse.
         pilot_samples: The size of the paper planner's pilot: 100,000 unless given.
         max_cost: A plan that costs more is refused.
         max_resolution: The finest that an adaptive planner may use: 2^20 unless given.
@@ -147,15 +159,15 @@ def estimate(
     Ctrl-C raises `Interrupted`, which holds the estimate so far.
     """
     started = time.perf_counter()
-    given = estimator, design, depth, root, budget, pilot_samples, max_resolution
+    given = estimator, design, depth, root, budget, pilot_samples, max_resolution, h_inverse
     chosen, estimator, request, goal = _checked(problem, planner, epsilon, max_cost, given)
     problem = for_checkpoint(problem, checkpoint)
     options = RunOptions(problem, points, seed, workers, executor, scheduler, progress)
     sampled, spent = prepared(problem, estimator)
     name = planner if isinstance(planner, str) else type(planner).__qualname__
-    fixed = {key: getattr(request, key) for key in ("design", "depth", "root", "pilot_samples")}
+    fixed = attrs.asdict(request, recurse=False)
     aims = {key: None if x == math.inf else x for key, x in attrs.asdict(goal).items()}
-    fixed = {"planner": name, "estimator": estimator, **fixed}
+    fixed = {"planner": name, **fixed, "estimator": estimator}
 
     def sample(sampling: Executor) -> Result:
         return estimate_with(chosen, Task(sampling, request, goal.after(spent)))
@@ -194,7 +206,7 @@ def _result(
     """Sample, and add what no planner knows to the result, or to that of an interrupted run."""
 
     def complete(result: Result) -> Result:
-        plan, seconds = _signed(result.plan, options, estimator), time.perf_counter() - started
+        plan, seconds = signed(result.plan, options, estimator), time.perf_counter() - started
         return attrs.evolve(result, plan=plan, cost=executor.cost() + spent, seconds=seconds)
 
     try:
@@ -206,7 +218,7 @@ def _result(
         raise Interrupted(so_far and complete(so_far)) from None
 
 
-def _signed(plan: Plan, options: RunOptions, estimator: str | Estimator | None) -> Plan:
+def signed(plan: Plan, options: RunOptions, estimator: str | Estimator | None) -> Plan:
     return attrs.evolve(
         plan,
         points=options.points,

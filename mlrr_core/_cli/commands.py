@@ -1,34 +1,30 @@
-"""`run`, `plan`, `study` and `diagnose`; and the list of all the core's commands."""
+"""`run`, `plan` and `diagnose`; and the list of all the core's commands."""
 
 import inspect
-from itertools import product
 from pathlib import Path
 from typing import Any
 
-import attrs
 import click
 
-from mlrr_core import _api, checks
+from mlrr_core import _api
 from mlrr_core._cli import options, output, plots, tables
+from mlrr_core._cli.design_commands import search, study
 from mlrr_core._cli.plugin_commands import plugins
 from mlrr_core._diagnostics.diagnose import LEVELS, SAMPLES
 from mlrr_core._diagnostics.diagnose import diagnose as diagnose_problem
-from mlrr_core._diagnostics.study import run_study
-from mlrr_core._planners.base import as_planner
 from mlrr_core._problem.loading import load_problem
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Interrupted, Result
-from mlrr_core._sampling.pools import open_pool
 from mlrr_core._sampling.random_streams import resolve_seed
+from mlrr_core._util import figures
 from mlrr_core._util.errors import MlrrError
-from mlrr_core._util.spelling import Default
 
 
 @click.command()
 @click.argument("problem")
 @options.epsilon()
 @options.budget
-@options.estimator()
+@options.contender()
 @options.planning
 @click.option("--plan", "plan_file", metavar="FILE", help="Run what `mlrr plan --json` saved.")
 @click.option("--checkpoint", metavar="FILE", help="Save here as it runs, and go on from here.")
@@ -42,7 +38,7 @@ def run(
         output.emit(result.to_dict() if as_json else tables.of_result(result))
         output.warn(result.warnings)
 
-    plots.check(plot)
+    figures.check(plot)
     loaded, given = load_problem(problem), options.given(settings)
     try:
         with output.progress_bar() as progress:
@@ -57,7 +53,7 @@ def run(
             report(stop.result)
         raise
     report(result)
-    plots.save(plot, plots.of_result, result)
+    figures.save(plot, plots.of_result, result)
     if not result.converged:
         raise click.exceptions.Exit(output.FAILED)
 
@@ -66,7 +62,7 @@ def run(
 @click.argument("problem")
 @options.epsilon()
 @options.budget
-@options.estimator()
+@options.contender()
 @options.planning
 def plan(problem: str, as_json: bool, seed: int | None, **settings: Any) -> None:
     """Print the plan for PROBLEM and its cost, without running it."""
@@ -81,44 +77,6 @@ def plan(problem: str, as_json: bool, seed: int | None, **settings: Any) -> None
 
 @click.command()
 @click.argument("problem")
-@options.epsilon(multiple=True)
-@options.estimator(multiple=True)
-@click.option("--replications", type=int, default=256, show_default=True, help="Runs in each row.")
-@click.option("--exact", type=options.number, help="The true value, for the bias and the RMSE.")
-@options.planning
-@options.plot
-def study(
-    problem: str,
-    epsilon: tuple[float, ...],
-    estimator: tuple[str, ...],
-    replications: int,
-    exact: float | None,
-    as_json: bool,
-    seed: int | None,
-    plot: Path | None,
-    **settings: Any,
-) -> None:
-    """Measure bias, variance, RMSE, cost and time over many runs.
-
-    --epsilon and --estimator may be repeated.
-    """
-    loaded, seed = load_problem(problem), resolve_seed(seed)
-    plots.check(plot)
-    exact = None if exact is None else checks.number("exact", exact)
-    default = as_planner(settings["planner"] or "adaptive").estimator
-    cases = list(product(estimator or [Default(default)], epsilon))
-    pool = open_pool(settings.pop("executor"), settings.pop("scheduler"), settings["workers"])
-    with pool as executor, output.progress_bar() as progress:  # one pool for all the runs
-        given = options.given({**settings, "executor": executor})
-        rows = run_study(loaded, cases, replications, exact, seed, given, progress)
-    report = {"seed": seed, "exact": exact, "rows": [attrs.asdict(row) for row in rows]}
-    output.emit(report if as_json else tables.of_study(rows, seed))
-    output.warn(loaded.warnings)
-    plots.save(plot, plots.of_study, rows)
-
-
-@click.command()
-@click.argument("problem")
 @click.option("--levels", type=int, help=f"Resolutions to test.  [default: {LEVELS}]")
 @click.option("--samples", type=options.number, help=f"On each.  [default: {SAMPLES}]")
 @click.option("--root", type=int, help="The ratio between them.  [default: 2, or the sampler's]")
@@ -127,15 +85,22 @@ def study(
 @options.plot
 def diagnose(problem: str, as_json: bool, plot: Path | None, **settings: Any) -> None:
     """Test the sampler of PROBLEM: level means, variances, kurtosis, coupling and rates."""
-    plots.check(plot)
+    figures.check(plot)
     loaded = load_problem(problem)
     with output.progress_bar() as progress:
         found = diagnose_problem(loaded, progress=progress, **options.given(settings))
     output.emit(found.to_dict() if as_json else tables.of_diagnosis(found))
     output.warn(loaded.warnings)
-    plots.save(plot, plots.of_diagnosis, found)
+    figures.save(plot, plots.of_diagnosis, found)
     if not found.passed:
         raise click.exceptions.Exit(output.FAILED)
 
 
-COMMANDS = {"run": run, "plan": plan, "study": study, "diagnose": diagnose, "plugins": plugins}
+COMMANDS = {
+    "run": run,
+    "plan": plan,
+    "study": study,
+    "search": search,
+    "diagnose": diagnose,
+    "plugins": plugins,
+}

@@ -41,20 +41,33 @@ def epsilon(*, multiple: bool = False) -> Decorator:
     return click.option("--epsilon", type=number, required=multiple, multiple=multiple, help=text)
 
 
-def estimator(*, multiple: bool = False) -> Decorator:
-    text = "ml2r (the default), mlmc, multistep, crude, unbiased, or a plugin's."
-    return click.option("--estimator", metavar="NAME", multiple=multiple, help=text)
-
-
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of tables.")
 
+latex = click.option("--latex", is_flag=True, help="Print LaTeX in place of tables.")
 budget = click.option("--budget", type=number, help="A cost to spend, in place of --epsilon.")
 plot = click.option("--plot", type=click.Path(path_type=Path), help="Draw a .png, .pdf or .svg.")
 
 _name = partial(click.option, metavar="NAME")
 _number = partial(click.option, type=number)
 _LIMITS = f"{MAX_RUN_COST:g}, or {MAX_PLAN_COST:g} for plan"
-_DESIGNS = "optimal, telescopic, anchored, triangular, single, a plugin's, or a design file."
+_CHOICES = {
+    "estimator": ("NAME", "ml2r (the default), mlmc, multistep, crude, unbiased, or a plugin's."),
+    "design": (
+        "NAME|FILE",
+        "optimal, telescopic, anchored, triangular, single, a plugin's, or a design file.",
+    ),
+    "planner": ("NAME", "adaptive (the default), paper, giles (classic MLMC), or a plugin's."),
+}
+
+
+def contender(*, multiple: bool = False) -> Decorator:
+    return together(
+        *(
+            click.option(f"--{name}", metavar=metavar, multiple=multiple, help=text)
+            for name, (metavar, text) in _CHOICES.items()
+        )
+    )
+
 
 sampling = together(
     _number("--max-cost", help=f"Refuse a costlier plan.  [default: {_LIMITS}]"),
@@ -66,10 +79,9 @@ sampling = together(
 )
 
 planning = together(
-    click.option("--design", metavar="NAME|FILE", help=_DESIGNS),
-    _name("--planner", help="adaptive (the default), paper, giles (classic MLMC), or a plugin's."),
     click.option("--depth", type=int, help="Fix the number of refiners R."),
     click.option("--root", type=int, help="Fix the ratio M of geometric refiners."),
+    click.option("--h-inverse", type=int, help="Fix the first step at h_max over this."),
     _number("--pilot-samples", help=f"For the paper planner's pilot.  [default: {PILOT_SAMPLES}]"),
     _number("--max-resolution", help="The finest that a planner may choose.  [default: 2^20]"),
     _name("--points", help="random (the default), sobol, or a plugin's."),

@@ -1,6 +1,5 @@
-"""Results, plans and studies as tables."""
+"""Results, plans and diagnoses as tables."""
 
-import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -10,9 +9,9 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 
 from mlrr_core._diagnostics.diagnose import Diagnosis
-from mlrr_core._diagnostics.study import StudyRow
 from mlrr_core._results.plan import Plan, columns_in, unit_costs
 from mlrr_core._results.result import Result
+from mlrr_core._util.typeset import to_precision
 
 
 def of_result(result: Result) -> RenderableType:
@@ -20,8 +19,8 @@ def of_result(result: Result) -> RenderableType:
     outputs = list(zip(*figures, strict=True)) if isinstance(result.value, tuple) else [figures]
     cells = [
         (
-            _to_precision(value, rmse),
-            " to ".join(_to_precision(end, rmse) for end in interval),
+            to_precision(value, rmse),
+            " to ".join(to_precision(end, rmse) for end in interval),
             f"{rmse:.3g}",
             f"{std_error:.3g}",
             f"{bias:.3g} ({result.bias_source})",
@@ -78,30 +77,6 @@ def of_plan(plan: Plan) -> RenderableType:
     return Group(_pairs(summary), "", _grid(headers, rows))
 
 
-def of_study(rows: Sequence[StudyRow], seed: int) -> RenderableType:
-    known = rows[0].bias is not None
-    headers = ["estimator", "epsilon", *(["RMSE", "covered", "bias"] if known else ["mean"])]
-    headers += ["+/-", "variance", "R", "M", "1/h", "cost", "seconds"]
-    cells = (
-        [
-            row.estimator,
-            f"{row.epsilon:.4g}",
-            *(
-                [f"{row.rmse:.2e}", f"{row.coverage:.0%}", f"{row.bias:.2e}"]
-                if known
-                else [_to_precision(row.mean, row.bias_std_error)]
-            ),
-            f"{row.bias_std_error:.1e}",
-            f"{row.variance:.2e}",
-            *(str(row.plan[key] or "-") for key in ("depth", "root", "h_inverse")),
-            f"{row.cost:.2e}",
-            f"{row.seconds:.2g}",
-        ]
-        for row in rows
-    )
-    return Group(_grid(headers, cells), "", f"{rows[0].replications} replications, seed {seed}")
-
-
 def of_diagnosis(diagnosis: Diagnosis) -> RenderableType:
     headers = ["resolution", "correction", "variance", "kurtosis", "mean of Y", "variance of Y"]
     keys = "resolution", "mean", "variance", "kurtosis", "fine_mean", "fine_variance", "cost"
@@ -122,6 +97,7 @@ def of_diagnosis(diagnosis: Diagnosis) -> RenderableType:
         parts += [_grid(["resolution", *map(str, range(orders))], left), ""]
     rates = {"alpha": diagnosis.alpha, "beta": diagnosis.beta, "gamma": diagnosis.gamma}
     summary = {name: "-" if rate is None else f"{rate:.2f}" for name, rate in rates.items()}
+    summary["bias terms"] = ", ".join(diagnosis.bias_terms) or "-"
     summary["checks"] = "passed" if diagnosis.passed else "FAILED"
     summary["samples"] = f"{diagnosis.samples:,} a level, seed {diagnosis.seed}"
     advice = (textwrap.fill(line, 80) for line in diagnosis.advice)
@@ -148,13 +124,6 @@ def _checked(plan: Plan) -> dict[str, str]:
 def _shape(plan: Plan) -> str:
     root = f", root M = {plan.root}" if plan.root else ""
     return f"depth R = {plan.depth}{root}, h = h_max / {plan.h_inverse}"
-
-
-def _to_precision(value: float, error: float) -> str:
-    """`value` down to the second significant digit of its error."""
-    if not 1e-12 < error < math.inf:
-        return repr(value)
-    return f"{value:.{max(0, 1 - math.floor(math.log10(error)))}f}"
 
 
 def _figures(figure: float | tuple[float, ...], digits: int) -> str:

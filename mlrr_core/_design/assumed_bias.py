@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import attrs
 
+from mlrr_core._problem.bias_terms import Expansion, leading_terms
 from mlrr_core._problem.problem import Problem
 
 _ROUNDING = 1e-13
@@ -12,7 +13,7 @@ _LOG_MAX = 700.0  # exp overflows just above
 
 
 @attrs.frozen
-class BiasTerm:
+class AssumedTerm:
     """A bias of size exp(log_factor) h^exponent. Logarithms keep deep designs in range."""
 
     log_factor: float
@@ -36,27 +37,33 @@ def bounded_exp(exponent: float) -> float:
     return math.exp(exponent) if exponent < _LOG_MAX else math.inf
 
 
-def bias_terms(
-    weights: Sequence[float], refiners: Sequence[int], alpha: float, problem: Problem
-) -> list[BiasTerm]:
-    """The terms c_k h^(alpha k) sum_i w_i n_i^(-alpha k) of which one must lead.
+def assumed_terms(
+    weights: Sequence[float],
+    refiners: Sequence[int],
+    expansion: Expansion,
+    problem: Problem,
+    h: float,
+) -> list[AssumedTerm]:
+    """The terms c_k sum_i w_i f_k(h / n_i) of which one must lead. Logarithms are taken at h.
 
     r non-zero weights cancel at most r - 1 terms, so the first r are examined. The paper's
     estimators leave just one. Keeping all that survive stops a term that is only nearly
     cancelled, as with rounded entries, from hiding the next.
     """
     used = [(w, n) for w, n in zip(weights, refiners, strict=True) if w]
-    first = 1 if problem.c1 else 2
-    terms = []
-    for order in range(first, first + len(used)):
-        exponent = alpha * order
+    first = 1 if problem.c1 or isinstance(expansion, tuple) else 2
+    last, terms = first + len(used) - 1, []
+    for order, term in [*enumerate(leading_terms(expansion, last), start=1)][first - 1 :]:
+        exponent = float(term.power) if isinstance(expansion, tuple) else expansion * order
         logs = [math.log(abs(w)) - exponent * math.log(n) for w, n in used]
         parts = [
-            math.copysign(math.exp(log - max(logs)), w)
-            for log, (w, _) in zip(logs, used, strict=True)
+            math.copysign(math.exp(log - max(logs)), w) * (math.log(h) - math.log(n)) ** term.logs
+            for log, (w, n) in zip(logs, used, strict=True)
         ]
         left = abs(math.fsum(parts))
-        if left > _ROUNDING * sum(map(abs, parts)) or order == first + len(used) - 1:
-            log_c = math.log(abs(problem.c1)) if order == 1 else order * math.log(problem.c_tilde)
-            terms.append(BiasTerm(log_c + max(logs) + math.log(max(left, _ROUNDING)), exponent))
+        if left > _ROUNDING * sum(map(abs, parts)) or order == last:
+            log_c = (
+                math.log(abs(problem.c1 or 1)) if order == 1 else order * math.log(problem.c_tilde)
+            )
+            terms.append(AssumedTerm(log_c + max(logs) + math.log(max(left, _ROUNDING)), exponent))
     return terms

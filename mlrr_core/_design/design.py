@@ -10,7 +10,7 @@ import numpy as np
 from mlrr_core import checks
 from mlrr_core._design.entries import Rows, as_float, as_rows, convert_entries, require_row_each
 from mlrr_core._design.refiners import as_refiners, root_of
-from mlrr_core._design.templates import Template
+from mlrr_core._design.templates import Template, sees_measurements
 from mlrr_core._registry.registry import installed
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import MlrrError, blaming, show
@@ -74,7 +74,12 @@ class Design:
         template: str | Template = "telescopic",
     ) -> Self:
         """Return the design with row sums `weights` at `refiners`, laid out by `template`."""
-        spread = template if callable(template) else installed().get("template", template)
+        spread = as_template(template)
+        if sees_measurements(spread):
+            raise MlrrError(
+                f"The template {show(template)} needs measured covariances; give it as the design "
+                "of the adaptive planner, on random points."
+            )
         refiners = as_refiners(refiners)
         sums = as_weights(weights, refiners)
         size = np.abs(sums).sum()
@@ -103,6 +108,11 @@ class Design:
     def weights(self) -> tuple[float, ...]:
         """The row sums."""
         return tuple(math.fsum(row) for row in self.matrix)
+
+
+def as_template(template: str | Template) -> Template:
+    found: Template = template if callable(template) else installed().get("template", template)
+    return found
 
 
 def as_weights(weights: Iterable[float], refiners: tuple[int, ...]) -> Floats:

@@ -50,6 +50,10 @@ class Estimator:
     fallback: bool | None = checked_field(checks.flag, default=None, kw_only=True)
 
 
+def is_geometric(family: Estimator) -> bool:
+    return family.spacing == "geometric" and family.refiners is None
+
+
 def own_refiners(family: Estimator, depth: int | None) -> list[tuple[int, ...]]:
     """Return the refiners that a family lists: at one depth, or at each up to its end."""
     found = []

@@ -1,12 +1,24 @@
 """Templates: each spreads given row sums w over the columns of a design matrix."""
 
+import inspect
 from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from mlrr_core._util.arrays import Floats
 
-Template = Callable[[Floats], Iterable[Iterable[float]]]
+# It takes the row sums; or those, the covariance of Y at the resolutions, and a function that gives
+# the cost of one sample of some rows.
+Template = Callable[..., Iterable[Iterable[float]]]
+
+
+def sees_measurements(template: object) -> bool:
+    """Return whether this is a template that asks for the covariance and the costs."""
+    try:
+        parameters = inspect.signature(template).parameters.values() if callable(template) else ()
+    except (TypeError, ValueError):
+        return False
+    return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters) == 3
 
 
 def telescopic(weights: Floats) -> Floats:

@@ -26,7 +26,8 @@ def weights(
         c1_is_zero: That term is known to be absent; cancel h^(2 alpha), ..., h^(R alpha) instead.
     """
     refiners = as_refiners(refiners)
-    if isinstance(alpha, Iterable) and not isinstance(alpha, str) and np.ndim(alpha):
+    is_scalar = isinstance(alpha, str) or getattr(alpha, "ndim", None) == 0
+    if isinstance(alpha, Iterable) and not is_scalar:
         return _cancelling(refiners, parse_bias_terms(alpha)[int(c1_is_zero) :])
     alpha = checks.number("alpha", alpha, above=0)
     # The product keeps its relative accuracy at any depth; solving the Vandermonde system does not.

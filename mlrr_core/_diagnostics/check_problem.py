@@ -214,8 +214,13 @@ class _Probe:
 
 def _judge_rates(problem: Problem, outputs: list[Evidence]) -> str:
     """Compare each declared rate with that of the slowest output, and return the findings."""
+    _refuse([fault for evidence in outputs for fault in evidence.wrong_terms()])
     rates = [
-        ("alpha", problem.alpha, [evidence.weak for evidence in outputs]),
+        (
+            "alpha",
+            None if problem.bias_terms else problem.alpha,
+            [evidence.weak for evidence in outputs],
+        ),
         ("beta", problem.beta, [evidence.strong for evidence in outputs]),
     ]
     found, judged = [], False

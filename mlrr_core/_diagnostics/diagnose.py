@@ -1,5 +1,6 @@
 """`diagnose`: the convergence tests to run before trusting a sampler."""
 
+import json
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -9,8 +10,10 @@ import attrs
 from mlrr_core import checks
 from mlrr_core._api import MAX_RUN_COST
 from mlrr_core._diagnostics.level_statistics import LevelStatistics, gather
+from mlrr_core._diagnostics.suggest_terms import slowest_first, suggested_terms
 from mlrr_core._planners.goal import as_max_cost
-from mlrr_core._problem.problem import Problem, as_problem
+from mlrr_core._problem.bias_terms import MAX_TERMS, leading_terms, parse_bias_terms
+from mlrr_core._problem.problem import Problem, as_problem, expansion_of
 from mlrr_core._results.result import plain
 from mlrr_core._sampling.executor import Progress
 from mlrr_core._sampling.points import RANDOM
@@ -25,7 +28,10 @@ SAMPLES = 100_000
 
 @attrs.frozen(kw_only=True)
 class Diagnosis:
-    """Level statistics and fitted rates. `passed` is false if the sampler looks wrong."""
+    """Level statistics and fitted rates. `passed` is false if the sampler looks wrong.
+
+    `bias_terms` are the simplest that fit the level means; none if the means do not tell.
+    """
 
     levels: tuple[LevelStatistics, ...]
     alpha: float | None
@@ -35,6 +41,7 @@ class Diagnosis:
     advice: tuple[str, ...]
     samples: int
     seed: int
+    bias_terms: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         return dict(plain(self))
@@ -77,6 +84,8 @@ def diagnose(
         raise MlrrError(f"output is {output}, but the sampler has {len(outputs)}; count from 1.")
     evidence = outputs[output - 1]
     faults = [*evidence.unequal(), *evidence.biased(), *evidence.uncoupled(), *evidence.too_slow()]
+    faults += evidence.wrong_terms()
+    terms = () if problem.exact else slowest_first(suggested_terms(*evidence.corrections()))
     *_, before, last = statistics = evidence.levels
     gamma = math.log(last.cost / before.cost, last.resolution // before.resolution)
     alpha, beta = evidence.weak.fitted, evidence.strong.fitted
@@ -87,10 +96,22 @@ def diagnose(
         beta=beta,
         gamma=gamma,
         passed=not faults,
-        advice=(*faults, *remarks),
+        advice=(*faults, *remarks, *_suggestion(problem, terms)),
         samples=samples,
         seed=sampling.seed,
+        bias_terms=terms,
     )
+
+
+def _suggestion(problem: Problem, terms: Sequence[str]) -> Iterator[str]:
+    """Advise terms that are not among the first of those declared."""
+    declared = expansion_of(problem)
+    expected = set() if declared is None else set(leading_terms(declared, MAX_TERMS))
+    if terms and not expected.issuperset(parse_bias_terms(terms)):
+        yield (
+            f"The level means fit bias_terms = {json.dumps(terms)}. Close powers look alike, so "
+            "declare those only if the method gives a reason, or more samples agree."
+        )
 
 
 def _remarks(

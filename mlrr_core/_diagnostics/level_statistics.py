@@ -10,13 +10,17 @@ import numpy as np
 from mlrr_core._design.design import Column
 from mlrr_core._design.refiners import geometric_refiners
 from mlrr_core._design.weights import weights
+from mlrr_core._planners import tuning
 from mlrr_core._planners.goal import too_costly
 from mlrr_core._planners.pilot import rates
-from mlrr_core._problem.problem import Problem, first_resolution, root_for
+from mlrr_core._planners.pilot.bias_fit import fit_bias, precision_floor
+from mlrr_core._planners.pilot.warnings import contradicted_terms
+from mlrr_core._problem.problem import Problem, expansion_of, first_resolution, root_for
 from mlrr_core._sampling.executor import Executor
 from mlrr_core._sampling.jobs import Job
 from mlrr_core._sampling.moments import Moments
 from mlrr_core._sampling.random_streams import Purpose
+from mlrr_core._util.arrays import Floats
 
 _CHECK_SIGMAS = 4  # there are many levels, and a false alarm fails the command
 _MAX_ORDER = 3
@@ -77,8 +81,26 @@ class Evidence:
         is_faulty = not self.problem.exact and rates.is_uncoupled(self.finest, self.strong, True)
         return [rates.NOT_DECAYING] * is_faulty
 
+    def corrections(self) -> tuple[list[int], Floats, Floats]:
+        """The resolutions, and the means of the corrections between them with their errors."""
+        means, variances = np.array([(level.mean, level.variance) for level in self.levels[1:]]).T
+        return [level.resolution for level in self.levels], means, np.sqrt(variances / self.samples)
+
+    def wrong_terms(self) -> list[str]:
+        """Judge declared terms as the planner does, in units of the least error that is seen."""
+        resolutions, means, errors = self.corrections()
+        if self.problem.exact or not self.problem.bias_terms or not means.any():
+            return []
+        unit = max(errors.min(), _ROUNDING**0.5 * np.abs(means).max())
+        whitener = np.diag(((errors / unit) ** 2 + precision_floor(means / unit)) ** -0.5)
+        relative = tuple(n // resolutions[0] for n in resolutions)
+        model = fit_bias(means / unit, whitener, expansion_of(self.problem), relative)
+        fault = f"{contradicted_terms(self.problem, model)} Correct them, or leave them out."
+        return [fault] * (model.support <= tuning.CONTRADICTED)
+
     def too_slow(self) -> list[str]:
-        pairs = [("alpha", self.problem.alpha, self.weak), ("beta", self.problem.beta, self.strong)]
+        alpha = None if self.problem.bias_terms else self.problem.alpha
+        pairs = [("alpha", alpha, self.weak), ("beta", self.problem.beta, self.strong)]
         return [
             f"The declared {name} = {declared:g} is above the fitted {rate.value:.2f}. Try more "
             "levels; if the gap stays, correct it or leave it out."
@@ -123,7 +145,7 @@ def _evidence(
         strong = rates.variance_rate(
             variances, np.full(len(hierarchy), float(samples)), kurtosis, root
         )
-    order = problem.alpha or (weak.value if weak.value > rates.FLAT else None)
+    order = problem.bias_terms or problem.alpha or (weak.value if weak.value > rates.FLAT else None)
     levels = []
     for j, m in enumerate(moments):
         left = _bias_left(hierarchy, means, errors, order, j) if order else []
@@ -160,7 +182,11 @@ def _gap(before: Moments, level: Moments) -> float:
 
 
 def _bias_left(
-    hierarchy: Sequence[int], means: np.ndarray, errors: np.ndarray, alpha: float, level: int
+    hierarchy: Sequence[int],
+    means: np.ndarray,
+    errors: np.ndarray,
+    alpha: float | Sequence[str],
+    level: int,
 ) -> list[tuple[float, float]]:
     """Each extrapolation that ends at `level`, less the best one that ends at the finest level."""
 

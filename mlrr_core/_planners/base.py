@@ -54,7 +54,8 @@ class Task:
         epsilon: The tolerance, or one for each output; None under a budget.
         max_cost: The limit on `cost`. Under a budget it is the budget.
         options: The checked values of "estimator" (an `Estimator`), "max_resolution", and, None
-            unless the user or the problem set them, "design", "depth", "root" and "pilot_samples".
+            unless the user or the problem set them, "design", "depth", "root", "h_inverse" and
+            "pilot_samples".
     """
 
     def __init__(self, executor: Executor, request: Request, goal: Goal) -> None:
@@ -118,8 +119,8 @@ class Planner:
     and no state from one task to the next. A checkpoint then resumes to the same bits.
 
     Attributes:
-        options: Those that it heeds, of "estimator", "design", "depth", "root", "budget",
-            "pilot_samples" and "max_resolution". A user who gives another gets an error.
+        options: Those that it heeds, of "estimator", "design", "depth", "root", "h_inverse",
+            "budget", "pilot_samples" and "max_resolution". A user who gives another gets an error.
         estimator: The name of the estimator that it uses unless the user chooses one.
     """
 

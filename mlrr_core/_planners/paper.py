@@ -6,15 +6,15 @@ from itertools import pairwise
 
 import attrs
 
-from mlrr_core._design.assumed_bias import bias_terms, bounded_exp
+from mlrr_core._design.assumed_bias import AssumedTerm, assumed_terms, bounded_exp
 from mlrr_core._design.design import Column, Design, columns_of
-from mlrr_core._design.estimators import Estimator
+from mlrr_core._design.estimators import Estimator, own_refiners
 from mlrr_core._design.refiners import MAX_DEPTH, MAX_REFINER, geometric_refiners, linear_refiners
 from mlrr_core._planners.allocation import allocate
 from mlrr_core._planners.base import Planner, Task, plan_with
 from mlrr_core._planners.request import OPTIMAL, Request, guarded
 from mlrr_core._problem.cost import unit_cost
-from mlrr_core._problem.problem import Problem, first_resolution, rates_of
+from mlrr_core._problem.problem import Problem, expansion_of, first_resolution, rates_of
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Result
 from mlrr_core._sampling.executor import Executor
@@ -29,6 +29,7 @@ _ROUNDING = 1e-12  # keeps a whole number of steps from being rounded up
 _ROOTS = range(2, 11)
 _SEARCHED_DEPTHS = range(2, 13)  # where an estimator gives none; deeper weights are too large
 _PILOT_ROOT = 10
+_LOG_ROUNDS = 5  # a logarithm varies so slowly that the step soon settles
 
 
 # A design with its intended row sums: rounding in the matrix hides the smallest of them.
@@ -38,7 +39,7 @@ _Candidate = tuple[Design, tuple[float, ...]]
 class Paper(Planner):
     """Assumes the bias, bounds the variances, and takes the cheapest candidate's plan."""
 
-    options = ("estimator", "design", "depth", "root", "pilot_samples")
+    options = ("estimator", "design", "depth", "root", "h_inverse", "pilot_samples")
 
     def plan(self, task: Task) -> Plan:
         problem, request, epsilon = task.problem, task._request, task.epsilon
@@ -49,8 +50,13 @@ class Paper(Planner):
         alpha, _ = rates_of(problem)
         candidates = _candidates(problem, epsilon, request)
         strong = find_strong_error(task._executor, request.pilot_samples or PILOT_SAMPLES)
-        offers = (_offer(problem, epsilon, candidate, strong) for candidate in candidates)
-        _, plan = min(filter(None, offers), key=lambda offer: offer[0], default=(0, None))
+        offers = (
+            _offer(problem, epsilon, candidate, strong, request.h_inverse)
+            for candidate in candidates
+        )
+        _, plan = min(
+            filter(None, offers), key=lambda offer: offer[0], default=((False, 0.0), None)
+        )
         if plan is None:
             raise MlrrError(
                 f"At epsilon = {epsilon:g} and alpha = {alpha:g} the predicted cost is above "
@@ -78,6 +84,10 @@ def _candidates(problem: Problem, epsilon: float, request: Request) -> list[_Can
 def _refiner_choices(
     family: Estimator, problem: Problem, epsilon: float, depth: int | None, root: int | None
 ) -> Iterator[tuple[int, ...]]:
+    if family.refiners:
+        chosen = depth or (family.depth(problem, epsilon, _ROOTS[0]) if family.depth else None)
+        yield from own_refiners(family, chosen)[: len(_SEARCHED_DEPTHS)]
+        return
     linear = family.spacing == "linear" and root is None
     for m in _ROOTS if root is None else [root]:
         chosen = depth or (family.depth(problem, epsilon, m) if family.depth else None)
@@ -140,20 +150,19 @@ def _pilot_factor(assumption: str, beta: float, ratio: int) -> float:
 
 
 def _offer(
-    problem: Problem, epsilon: float, candidate: _Candidate, strong: StrongError
-) -> tuple[float, Plan] | None:
+    problem: Problem, epsilon: float, candidate: _Candidate, strong: StrongError, pinned: int | None
+) -> tuple[tuple[bool, float], Plan] | None:
     """A candidate's cost and plan: Proposition 3.9 for the step, and Theorem 3.6 for the samples.
 
-    The cost is before rounding up, which is how the paper compares roots.
+    The cost is before rounding up, which is how the paper compares roots. It follows whether a
+    pinned step is too long for the candidate.
     """
-    (design, weights), (alpha, _) = candidate, rates_of(problem)
-    terms = bias_terms(weights, design.refiners, alpha, problem)
-    leading = min(terms, key=lambda term: term.log_best_step(epsilon))
-    steps = bounded_exp(math.log(problem.h_max) - leading.log_best_step(epsilon))
+    design, (leading, steps) = candidate[0], _leading_term(problem, epsilon, candidate)
     if steps * design.refiners[-1] > _HOPELESS:
         return None
     least = -(-first_resolution(problem, problem.root) // design.refiners[0])
-    h_inverse = max(least, math.ceil(steps * (1 - _ROUNDING)))
+    best = max(least, math.ceil(steps * (1 - _ROUNDING)))
+    h_inverse = pinned or best
     columns = columns_of(design, h_inverse)
     costs = [unit_cost(problem.complexity, column.resolutions) for column in columns]
     deviations = [strong.deviation(column) for column in columns]
@@ -165,4 +174,19 @@ def _offer(
         max(MIN_SAMPLES, math.ceil(size)) if column.resolutions else 0
         for size, column in zip(sizes, columns, strict=True)
     ]
-    return price, Plan(design, samples, h_inverse, epsilon=epsilon, complexity=problem.complexity)
+    plan = Plan(design, samples, h_inverse, epsilon=epsilon, complexity=problem.complexity)
+    return (h_inverse < best, price), plan
+
+
+def _leading_term(
+    problem: Problem, epsilon: float, candidate: _Candidate
+) -> tuple[AssumedTerm, float]:
+    """The term that needs the shortest step, and h_max over that step."""
+    (design, weights), steps = candidate, 1.0
+    expansion = expansion_of(problem) or rates_of(problem)[0]
+    for _ in range(_LOG_ROUNDS if problem.bias_terms else 1):
+        h = problem.h_max / max(math.ceil(min(steps, _HOPELESS)), 1)
+        terms = assumed_terms(weights, design.refiners, expansion, problem, h)
+        leading = min(terms, key=lambda term: term.log_best_step(epsilon))
+        steps = bounded_exp(math.log(problem.h_max) - leading.log_best_step(epsilon))
+    return leading, steps

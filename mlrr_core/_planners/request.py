@@ -31,6 +31,7 @@ class Request:
     depth: int | None
     root: int | None
     pilot_samples: int | None
+    h_inverse: int | None
 
 
 def as_request(problem: Problem, options: Mapping[str, Any]) -> Request:
@@ -57,7 +58,17 @@ def as_request(problem: Problem, options: Mapping[str, Any]) -> Request:
         )
     depth = None if depth is None else as_depth(depth)
     size = None if size is None else checks.integer("pilot_samples", size, at_least=2)
-    return Request(as_estimator(estimator), design, depth, root_for(problem, root), size)
+    family, first = as_estimator(estimator), options["h_inverse"]
+    if family.refiners and root is not None:
+        raise MlrrError(f"root is {root}, but the estimator has its own refiners; leave it out.")
+    if first is not None:
+        first = checks.integer("h_inverse", first, at_least=1, at_most=2**40)
+        if first < problem.coarsest:
+            raise MlrrError(
+                f"h_inverse is {first}, below the problem's coarsest = {problem.coarsest}, where "
+                "its bias starts to fall regularly; raise it, or set coarsest lower."
+            )
+    return Request(family, design, depth, root_for(problem, root), size, first)
 
 
 def prepared(problem: Problem, estimator: str | Estimator) -> tuple[Problem, float]:
@@ -74,7 +85,10 @@ def prepared(problem: Problem, estimator: str | Estimator) -> tuple[Problem, flo
 
 def guarded(estimator: Estimator) -> AbstractContextManager[None]:
     """The context for calls into an estimator, which may be a plugin's."""
-    calls = "weights(refiners, problem), depth(problem, epsilon, root) and prepare(problem)"
+    calls = (
+        "weights(refiners, problem), refiners(depth), depth(problem, epsilon, root) and "
+        "prepare(problem)"
+    )
     return blaming(f"The estimator {show(estimator.weights)}", f"Check its {calls}.")
 
 

@@ -54,6 +54,7 @@ MILD_SHARE = 0.8  # of the prior: most series have terms that plainly shrink
 BENT_CAUTION = 1.5  # on the bias: an asymptotic series' terms outgrow any bent one's
 LOWER_ORDER_ODDS = 2  # a plain series in a lower order, the commonest mistake
 STRAY_TERM_ODDS = 0.3  # a logarithm or half powers as well, as a kink brings
+PLAIN_SERIES_ODDS = 0.1  # the usual series, in place of declared terms with the same first power
 OTHER_ORDER_ODDS = 0.05  # any other shape in another order: flexible, so low
 IRREGULAR_ODDS = 0.02  # alpha is right and the bias irregular: flexible, so low
 OPEN_IRREGULAR_ODDS = 0.3  # the same in an order that nobody has vouched for

@@ -75,7 +75,8 @@ def leading_terms(expansion: Expansion, count: int) -> Terms:
     if not isinstance(expansion, tuple):
         alpha = Fraction(expansion)
         simple = alpha.limit_denominator(_SHORT_DENOMINATOR)
-        expansion, gap = (), simple if float(simple) == expansion else alpha
+        gap = simple if float(simple) == expansion else alpha
+        expansion = ()
     else:
         gap = min(expansion[0].power, Fraction(1))
     last = expansion[-1].power if expansion else 0

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from mlrr_core._design.assumed_bias import bias_terms
+from mlrr_core._design.assumed_bias import assumed_terms
 from mlrr_core._design.design import Column
-from mlrr_core._problem.problem import Problem
+from mlrr_core._problem.problem import Problem, expansion_of
 from mlrr_core._results.plan import PerOutput, Plan, columns_in, for_outputs, unit_costs
 from mlrr_core._results.result import Level, Result
 from mlrr_core._sampling.executor import Executor
@@ -142,10 +142,11 @@ def _bias_source(problem: Problem, plan: Plan) -> str:
 
 
 def _assumed_bias(problem: Problem, plan: Plan) -> float:
-    if problem.alpha is None:
+    if (expansion := expansion_of(problem)) is None:
         return 0.0
-    terms = bias_terms(plan.design.weights, plan.refiners, problem.alpha, problem)
-    return max(term.at(problem.h_max / plan.h_inverse) for term in terms)
+    h = problem.h_max / plan.h_inverse
+    terms = assumed_terms(plan.design.weights, plan.refiners, expansion, problem, h)
+    return max(term.at(h) for term in terms)
 
 
 def _bias_warnings(problem: Problem, source: str) -> Iterator[str]:

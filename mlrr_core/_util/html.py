@@ -17,6 +17,15 @@ def _table(rows: Sequence[Mapping[str, object]]) -> str:
         lines = [_cells("th", [key]) + _cells("td", [value]) for key, value in rows[0].items()]
     else:
         lines = [_cells("th", rows[0]), *(_cells("td", row.values()) for row in rows)]
+    return _joined(lines)
+
+
+def table_of(rows: Sequence[Sequence[str]]) -> str:
+    """A table whose first row has the headings."""
+    return _joined([_cells("th", rows[0]), *(_cells("td", row) for row in rows[1:])])
+
+
+def _joined(lines: Iterable[str]) -> str:
     return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
 

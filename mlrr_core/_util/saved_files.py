@@ -49,8 +49,11 @@ def load(
 
 
 def write_json(path: Path, table: Mapping[str, Any], indent: int | None = 2) -> None:
+    write_text(path, json.dumps(table, indent=indent) + "\n")
+
+
+def write_text(path: Path, text: str) -> None:
     """Write a file that has its old contents or its new ones, whenever the writing is cut off."""
-    text = json.dumps(table, indent=indent) + "\n"
     target = Path(os.path.realpath(path))
     draft = target.parent / f".{target.name[:100]}.{secrets.token_hex(4)}.tmp"
     try:

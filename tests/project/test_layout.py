@@ -15,7 +15,13 @@ SOURCES = ROOT / "mlrr_core", ROOT / "plugins" / "mlrr_plugins", ROOT / "theory"
 ORDER = {
     "mlrr_core": [
         *("_util", "checks", "_registry", "_problem", "_design", "_sampling", "_results"),
-        *("_planners", "_api", "_diagnostics", "_cli", "_builtin inputs planning testing __main__"),
+        *(
+            "_planners",
+            "_api",
+            "_diagnostics _search",
+            "_cli",
+            "_builtin inputs planning testing __main__",
+        ),
     ],
     "mlrr_core._planners": [
         "tuning goal request allocation run_plan",

@@ -1,29 +1,37 @@
 """Choosing the candidate that reaches the goal for the least further cost."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import attrs
 import numpy as np
 
-from mlrr_core._design.design import columns_of
+from mlrr_core._design.design import Design, columns_of
+from mlrr_core._design.templates import sees_measurements
 from mlrr_core._planners import tuning
 from mlrr_core._planners.adaptive import optimal_columns
 from mlrr_core._planners.allocation import allocate
 from mlrr_core._planners.goal import Budget
 from mlrr_core._planners.pilot.bias_fit import increment_means
 from mlrr_core._planners.pilot.candidates import Candidate
-from mlrr_core._planners.pilot.covariance import Variances, covariance_of, increments_of
+from mlrr_core._planners.pilot.covariance import (
+    Variances,
+    covariance_of,
+    increments_of,
+    with_measured,
+)
 from mlrr_core._planners.pilot.fit import Choice, Fit, fit_candidates, hierarchy_in_view
 from mlrr_core._planners.pilot.pilot import Pilot
 from mlrr_core._planners.pilot.samples import Resolutions, SampleStore
 from mlrr_core._util.arrays import Floats
+from mlrr_core._util.errors import name_of
 
 
 @attrs.frozen(eq=False)
 class PricedChoice(Choice):
     """A choice whose `counts` reach its target. `due` is the cost still to pay, with its risk."""
 
+    design: Design | None  # unless its columns are the optimal ones
     columns: list[Resolutions]
     counts: list[float]
     due: float
@@ -49,16 +57,26 @@ def choose(pilot: Pilot, variances: list[Variances], incumbent: Candidate | None
         for o, own in enumerate(zip(variances, covariances, tolerances, strict=True))
     )
     fit = fit_candidates(pilot, hierarchy, store.by_level(), means)
-    blended = _blend(covariances, store.root)
-    return Chooser(pilot, store, fit, covariances, blended, variances).best(incumbent)
+    shares = output_shares(covariances, store.root)
+    return Chooser(pilot, store, fit, covariances, shares, variances).best(incumbent)
 
 
-def _blend(covariances: Sequence[Floats], root: int) -> Floats:
-    """One covariance for all outputs, leaning on those that cost the most to estimate."""
+def measured_increments(
+    pilot: Pilot, resolutions: Resolutions, expected: Floats, output: int, variances: Variances
+) -> Floats:
+    """The `expected` covariance of the increments, corrected by any samples that have them."""
+    batches = (pilot.store.having(resolutions[: j + 1]) for j in range(len(resolutions)))
+    levels = [batch.outputs[output] if batch.count else None for batch in batches]
+    unit = float(pilot.tolerances[output]) ** 2
+    return with_measured(expected * unit, levels, variances) / unit
+
+
+def output_shares(covariances: Sequence[Floats], root: int) -> Floats:
+    """Each output's weight in one covariance for all, leaning on the costliest to estimate."""
     roots = float(root) ** (np.arange(len(covariances[0])) / 2)
     efforts = np.array([np.sqrt(own.diagonal()) @ roots for own in covariances])
     shares = (efforts / efforts.max()) ** 4 if efforts.any() else np.ones(len(efforts))
-    return np.tensordot(shares / shares.sum(), np.array(covariances), axes=1)
+    return np.asarray(shares / shares.sum())
 
 
 @attrs.frozen
@@ -69,8 +87,29 @@ class Chooser:
     store: SampleStore
     fit: Fit
     covariances: list[Floats]
-    covariance: Floats
+    shares: Floats
     variances: list[Variances]
+    covariance: Floats = attrs.field(init=False)
+
+    @covariance.default
+    def _blend(self) -> Floats:
+        return np.tensordot(self.shares, np.array(self.covariances), axes=1)
+
+    def increments(self, resolutions: Resolutions, output: int | None = None) -> Floats:
+        """The covariance of Y_1, Y_2 - Y_1, ... at these resolutions: of one output, or blended."""
+        store, covariance = (
+            self.store,
+            self.covariance if output is None else self.covariances[output],
+        )
+        expected = increments_of(covariance, resolutions, store.root)
+        if set(resolutions) <= set(store.hierarchy(len(covariance))):
+            return expected
+        if output is None:
+            each = [self.increments(resolutions, o) for o in range(len(self.shares))]
+            return np.tensordot(self.shares, np.array(each), axes=1)
+        return measured_increments(
+            self.pilot, resolutions, expected, output, self.variances[output]
+        )
 
     def best(self, incumbent: Candidate | None) -> PricedChoice:
         store, table, biases = self.store, self.fit.table, self.fit.squared_biases()
@@ -93,7 +132,7 @@ class Chooser:
         return min(choices, key=lambda choice: (choice.target_mse, choice.due, choice.cost))
 
     def _price(self, candidate: Candidate, squared_bias: Floats, target: float) -> PricedChoice:
-        columns, unit = self._unit_counts(candidate)
+        design, columns, unit = self._unit_counts(candidate)
         costs = [self.store.unit_cost(column) for column in columns]
         least = [self.store.least(column) for column in columns]
         have, bias = self.store.counts(columns), float(squared_bias.max())
@@ -109,7 +148,7 @@ class Chooser:
         feared = counts_for(room / (1 + tuning.RISK * bias / target))
         due = _dot([max(n - held, 0) for n, held in zip(feared, have, strict=True)], costs)
         shared = self.fit, candidate, squared_bias, target, _dot(counts, costs)
-        return PricedChoice(*shared, columns, counts, due, self)
+        return PricedChoice(*shared, design, columns, counts, due, self)
 
     def _efforts(self, rows: np.ndarray) -> Floats:
         """Variance times cost, for optimal columns of any sizes: a quick ranking."""
@@ -133,19 +172,37 @@ class Chooser:
         premium = efforts / (tuning.RELAXED_COST * efforts.min())
         return float((biases / tuning.MAX_BIAS_SHARE + premium).min())
 
-    def _unit_counts(self, candidate: Candidate) -> tuple[list[Resolutions], list[float]]:
-        """The columns, and the samples of each that give a variance of 1."""
-        design = self.pilot.candidates.design_of(candidate.layout)
+    def _unit_counts(
+        self, candidate: Candidate
+    ) -> tuple[Design | None, list[Resolutions], list[float]]:
+        """The design, its columns, and the samples of each that give a variance of 1."""
         resolutions = candidate.resolutions
-        increments = increments_of(self.covariance, resolutions, self.store.root)
+        increments = self.increments(resolutions)
+        design = self._design_of(candidate, increments)
         if design is None:
             columns = [resolutions[: j + 1] for j in range(len(resolutions))]
             _, loadings = optimal_columns.innovations(increments, candidate.layout.weights)
             costs = [self.store.unit_cost(column) for column in columns]
-            return columns, optimal_columns.unit_counts(loadings, costs)
+            return None, columns, optimal_columns.unit_counts(loadings, costs)
         columns = [column.resolutions for column in columns_of(design, candidate.h_inverse)]
         deviations = np.sqrt(optimal_columns.column_variances(np.array(design.matrix), increments))
-        return columns, allocate(deviations.tolist(), [*map(self.store.unit_cost, columns)], 1.0)
+        costs = [*map(self.store.unit_cost, columns)]
+        return design, columns, allocate(deviations.tolist(), costs, 1.0)
+
+    def _design_of(self, candidate: Candidate, increments: Floats) -> Design | None:
+        layout, template = candidate.layout, candidate.layout.columns
+        if not (callable(template) and sees_measurements(template)):
+            return self.pilot.candidates.design_of(layout)
+
+        def cost(rows: Iterable[int]) -> float:
+            return self.store.unit_cost(tuple(sorted({candidate.resolutions[i] for i in rows})))
+
+        def laid_out(sums: Floats) -> Iterable[Iterable[float]]:
+            unit = self.shares @ self.pilot.tolerances**2
+            return template(sums, increments.cumsum(axis=0).cumsum(axis=1) * unit, cost)
+
+        laid_out.__name__ = laid_out.__qualname__ = name_of(template)  # for any error
+        return Design.from_weights(layout.weights, layout.refiners, laid_out)
 
 
 def _dot(counts: Sequence[float], costs: Sequence[float]) -> float:

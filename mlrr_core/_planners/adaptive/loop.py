@@ -12,7 +12,6 @@ from mlrr_core._planners.adaptive.optimal_columns import best_matrix, column_var
 from mlrr_core._planners.adaptive.pilot_size import extra_pilot_samples
 from mlrr_core._planners.allocation import top_up
 from mlrr_core._planners.goal import Budget, too_costly
-from mlrr_core._planners.pilot.covariance import increments_of
 from mlrr_core._planners.pilot.loop import Loop
 from mlrr_core._planners.pilot.pilot import Pilot
 from mlrr_core._planners.pilot.rare_events import search_for_events, variance_factors
@@ -105,15 +104,14 @@ class RandomLoop(Loop):
 
     def _lay_out(self, choice: PricedChoice) -> tuple[Design, Floats, list[Batch]]:
         """The design, its columns' deviations (one row an output), and their samples so far."""
-        candidate, root, layout = choice.candidate, self.store.root, choice.candidate.layout
+        candidate, design, layout = choice.candidate, choice.design, choice.candidate.layout
         batches, measured = self.store.pooled(choice.columns), choice.measured
-        design = self.pilot.candidates.design_of(layout)
         if design is None:
-            increments = increments_of(measured.covariance, candidate.resolutions, root)
+            increments = measured.increments(candidate.resolutions)
             sizes = np.maximum(choice.counts, [batch.count for batch in batches]).tolist()
             design = Design(best_matrix(increments, layout.weights, sizes), layout.refiners)
         by_output = [
-            increments_of(own, candidate.resolutions, root) for own in measured.covariances
+            measured.increments(candidate.resolutions, o) for o in range(len(measured.shares))
         ]
         variances = np.array([column_variances(np.array(design.matrix), x) for x in by_output])
         for j, column in enumerate(columns_of(design, candidate.h_inverse)):

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from mlrr_core._planners import tuning
 from mlrr_core._planners.pilot.bias_prior import kernels, shapes_for
-from mlrr_core._planners.pilot.covariance import Variances, on_hierarchy, shrunk_correlation
+from mlrr_core._planners.pilot.covariance import Variances, increments_of, shrunk_correlation
+from mlrr_core._problem.bias_terms import Expansion
 from mlrr_core._sampling.moments import Moments
 from mlrr_core._util.arrays import Floats
 
@@ -30,8 +31,8 @@ class BiasModel:
     a factor on its root. `means` is the expected bias at each of the `resolutions`.
     A design that ends at one of them may also miss its share in `missed` of the bias there, and
     is taken to be off by its entry in `unseen`.
-    `order` is the likeliest alpha. `support` is the chance that the declared alpha is right and
-    its expansion holds, and `regularity` the chance that some expansion does.
+    `order` is the likeliest alpha. `support` is the chance that the declared expansion holds,
+    and `regularity` the chance that some expansion does.
     """
 
     resolutions: tuple[int, ...]
@@ -51,10 +52,14 @@ class BiasModel:
         short = np.isin(np.count_nonzero(weights, axis=1), (2, 3))
         fitted = (self.chances * self.caution) @ np.sqrt(by_shape)
         fitted *= np.where(short, tuning.SHORT_CAUTION, 1)
-        plain = self.chances @ np.sqrt(np.abs(np.einsum("mpp->mp", self.squares)))
         ends = np.argmax((weights != 0) * np.array(self.resolutions, float), axis=1)
-        squares: Floats = fitted**2 + ((self.missed * plain + self.unseen) ** 2)[ends]
+        squares: Floats = fitted**2 + self.unremoved()[ends] ** 2
         return squares
+
+    def unremoved(self) -> Floats:
+        """The bias that any extrapolation is taken to leave, if it ends at each resolution."""
+        plain = self.chances @ np.sqrt(np.abs(np.einsum("mpp->mp", self.squares)))
+        return np.asarray(self.missed * plain + self.unseen)
 
     def change(self, start: int, end: int) -> tuple[float, float]:
         """The expected change of the mean between two places in `resolutions`, and its error."""
@@ -79,17 +84,20 @@ def increment_means(
     cautious: Floats,
     tolerance: float,
     root: int,
+    known: Sequence[int] = (),
 ) -> tuple[Floats, Floats]:
     """The mean of each measured correction, by least squares; and a whitener for their errors.
 
-    They are in tolerances, as is the `cautious` covariance of all the increments.
+    They are in tolerances, as is the `cautious` covariance of all the increments. The corrections
+    are between the `known` resolutions, which by default are the pilot's levels.
     """
-    levels = len(variances.counts)
+    known = known or [root**level for level in range(len(variances.counts))]
+    levels = len(known)
     information, score = np.zeros((levels - 1, levels - 1)), np.zeros(levels - 1)
     for resolutions, moments in groups:
-        rows = np.diff(on_hierarchy(resolutions, root, levels), axis=0)[:, 1:]
+        rows = np.diff(1.0 * np.greater_equal.outer(resolutions, known), axis=0)[:, 1:]
         means = moments.mean[1:] / tolerance
-        expected = rows @ cautious[1:levels, 1:levels] @ rows.T
+        expected = increments_of(cautious, resolutions, root)[1:, 1:]
         covariance = _covariance(moments, expected * tolerance**2, variances) / tolerance**2
         floor = np.diag(precision_floor(means))
         weighted = np.linalg.solve(covariance / moments.count + floor, rows).T
@@ -130,10 +138,10 @@ def _is_typical(moments: Moments, own: Floats, expected: Floats) -> bool:
 
 
 def fit_bias(
-    means: Floats, whitener: Floats, alpha: float | None, resolutions: tuple[int, ...]
+    means: Floats, whitener: Floats, expansion: Expansion | None, resolutions: tuple[int, ...]
 ) -> BiasModel:
     """Return the posterior of the bias at `resolutions`, which begin with the measured ones."""
-    shapes, prior = shapes_for(alpha), kernels(alpha, resolutions)
+    shapes, prior = shapes_for(expansion), kernels(expansion, resolutions)
     levels = len(means) + 1
     cross = np.diff(prior[:, :, :levels], axis=2) @ whitener.T
     strengths, axes = np.linalg.eigh(whitener @ np.diff(cross[:, :levels], axis=1))
@@ -168,7 +176,7 @@ def fit_bias(
         caution=np.where(shapes.bends[kept] >= 1, tuning.BENT_CAUTION, 1.0),
         means=np.einsum("m,mpl,ml->p", shares, loadings, np.einsum("ms,msl->ml", chances, pulls)),
         order=float(orders[np.bincount(which, by_shape).argmax()]),
-        support=float(by_shape @ (shapes.regular * (shapes.orders == alpha))),
+        support=float(by_shape @ shapes.declared),
         regularity=float(by_shape @ shapes.regular),
     )
 

@@ -3,19 +3,26 @@
 from collections.abc import Iterator
 from functools import cache
 from itertools import accumulate, product
+from typing import cast
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from mlrr_core._design.design import Design, as_weights
-from mlrr_core._design.estimators import ESTIMATORS, Estimator
+from mlrr_core._design.design import Design, as_template, as_weights
+from mlrr_core._design.estimators import (
+    ESTIMATORS,
+    Estimator,
+    extrapolating_weights,
+    is_geometric,
+    own_refiners,
+)
 from mlrr_core._design.refiners import levels_to, linear_refiners
 from mlrr_core._design.templates import Template
-from mlrr_core._design.weights import weights
 from mlrr_core._planners import tuning
 from mlrr_core._planners.pilot.samples import Resolutions
 from mlrr_core._planners.request import OPTIMAL, Request, guarded
+from mlrr_core._problem.bias_terms import Expansion
 from mlrr_core._problem.problem import Problem
 from mlrr_core._util.arrays import Floats
 
@@ -31,7 +38,7 @@ class Layout:
 
     refiners: tuple[int, ...]
     weights: Floats
-    columns: Design | str | Template | None
+    columns: Design | Template | None
 
 
 @attrs.frozen
@@ -76,9 +83,9 @@ class Candidates:
     problem: Problem
     request: Request
     root: int
-    _layouts: dict[tuple[bool, float, Resolutions], Layout] = attrs.Factory(dict)
+    _layouts: dict[tuple[bool, Expansion, Resolutions], Layout] = attrs.Factory(dict)
     _designs: dict[Layout, Design] = attrs.Factory(dict)
-    _tables: dict[tuple[int, tuple[float, ...], bool], Table | None] = attrs.Factory(dict)
+    _tables: dict[tuple[int, tuple[Expansion, ...], bool], Table | None] = attrs.Factory(dict)
 
     @property
     def least_levels(self) -> int:
@@ -86,18 +93,25 @@ class Candidates:
         fixed = self.request.design
         if isinstance(fixed, Design):
             return levels_to(fixed.refiners[-1], self.root)
+        if (family := self.request.estimator).refiners:
+            with guarded(family):
+                return levels_to(own_refiners(family, self.request.depth)[0][-1], self.root)
         depth = self.request.depth or 2
         return depth if self.request.root else max(depth, 2 + _GAPS[0] * (depth - 2))
 
-    def table(self, hierarchy: Resolutions, orders: tuple[float, ...], safe: bool) -> Table | None:
+    def table(
+        self, hierarchy: Resolutions, orders: tuple[Expansion, ...], safe: bool
+    ) -> Table | None:
         """Return those that fit in a hierarchy. If `safe`, they include any fallback."""
         key = len(hierarchy), orders, safe
         if key not in self._tables:
             layouts = [x for x in self._all(*key) if x.refiners[-1] <= hierarchy[-1]]
-            self._tables[key] = _tabulate(layouts, hierarchy) if layouts else None
+            starts = hierarchy[:1] if self.request.h_inverse else hierarchy
+            self._tables[key] = _tabulate(layouts, hierarchy, starts) if layouts else None
         return self._tables[key]
 
     def design_of(self, layout: Layout) -> Design | None:
+        """Return a layout's design, or None for the optimal columns."""
         if layout.columns is None or isinstance(layout.columns, Design):
             return layout.columns
         if layout not in self._designs:
@@ -105,7 +119,7 @@ class Candidates:
             self._designs[layout] = design
         return self._designs[layout]
 
-    def _all(self, levels: int, orders: tuple[float, ...], safe: bool) -> list[Layout]:
+    def _all(self, levels: int, orders: tuple[Expansion, ...], safe: bool) -> list[Layout]:
         chosen, family = self.request.design, self.request.estimator
         if isinstance(chosen, Design):
             return [Layout(chosen.refiners, np.array(chosen.weights), chosen)]
@@ -114,30 +128,40 @@ class Candidates:
             layouts += self._layouts_of(ESTIMATORS["mlmc"], orders[0], levels)
         return layouts
 
-    def _falls_back(self, layouts: list[Layout], order: float) -> bool:
+    def _falls_back(self, layouts: list[Layout], order: Expansion) -> bool:
         family = self.request.estimator
-        if family.fallback is not None or family.spacing != "geometric" or not layouts:
+        if family.fallback is not None or not is_geometric(family) or not layouts:
             return bool(family.fallback)
         deepest = max(reversed(layouts), key=lambda layout: len(layout.refiners))
-        ml2r = weights(deepest.refiners, order, c1_is_zero=self.problem.c1 == 0)
+        ml2r = extrapolating_weights(deepest.refiners, self._assuming(order))
         return len(ml2r) > 1 and np.allclose(deepest.weights, ml2r)
 
-    def _layouts_of(self, estimator: Estimator, order: float, levels: int) -> Iterator[Layout]:
+    def _layouts_of(self, estimator: Estimator, order: Expansion, levels: int) -> Iterator[Layout]:
         chosen, family = self.request.design, self.request.estimator
         columns = family.template if chosen is None else chosen
         is_optimal = chosen == OPTIMAL or (chosen is None and columns == "telescopic")
-        problem = attrs.evolve(self.problem, alpha=order, beta=self.problem.beta or order)
+        template = None if is_optimal else as_template(cast(Template, columns))
+        problem = self._assuming(order)
         with guarded(estimator):
             for refiners in self._refiners(estimator, problem, levels):
                 if (key := (estimator is family, order, refiners)) not in self._layouts:
                     sums = as_weights(estimator.weights(refiners, problem), refiners)
-                    self._layouts[key] = Layout(refiners, sums, None if is_optimal else columns)
+                    self._layouts[key] = Layout(refiners, sums, template)
                 yield self._layouts[key]
+
+    def _assuming(self, order: Expansion) -> Problem:
+        """The problem as an estimator is to see it: with both rates, and this expansion."""
+        problem = self.problem
+        if not isinstance(order, tuple):
+            problem = attrs.evolve(problem, alpha=order, bias_terms=None)
+        return attrs.evolve(problem, beta=problem.beta or problem.alpha)
 
     def _refiners(self, family: Estimator, problem: Problem, levels: int) -> list[tuple[int, ...]]:
         depth, root = self.request.depth, self.request.root
         if depth is None and family.depth and family.depth(problem, 1e-3, 2) == 1:
             depth = 1
+        if family.refiners and not (depth == 1 and problem.exact):
+            return [x for x in own_refiners(family, depth) if x[-1] <= self.root ** (levels - 1)]
         if depth == 1 or (family.spacing == "linear" and root is None):
             return [linear_refiners(r) for r in ([depth] if depth else _LINEAR_DEPTHS)]
         return [
@@ -156,12 +180,12 @@ def _level_sets(levels: int, gaps: tuple[int, ...]) -> list[tuple[int, ...]]:
     return sorted(used for used in found if used[-1] < levels)
 
 
-def _tabulate(layouts: list[Layout], hierarchy: tuple[int, ...]) -> Table:
+def _tabulate(layouts: list[Layout], hierarchy: Resolutions, firsts: Resolutions) -> Table:
     depth = max(len(layout.refiners) for layout in layouts)
     refiners = np.array([[*x.refiners, *x.refiners[-1:] * depth][:depth] for x in layouts])
     weights = np.array([[*x.weights.tolist(), *[0.0] * depth][:depth] for x in layouts])
-    kinds, levels = np.nonzero(refiners[:, -1:] <= hierarchy[-1] // np.array(hierarchy))
-    starts = np.array(hierarchy)[levels]
+    kinds, levels = np.nonzero(refiners[:, -1:] <= hierarchy[-1] // np.array(firsts))
+    starts = np.array(firsts)[levels]
     used = refiners[kinds] * starts[:, np.newaxis]
     resolutions = (*hierarchy, *np.setdiff1d(used, hierarchy).tolist())
     order = np.argsort(resolutions)

@@ -72,10 +72,33 @@ def covariance_of(levels: Sequence[Moments], found: Variances, root: int, length
     correlation = np.eye(length)
     for row, level in enumerate(levels):
         correlation[row, :row] = correlation[:row, row] = shrunk_correlation(level)[-1, :-1]
+    return _assembled(np.concatenate([found.cautious, beyond]), correlation)
+
+
+def with_measured(expected: Floats, levels: Sequence[Moments | None], found: Variances) -> Floats:
+    """The covariance of some increments, with each row measured where there are samples.
+
+    `levels[j]` are those that have the first j + 1 resolutions. While they are few, and may have
+    missed its events, a variance stays no lower than expected.
+    """
+    variances = expected.diagonal().copy()
+    scale = np.where(variances > 0, variances, math.inf) ** -0.5
+    correlation = expected * np.outer(scale, scale)
+    np.fill_diagonal(correlation, 1.0)
+    for row, level in enumerate(levels):
+        if level is not None and level.count >= tuning.MIN_COSTLY_SAMPLES:
+            variances[row] = max(
+                level.last_variance(), variances[row] * (not found.is_trusted(level.count))
+            )
+            correlation[row, :row] = correlation[:row, row] = shrunk_correlation(level)[-1, :-1]
+    return _assembled(variances, correlation)
+
+
+def _assembled(variances: Floats, correlation: Floats) -> Floats:
     # Rows come from different samples, so they need not make a positive matrix.
     values, vectors = np.linalg.eigh(correlation)
     correlation = (vectors * np.maximum(np.abs(values), _LEAST_EIGENVALUE)) @ vectors.T
-    deviations = np.sqrt(np.concatenate([found.cautious, beyond]))
+    deviations = np.sqrt(variances)
     covariance: Floats = correlation * np.outer(deviations, deviations)
     return covariance
 
@@ -97,7 +120,15 @@ def on_hierarchy(resolutions: ArrayLike, root: int, length: int) -> Floats:
 
 
 def increments_of(covariance: Floats, resolutions: ArrayLike, root: int) -> Floats:
-    """The covariance of Y_1, Y_2 - Y_1, ... at these resolutions, or at each row of them."""
-    steps = np.diff(on_hierarchy(resolutions, root, len(covariance)), axis=-2, prepend=0)
+    """The covariance of Y_1, Y_2 - Y_1, ... at these resolutions, or at each row of them.
+
+    Between two levels, Y is taken to be a Brownian bridge in the logarithm of the resolution.
+    """
+    shares = on_hierarchy(resolutions, root, len(covariance))
+    steps = np.diff(shares, axis=-2, prepend=0)
     result: Floats = steps @ covariance @ steps.swapaxes(-1, -2)
+    if (shares % 1).any():
+        a, b = shares[..., :, np.newaxis, :], shares[..., np.newaxis, :, :]
+        bridges = (np.minimum(a, b) - a * b) @ covariance.diagonal()
+        result += np.diff(np.diff(bridges, axis=-1, prepend=0), axis=-2, prepend=0)
     return result

@@ -1,6 +1,7 @@
 """The fit of the bias for every output, and the candidates that it allows."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 import attrs
 import numpy as np
@@ -11,6 +12,8 @@ from mlrr_core._planners.pilot.candidates import Candidate, Table
 from mlrr_core._planners.pilot.coarse_levels import missed_shares
 from mlrr_core._planners.pilot.pilot import Pilot
 from mlrr_core._planners.pilot.samples import Resolutions
+from mlrr_core._problem.bias_terms import Expansion
+from mlrr_core._problem.problem import expansion_of
 from mlrr_core._sampling.moments import Batch
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import MlrrError
@@ -55,6 +58,27 @@ def hierarchy_in_view(pilot: Pilot, measured: int, max_levels: int) -> Resolutio
     return pilot.store.hierarchy(min(levels, max_levels))
 
 
+def bias_models(
+    pilot: Pilot,
+    levels: Sequence[Batch],
+    means: Sequence[tuple[Floats, Floats]],
+    resolutions: Resolutions,
+) -> list[BiasModel]:
+    """Return each output's bias at `resolutions`, which begin with those of the `means`."""
+    store, problem, failed = pilot.store, pilot.store.problem, pilot.store.failed_check
+
+    def model(output: int) -> BiasModel:
+        if problem.exact:
+            return no_bias(problem.alpha, resolutions)
+        fitted = fit_bias(*means[output], expansion_of(problem), resolutions)
+        sizes, own = np.array(resolutions, float), [level.outputs[output] for level in levels]
+        missed = missed_shares(own, fitted.order, store.root, np.emath.logn(store.root, sizes))
+        unseen = failed.gaps[output] * (store.coarsest * sizes < failed.resolution) if failed else 0
+        return attrs.evolve(fitted, missed=missed, unseen=unseen / pilot.tolerances[output])
+
+    return [model(output) for output in range(len(pilot.tolerances))]
+
+
 def fit_candidates(
     pilot: Pilot,
     hierarchy: Resolutions,
@@ -62,27 +86,17 @@ def fit_candidates(
     means: Iterable[tuple[Floats, Floats]],
 ) -> Fit:
     """Fit the bias to each output's correction `means`, which come with a whitener."""
-    store, alpha, failed = pilot.store, pilot.store.problem.alpha, pilot.store.failed_check
-    means, tolerances = [] if store.problem.exact else list(means), pilot.tolerances
-
-    def model(output: int, resolutions: Resolutions) -> BiasModel:
-        if store.problem.exact:
-            return no_bias(alpha, resolutions)
-        fitted = fit_bias(*means[output], alpha, resolutions)
-        sizes, own = np.array(resolutions, float), [level.outputs[output] for level in levels]
-        missed = missed_shares(own, fitted.order, store.root, np.emath.logn(store.root, sizes))
-        unseen = failed.gaps[output] * (store.coarsest * sizes < failed.resolution) if failed else 0
-        return attrs.evolve(fitted, missed=missed, unseen=unseen / tolerances[output])
-
-    def at(resolutions: Resolutions) -> list[BiasModel]:
-        return [model(output, resolutions) for output in range(len(tolerances))]
-
+    problem = pilot.store.problem
+    alpha, declared = problem.alpha, expansion_of(problem)
+    at = partial(bias_models, pilot, levels, [] if problem.exact else list(means))
     models = at(hierarchy)
     worst = min(models, key=lambda model: (model.support, model.order))
     trusted = alpha is not None and worst.support > tuning.CONTRADICTED
     order = alpha if alpha is not None and trusted else worst.order
     extrapolated = order if trusted or order >= tuning.LEAST_ORDER else alpha or 1.0
-    orders = tuple(sorted({extrapolated, alpha or extrapolated}))
+    orders: tuple[Expansion, ...] = tuple(sorted({extrapolated, alpha or extrapolated}))
+    if isinstance(declared, tuple):
+        orders = (declared,) if trusted else (declared, extrapolated)
     if (table := pilot.candidates.table(hierarchy, orders, not trusted)) is None:
         raise MlrrError(
             f"No design of this depth fits under the resolution {hierarchy[-1]}; raise "

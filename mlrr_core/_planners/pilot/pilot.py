@@ -17,7 +17,7 @@ from mlrr_core._planners.pilot.coarse_levels import samples_to_judge, unstable_l
 from mlrr_core._planners.pilot.rare_events import attainable, search_for_events
 from mlrr_core._planners.pilot.samples import SampleStore
 from mlrr_core._planners.request import Request
-from mlrr_core._problem.problem import first_resolution
+from mlrr_core._problem.problem import expansion_of, first_resolution
 from mlrr_core._sampling.executor import Executor
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.arrays import Floats
@@ -41,8 +41,10 @@ class Pilot:
         problem, root = executor.problem, request.root or 2
         is_free = request.depth in (None, 1) and not isinstance(request.design, Design)
         is_plain = problem.exact and is_free
-        store = SampleStore(executor, root, first_resolution(problem, root))
+        store = SampleStore(executor, root, request.h_inverse or first_resolution(problem, root))
         store.inherit()
+        if request.h_inverse not in (None, store.coarsest):
+            raise MlrrError(f"The checkpoint starts at {store.coarsest}; leave h_inverse out.")
         finest = max((group.resolutions[-1] for group in store.groups), default=1)
         needed = store.coarsest * max(finest, 1 if is_plain else root**2)
         if needed > goal.max_resolution:
@@ -84,6 +86,8 @@ class Pilot:
 
     def restart(self, levels: int) -> None:
         """Begin again, this many levels finer."""
+        if self._is_pinned:
+            raise MlrrError(f"h_inverse is {self.store.coarsest:,}; raise it, or leave it out.")
         if self._top(levels) > self.max_levels:
             raise MlrrError(f"max_resolution is {self.goal.max_resolution:,}; raise it.")
         self.store.skip(levels)
@@ -98,10 +102,14 @@ class Pilot:
             return False
         top = self._top(levels)
         room = tuning.ROOM_TO_RESTART * (self.spent + self._cost(self._first_counts(top)))
-        store.restart_is_barred = top > self.max_levels or room > self.goal.limit
+        store.restart_is_barred = self._is_pinned or top > self.max_levels or room > self.goal.limit
         if not store.restart_is_barred:
             self.restart(levels)
         return not store.restart_is_barred
+
+    @property
+    def _is_pinned(self) -> bool:
+        return self.candidates.request.h_inverse is not None
 
     def _begin(self) -> None:
         store, goal = self.store, self.goal
@@ -110,7 +118,7 @@ class Pilot:
         if goal.limit < (least := 2 * self._cost(counts)):
             raise goal.too_little(least)
         # A faulty estimator shows here, before any sample is paid for.
-        self.candidates.table(store.hierarchy(levels), (store.problem.alpha or 1.0,), False)
+        self.candidates.table(store.hierarchy(levels), (expansion_of(store.problem) or 1.0,), False)
         if not store.levels:
             if self.spent + least / 2 > goal.limit:  # after a restart
                 raise goal.too_little(self.spent + least)

@@ -155,6 +155,15 @@ class SampleStore:
         """One output's part of `by_level`."""
         return [batch.outputs[output] for batch in self.by_level()]
 
+    def having(self, resolutions: Resolutions) -> Batch:
+        """All the samples that have these resolutions, cut down to them."""
+        parts = (
+            batch.restricted([*map(group.resolutions.index, resolutions)])
+            for group, batch in self.groups.items()
+            if set(resolutions) <= set(group.resolutions)
+        )
+        return reduce(Batch.merge, parts, Batch())
+
     def counts(self, columns: Sequence[Resolutions]) -> list[int]:
         return [sum(self.groups[g].count for g in share) for share in self._shares(columns)]
 

@@ -55,9 +55,19 @@ def find_warnings(
     return reliable, warnings
 
 
+def contradicted_terms(problem: Problem, bias: BiasModel) -> str:
+    terms = ", ".join(problem.bias_terms or ())
+    return (
+        f"The level means contradict the declared bias_terms, {terms}; they suggest a first term "
+        f"of about h^{bias.order:.2g}."
+    )
+
+
 def _alpha_warnings(bias: BiasModel, problem: Problem) -> Iterator[str]:
     safe = "The design and the error estimate do not rely on it."
-    if problem.alpha not in (None, bias.order) and bias.support <= tuning.CONTRADICTED:
+    if problem.bias_terms and bias.support <= tuning.CONTRADICTED:
+        yield f"{contradicted_terms(problem, bias)} {safe.replace('on it', 'on them')}"
+    elif problem.alpha not in (None, bias.order) and bias.support <= tuning.CONTRADICTED:
         yield (
             f"The level means contradict the declared alpha = {problem.alpha:g}; they suggest "
             f"about {bias.order:.2g}. {safe}"

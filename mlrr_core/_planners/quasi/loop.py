@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from mlrr_core._design.design import Column, Design, columns_of
+from mlrr_core._design.estimators import is_geometric
 from mlrr_core._design.templates import telescopic
 from mlrr_core._planners import tuning
 from mlrr_core._planners.goal import Budget, Tolerance, too_costly
@@ -144,8 +145,8 @@ class QuasiLoop(Loop):
 
     def _uses_pairs(self) -> bool:
         request = self.pilot.candidates.request
-        is_free = request.depth is None and request.estimator.spacing != "linear"
-        return is_free and self.choice.candidate.layout.columns in (None, "telescopic")
+        is_free = request.depth is None and is_geometric(request.estimator)
+        return is_free and self.choice.candidate.layout.columns in (None, telescopic)
 
     def _pairs(self) -> _Layout:
         """The choice as pairs of neighbouring levels, as far as those have been sampled."""

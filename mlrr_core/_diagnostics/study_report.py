@@ -1,0 +1,133 @@
+"""A study's figures: as data, a table, LaTeX and a picture."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from mlrr_core._results.plan import PerOutput
+from mlrr_core._results.result import Figure as PerOutputFigure
+from mlrr_core._results.result import plain
+from mlrr_core._util import figures
+from mlrr_core._util.html import table_of
+from mlrr_core._util.typeset import Cells, as_latex, as_text, to_precision
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@attrs.frozen(kw_only=True)
+class StudyRow:
+    """One contender at one epsilon. Figures that need the exact value are None without it."""
+
+    estimator: str
+    epsilon: float
+    replications: int
+    mean: PerOutputFigure
+    bias: PerOutputFigure
+    bias_std_error: PerOutputFigure
+    variance: PerOutputFigure
+    rmse: PerOutputFigure
+    coverage: PerOutputFigure
+    converged: float
+    predicted_cost: float
+    cost: float
+    seconds: float = attrs.field(eq=False)
+    plan: dict[str, Any]
+
+
+@attrs.frozen(kw_only=True)
+class Study:
+    """What `study` measured. The attributes of a row are the keys of its JSON.
+
+    A row's `estimator` is its label. `predicted_cost` is that of one call of `plan`, and `cost` the
+    mean over the runs, with their pilots. With several outputs, each error figure is a tuple.
+    """
+
+    seed: int
+    exact: PerOutput | None
+    rows: tuple[StudyRow, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(plain(self))
+
+    def to_latex(self) -> str:
+        """Return the table as a `tabular`, which needs no package."""
+        return as_latex(self._cells())
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Draw the costs and the errors to a .png, .pdf or .svg file. It needs matplotlib."""
+        figures.check(Path(path))
+        figures.save(Path(path), _picture, self)
+
+    def __str__(self) -> str:
+        note = f"{self.rows[0].replications} replications, seed {self.seed}"
+        return f"{as_text(self._cells())}\n\n{note}"
+
+    def _repr_html_(self) -> str:
+        return table_of(self._cells())
+
+    def _cells(self) -> Cells:
+        lines = [line for row in self.rows for line in _lines(row)]
+        return [list(lines[0]), *(list(line.values()) for line in lines)]
+
+
+def _lines(row: StudyRow) -> Iterator[dict[str, str]]:
+    """Yield the cells by heading, for each output."""
+    for output in range(np.size(row.mean)):
+        mean, bias, error, variance, rmse, coverage = (
+            figure[output] if isinstance(figure, tuple) else figure
+            for figure in (
+                row.mean,
+                row.bias,
+                row.bias_std_error,
+                row.variance,
+                row.rmse,
+                row.coverage,
+            )
+        )
+        line = {"estimator": row.estimator, "epsilon": f"{row.epsilon:.4g}"}
+        line |= {"output": str(output + 1)} if isinstance(row.mean, tuple) else {}
+        if bias is None:
+            line |= {"mean": to_precision(mean, error)}
+        else:
+            line |= {"RMSE": f"{rmse:.2e}", "covered": f"{coverage:.0%}", "bias": f"{bias:.2e}"}
+        yield line | {
+            "+/-": f"{error:.1e}",
+            "variance": f"{variance:.2e}",
+            "converged": f"{row.converged:.0%}",
+            "R": str(row.plan["depth"]),
+            "M": str(row.plan["root"] or "-"),
+            "1/h": str(row.plan["h_inverse"]),
+            "predicted": f"{row.predicted_cost:.2e}",
+            "cost": f"{row.cost:.2e}",
+            "seconds": f"{row.seconds:.2g}",
+        }
+
+
+def _picture(study: Study) -> "Figure":
+    """The paper's figures: cost times the squared error, against the worst output's error."""
+    figure, (costs, scaled, ratios) = figures.panels(1, 3)
+    for label in dict.fromkeys(row.estimator for row in study.rows):
+        own = sorted((row for row in study.rows if row.estimator == label), key=lambda r: r.epsilon)
+        errors = np.array([np.max(np.sqrt(r.variance) if r.rmse is None else r.rmse) for r in own])
+        spent, predicted, asked = np.array([(r.cost, r.predicted_cost, r.epsilon) for r in own]).T
+        figures.line(costs, asked, spent, label)
+        costs.plot(asked, predicted, ":x", color=costs.lines[-1].get_color())
+        figures.line(scaled, errors, spent * errors**2, label)
+        ratios.plot(asked, errors / asked, "o-", label=label)
+    measured = "standard deviation" if study.exact is None else "measured RMSE"
+    costs.set(title="Cost: measured, and predicted (dotted)", xlabel="epsilon")
+    scaled.set(title="Cost times squared error", xlabel=measured)
+    ratios.set(title=f"{measured[0].upper()}{measured[1:]} over epsilon", xlabel="epsilon")
+    ratios.axhline(1, color="grey", linestyle=":")
+    ratios.set_ylim(0, 1.1 * ratios.get_ylim()[1])
+    for axes in figure.axes:
+        if axes.lines:
+            axes.set_xscale("log", base=2)
+            for text in axes.legend().get_texts():
+                text.set_parse_math(False)  # labels come from users
+    return figure

@@ -1,0 +1,1 @@
+"""`search`: measure one problem well, and find its cheapest design."""

@@ -1,0 +1,50 @@
+"""A table of text cells, for a terminal or for LaTeX; and a figure to the digits that it has."""
+
+import math
+import re
+from collections.abc import Sequence
+
+Cells = Sequence[Sequence[str]]  # the first row has the headings
+
+_SPECIAL = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    **{character: f"${character}$" for character in "<>|"},
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "[": "{[}",  # or a row would begin with the argument of the line break before it
+    "*": "{*}",
+}
+_NUMBER = re.compile(r"(-?\d+\.?\d*)(?:e([+-]\d+))?")
+
+
+def as_text(rows: Cells) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)
+
+
+def as_latex(rows: Cells) -> str:
+    """Return a tabular that needs no package. Its first column is text, and the others figures."""
+    head, *body = (
+        " & ".join([_escaped(first), *map(_typeset, others)]) + r" \\" for first, *others in rows
+    )
+    columns = "l" + "r" * (len(rows[0]) - 1)
+    lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", head, r"\hline", *body, r"\hline"]
+    return "\n".join([*lines, r"\end{tabular}"])
+
+
+def to_precision(value: float, error: float) -> str:
+    """`value` down to the second significant digit of its error."""
+    if not 1e-12 < error < math.inf:
+        return repr(value)
+    return f"{value:.{max(0, 1 - math.floor(math.log10(error)))}f}"
+
+
+def _typeset(cell: str) -> str:
+    if number := _NUMBER.fullmatch(cell):
+        return f"${number[1]}" + (rf" \cdot 10^{{{int(number[2])}}}$" if number[2] else "$")
+    return {"epsilon": r"$\varepsilon$", "+/-": r"$\pm$"}.get(cell) or _escaped(cell)
+
+
+def _escaped(text: str) -> str:
+    return "".join(_SPECIAL.get(character, character) for character in text)
