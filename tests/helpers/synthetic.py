@@ -58,3 +58,28 @@ OUTSIDE = {
     "stray power": problem(lambda h: 2 * h + 3 * h**1.5, 1, 1),
     "oscillating": problem(lambda h: 2 * h * (1 + np.sin(5 * np.log(h))), 1, 1),
 }
+
+
+def with_terms(bias, terms, beta=1):
+    return mlrr.Problem(Synthetic(bias, beta), beta=beta, bias_terms=terms)
+
+
+# Logarithms and unrelated powers. Some have a further term, which is not declared.
+TERMS = {
+    "h log h": with_terms(lambda h: 2 * h * np.log(h) + h, ["h*log(h)", "h"]),
+    "h log h, and more": with_terms(lambda h: 3 * h * np.log(h) - 2 * h + h**2, ["h*log(h)", "h"]),
+    "h log^2 h": with_terms(lambda h: h * np.log(h) ** 2 + 2 * h, ["h*log(h)^2"]),
+    "2/3, log, 1": with_terms(
+        lambda h: 2 * h ** (2 / 3) - h * np.log(h) + 3 * h, ["h^(2/3)", "h*log(h)", "h"]
+    ),
+    "1/2, 1, 2": with_terms(lambda h: h**0.5 - h + 3 * h**2, ["h^(1/2)", "h", "h^2"]),
+    "0.37, 1.1": with_terms(lambda h: 2 * h**0.37 - 3 * h**1.1, [0.37, 1.1], beta=0.5),
+    "0.6, 0.9, and more": with_terms(lambda h: 2 * h**0.6 + 4 * h**0.9 - 2 * h**1.4, [0.6, 0.9]),
+    "root of h, log": with_terms(lambda h: h**0.5 * (2 - np.log(h)), ["sqrt(h)*log(h)"]),
+}
+WRONG_TERMS = {
+    "a slower power": with_terms(series(0.5, 2, 1), ["h*log(h)", "h"]),
+    "no logarithm": with_terms(lambda h: 3 * h * np.log(h) + h, ["h", "h^2"]),
+    "a power left out": with_terms(lambda h: 2 * h**0.5 + 5 * h, ["h^(1/2)", "h^2"]),
+    "close powers": with_terms(lambda h: 3 * h**0.6 - 2 * h**1.1, ["h^(3/4)", "h^(3/2)"]),
+}

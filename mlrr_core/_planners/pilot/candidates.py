@@ -152,7 +152,9 @@ class Candidates:
     def _assuming(self, order: Expansion) -> Problem:
         """The problem as an estimator is to see it: with both rates, and this expansion."""
         problem = self.problem
-        if not isinstance(order, tuple):
+        if isinstance(order, tuple):
+            problem = attrs.evolve(problem, bias_terms=tuple(map(str, order)))
+        else:
             problem = attrs.evolve(problem, alpha=order, bias_terms=None)
         return attrs.evolve(problem, beta=problem.beta or problem.alpha)
 

@@ -96,7 +96,9 @@ def fit_candidates(
     extrapolated = order if trusted or order >= tuning.LEAST_ORDER else alpha or 1.0
     orders: tuple[Expansion, ...] = tuple(sorted({extrapolated, alpha or extrapolated}))
     if isinstance(declared, tuple):
-        orders = (declared,) if trusted else (declared, extrapolated)
+        # Close terms need large weights, so it may pay to leave the last of them uncancelled.
+        fewer = (declared[:count] for count in range(1, min(len(declared), tuning.FREE_DEPTH - 1)))
+        orders = (declared, *fewer) if trusted else (declared, extrapolated)
     if (table := pilot.candidates.table(hierarchy, orders, not trusted)) is None:
         raise MlrrError(
             f"No design of this depth fits under the resolution {hierarchy[-1]}; raise "
