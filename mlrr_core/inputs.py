@@ -2,7 +2,9 @@
 
 from mlrr_core._design.loading import read_design
 from mlrr_core._problem.bias_terms import BiasTerm, parse_bias_terms
+from mlrr_core._registry.registry import registered
 from mlrr_core._util.expressions import Expression, parse_expression
+from mlrr_core._util.read_files import read_table
 from mlrr_core._util.two_way_tables import TwoWayTable
 
 __all__ = [
@@ -12,4 +14,6 @@ __all__ = [
     "parse_bias_terms",
     "parse_expression",
     "read_design",
+    "read_table",
+    "registered",
 ]

@@ -22,6 +22,10 @@ class Entry:
     value: Any
     plugin: str
 
+    @property
+    def is_built_in(self) -> bool:
+        return _is_built_in(self.plugin)
+
 
 class Registry:
     """The names offered by some entry points. A hook is called when its kind is first needed."""
@@ -79,7 +83,7 @@ class Registry:
         """The entry that keeps a name: a built-in, or none, since any other choice is a guess."""
         if len(rivals) == 1:
             return rivals[0]
-        kept = next((entry for entry in rivals if _is_built_in(entry.plugin)), None)
+        kept = next((entry for entry in rivals if entry.is_built_in), None)
         message = (
             f"The {kind} name {name!r} is a duplicate, registered by "
             f"{' and '.join(entry.plugin for entry in rivals)}. "
@@ -98,6 +102,11 @@ class Registry:
 @cache
 def installed() -> Registry:
     return Registry(entry_points(group=PROJECT))
+
+
+def registered(kind: str) -> dict[str, Entry]:
+    """What the installed plugins offer of one kind. An entry has `value` and `is_built_in`."""
+    return dict(sorted(installed().entries(checks.choice("kind", kind, KINDS)).items()))
 
 
 def _label(point: EntryPoint) -> str:

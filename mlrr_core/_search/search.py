@@ -45,7 +45,7 @@ _MOST_ROUNDS = 12  # enough to grow from any pilot to any sensible budget
 _SHORTLIST = 3  # chains measured in a round
 _FINALISTS = 8
 _PLAINER = 1.01  # the most that exact cancellations may add to the cost
-_SIGMAS = 2  # of the variance's estimate, so that a run of the plan seldom reports a miss
+_SIGMAS = 4  # of the variance's estimate: its error is shared by every run, and margin is cheap
 
 
 def search(

@@ -30,7 +30,9 @@ def is_file_name(text: str) -> bool:
     return bool(path.suffix) or len(path.parts) > 1
 
 
-def read_table(path: Path) -> dict[str, Any]:
+def read_table(path: str | Path) -> dict[str, Any]:
+    """A TOML or JSON file as a mapping."""
+    path = Path(path)
     suffix = path.suffix.lower()
     if suffix not in _SUFFIXES:
         raise MlrrError("The format is unknown; give a file whose name ends in .toml or .json.")

@@ -7,11 +7,11 @@ from typing import Any
 import sympy
 
 from mlrr_core import MlrrError, checks, inputs
+from mlrr_core.inputs import registered
 from mlrr_theory._algebra.entries import as_expression, as_real, without_floats
 from mlrr_theory._algebra.symbols import Expr, M, R, alpha, i, j
 from mlrr_theory._designs import formulas
 from mlrr_theory._designs.families.family import Family, Member, Setting, cancelling, label
-from mlrr_theory._designs.registered import registered
 
 _NAMES = {symbol.name: symbol for symbol in (i, j, R, M, alpha)}
 _FUNCTIONS = {

@@ -1,8 +1,6 @@
 """Telling a family from a single design."""
 
-import json
 import os
-import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -11,10 +9,10 @@ from typing import Any
 import sympy
 
 from mlrr_core import Estimator, MlrrError, checks
+from mlrr_core.inputs import read_table, registered
 from mlrr_theory._designs.families.family import Family, Setting
 from mlrr_theory._designs.families.from_code import from_code
 from mlrr_theory._designs.families.from_formulas import from_formulas
-from mlrr_theory._designs.registered import registered
 
 _MAX_BYTES = 16_000  # two formulas of the greatest length, with comments
 
@@ -44,8 +42,7 @@ def _has_formulas(table: Any) -> bool:
 
 
 def _peek(path: Path) -> Any:
-    with suppress(OSError, ValueError, RecursionError, KeyError):
+    with suppress(OSError, ValueError, MlrrError):
         if path.is_file() and path.stat().st_size <= _MAX_BYTES:
-            text = path.read_text("utf-8-sig", errors="replace")
-            return {".toml": tomllib, ".json": json}[path.suffix.lower()].loads(text)
+            return read_table(path)
     return None

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from mlrr_theory._designs.registered import registered
+from mlrr_core.inputs import registered
 from mlrr_theory._paper.code import parts, plans
 from mlrr_theory._paper.code.check import CodeCheck, attempt
 
@@ -14,7 +14,8 @@ def check_code() -> Iterator[CodeCheck]:
         ("estimator", "It gives one weight a refiner, and they total 1.", parts.check_estimator),
         ("template", "It keeps the row sums, and so the bias.", parts.check_template),
     ]:
-        for name, (value, is_own) in registered(kind).items():
+        for name, entry in registered(kind).items():
+            value, is_own = entry.value, entry.is_built_in
             yield attempt(f"{kind} {name}", statement, partial(check, name, value, is_own), is_own)
     yield attempt(
         "paper planner",
