@@ -37,7 +37,8 @@ def identity_of(problem: Problem) -> dict[str, Any]:
 def require_same(saved: Saved, now: Saved, problem: Problem) -> None:
     old, new = dict(saved.problem), dict(now.problem)
     if saved.revision > now.revision:
-        old, new = {"revision": saved.revision}, {"revision": now.revision}
+        if "python" in new or not _problem_difference(old, new):  # a changed key says more
+            old, new = {"revision": saved.revision}, {"revision": now.revision}
     elif saved.revision < now.revision and "python" in new:  # it is meant to give other samples
         old, new = {"python": old.get("python")}, {"python": new["python"]}
     elif "probe" in old and not _are_close(old["probe"], new.get("probe", old["probe"])):

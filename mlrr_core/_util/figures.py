@@ -20,13 +20,13 @@ def check(path: Path | None) -> None:
     if path is None:
         return
     if path.suffix.lower() not in _SUFFIXES:
-        raise MlrrError(f"--plot is {str(path)!r}; end the name in {', '.join(_SUFFIXES)}.")
+        raise MlrrError(f"The plot file is {str(path)!r}; end the name in {', '.join(_SUFFIXES)}.")
     if not path.parent.is_dir() or path.is_dir():
-        raise MlrrError(f"--plot is {str(path)!r}; give a file in a folder that exists.")
+        raise MlrrError(f"The plot file is {str(path)!r}; give a file in a folder that exists.")
     try:
         import matplotlib  # noqa: F401
     except ImportError:
-        raise MlrrError("--plot needs matplotlib; install it, or mlrr's plot extra.") from None
+        raise MlrrError("A plot needs matplotlib; install it, or mlrr's plot extra.") from None
 
 
 def save(path: Path | None, draw: Callable[[Any], "Figure"], subject: object) -> None:

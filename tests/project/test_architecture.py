@@ -10,8 +10,6 @@ import pytest
 import mlrr_core
 from support import ROOT
 
-DISPLAY = ("rich", "matplotlib")  # for the command alone
-
 
 def imports(folder):
     for path in (ROOT / folder).rglob("*.py"):
@@ -30,10 +28,10 @@ def python(*arguments, **options):
 
 def test_the_core_imports_only_its_own_few_libraries():
     allowed = {"mlrr_core", "numpy", "attrs", "pluggy", "click", *sys.stdlib_module_names}
-    allowed |= {"cloudpickle", "loky", "distributed"}
+    allowed |= {"cloudpickle", "loky", "distributed", "matplotlib"}  # each imported on use
     used = Counter(name.split(".")[0] for name in imports("mlrr_core"))
     used -= Counter(
-        name.split(".")[0] for name in imports("mlrr_core/_cli") if name.startswith(DISPLAY)
+        name.split(".")[0] for name in imports("mlrr_core/_cli") if name.startswith("rich")
     )
     assert set(used) <= allowed
 
@@ -48,7 +46,8 @@ def test_the_other_packages_use_only_the_cores_public_names(folder):
 def test_heavy_libraries_are_imported_only_on_use(line):
     script = (
         "import atexit, sys; from mlrr_core._cli.main import main;"
-        "atexit.register(lambda: print({'numba', 'scipy', 'sympy'} & set(sys.modules))); main()"
+        "HEAVY = {'matplotlib', 'numba', 'scipy', 'sympy'};"
+        "atexit.register(lambda: print(HEAVY & set(sys.modules))); main()"
     )
     assert python("-c", script, *line.split()).endswith("set()\n")
 

@@ -86,7 +86,7 @@ class Pilot:
 
     def restart(self, levels: int) -> None:
         """Begin again, this many levels finer."""
-        if self._is_pinned:
+        if self.is_pinned:
             raise MlrrError(f"h_inverse is {self.store.coarsest:,}; raise it, or leave it out.")
         if self._top(levels) > self.max_levels:
             raise MlrrError(f"max_resolution is {self.goal.max_resolution:,}; raise it.")
@@ -102,13 +102,13 @@ class Pilot:
             return False
         top = self._top(levels)
         room = tuning.ROOM_TO_RESTART * (self.spent + self._cost(self._first_counts(top)))
-        store.restart_is_barred = self._is_pinned or top > self.max_levels or room > self.goal.limit
+        store.restart_is_barred = self.is_pinned or top > self.max_levels or room > self.goal.limit
         if not store.restart_is_barred:
             self.restart(levels)
         return not store.restart_is_barred
 
     @property
-    def _is_pinned(self) -> bool:
+    def is_pinned(self) -> bool:
         return self.candidates.request.h_inverse is not None
 
     def _begin(self) -> None:

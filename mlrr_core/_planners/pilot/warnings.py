@@ -46,7 +46,12 @@ def find_warnings(
         if not problem.exact:  # its corrections are rounding errors, or of no use
             beta = _beta_warnings(own, finest.outputs[output], problem.beta, store.root)
             warnings += [prefix + text for text in (*_alpha_warnings(model, problem), *beta)]
-    if goal.is_missed(choice.target_mse):
+    if goal.is_missed(choice.target_mse) and pilot.is_pinned:
+        warnings.append(
+            f"The bias stays too large from h_inverse = {store.coarsest:,}. Raise it, leave it "
+            "out, or allow a deeper design."
+        )
+    elif goal.is_missed(choice.target_mse):
         warnings.append(
             f"The bias stays too large at every resolution that the limits allow (max_resolution "
             f"= {goal.max_resolution:,}, max_cost = {goal.max_cost:.3g}). Raise them, or use a "

@@ -86,7 +86,7 @@ def test_bad_input(command, line, message):
 @pytest.mark.parametrize(
     ("line", "option"),
     [
-        ("study paper-call --epsilon 1 --design anchored --design telescopic", "--design"),
+        ("run paper-call --epsilon 1 --design anchored --design telescopic", "--design"),
         ("run paper-call --epsilon 1 --epsilon 2", "--epsilon"),
         ("plan paper-call --epsilon 1 --estimator mlmc --estimator=ml2r", "--estimator"),
         ("run --seed 1 paper-call --epsilon 1 --seed 1", "--seed"),

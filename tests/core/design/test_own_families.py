@@ -101,6 +101,12 @@ def test_a_pinned_step_that_is_too_long_is_not_converged(planner):
     assert (result.plan.h_inverse, result.converged) == (2, False)
 
 
+def test_a_hopeless_pinned_step_is_named_and_given_up_early():
+    result = mlrr.estimate(DECLARED, 0.1, design=mlrr.Design([[1]], [1]), h_inverse=2, seed=0)
+    assert any("too large from h_inverse = 2" in warning for warning in result.warnings)
+    assert result.cost < 10 * mlrr.estimate(DECLARED, 0.1, seed=0).cost
+
+
 def test_a_pinned_step_is_checked_and_kept_with_a_checkpoint(command, tmp_path):
     with pytest.raises(mlrr.MlrrError, match="below the problem's coarsest = 4"):
         mlrr.plan(attrs.evolve(GAUSSIAN, coarsest=4), 0.1, h_inverse=2)

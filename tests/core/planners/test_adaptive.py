@@ -132,10 +132,11 @@ def test_a_plan_carries_its_estimated_bias_into_a_run():
 
 
 def test_undeclared_rates_are_estimated():
-    result = mlrr.estimate(
-        synthetic.problem(series(0.5, 3, 1), 0.5, 1.5, declared=False), 0.01, seed=0
-    )
-    assert (result.alpha, result.beta) == (0.5, pytest.approx(1.5, abs=0.15))
+    problem = synthetic.problem(series(0.5, 3, 1), 0.5, 1.5, declared=False)
+    results = [mlrr.estimate(problem, 0.01, seed=seed) for seed in range(12)]
+    betas = np.array([result.beta for result in results])
+    assert {result.alpha for result in results} == {0.5}
+    assert abs(betas.mean() - 1.5) < 3 * betas.std(ddof=1) / np.sqrt(len(betas)) < 0.15
 
 
 def test_a_contradicted_alpha_is_reported_and_not_relied_on():
