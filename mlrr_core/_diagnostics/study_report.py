@@ -1,7 +1,7 @@
 """A study's figures: as data, a table, LaTeX and a picture."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -55,8 +55,11 @@ class Study:
         return dict(plain(self))
 
     def to_latex(self) -> str:
-        """Return the table as a `tabular`, which needs no package."""
-        return as_latex(self._cells())
+        """Return the columns that fit a page, as a `tabular` that needs no package."""
+        omitted = {"covered", "bias", "variance", "M", "1/h", "seconds"}
+        omitted |= set() if self.exact is None else {"+/-"}
+        omitted |= {"converged"} if all(row.converged == 1 for row in self.rows) else set()
+        return as_latex(self._cells(omitted))
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the costs and the errors to a .png, .pdf or .svg file. It needs matplotlib."""
@@ -70,9 +73,10 @@ class Study:
     def _repr_html_(self) -> str:
         return table_of(self._cells())
 
-    def _cells(self) -> Cells:
+    def _cells(self, omitted: Container[str] = ()) -> Cells:
         lines = [line for row in self.rows for line in _lines(row)]
-        return [list(lines[0]), *(list(line.values()) for line in lines)]
+        headings = [heading for heading in lines[0] if heading not in omitted]
+        return [headings, *([line[heading] for heading in headings] for line in lines)]
 
 
 def _lines(row: StudyRow) -> Iterator[dict[str, str]]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import compress
 from typing import Any
 
 import attrs
@@ -45,6 +46,7 @@ _MOST_ROUNDS = 12  # enough to grow from any pilot to any sensible budget
 _SHORTLIST = 3  # chains measured in a round
 _FINALISTS = 8
 _PLAINER = 1.01  # the most that exact cancellations may add to the cost
+_IDLE = 1e-3  # of the largest entry: a resolution with less in its whole row does no work
 _SIGMAS = 4  # of the variance's estimate: its error is shared by every run, and margin is cheap
 
 
@@ -94,7 +96,7 @@ def _improved(loop: RandomLoop, found: Search, budget: float | None) -> Search:
     measured = Measured.of(pilot, loop.variances(), {n for c in (*chains, *geometric) for n in c})
     sampled = [chain for chain in chains if store.having(chain).count >= store.least(chain)]
     finalists = (optimum(measured, chain) for chain in [*ranked(measured, sampled)][:_FINALISTS])
-    winner = min(finalists, key=lambda own: own.score)
+    winner = _without_idle_rows(measured, min(finalists, key=lambda own: own.score))
     bias = measured.squared_biases(winner.chain, winner.matrix.sum(axis=1)).max()
     if bias > tuning.MAX_BIAS_SHARE:
         warning = "The search's further samples show a larger bias than this plan allows for."
@@ -176,6 +178,15 @@ def _likeliest_expansion(measured: Measured) -> Expansion:
     worst = min(measured.models, key=lambda model: (model.support, model.order))
     declared = expansion_of(measured.pilot.store.problem)
     return declared if declared and worst.support > tuning.CONTRADICTED else worst.order
+
+
+def _without_idle_rows(measured: Measured, best: Optimum) -> Optimum:
+    """The best part of a chain may skip more than any of the ratios that were tried."""
+    sizes = np.abs(best.matrix).max(axis=1)
+    chain = tuple(compress(best.chain, sizes > _IDLE * sizes.max()))
+    if chain == best.chain or (shorter := optimum(measured, chain)).score > _PLAINER * best.score:
+        return best
+    return _without_idle_rows(measured, shorter)
 
 
 def _plainest(measured: Measured, best: Optimum, expansion: Expansion) -> tuple[Optimum, Terms]:

@@ -85,3 +85,14 @@ def test_an_exact_problem_has_nothing_to_search():
     found = mlrr.search(problem, 0.05, seed=0)
     assert (found.plan.depth, found.ml2r_cost) == (1, None)
     assert "no term" in str(found)
+
+
+def test_idle_resolutions_are_left_out():
+    def sample(rng, resolutions, size):
+        h = 1 / np.array(resolutions)
+        steps = rng.standard_normal((size, len(h))) * np.sqrt(h - np.append(h[1:], 0))
+        noise = steps[:, ::-1].cumsum(axis=1)[:, ::-1]
+        return rng.normal(1, 1, (size, 1)) + 2 * h * np.log(h) + h + noise
+
+    problem = mlrr.Problem(sample, beta=1, bias_terms=["h*log(h)", "h"], complexity="sum")
+    assert np.abs(mlrr.search(problem, 0.02, seed=0).plan.matrix).max(axis=1).min() > 1e-3
