@@ -58,8 +58,6 @@ PLAIN_SERIES_ODDS = 0.1  # the usual series, in place of declared terms with the
 OTHER_ORDER_ODDS = 0.05  # any other shape in another order: flexible, so low
 IRREGULAR_ODDS = 0.02  # alpha is right and the bias irregular: flexible, so low
 OPEN_IRREGULAR_ODDS = 0.3  # the same in an order that nobody has vouched for
-TRANSIENT = 0.05  # of the bias at the first resolution, or freak shapes win on precise means
-TRANSIENT_ORDER = 2  # powers of h by which it falls faster than the bias: gone within three levels
 
 # The fit of the bias
 SCALES = 24  # sizes of the bias that are tried: about four to a power of 10

@@ -27,9 +27,7 @@ def extra_pilot_samples(pilot: Pilot, choice: PricedChoice, likely_cost: float) 
     groups = [store.hierarchy(level + 1) for level in range(max(wanted, levels + 1))]
     costs, fewest = [*map(store.unit_cost, groups)], [*map(store.least, groups)]
     share = tuning.PILOT_SHARE * min(likely_cost, budget)
-    # A design that cannot start finer gains nothing from levels far past its own.
-    deepest = wanted + tuning.FIRST_LEVELS if pilot.is_pinned else math.inf
-    if pilot.goal.is_missed(choice.target_mse) and levels < min(pilot.max_levels, deepest):
+    if pilot.goal.is_missed(choice.target_mse) and levels < pilot.max_levels:
         wanted, share = max(wanted, levels + 1), math.inf
     # Noise makes deep designs look necessary, so the levels at hand get their samples first.
     deviations = np.sqrt(choice.measured.covariance.diagonal()[:levels])

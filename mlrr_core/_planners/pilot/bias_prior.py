@@ -14,9 +14,6 @@ The first two follow the paper's expansion, and the others do not. Where a probl
 terms f_k, there is one more kind, which alone counts as following them:
 
 - "terms": the sum of z_k r^k f_k, and t times an "entire" series of smaller powers.
-
-Every shape also has a small transient, a new number at each resolution that dies out quickly. The
-coarsest means are known very precisely, and seldom follow any expansion as closely as that.
 """
 
 from collections.abc import Callable
@@ -117,9 +114,7 @@ def kernels(expansion: Expansion | None, resolutions: tuple[int, ...]) -> Floats
     for m in np.flatnonzero(shapes.kinds == "terms") if isinstance(expansion, tuple) else ():
         matrices[m] = _of_terms(cast(Terms, expansion), logs, shapes.ratios[m], shapes.bends[m])
     scaled: Floats = matrices / matrices[:, :1, :1]
-    sizes = np.where(shapes.kinds == "terms", shapes.bends, 1).clip(max=tuning.TRANSIENT)
-    transient = sizes[:, None] * x * np.exp(-tuning.TRANSIENT_ORDER * logs)
-    return np.asarray(scaled + transient[:, :, None] ** 2 * np.eye(len(logs)))
+    return scaled
 
 
 def _of_terms(terms: Terms, logs: Floats, ratio: float, rest: float) -> Floats:

@@ -97,14 +97,11 @@ def test_the_first_step_can_be_pinned(options):
 @pytest.mark.parametrize("planner", ["adaptive", "paper"])
 def test_a_pinned_step_that_is_too_long_is_not_converged(planner):
     design = mlrr.Design([[1]], [1])
-    result = mlrr.estimate(DECLARED, 0.1, design=design, h_inverse=2, planner=planner, seed=0)
+    options = {"design": design, "h_inverse": 2, "planner": planner, "max_cost": 1e7}
+    result = mlrr.estimate(DECLARED, 0.1, seed=0, **options)
     assert (result.plan.h_inverse, result.converged) == (2, False)
-
-
-def test_a_hopeless_pinned_step_is_named_and_given_up_early():
-    result = mlrr.estimate(DECLARED, 0.1, design=mlrr.Design([[1]], [1]), h_inverse=2, seed=0)
-    assert any("too large from h_inverse = 2" in warning for warning in result.warnings)
-    assert result.cost < 10 * mlrr.estimate(DECLARED, 0.1, seed=0).cost
+    if planner == "adaptive":
+        assert any("too large from h_inverse = 2" in warning for warning in result.warnings)
 
 
 def test_a_pinned_step_is_checked_and_kept_with_a_checkpoint(command, tmp_path):
