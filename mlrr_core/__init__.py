@@ -1,6 +1,6 @@
 """Multilevel Monte Carlo and multilevel Richardson-Romberg estimators for any design matrix."""
 
-from mlrr_core import checks, inputs, planning, testing
+from mlrr_core import checks, inputs, measures, planning, testing
 from mlrr_core._api import estimate, plan, run
 from mlrr_core._design.design import Design
 from mlrr_core._design.estimators import Estimator
@@ -42,6 +42,7 @@ __all__ = [
     "linear_refiners",
     "load_design",
     "load_problem",
+    "measures",
     "plan",
     "planning",
     "run",

@@ -1,5 +1,6 @@
 """`plan`, `run` and `estimate`."""
 
+import json
 import math
 import time
 from collections.abc import Callable, Iterable
@@ -11,12 +12,15 @@ import attrs
 from mlrr_core._design.design import Design
 from mlrr_core._design.estimators import DEFAULT_ESTIMATOR, Estimator
 from mlrr_core._design.templates import Template
+from mlrr_core._measures.base import Measure, as_measure
+from mlrr_core._measures.rounds import Rounds, run_measured
+from mlrr_core._measures.transformed import Transformed
 from mlrr_core._planners.base import Planner, Task, as_planner, estimate_with, plan_with
 from mlrr_core._planners.goal import Goal, as_goal, as_max_cost, too_costly
 from mlrr_core._planners.request import Request, as_estimator, as_request, prepared
 from mlrr_core._planners.run_plan import PlanRunner
-from mlrr_core._problem.problem import Problem, as_problem, description_of
-from mlrr_core._results.plan import Plan
+from mlrr_core._problem.problem import MEAN, Problem, as_problem, description_of
+from mlrr_core._results.plan import PerOutput, Plan, as_relative
 from mlrr_core._results.result import Interrupted, Result
 from mlrr_core._results.revisions import for_checkpoint, for_plan
 from mlrr_core._sampling.executor import Executor, Progress
@@ -46,7 +50,9 @@ def plan(
     problem: Problem,
     epsilon: float | Iterable[float] | None = None,
     *,
+    relative: float | Iterable[float] | None = None,
     budget: float | None = None,
+    measure: str | Measure = MEAN,
     estimator: str | Estimator = DEFAULT_ESTIMATOR,
     design: DesignOption = None,
     planner: str | Planner = "adaptive",
@@ -65,8 +71,13 @@ def plan(
 ) -> Plan:
     """Return the cheapest plan that a pilot can find. The arguments are those of `estimate`."""
     given = estimator, design, depth, root, budget, pilot_samples, max_resolution, h_inverse
+    relative, epsilon = _tolerances(relative, epsilon, budget)
     chosen, estimator, request, goal = _checked(problem, planner, epsilon, max_cost, given)
     options = RunOptions(problem, points, seed, workers, executor, scheduler, progress)
+    if rounds := _rounds(problem, measure, relative, options, chosen, request, estimator, goal):
+        with options.opened(problem) as sampling:
+            found = rounds(sampling).plan()
+        return signed(found, options, estimator)
     sampled, spent = prepared(problem, estimator)
     with options.opened(sampled) as sampling:
         found = plan_with(chosen, Task(sampling, request, goal.after(spent)))
@@ -97,20 +108,31 @@ def run(
     problem, plan = for_plan(problem, plan)
     problem = for_checkpoint(problem, checkpoint)
     options = RunOptions(problem, points, seed, workers, executor, scheduler, progress)
-    sampled, spent = prepared(problem, estimator or DEFAULT_ESTIMATOR)
-    plan = attrs.evolve(plan, complexity=sampled.complexity)
+    measure = as_measure(plan.measure, problem)
+    current = Transformed.of(problem, measure, plan.anchor, estimator or DEFAULT_ESTIMATOR)
+    sampled, plan = current.problem, attrs.evolve(plan, complexity=current.problem.complexity)
     if plan.cost > as_max_cost(max_cost):
         raise too_costly(plan.cost, plan.epsilon, max_cost)
     aims = {key: getattr(plan, key) for key in ("matrix", "refiners", "h_inverse", "samples")}
-    opened = options.opened(sampled, checkpoint, {"planner": None, "prepared_by": estimator}, aims)
-    return _result(lambda e: PlanRunner(e).run(plan), opened, options, estimator, spent, started)
+    fixed = {"planner": None, "prepared_by": estimator, "measure": plan.measure}
+    fixed["anchor"] = json.dumps(plan.anchor)
+
+    def sample(sampling: Executor) -> Result:
+        if type(measure) is Measure and plan.relative is None:
+            return PlanRunner(sampling).run(plan)
+        return run_measured(current, plan, sampling)
+
+    opened = options.opened(sampled, checkpoint, fixed, aims)
+    return _result(sample, opened, options, estimator, current.cost, started)
 
 
 def estimate(
     problem: Problem,
     epsilon: float | Iterable[float] | None = None,
     *,
+    relative: float | Iterable[float] | None = None,
     budget: float | None = None,
+    measure: str | Measure = MEAN,
     estimator: str | Estimator = DEFAULT_ESTIMATOR,
     design: DesignOption = None,
     planner: str | Planner = "adaptive",
@@ -133,7 +155,10 @@ def estimate(
     Args:
         problem: A `Problem`, such as one from `load_problem`.
         epsilon: One tolerance, or one for each output.
+        relative: An RMSE as a share of the size of each output, in place of `epsilon`.
         budget: A cost to spend, pilot included, in place of `epsilon`.
+        measure: "mean", "quantile:LEVEL", "shortfall:LEVEL" or "cdf:X1,X2,...", of the law of Y_0;
+            or a plugin's, or a `measures.Measure`.
         estimator: "ml2r", "mlmc", "multistep", "crude", "unbiased", a plugin's name, or an
             `Estimator`.
         design: "optimal", or a template or its name, to lay out the estimator; or a `Design` or a
@@ -160,14 +185,18 @@ def estimate(
     """
     started = time.perf_counter()
     given = estimator, design, depth, root, budget, pilot_samples, max_resolution, h_inverse
+    relative, epsilon = _tolerances(relative, epsilon, budget)
     chosen, estimator, request, goal = _checked(problem, planner, epsilon, max_cost, given)
     problem = for_checkpoint(problem, checkpoint)
     options = RunOptions(problem, points, seed, workers, executor, scheduler, progress)
-    sampled, spent = prepared(problem, estimator)
     name = planner if isinstance(planner, str) else type(planner).__qualname__
     fixed = attrs.asdict(request, recurse=False)
     aims = {key: None if x == math.inf else x for key, x in attrs.asdict(goal).items()}
-    fixed = {"planner": name, **fixed, "estimator": estimator}
+    fixed = {"planner": name, **fixed, "estimator": estimator, "measure": measure}
+    if rounds := _rounds(problem, measure, relative, options, chosen, request, estimator, goal):
+        opened = options.opened(problem, checkpoint, fixed, aims | {"relative": relative})
+        return _result(lambda e: rounds(e).estimate(), opened, options, estimator, None, started)
+    sampled, spent = prepared(problem, estimator)
 
     def sample(sampling: Executor) -> Result:
         return estimate_with(chosen, Task(sampling, request, goal.after(spent)))
@@ -195,19 +224,51 @@ def _checked(
     return planner, given["estimator"], request, goal
 
 
+def _tolerances(relative: Any, epsilon: Any, budget: Any) -> tuple[PerOutput | None, Any]:
+    """Return the relative tolerance, and an epsilon that stands in for it until a size is known."""
+    if (shares := as_relative(relative)) is None:
+        return None, epsilon
+    if epsilon is not None or budget is not None:
+        other = "a budget" if epsilon is None else "an epsilon"
+        raise MlrrError(f"relative is {show(relative)}, and {other} is given too; keep one.")
+    return shares, shares
+
+
+def _rounds(
+    problem: Problem,
+    measure: str | Measure,
+    relative: PerOutput | None,
+    options: RunOptions,
+    planner: Planner,
+    request: Request,
+    estimator: str | Estimator,
+    goal: Goal,
+) -> Callable[[Executor], Rounds] | None:
+    """Return what starts the rounds, or None for a mean that one run of the planner can give."""
+    chosen = as_measure(measure, problem)
+    if type(chosen) is Measure and relative is None:
+        return None
+    settings = planner, request, estimator, goal, chosen, measure, relative, options.points
+    return lambda executor: Rounds(executor, *settings)
+
+
 def _result(
     sample: Callable[[Executor], Result],
     opened: AbstractContextManager[Executor],
     options: RunOptions,
     estimator: str | Estimator | None,
-    spent: float,
+    spent: float | None,
     started: float,
 ) -> Result:
-    """Sample, and add what no planner knows to the result, or to that of an interrupted run."""
+    """Sample, and add what no planner knows to the result, or to that of an interrupted run.
+
+    `spent` is the cost beside the executor's, or None if the result has it all.
+    """
 
     def complete(result: Result) -> Result:
         plan, seconds = signed(result.plan, options, estimator), time.perf_counter() - started
-        return attrs.evolve(result, plan=plan, cost=executor.cost() + spent, seconds=seconds)
+        cost = result.cost if spent is None else executor.cost() + spent
+        return attrs.evolve(result, plan=plan, cost=cost, seconds=seconds)
 
     try:
         with opened as executor:

@@ -1,12 +1,14 @@
-"""The core's own estimators, templates, planners and commands, registered like any plugin's."""
+"""The core's own estimators, planners, commands and so on, registered like any plugin's."""
 
 from collections.abc import Mapping
 
 from mlrr_core._design import templates
 from mlrr_core._design.estimators import ESTIMATORS, Estimator
+from mlrr_core._measures.base import Measure
 from mlrr_core._planners.base import Planner
 from mlrr_core._planners.default import Adaptive
 from mlrr_core._planners.paper import Paper
+from mlrr_core._problem.problem import MEAN
 from mlrr_core._registry.hooks import hookimpl
 
 
@@ -24,6 +26,11 @@ def mlrr_templates() -> Mapping[str, templates.Template]:
 @hookimpl
 def mlrr_planners() -> Mapping[str, Planner]:
     return {"adaptive": Adaptive(), "paper": Paper()}
+
+
+@hookimpl
+def mlrr_measures() -> Mapping[str, type[Measure]]:
+    return {MEAN: Measure}
 
 
 @hookimpl

@@ -1,6 +1,7 @@
 """`run`, `plan` and `diagnose`; and the list of all the core's commands."""
 
 import inspect
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from mlrr_core._util.errors import MlrrError
 @click.command()
 @click.argument("problem")
 @options.epsilon()
+@options.relative
 @options.budget
 @options.contender()
 @options.planning
@@ -53,7 +55,7 @@ def run(
             report(stop.result)
         raise
     report(result)
-    figures.save(plot, plots.of_result, result)
+    figures.save(plot, partial(plots.of_result, loaded, given), result)
     if not result.converged:
         raise click.exceptions.Exit(output.FAILED)
 
@@ -61,6 +63,7 @@ def run(
 @click.command()
 @click.argument("problem")
 @options.epsilon()
+@options.relative
 @options.budget
 @options.contender()
 @options.planning

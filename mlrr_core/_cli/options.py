@@ -45,6 +45,9 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON in pl
 
 latex = click.option("--latex", is_flag=True, help="Print LaTeX in place of tables.")
 budget = click.option("--budget", type=number, help="A cost to spend, in place of --epsilon.")
+relative = click.option(
+    "--relative", type=number, help="An RMSE as a share of the value, in place of --epsilon."
+)
 plot = click.option("--plot", type=click.Path(path_type=Path), help="Draw a .png, .pdf or .svg.")
 
 _name = partial(click.option, metavar="NAME")
@@ -79,6 +82,7 @@ sampling = together(
 )
 
 planning = together(
+    _name("--measure", help="mean (the default), quantile:LEVEL, shortfall:LEVEL or cdf:X1,X2,..."),
     click.option("--depth", type=int, help="Fix the number of refiners R."),
     click.option("--root", type=int, help="Fix the ratio M of geometric refiners."),
     click.option("--h-inverse", type=int, help="Fix the first step at h_max over this."),

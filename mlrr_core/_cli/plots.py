@@ -1,19 +1,38 @@
 """The pictures of a result and of a diagnosis."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mlrr_core._api import MAX_RUN_COST, estimate
 from mlrr_core._diagnostics.diagnose import Diagnosis
+from mlrr_core._measures.base import Measure, as_measure
+from mlrr_core._measures.pilot import Pilot
+from mlrr_core._planners.goal import as_goal
+from mlrr_core._problem.problem import Problem
 from mlrr_core._results.result import Result
+from mlrr_core._sampling.points import RANDOM
+from mlrr_core._sampling.run_options import RunOptions
+from mlrr_core._util.errors import located
 from mlrr_core._util.figures import line, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_POOL = "workers", "executor", "scheduler"
 
-def of_result(result: Result) -> "Figure":
+
+def of_result(problem: Problem, settings: Mapping[str, Any], result: Result) -> "Figure":
+    """The levels; and above them the measure's own picture, which may draw more samples."""
+    measure = as_measure(result.measure, problem)
     figure, (samples, errors, costs) = panels(1, 3)
+    if type(measure).draw is not Measure.draw:
+        figure.clear()
+        figure.set_figheight(2.2 * figure.get_figheight())
+        axes = figure.subplot_mosaic("AAA;BCD", height_ratios=(3, 2))
+        samples, errors, costs = (axes[name] for name in "BCD")
+        _draw_measure(measure, axes["A"], problem, settings, result)
     levels = [level for level in result.levels if level.samples]
     names = [f"{j}\n({level.resolutions[-1]})" for j, level in enumerate(levels, start=1)]
     samples.bar(names, [level.samples for level in levels], log=True)
@@ -27,6 +46,24 @@ def of_result(result: Result) -> "Figure":
     if np.ndim(result.value) == 0:
         figure.suptitle(f"{result.value:.6g}, with an RMSE of {result.rmse:.2g}")
     return figure
+
+
+def _draw_measure(
+    measure: Measure, axes: Any, problem: Problem, settings: Mapping[str, Any], result: Result
+) -> None:
+    workers, executor, scheduler = pool = [settings.get(key) for key in _POOL]
+    goal = as_goal(
+        1.0, None, settings.get("max_cost", MAX_RUN_COST), settings.get("max_resolution")
+    )
+
+    def further(other: Measure, epsilon: Any) -> Result:
+        limits: dict[str, Any] = {"max_cost": goal.max_cost, "max_resolution": goal.max_resolution}
+        limits |= dict(zip(_POOL, pool, strict=True))
+        return estimate(problem, epsilon, measure=other, seed=result.seed, **limits)
+
+    options = RunOptions(problem, RANDOM, result.seed, workers, executor, scheduler, None)
+    with located("The result stands, but its picture failed"), options.opened(problem) as sampling:
+        measure.draw(axes, result, Pilot(sampling, goal), further)
 
 
 def of_diagnosis(diagnosis: Diagnosis) -> "Figure":

@@ -9,6 +9,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 
 from mlrr_core._diagnostics.diagnose import Diagnosis
+from mlrr_core._problem.problem import MEAN
 from mlrr_core._results.plan import Plan, columns_in, unit_costs
 from mlrr_core._results.result import Result
 from mlrr_core._util.typeset import to_precision
@@ -28,10 +29,11 @@ def of_result(result: Result) -> RenderableType:
         for value, interval, rmse, std_error, bias in outputs
     ]
     names = ("value", "95% interval", "RMSE", "standard error", "bias")
-    summary = {name: " | ".join(row) for name, *row in zip(names, *cells, strict=True)}
+    summary = _measure(result.plan)
+    summary |= {name: " | ".join(row) for name, *row in zip(names, *cells, strict=True)}
     if result.plan.epsilon is not None:
         verdict = "reached" if result.converged else "NOT reached"
-        summary["RMSE"] += f" (epsilon {_figures(result.plan.epsilon, 4)}: {verdict})"
+        summary["RMSE"] += f" ({' '.join(_goal(result.plan))}: {verdict})"
     summary |= {
         "design": _shape(result.plan),
         **_checked(result.plan),
@@ -54,7 +56,8 @@ def of_result(result: Result) -> RenderableType:
 
 def of_plan(plan: Plan) -> RenderableType:
     summary = {
-        **({} if plan.epsilon is None else {"epsilon": _figures(plan.epsilon, 4)}),
+        **_measure(plan),
+        **({} if plan.epsilon is None else dict([_goal(plan)])),
         **({} if plan.bias is None else {"bias": f"{_figures(plan.bias, 3)} (estimated)"}),
         "design": _shape(plan),
         **_checked(plan),
@@ -114,6 +117,16 @@ def of_plugins(owners: Mapping[str, Mapping[str, str]]) -> RenderableType:
     for column in table.columns:
         column.justify = "left"
     return table
+
+
+def _measure(plan: Plan) -> dict[str, str]:
+    return {} if plan.measure == MEAN else {"measure": str(plan.measure)}
+
+
+def _goal(plan: Plan) -> tuple[str, str]:
+    if plan.relative is not None:
+        return "relative", _figures(plan.relative, 4)
+    return "epsilon", _figures(plan.epsilon or 0.0, 4)
 
 
 def _checked(plan: Plan) -> dict[str, str]:

@@ -23,7 +23,7 @@ from mlrr_core._util.errors import MlrrError, located
 
 REPLICATIONS = 32
 
-_OWN_OPTIONS = {"problem", "epsilon", "budget", "seed", "progress"}
+_OWN_OPTIONS = {"problem", "epsilon", "relative", "budget", "seed", "progress"}
 
 
 def study(

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from traceback import walk_tb
 
 import attrs
@@ -63,7 +64,7 @@ class Task:
         self.options = attrs.asdict(request, recurse=False)
         self.options["max_resolution"] = goal.max_resolution
         self._executor, self._request, self._goal = executor, request, goal
-        self._runner, self._pilots = PlanRunner(executor), itertools.count()
+        self._pilots = itertools.count()
         self._latest: Result | None = None
 
     @property
@@ -99,6 +100,11 @@ class Task:
             Statistics(size, m.mean.copy(), m.comoment / (size - 1), m.kurtosis())
             for m in self._executor.measure([job])[0].outputs
         )
+
+    @cached_property
+    def _runner(self) -> PlanRunner:
+        """Made on first use: the samples that the adaptive planner inherits are no plan's."""
+        return PlanRunner(self._executor)
 
     def _completed(self, plan: Plan) -> Plan:
         if not isinstance(plan, Plan):

@@ -17,6 +17,7 @@ from mlrr_core._util.fields import checked_field
 
 Sampler = Callable[[np.random.Generator, tuple[int, ...], int], ArrayLike]
 
+MEAN = "mean"
 STRONG_ERRORS = ("mean_square", "variance", "increment")
 
 _STRONG_ERROR = partial(checks.choice, choices=STRONG_ERRORS)
@@ -87,6 +88,8 @@ class Problem:
             merged with new ones.
         earlier: The problem as it was drawn before, if that way was sound. An older plan or
             checkpoint then goes on with it.
+        measure: A `measures.Measure` that gives the problem's value from its outputs' means, or
+            from their law. It stands in for the mean.
     """
 
     sample: Sampler = attrs.field(converter=_as_sampler)
@@ -109,6 +112,7 @@ class Problem:
     earlier: "Problem | None" = attrs.field(
         default=None, validator=_check_earlier, kw_only=True, eq=False, repr=False
     )
+    measure: Any = attrs.field(default=None, kw_only=True, repr=False)
     _origin: Origin | None = attrs.field(
         default=None, alias="_origin", kw_only=True, eq=False, repr=False
     )

@@ -41,6 +41,10 @@ class Hooks(Protocol):
         """Values for --planner, each a `planning.Planner`."""
 
     @_hookspec
+    def mlrr_measures(self) -> Mapping[str, Callable[..., object]]:
+        """Factories of a `measures.Measure`, called with the numbers in --measure NAME:X,Y,..."""
+
+    @_hookspec
     def mlrr_points(self) -> Mapping[str, object]:
         """Values for --points."""
 

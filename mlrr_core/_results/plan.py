@@ -11,6 +11,7 @@ from mlrr_core import checks
 from mlrr_core._design.design import Column, Design, Matrix, columns_of
 from mlrr_core._design.estimators import Estimator
 from mlrr_core._problem.cost import Complexity, as_complexity, unit_cost
+from mlrr_core._problem.problem import MEAN
 from mlrr_core._sampling.points import RANDOM
 from mlrr_core._util import saved_files
 from mlrr_core._util.errors import MlrrError, show
@@ -25,7 +26,7 @@ PerOutput = float | tuple[float, ...]  # one number, or one for each of the outp
 _KEYS = (
     *("epsilon", "depth", "root", "refiners", "h_inverse", "matrix", "samples", "cost", "bias"),
     *("reliable", "checked_resolution", "warnings", "points", "prepared_by", "complexity"),
-    *("problem", "revision", "versions"),
+    *("measure", "anchor", "relative", "problem", "revision", "versions"),
 )
 _POSITIVE, _COUNT = (partial(checks.integer, at_least=least) for least in (1, 0))
 
@@ -42,6 +43,13 @@ def as_per_output(
 
 def as_epsilon(value: float | Iterable[float] | None) -> PerOutput | None:
     return as_per_output("epsilon", value, above=0)
+
+
+def as_relative(value: float | Iterable[float] | None) -> PerOutput | None:
+    shares = as_per_output("relative", value, above=0)
+    if shares is not None and max(shares if isinstance(shares, tuple) else [shares]) >= 1:
+        raise MlrrError(f"relative is {show(value)}; give a share below 1, such as 0.01 for 1%.")
+    return shares
 
 
 def for_outputs(name: str, value: PerOutput, outputs: int) -> list[float]:
@@ -84,6 +92,9 @@ class Plan:
         points: Those that the samples were counted for, and that a run uses by default.
         prepared_by: The estimator, if it samples a problem of its own in place of the user's.
         checked_resolution: The finest resolution that the design was tested against, if any.
+        measure: What is estimated. The design and the bias are then those of its transform.
+        anchor: Where the measure's pilot placed that transform.
+        relative: The share of the value that a result is judged against, in place of `epsilon`.
         revision, problem, versions: What made the plan, if a planner or a run did.
     """
 
@@ -98,6 +109,9 @@ class Plan:
     points: str = attrs.field(default=RANDOM, kw_only=True)
     prepared_by: str | Estimator | None = attrs.field(default=None, kw_only=True)
     checked_resolution: int | None = checked_field(_COUNT, default=None, kw_only=True)
+    measure: Any = attrs.field(default=MEAN, kw_only=True)
+    anchor: Any = attrs.field(default=None, kw_only=True, hash=False, repr=False)
+    relative: PerOutput | None = attrs.field(default=None, converter=as_relative, kw_only=True)
     revision: int | None = checked_field(_COUNT, default=None, kw_only=True)
     problem: Mapping[str, Any] | None = attrs.field(
         default=None, kw_only=True, eq=False, repr=False
@@ -147,6 +161,7 @@ class Plan:
         by, rule = self.prepared_by, self.complexity
         table = PLAN.header | {key: _listed(getattr(self, key)) for key in _KEYS}
         table["prepared_by"] = show(by) if isinstance(by, Estimator) else by
+        table["measure"] = self.measure if isinstance(self.measure, str) else show(self.measure)
         table["complexity"] = rule if isinstance(rule, str) else unit_costs(self)
         return table
 
@@ -170,7 +185,7 @@ def plan_from(table: Json) -> Plan:
         columns = columns_of(design, _POSITIVE("h_inverse", table["h_inverse"]))
         rule = _KnownCosts(tuple(zip((c.resolutions for c in columns), rule, strict=True)))
     keys = "samples", "h_inverse", "epsilon", "bias", "prepared_by", "points"
-    more = "checked_resolution", "revision"
+    more = "checked_resolution", "revision", "measure", "anchor", "relative"
     return Plan(
         design,
         complexity=rule,

@@ -9,12 +9,14 @@ import attrs
 
 from mlrr_core._results.plan import Plan, plan_from
 from mlrr_core._util import saved_files
+from mlrr_core._util.arrays import Floats
 from mlrr_core._util.formats import RESULT, Json
 from mlrr_core._util.html import as_html
 
 # The keys that a file must have. A new one needs a step in `formats`, to give it to older files.
 _FIGURES = "value", "std_error", "bias", "rmse", "warnings"
 _PLAIN = "bias_source", "converged", "cost", "seconds", "seed", "alpha", "beta"
+_OF_PLAN = "measure", "checked_resolution", "problem", "versions"
 _LEVEL = "resolutions", "coefficients", "samples", "mean", "variance", "std_error", "cost"
 
 Figure = Any  # a float; for a sampler with several outputs, a tuple with one entry for each
@@ -35,7 +37,7 @@ class Level:
 
 @attrs.frozen(kw_only=True)
 class Result:
-    """An estimate of E[Y_0] with its error.
+    """An estimate of E[Y_0], or of another `measure` of the law of Y_0, with its error.
 
     `std_error` is measured, with an allowance for large values not yet met. `bias` is a size, and
     `bias_source` says where it comes from: "estimated" from the level means, "assumed" from the
@@ -61,6 +63,7 @@ class Result:
     plan: Plan
     levels: tuple[Level, ...]
     warnings: tuple[str, ...]
+    _cdf: Floats | None = attrs.field(default=None, alias="_cdf", eq=False, repr=False)
 
     format, format_version = RESULT.name, RESULT.version
 
@@ -68,6 +71,11 @@ class Result:
     def problem(self) -> Mapping[str, Any] | None:
         """The tables of the problem that was run; or its sampler's name, under "python"."""
         return self.plan.problem
+
+    @property
+    def measure(self) -> Any:
+        """What was estimated, as it was asked for: "mean", "quantile:0.99" and so on."""
+        return self.plan.measure
 
     @property
     def versions(self) -> Mapping[str, str]:
@@ -80,8 +88,9 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain values for JSON, in which None stands for infinity."""
-        of_plan = {key: getattr(self, key) for key in ("checked_resolution", "problem", "versions")}
-        return {**RESULT.header, **plain(self), **of_plan}
+        table = plain(self)
+        of_plan = {key: table["plan"][key] for key in _OF_PLAN}
+        return {**RESULT.header, **table, **of_plan}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `to_dict()` to `path` as JSON."""
@@ -138,7 +147,8 @@ def plain(value: Any) -> Any:
     if isinstance(value, Plan):
         return value.to_dict()
     if attrs.has(type(value)):
-        return {name: plain(item) for name, item in attrs.asdict(value, recurse=False).items()}
+        fields = attrs.asdict(value, recurse=False).items()
+        return {name: plain(item) for name, item in fields if not name.startswith("_")}
     if isinstance(value, tuple | list):
         return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

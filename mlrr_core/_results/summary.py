@@ -18,6 +18,7 @@ from mlrr_core._sampling.moments import Batch, Moments
 from mlrr_core._sampling.tails import error_of_constant
 from mlrr_core._util.arrays import Floats
 
+NOT_REACHED = "The accuracy was not reached"
 _COVERAGE = 0.95
 NORMAL_FACTOR = NormalDist().inv_cdf((1 + _COVERAGE) / 2)
 
@@ -85,7 +86,22 @@ def summarise(
         plan=plan,
         levels=tuple(map(level, columns_in(plan), batches, unit_costs(plan), variances.T)),
         warnings=tuple(warnings),
+        _cdf=_cdf([columns[j] for j in used]),
     )
+
+
+def missed_accuracy(rmse: float, tolerance: float) -> str:
+    return f"{NOT_REACHED}: the RMSE is {rmse:.4g}, above epsilon = {tolerance:.4g}."
+
+
+def _cdf(columns: Sequence[tuple[Column, Batch]]) -> Floats | None:
+    """The design's estimate of the distribution function, at the points of the tallies."""
+    total: Any = 0.0
+    for column, batch in columns:
+        if batch.tally is None:
+            return None
+        total = total + np.einsum("r,rp->p", column.coefficients, batch.tally) / batch.count
+    return np.asarray(total)
 
 
 def widened(result: Result, gaps: Floats) -> Result:
@@ -167,10 +183,7 @@ def _warnings(output: _Output, tolerance: float, problem: Problem) -> Iterator[s
     if math.isinf(output.std_error):
         yield "A level has one sample, so its error is unknown; give every level at least 2."
     elif output.rmse > tolerance:
-        yield (
-            f"The accuracy was not reached: the RMSE is {output.rmse:.4g}, above epsilon = "
-            f"{tolerance:.4g}."
-        )
+        yield missed_accuracy(output.rmse, tolerance)
     if output.std_error == 0 and problem.variance != 0:
         yield (
             "No level showed any variance. That is right for a sure value, but a rare event "

@@ -1,8 +1,11 @@
 """One call of a sampler, and the checks on what it returns."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+import attrs
 import numpy as np
 
 from mlrr_core._problem.problem import Sampler
@@ -13,6 +16,11 @@ from mlrr_core._sampling.random_streams import Purpose, stream
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import MlrrError, describe, name_of, place_of, show
 
+NOT_FINITE = (
+    "it gave NaN, infinity or a value too large to square. Dropping such samples would "
+    "bias the mean, so mend their cause; the same seed reproduces them."
+)
+
 
 def sample_chunk(
     sampler: Sampler, seed: int, chunk: Chunk, point_set: PointSet | None = None
@@ -21,30 +29,37 @@ def sample_chunk(
     job = chunk.job
     rng = stream(seed, *job.streams, chunk.index)
     untouched = rng.bit_generator.state
-    try:
+    with blaming_sampler(sampler, seed, chunk):
         if point_set and job.replicates:
             first = job.first_row + chunk.offset
             rows = range(first, first + chunk.size)
             scrambler = partial(stream, seed, Purpose.SCRAMBLE, job.level)
             points = Points(point_set, scrambler, rows, job.replicates, rng)
-            batch = _from_samples(partial(sampler, points=points), rng, job, chunk.size)  # type: ignore[call-arg]
+            batch = _from_samples(sampler, rng, job, chunk.size, points=points)
         else:
             batch = _measure(sampler, rng, job, chunk.size)
         _require_finite(batch)
+    is_random = bool(job.replicates) or rng.bit_generator.state != untouched
+    outputs = tuple(moments.without_rounding() for moments in batch.outputs)
+    is_random = is_random or getattr(sampler, "serial", False)
+    return attrs.evolve(batch, outputs=outputs, is_random=is_random)
+
+
+@contextmanager
+def blaming_sampler(sampler: Sampler, seed: int, chunk: Chunk) -> Iterator[None]:
+    try:
+        yield
     except (Exception, SystemExit) as error:
-        name = name_of(sampler)
-        where = f"The sampler {name!r} failed at resolutions {job.resolutions} with seed {seed}"
+        name, resolutions = name_of(sampler), chunk.job.resolutions
+        where = f"The sampler {name!r} failed at resolutions {resolutions} with seed {seed}"
         if isinstance(error, MlrrError):
             raise MlrrError(f"{where}: {error}") from error
         if place := place_of(error):
             raise MlrrError(f"{where}: {describe(error)}{place}.") from error
         raise MlrrError(
             f"{where}: {describe(error)}. It is called as sample(rng, resolutions, size), and "
-            f"must return an array of shape {(chunk.size, len(job.resolutions))}."
+            f"must return an array of shape {(chunk.size, len(resolutions))}."
         ) from error
-    is_random = bool(job.replicates) or rng.bit_generator.state != untouched
-    outputs = tuple(moments.without_rounding() for moments in batch.outputs)
-    return Batch(outputs, batch.is_vector, is_random or getattr(sampler, "serial", False))
 
 
 def _measure(sampler: Sampler, rng: np.random.Generator, job: Job, size: int) -> Batch:
@@ -56,26 +71,31 @@ def _measure(sampler: Sampler, rng: np.random.Generator, job: Job, size: int) ->
     return _from_samples(sampler, rng, job, size)
 
 
-def _from_samples(sampler: Sampler, rng: np.random.Generator, job: Job, size: int) -> Batch:
-    shape = size, len(job.resolutions)
-    samples = _as_reals(sampler(rng, job.resolutions, size), shape, vector=True)
+def _from_samples(
+    sampler: Sampler, rng: np.random.Generator, job: Job, size: int, **points: Points
+) -> Batch:
+    if hasattr(sampler, "tallied"):
+        drawn, tally, cost = sampler.tallied(rng, job.resolutions, size, **points)
+    else:
+        drawn, tally, cost = sampler(rng, job.resolutions, size, **points), None, None
+    samples = as_reals(drawn, (size, len(job.resolutions)), vector=True)
     outputs = np.moveaxis(samples, 2, 0) if samples.ndim == 3 else [samples]
     with np.errstate(invalid="ignore", over="ignore"):  # reported by _require_finite
         moments = tuple(Moments.of(values, job.higher, job.replicates) for values in outputs)
-        return Batch(moments, samples.ndim == 3)
+        return Batch(moments, samples.ndim == 3, tally=tally, cost=cost)
 
 
 def _from_moments(size: int, width: int, mean: Any, comoment: Any, higher: Any = None) -> Batch:
-    mean = _as_reals(mean, (width,), vector=True)
+    mean = as_reals(mean, (width,), vector=True)
     outputs = mean.shape[1:]
-    arrays = [mean, _as_reals(comoment, (width, width, *outputs))]
+    arrays = [mean, as_reals(comoment, (width, width, *outputs))]
     if higher is not None:
-        arrays.append(_as_reals(higher, (2, width, *outputs)))
+        arrays.append(as_reals(higher, (2, width, *outputs)))
     parts = [[a[..., o] for a in arrays] for o in range(*outputs)] if outputs else [arrays]
     return Batch(tuple(Moments(size, *part) for part in parts), bool(outputs))
 
 
-def _as_reals(values: Any, shape: tuple[int, ...], vector: bool = False) -> Floats:
+def as_reals(values: Any, shape: tuple[int, ...], vector: bool = False) -> Floats:
     array = np.asarray(values)
     if array.dtype.kind not in "biuf" or np.ma.is_masked(values):
         raise MlrrError(f"it returned {show(values)}; return real numbers in shape {shape}.")
@@ -89,7 +109,4 @@ def _as_reals(values: Any, shape: tuple[int, ...], vector: bool = False) -> Floa
 
 def _require_finite(batch: Batch) -> None:
     if not all(np.isfinite(m.mean).all() and np.isfinite(m.comoment).all() for m in batch.outputs):
-        raise MlrrError(
-            "it gave NaN, infinity or a value too large to square. Dropping such samples would "
-            "bias the mean, so mend their cause; the same seed reproduces them."
-        )
+        raise MlrrError(NOT_FINITE)

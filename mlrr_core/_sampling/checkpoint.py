@@ -40,6 +40,7 @@ class Saved(NamedTuple):
     versions: Mapping[str, str]
     inherited: tuple[Record, ...] = ()
     records: tuple[Record, ...] = ()
+    round: Any = None
 
 
 def as_path(checkpoint: object) -> Path:
@@ -58,8 +59,9 @@ def _saved_from(table: Json) -> Saved:
         raise MlrrError("It is damaged: its checksum does not match. Name another file.")
     table = CHECKPOINT.migrated(table)
     seed, revision, problem, options, goal, wrote = (table[key] for key in _HEADER_KEYS)
-    lists = (tuple(map(_record, table[key])) for key in ("inherited", "records"))
-    return Saved(int(seed), int(revision), problem, options, goal, wrote, *lists)
+    inherited, records = (tuple(map(_record, table[key])) for key in ("inherited", "records"))
+    header = int(seed), int(revision), problem, options, goal, wrote
+    return Saved(*header, inherited, records, table["round"])
 
 
 def journal_from(saved: Saved | None, now: Saved) -> Journal:
@@ -67,8 +69,8 @@ def journal_from(saved: Saved | None, now: Saved) -> Journal:
     if saved is None or saved.revision != now.revision:  # such samples have other means
         return Journal()
     if (saved.goal, saved.versions) == (now.goal, now.versions):
-        return Journal(saved.inherited, saved.records)
-    return Journal([*saved.inherited, *saved.records])
+        return Journal(saved.inherited, saved.records, saved.round)
+    return Journal([*saved.inherited, *saved.records], (), saved.round)
 
 
 @contextmanager
@@ -116,6 +118,7 @@ class _Saver:
     def write(self) -> None:
         table = CHECKPOINT.header | dict(zip(_HEADER_KEYS, self.header, strict=False))
         table["seed"] = str(self.header.seed)  # many JSON readers would round a large one
+        table["round"] = self.journal.round
         table["inherited"] = [*map(_table, self.journal.inherited)]
         table["records"] = [*map(_table, self.journal.records.values())]
         write_json(self.path, {**table, "sha256": _digest(table)}, indent=None)
@@ -141,6 +144,8 @@ def _table(record: Record) -> Json:
         "chunks": record.chunks,
         "vector": record.batch.is_vector,
         "random": record.batch.is_random,
+        "tally": None if record.batch.tally is None else record.batch.tally.tolist(),
+        "cost": record.batch.cost,
         "outputs": [keyed(_MOMENT_KEYS, moments) for moments in record.batch.outputs],
     }
 
@@ -152,5 +157,7 @@ def _record(table: Json) -> Record:
 
     resolutions, count, purpose, *place = (table["job"][key] for key in _JOB_KEYS)
     job = Job(tuple(resolutions), count, Purpose[purpose.upper()], *place)
-    batch = Batch(tuple(map(moments, table["outputs"])), table["vector"], table["random"])
+    outputs, tally = tuple(map(moments, table["outputs"])), table["tally"]
+    tally = None if tally is None else np.array(tally, dtype=float)
+    batch = Batch(outputs, table["vector"], table["random"], tally, table["cost"])
     return Record(job, table["chunks"], batch)

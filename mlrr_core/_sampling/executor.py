@@ -59,9 +59,23 @@ class Executor:
                     self.progress(done, due)
         return [journal.batch(job) for job in jobs]
 
+    def each_chunk(self, work: Callable[[Chunk], Any], job: Job) -> Iterator[tuple[Chunk, Any]]:
+        """Yield what `work` makes of each chunk of a job, in order, past the journal."""
+        chunks, price = chunks_of(self.problem.sample, job), self.unit_cost(job.resolutions)
+        if self.pool is not None:
+            dispatcher = Dispatcher.to(self.pool, work, self.workers)
+            results = dispatcher.results(chunks, {job: price}, job.count * price)
+        else:
+            results = on_threads(work, chunks, 1 if is_serial(self.problem) else self.workers)
+        with closing(results):
+            for chunk, found in results:
+                yield chunk, found
+                if self.progress:
+                    self.progress((chunk.offset + chunk.size) * price, job.count * price)
+
     def cost(self) -> float:
         """All that has been spent, on a checkpoint's samples too."""
-        return self.journal.cost(self.unit_cost)
+        return self.journal.cost(self.unit_cost) + self.journal.surcharge(self.unit_cost)
 
     @cached_property
     def unit_cost(self) -> Callable[..., float]:

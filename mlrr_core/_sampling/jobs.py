@@ -8,7 +8,7 @@ from mlrr_core import checks
 from mlrr_core._problem.problem import Sampler
 from mlrr_core._sampling.random_streams import Purpose
 
-_MAX_ROWS = 2**15
+MAX_ROWS = 2**15
 _MAX_STEPS = 2**20  # bounds the memory of a sampler that draws all its steps at once
 _MIN_CHUNKS = 4  # lets workers share a few costly samples
 _MIN_ROWS = 16
@@ -61,11 +61,15 @@ def chunks_of(sampler: Sampler, job: Job, index: int = 0, done: int = 0) -> Iter
 
 def _chunk_size(sampler: Sampler, job: Job, remaining: int) -> int:
     if job.replicates:  # the coordinates of a chunk are held at once
-        rows = min(_MAX_ROWS, max(_MAX_COORDINATES // job.resolutions[-1], _MIN_POINT_ROWS))
+        rows = min(MAX_ROWS, max(_MAX_COORDINATES // job.resolutions[-1], _MIN_POINT_ROWS))
         return 1 << rows.bit_length() - 1
     if hasattr(sampler, "chunk_size"):
         size = sampler.chunk_size(job.resolutions, remaining)
         size = checks.integer("chunk_size", size, at_least=1)
-        return min(size, _MAX_ROWS) if job.higher else size  # these samples are stored
-    shared = max(_MIN_ROWS, -(-job.count // _MIN_CHUNKS))
-    return max(1, min(_MAX_ROWS, _MAX_STEPS // job.resolutions[-1], shared))
+        return min(size, MAX_ROWS) if job.higher else size  # these samples are stored
+    return usual_chunk_size(job.resolutions, job.count)
+
+
+def usual_chunk_size(resolutions: tuple[int, ...], count: int) -> int:
+    shared = max(_MIN_ROWS, -(-count // _MIN_CHUNKS))
+    return max(1, min(MAX_ROWS, _MAX_STEPS // resolutions[-1], shared))

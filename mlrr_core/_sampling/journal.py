@@ -4,8 +4,10 @@ A planner's next jobs depend on the moments so far alone. So a resumed run plans
 start, finds its jobs here already done, and arrives at the same state bit for bit.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable
+from typing import Any, Literal
 
 import attrs
 
@@ -24,18 +26,37 @@ class Record:
 
 
 class Journal:
-    """The records of this run's jobs, and those `inherited` from earlier goals."""
+    """The records of this run's jobs, and those `inherited` from earlier goals.
 
-    def __init__(self, inherited: Iterable[Record] = (), records: Iterable[Record] = ()) -> None:
+    A run in rounds keeps those of its current round alone, and in `round` what decided it.
+    """
+
+    def __init__(
+        self, inherited: Iterable[Record] = (), records: Iterable[Record] = (), round: Any = None
+    ) -> None:
+        self.round = round
+        self.on_change: Callable[[], None] = lambda: None
+        self._hold(inherited, records)
+
+    def set_round(self, round: Any, samples: Literal["drop", "inherit", "resume"]) -> None:
+        """Begin a round, and say what becomes of the samples so far."""
+        if samples != "resume":
+            held = [*self.inherited, *self.records.values()]
+            self._hold(held if samples == "inherit" else (), ())
+        self.round = round
+        self.on_change()
+
+    def _hold(self, inherited: Iterable[Record], records: Iterable[Record]) -> None:
         self.inherited = list(inherited)
         self.records = {record.job.streams: record for record in records}
-        self.on_change: Callable[[], None] = lambda: None
         self._drawn = Counter[tuple[int, ...]]()  # samples, by their resolutions
+        self._begun: set[tuple[Purpose, int, int]] = set()
         self._first = next((r.batch for r in self.inherited if r.batch.count), Batch())
         for record in self.inherited:
             self._drawn[record.job.resolutions] += record.batch.count
 
     def begin(self, job: Job) -> None:
+        self._begun.add(job.streams)
         # Another processor may round its way to other jobs. Two must never share a stream.
         if job.streams in self.records and self.records[job.streams].job == job:
             self._drawn[job.resolutions] += self.batch(job).count
@@ -58,3 +79,12 @@ class Journal:
     def cost(self, price: Callable[[tuple[int, ...]], float]) -> float:
         """The cost of the samples inherited, and of the jobs that this run has reached."""
         return sum((n * price(resolutions) for resolutions, n in self._drawn.items()), 0.0)
+
+    def surcharge(self, price: Callable[[tuple[int, ...]], float]) -> float:
+        """How much more those samples took than their price, where their cost is random."""
+        if self._first.cost is None:
+            return 0.0
+        held = [*self.inherited, *(r for key, r in self.records.items() if key in self._begun)]
+        return math.fsum(
+            r.batch.cost - r.batch.count * price(r.job.resolutions) for r in held if r.batch.cost
+        )

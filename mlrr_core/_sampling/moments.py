@@ -164,12 +164,16 @@ def _sums_by_replicate(rows: Floats, replicates: int) -> Floats:
 class Batch:
     """The moments of each output over the same samples. With no samples it has no outputs.
 
-    `is_random` is false if the sampler drew no random number for them.
+    `is_random` is false if the sampler drew no random number for them. `tally` has a row for each
+    resolution: how many values were at or below each of a measure's points. `cost` is what the
+    samples took, where that is random.
     """
 
     outputs: tuple[Moments, ...] = ()
     is_vector: bool = False
     is_random: bool = True
+    tally: Floats | None = None
+    cost: float | None = None
 
     @property
     def count(self) -> int:
@@ -180,13 +184,16 @@ class Batch:
             return self if self.outputs else other
         self.require_alike(other)
         outputs = tuple(map(Moments.merge, self.outputs, other.outputs))
-        return Batch(outputs, self.is_vector, self.is_random or other.is_random)
+        tally = None if self.tally is None or other.tally is None else self.tally + other.tally
+        cost = None if self.cost is None or other.cost is None else self.cost + other.cost
+        return Batch(outputs, self.is_vector, self.is_random or other.is_random, tally, cost)
 
     def restricted(self, kept: Sequence[int]) -> "Batch":
         if not kept:
             return Batch()
         outputs = tuple(moments.restricted(kept) for moments in self.outputs)
-        return Batch(outputs, self.is_vector, self.is_random)
+        tally = None if self.tally is None else self.tally[list(kept)]
+        return Batch(outputs, self.is_vector, self.is_random, tally)
 
     def require_alike(self, other: "Batch") -> "Batch":
         counts = [len(b.outputs) if b.is_vector else "no axis of" for b in (self, other)]

@@ -15,6 +15,7 @@ class Purpose(enum.IntEnum):
     SCRAMBLE = 3
     PROBE = 4
     CHECK = 5
+    LOCATE = 6
 
 
 def resolve_seed(seed: int | None) -> int:

@@ -67,6 +67,17 @@ def _checkpoint_1_to_2(table: Json) -> Json:
     return table | lists | {"revision": 0}
 
 
-PLAN = Format("plan", (_plan_1_to_2,))
-RESULT = Format("result", (lambda table: table | {"checked_resolution": None},))
-CHECKPOINT = Format("checkpoint", (_checkpoint_1_to_2,))
+def _checkpoint_2_to_3(table: Json) -> Json:
+    """Record that it was of a mean, in one round."""
+    new = {"tally": None, "cost": None}
+    lists = {key: [record | new for record in table[key]] for key in ("inherited", "records")}
+    return table | lists | {"round": None, "options": table["options"] | {"measure": "mean"}}
+
+
+def _adding(**keys: Any) -> Callable[[Json], Json]:
+    return lambda table: table | keys
+
+
+PLAN = Format("plan", (_plan_1_to_2, _adding(measure="mean", anchor=None, relative=None)))
+RESULT = Format("result", (_adding(checked_resolution=None), _adding(measure="mean")))
+CHECKPOINT = Format("checkpoint", (_checkpoint_1_to_2, _checkpoint_2_to_3))

@@ -8,6 +8,7 @@ from mlrr_plugins._parts.normal_law import normal_cdf
 from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._parts.step import Step
 from mlrr_plugins._parts.table import Table
+from mlrr_plugins._samplers.evppi import evppi_problem
 from mlrr_plugins._samplers.level_function import level_function_problem
 from mlrr_plugins._samplers.nested_functions import nested_problem
 
@@ -20,6 +21,7 @@ __all__ = [
     "Step",
     "Table",
     "brownian_increments",
+    "evppi_problem",
     "level_function_problem",
     "nested_problem",
     "normal_cdf",

@@ -12,8 +12,12 @@ from mlrr_core.planning import Planner
 from mlrr_plugins._engine.sobol import sobol
 from mlrr_plugins._estimators.unbiased import UNBIASED
 from mlrr_plugins._examples import examples
+from mlrr_plugins._measures.distribution import cdf
+from mlrr_plugins._measures.quantile import Quantile
+from mlrr_plugins._measures.shortfall import Shortfall
 from mlrr_plugins._models.black_scholes import black_scholes, merton
 from mlrr_plugins._models.formula import formula
+from mlrr_plugins._models.formula_loss import formula_loss
 from mlrr_plugins._models.gaussian_loss import GaussianLoss
 from mlrr_plugins._models.heston import Heston, QuadraticExponential, bates
 from mlrr_plugins._models.local_volatility import LogEuler, local_volatility
@@ -23,7 +27,7 @@ from mlrr_plugins._payoffs.compound import compound
 from mlrr_plugins._payoffs.european import Basket, Digital, Exchange, Vanilla
 from mlrr_plugins._payoffs.extremum import FixedTerms, FloatingTerms
 from mlrr_plugins._payoffs.formula import FormulaTerms
-from mlrr_plugins._payoffs.losses import LossProbability, PositivePart
+from mlrr_plugins._payoffs.losses import Loss, LossProbability, PositivePart
 from mlrr_plugins._payoffs.resets import Cliquet, ForwardStart
 from mlrr_plugins._payoffs.revision_1 import watched_on_grid
 from mlrr_plugins._payoffs.strikes import SIDES
@@ -62,6 +66,7 @@ def mlrr_models() -> Factories:
         "local_volatility": local_volatility,
         "formula": formula,
         "gaussian_loss": GaussianLoss,
+        "formula_loss": formula_loss,
     }
 
 
@@ -105,6 +110,7 @@ def mlrr_payoffs() -> Factories:
         "exchange": Exchange,
         "cliquet": Cliquet,
         "formula": FormulaTerms,
+        "loss": Loss,
         "loss_probability": LossProbability,
         "positive_part": PositivePart,
     }
@@ -118,6 +124,11 @@ def mlrr_estimators() -> dict[str, Estimator]:
 @hookimpl
 def mlrr_planners() -> dict[str, Planner]:
     return {"giles": Giles()}
+
+
+@hookimpl
+def mlrr_measures() -> Factories:
+    return {"quantile": Quantile, "shortfall": Shortfall, "cdf": cdf}
 
 
 @hookimpl

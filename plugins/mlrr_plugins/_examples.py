@@ -39,6 +39,7 @@ _MODELS = {
         diffusion={"x": [1, 0], "y": [0, "x"]},
     ),
     "gaussian_loss": _part("gaussian_loss", mu=0, tau=1, noise=1),
+    "formula_loss": _part("formula_loss", scenario={"y": "exp(z / 4)"}, loss="y * (1 + w)"),
 }
 _AT_100 = {"strike": 100}
 _UP, _DOWN = {"strike": 100, "barrier": 140}, {"strike": 100, "barrier": 75}
@@ -92,6 +93,7 @@ _NESTED = [
     ("black_scholes", False, _part("put_on_put", **_COMPOUND)),
     ("black_scholes", False, _part("call_on_put", **_COMPOUND)),
     ("gaussian_loss", False, _part("loss_probability", threshold=1)),
+    ("formula_loss", False, _part("loss")),
     ("gaussian_loss", True, _part("positive_part")),
 ]
 

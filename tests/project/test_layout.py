@@ -17,10 +17,11 @@ ORDER = {
         *("_util", "checks", "_registry", "_problem", "_design", "_sampling", "_results"),
         *(
             "_planners",
+            "_measures",
             "_api",
             "_diagnostics _search",
             "_cli",
-            "_builtin inputs planning testing __main__",
+            "_builtin inputs measures planning testing __main__",
         ),
     ],
     "mlrr_core._planners": [
@@ -29,7 +30,7 @@ ORDER = {
     ],
     "mlrr_plugins": [
         "_parts",
-        "_engine _models _schemes _payoffs _estimators _planners",
+        "_engine _models _schemes _payoffs _estimators _planners _measures",
         "_timeline",
         "_samplers _examples",
         "_catalogue",

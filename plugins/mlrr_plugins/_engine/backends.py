@@ -2,20 +2,21 @@
 
 import copy
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import attrs
 import numpy as np
 
-from mlrr_core import MlrrError, Points, checks
+from mlrr_core import MlrrError, Points, Problem, checks
 from mlrr_plugins._engine import numpy_path
 from mlrr_plugins._engine.compiled import launch
 from mlrr_plugins._engine.compiled.blueprint import Blueprint, blueprint_of
+from mlrr_plugins._engine.compiled.launch import Given
 from mlrr_plugins._engine.compiled.layout import LANES
 from mlrr_plugins._engine.compiled.tracing import UntraceableError
 from mlrr_plugins._engine.grid import MAX_RESOLUTION, Integers
 from mlrr_plugins._engine.part_errors import describe_failure, place_of
-from mlrr_plugins._engine.program import Program, point_rows
+from mlrr_plugins._engine.program import Program, Walk, point_rows
 from mlrr_plugins._engine.replay import first_non_finite_path, with_checked_parts
 from mlrr_plugins._engine.skeleton import skeleton
 from mlrr_plugins._parts.values import Floats
@@ -23,6 +24,7 @@ from mlrr_plugins._parts.values import Floats
 _NUMPY_ROWS = 2**14  # a few arrays of this length stay in the second-level cache
 _STEPS_PER_CHUNK = 2**22  # some milliseconds compiled, against 0.1 ms of Python for each chunk
 _SHARES = 4  # the last chunks are this much shorter, and Python's share of them is still small
+_PLAIN_BETA = 1.0  # without its antithetic partner: that of Euler, and of nested means
 _TRIAL_PATHS = 7  # several, and unlikely to be the length of any array that a part holds
 
 
@@ -40,7 +42,16 @@ class NumpySampler:
         points: Points | None = None,
     ) -> Floats:
         grids = _step_counts(self.program, resolutions)
-        given = _skeleton_for(self.program, grids, size, points)
+        return self.given(rng, grids, size, _skeleton_for(self.program, grids, size, points))
+
+    def for_law(self, problem: Problem, focus: Any) -> tuple[Problem, float]:
+        program = _with_plain_walk(self.program)
+        return _sampled_by(attrs.evolve(self, program=program), self, problem), 0.0
+
+    def given(
+        self, rng: np.random.Generator, grids: Integers, size: int, given: Given | None
+    ) -> Floats:
+        """Return samples whose first random numbers are given."""
 
         def simulate(program: Program, rng: np.random.Generator) -> Floats:
             source = numpy_path.Source(rng.standard_normal, size, given)
@@ -80,7 +91,18 @@ class CompiledSampler:
     ) -> Floats:
         size = checks.integer("size", size, at_least=0)
         grids = _step_counts(self.program, resolutions)
-        given = _skeleton_for(self.program, grids, size, points)
+        return self.given(rng, grids, size, _skeleton_for(self.program, grids, size, points))
+
+    def for_law(self, problem: Problem, focus: Any) -> tuple[Problem, float]:
+        program = _with_plain_walk(self.program)
+        blueprint = attrs.evolve(self.blueprint, walk=program.walk)
+        plain = attrs.evolve(self, program=program, blueprint=blueprint)
+        return _sampled_by(plain, self, problem), 0.0
+
+    def given(
+        self, rng: np.random.Generator, grids: Integers, size: int, given: Given | None
+    ) -> Floats:
+        """Return samples whose first random numbers are given."""
         state = rng.bit_generator.state
         samples = launch.samples(self.blueprint, rng, grids, size, given)
         if (path := first_non_finite_path(samples)) is not None:
@@ -118,7 +140,7 @@ class CompiledSampler:
         self,
         rng: np.random.Generator,
         grids: Integers,
-        given: tuple[Floats, Integers] | None,
+        given: Given | None,
         path: int,
     ) -> None:
         """Run NumPy on the compiled path's normals, to raise at the call that breaks a path."""
@@ -135,9 +157,24 @@ class CompiledSampler:
             simulate(checked, tile)
 
 
-def sampler_for(
-    name: str, program: Program, backend: str
-) -> tuple[NumpySampler | CompiledSampler, tuple[str, ...]]:
+Sampler = NumpySampler | CompiledSampler
+
+
+def _with_plain_walk(program: Program) -> Program:
+    """An antithetic column is an average, which has the right mean and the wrong law."""
+    walk = {Walk.MIRRORED: Walk.GRIDS, Walk.BLOCKS: Walk.PREFIXES}.get(program.walk, program.walk)
+    plain: Program = attrs.evolve(cast(Any, program), walk=walk)
+    return plain
+
+
+def _sampled_by(plain: Sampler, own: Sampler, problem: Problem) -> Problem:
+    if plain.program.walk is own.program.walk:
+        return problem
+    cost = getattr(problem.complexity, "without_mirror", problem.complexity)
+    return attrs.evolve(problem, sample=plain, beta=_PLAIN_BETA, complexity=cost)
+
+
+def sampler_for(name: str, program: Program, backend: str) -> tuple[Sampler, tuple[str, ...]]:
     """The sampler, and a warning if it had to fall back on NumPy."""
     if checks.choice("backend", backend, ("auto", "compiled", "numpy")) == "numpy":
         return NumpySampler(name, program), ()
@@ -174,7 +211,7 @@ def try_on_numpy(program: Program) -> None:
 
 def _skeleton_for(
     program: Program, resolutions: Integers, size: int, points: Points | None
-) -> tuple[Floats, Integers] | None:
+) -> Given | None:
     if points is None:
         return None
     if points.size != size:

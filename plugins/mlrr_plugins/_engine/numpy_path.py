@@ -42,7 +42,7 @@ class Source:
 
     def increments(self, rows: int, now: Node, node: Node, base: Floats, horizon: float) -> Floats:
         variance = horizon * duration(now, node, base)
-        if self.skeleton is None:
+        if self.skeleton is None or not len(self.skeleton[1]):
             return self.normals((rows, self.size)) * math.sqrt(variance)
         given, ends = self.skeleton
         first = len(given) - (len(ends) - self._interval) * rows

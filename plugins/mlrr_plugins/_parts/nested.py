@@ -10,6 +10,7 @@ class NestedPayoff(ABC):
     """outer(E[inner | scenario]), with the expectation replaced by a mean of inner samples."""
 
     on_first_component = False  # as for a Payoff
+    is_conditional_mean = False  # whether `outer` returns the mean as it is
 
     @abstractmethod
     def scenario(self, model: Value, z: Vector) -> Vector:

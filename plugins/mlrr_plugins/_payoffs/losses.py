@@ -32,6 +32,20 @@ class _OfLoss(NestedPayoff):
         return _SHARE_OF_RATIO[self.smoothness] * noise_ratio(model)
 
 
+@attrs.frozen
+class Loss(_OfLoss):
+    """The loss L itself, for a measure such as a quantile."""
+
+    smoothness = "smooth"
+    is_conditional_mean = True
+
+    def outer(self, model: LossModel, mean: Value) -> Value:
+        return mean
+
+    def coarsest_resolution(self, model: LossModel) -> float:
+        return 1.0  # its mean has no bias, and a measure's pilot finds a start of its own
+
+
 def _as_threshold(value: Strike) -> Strike:
     return as_strike(value, "threshold", at_least=-math.inf)
 

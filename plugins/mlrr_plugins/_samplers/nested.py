@@ -19,6 +19,7 @@ from mlrr_plugins._samplers.declarations import (
     coarsest_meeting,
     declared_resolution,
 )
+from mlrr_plugins._samplers.nested_loss import loss_sampler
 from mlrr_plugins._timeline.calendar import dates_of
 
 _EVER = 1e100  # stands for the maturity, which only the payoff knows
@@ -82,6 +83,12 @@ def _build_problem(
     coarsest, too_fine = coarsest_meeting([declared_resolution(payoff, model)])
     if isinstance(model, Model) and payoff.on_first_component:
         warnings += asset_warnings(model)
+    is_mean = checks.flag("is_conditional_mean", payoff.is_conditional_mean)
     return Problem(
-        sampler, *rates, complexity="max", coarsest=coarsest, warnings=(*warnings, *too_fine)
+        loss_sampler(sampler) if is_mean else sampler,
+        *rates,
+        complexity="max",
+        exact=is_mean,
+        coarsest=coarsest,
+        warnings=(*warnings, *too_fine),
     )

@@ -1,4 +1,4 @@
-"""Nested simulation from three plain functions, which may draw from any law."""
+"""Nested simulation from plain functions, which may draw from any law."""
 
 import inspect
 from collections.abc import Callable, Iterator
@@ -9,14 +9,24 @@ import numpy as np
 
 from mlrr_core import MlrrError, Points, Problem, checks
 from mlrr_plugins._engine.backends import as_resolutions, numpy_chunk_size
+from mlrr_plugins._engine.grid import Integers
 from mlrr_plugins._engine.numpy_path import nested_values
 from mlrr_plugins._parts.values import Floats
+from mlrr_plugins._samplers.focused import focused
+from mlrr_plugins._samplers.roulette import Focus
+from mlrr_plugins._samplers.scenarios import SIZES, Take, taker
+
+_BATCH = 2**13  # rows in a call: they stay in the cache, and outweigh the call itself
+_NO_ROWS = (
+    "Every scenario gets all its inner samples, since single ones cannot be taken from what "
+    "outer_draw returns. Return arrays, or tuples or dictionaries of them, for a cheaper run."
+)
 
 
 def nested_problem(
     outer_draw: Callable[..., Any],
     inner_draw: Callable[[np.random.Generator, Any], Any],
-    outer_function: Callable[[Floats], Any],
+    outer_function: Callable[[Floats], Any] | None = None,
     *,
     antithetic: bool = False,
     alpha: float | None = 1.0,
@@ -29,7 +39,8 @@ def nested_problem(
             keyword `points`, it can draw them from Sobol points.
         inner_draw: `inner_draw(rng, scenarios)` returns one inner sample for each: an array of
             shape (size,), or (size, k) for k conditional means at once.
-        outer_function: Takes the means in that shape, and returns (size,) or (size, outputs).
+        outer_function: Takes the means in that shape, and returns (size,) or (size, outputs). Left
+            out, Y_0 is the conditional mean itself: a loss, whose quantile may be asked for.
         antithetic: Whether a coarse resolution averages over all the finest one's inner samples.
         alpha: The weak order; None has the planner estimate it.
         beta: The rate at which the corrections' variance falls; None has the planner estimate it.
@@ -40,10 +51,12 @@ def nested_problem(
         "outer_function": outer_function,
     }
     for name, function in functions.items():
-        if not callable(function):
+        if not (callable(function) or (name == "outer_function" and function is None)):
             raise MlrrError(f"{name} is {function!r:.60}; give a function.")
     antithetic = checks.flag("antithetic", antithetic)
     sampler = _NestedFunctions(outer_draw, inner_draw, outer_function, antithetic)
+    if outer_function is None:  # its mean has no bias, and the rates are those of its law
+        return Problem(sampler, alpha, beta or 1.0, complexity="max", exact=True)
     return Problem(sampler, alpha, beta, complexity="max")
 
 
@@ -51,7 +64,7 @@ def nested_problem(
 class _NestedFunctions:
     outer_draw: Callable[..., Any]
     inner_draw: Callable[[np.random.Generator, Any], Any]
-    outer_function: Callable[[Floats], Any]
+    outer_function: Callable[[Floats], Any] | None
     antithetic: bool
     name: str = "nested_problem"
 
@@ -62,22 +75,19 @@ class _NestedFunctions:
         size: int,
         points: Points | None = None,
     ) -> Floats:
-        if points and "points" not in inspect.signature(self.outer_draw).parameters:
-            raise MlrrError("outer_draw takes no point set; give it the keyword points=None.")
-        scenarios = self._call("outer_draw", rng, size, **({"points": points} if points else {}))
+        scenarios = self.scenarios(rng, size, points)
 
         def totals() -> Iterator[Floats]:
             total: Any = 0.0
             while True:
-                total = total + _one_per_scenario(
-                    "inner_draw", self._call("inner_draw", rng, scenarios), size
-                )
+                total = total + self.inner(rng, scenarios, size)
                 yield total
 
         def outer(total: Floats, count: int) -> Floats:
             # An outer function such as `mean > c` would turn a NaN into a quiet 0.
-            if not np.isfinite(total).all():
-                raise MlrrError("inner_draw gave NaN or infinity; mend its cause.")
+            _require_finite(total)
+            if self.outer_function is None:
+                return total / count
             return _one_per_scenario(
                 "outer_function", self._call("outer_function", total / count), size
             )
@@ -88,6 +98,28 @@ class _NestedFunctions:
     def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
         return numpy_chunk_size(resolutions)
 
+    def scenarios(self, rng: np.random.Generator, size: int, points: Points | None) -> Any:
+        if points and "points" not in inspect.signature(self.outer_draw).parameters:
+            raise MlrrError("outer_draw takes no point set; give it the keyword points=None.")
+        return self._call("outer_draw", rng, size, **({"points": points} if points else {}))
+
+    def inner(self, rng: np.random.Generator, scenarios: Any, size: int) -> Floats:
+        return _one_per_scenario("inner_draw", self._call("inner_draw", rng, scenarios), size)
+
+    def for_law(self, problem: Problem, focus: Focus) -> tuple[Problem, float]:
+        beta = None if self.antithetic and self.outer_function else problem.beta
+        plain = attrs.evolve(self, antithetic=False)
+        problem = attrs.evolve(problem, sample=plain, beta=beta)
+        if self.outer_function or not focus:
+            return problem, 0.0
+        rng = np.random.default_rng(0)
+        small, large = (self.scenarios(rng, size, None) for size in SIZES)
+        if self.inner(rng, small, SIZES[0]).ndim > 1:
+            return problem, 0.0
+        if (take := taker(small, large)) is None:
+            return attrs.evolve(problem, warnings=(*problem.warnings, _NO_ROWS)), 0.0
+        return focused(self.name, problem, _InnerRows(plain, take), focus) or (problem, 0.0)
+
     def _call(self, name: str, *arguments: Any, **keywords: Any) -> Any:
         try:
             return getattr(self, name)(*arguments, **keywords)
@@ -95,6 +127,32 @@ class _NestedFunctions:
             raise
         except Exception as error:
             raise MlrrError(f"{name} raised {type(error).__name__}: {error}") from error
+
+
+@attrs.frozen
+class _InnerRows:
+    functions: _NestedFunctions
+    take: Take
+
+    def scenarios(self, rng: np.random.Generator, size: int, points: Points | None) -> Any:
+        return self.functions.scenarios(rng, size, points)
+
+    def means(self, rng: np.random.Generator, scenarios: Any, rows: Integers, count: int) -> Floats:
+        """A few scenarios are repeated, so that each call of `inner_draw` has many rows."""
+        copies = min(count, max(_BATCH // len(rows), 1))
+        totals: Any = 0.0
+        for own, calls in ((copies, count // copies), (count % copies, 1)):
+            if own:
+                size, repeated = own * len(rows), self.take(scenarios, np.tile(rows, own))
+                total = sum(self.functions.inner(rng, repeated, size) for _ in range(calls))
+                totals = totals + np.reshape(total, (own, -1)).sum(axis=0)
+        _require_finite(totals)
+        return np.asarray(totals / count)
+
+
+def _require_finite(totals: Floats) -> None:
+    if not np.isfinite(totals).all():
+        raise MlrrError("inner_draw gave NaN or infinity; mend its cause.")
 
 
 def _one_per_scenario(name: str, values: Any, size: int) -> Floats:

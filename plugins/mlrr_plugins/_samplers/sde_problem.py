@@ -40,6 +40,10 @@ class StepCount:
         steps = (2 * n if length else n for n, length in zip(resolutions, lengths, strict=True))
         return self.intervals * sum(steps) + self.jumps * len(resolutions)
 
+    @property
+    def without_mirror(self) -> "StepCount":
+        return attrs.evolve(self, mirrored=False)
+
 
 def program_of(parts: Parts) -> SdeProgram:
     payoff, base, calendar = parts.payoff, parts.timeline.base, parts.calendar

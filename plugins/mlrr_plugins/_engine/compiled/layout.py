@@ -44,7 +44,8 @@ class Skeleton(NamedTuple):
 
     `given` has a row for each of those numbers and a column for each path. Interval k ends after
     `ends[k]` steps of the finest grid. `rest` is the noise still due in the current interval, and
-    `cursor` holds the tile's first path and that interval's number.
+    `cursor` holds the tile's first path and that interval's number. With no interval, it decides
+    the start alone.
     """
 
     given: Floats

@@ -13,7 +13,7 @@ duration = jitable(grid.duration)
 @jitable
 def draw_start(work: Workspace, rows: int) -> None:
     given, first = work.skeleton.given, work.skeleton.cursor[0]
-    if not len(work.skeleton.ends):
+    if not len(given):
         fill(work.words, work.noise, rows, 1.0)
         return
     for row in range(rows):

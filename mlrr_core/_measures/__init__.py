@@ -1,0 +1,1 @@
+"""Measures: figures of the law of Y_0, found from the means of functions of it."""

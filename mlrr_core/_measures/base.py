@@ -1,0 +1,139 @@
+"""What a measure is: it finds an anchor, has some means estimated there, and reads them."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, Self
+
+import attrs
+from numpy.typing import ArrayLike
+
+from mlrr_core import checks
+from mlrr_core._measures.mapped import Focus
+from mlrr_core._measures.pilot import Pilot
+from mlrr_core._problem.problem import MEAN, Problem
+from mlrr_core._registry.registry import installed
+from mlrr_core._results.result import Result
+from mlrr_core._results.summary import NORMAL_FACTOR
+from mlrr_core._util.arrays import Floats
+from mlrr_core._util.errors import MlrrError, blaming, located, show
+from mlrr_core._util.fields import checked_field
+from mlrr_core._util.spelling import unquoted
+
+_SMOOTHNESS = partial(checks.choice, choices=("linear", "smooth", "kinked", "rough"))
+
+
+@attrs.frozen
+class Estimate:
+    """One figure and its error, which mean what they do in a `Result`."""
+
+    value: float
+    std_error: float
+    bias: float
+    rmse: float
+    interval: tuple[float, float]
+
+    @classmethod
+    def rough(cls, value: float, rmse: float) -> Self:
+        """Return an estimate whose error is taken to be normal."""
+        margin = NORMAL_FACTOR * rmse
+        return cls(value, rmse, 0.0, rmse, (value - margin, value + margin))
+
+
+@attrs.frozen(eq=False)
+class Transform:
+    """The functions of Y whose means a planner is to estimate, to the measure's own tolerance.
+
+    Args:
+        function: Takes values of shape (size,) or (size, outputs), and returns (size,) or
+            (size, k). Scale it so that an error in its mean is as large as one in the measure.
+        smoothness: "linear", "smooth", "kinked" (Lipschitz) or "rough" (with a jump).
+        focus: Intervals (low, high) outside which the function is constant. A sampler may spend
+            less on values far from them.
+        points: For each output of the problem, increasing points at which the same samples are to
+            give its distribution function. They play no part in the planning.
+        coarsest: The least resolution that is worth sampling.
+        loosest: The largest error in these means from which the measure can be read.
+    """
+
+    function: Callable[[Floats], ArrayLike]
+    smoothness: str = checked_field(_SMOOTHNESS, default="kinked")
+    focus: Focus = ()
+    points: Sequence[Floats] = ()
+    coarsest: int = 1
+    loosest: float | Sequence[float] = float("inf")
+
+
+@attrs.frozen
+class Reading:
+    """What a measure makes of a pilot or a run.
+
+    Args:
+        estimates: One for each figure. A pilot may give none.
+        anchor: What `transform` needs for the next run, as plain values for JSON.
+        is_off: Whether the run's anchor was too far off for its error bar to be relied on. With
+            no anchor, the pilot is then run again, from the resolutions that the run needed.
+        warnings: The result repeats them.
+    """
+
+    estimates: Sequence[Estimate] = ()
+    anchor: Any = None
+    is_off: bool = False
+    warnings: Sequence[str] = ()
+
+
+class Measure:
+    """A figure of the law of Y_0. As it stands it is the mean; override what differs.
+
+    Like a planner's, its choices must depend on its arguments alone.
+    """
+
+    def locate(self, pilot: Pilot) -> Reading:
+        """Return a first anchor and rough estimates, from the pilot's samples."""
+        return Reading()
+
+    def transform(self, anchor: Any) -> Transform | None:
+        """Return what to take the mean of, or None for Y itself."""
+        return None
+
+    def read(self, anchor: Any, means: Sequence[Estimate], cdfs: Sequence[Floats]) -> Reading:
+        """Return the measure, from the transform's means and the values at its `points`."""
+        return Reading(means, anchor)
+
+    def draw(
+        self, axes: Any, result: Result, pilot: Pilot, estimate: Callable[..., Result]
+    ) -> None:
+        """Draw on matplotlib's axes, beside the usual picture of a result.
+
+        `estimate(measure, epsilon)` estimates another measure of the same problem.
+        """
+
+
+def as_measure(given: str | Measure, problem: Problem) -> Measure:
+    """Return the measure that some text names, such as "quantile:0.99"."""
+    measure = _named(given) if isinstance(given, str) else given
+    if type(measure) is Measure and problem.measure is not None:
+        measure = _named(problem.measure) if isinstance(problem.measure, str) else problem.measure
+    if not isinstance(measure, Measure):
+        raise MlrrError(
+            f'The measure is {show(measure)}; give text such as "quantile:0.99", or an instance '
+            "of mlrr_core.measures.Measure."
+        )
+    return measure
+
+
+def _named(text: str) -> Any:
+    if text == MEAN:  # the usual run need not ask every plugin for its measures
+        return Measure()
+    name, _, rest = text.partition(":")
+    factory, entries = installed().get("measure", name), rest.split(",") if rest.strip() else []
+    with located(f"The measure {show(text)}"):
+        numbers = [checks.number("An entry", unquoted(name, entry)) for entry in entries]
+        try:
+            inspect.signature(factory).bind(*numbers)
+        except TypeError:
+            usage = ",".join(inspect.signature(factory).parameters).upper()
+            form = f"{name}:{usage}" if usage else name
+            raise MlrrError(f"Write it as {form}, with a point in any decimal number.") from None
+        with blaming("Its plugin", "Check its numbers."):
+            return factory(*numbers)

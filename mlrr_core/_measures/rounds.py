@@ -1,0 +1,291 @@
+"""A measure, or a relative tolerance, by rounds: each has the planner estimate some means."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mlrr_core._design.estimators import Estimator
+from mlrr_core._measures.base import Estimate, Measure, Reading
+from mlrr_core._measures.mapped import Mapped
+from mlrr_core._measures.pilot import Pilot
+from mlrr_core._measures.schedule import (
+    Round,
+    figures_of,
+    is_near_zero,
+    targets_for,
+    tolerances_for,
+)
+from mlrr_core._measures.transformed import Transformed, estimates_in, judged, locate
+from mlrr_core._planners.base import Planner, Task, estimate_with, plan_with
+from mlrr_core._planners.goal import Budget, Goal, too_costly
+from mlrr_core._planners.request import Request
+from mlrr_core._planners.run_plan import PlanRunner
+from mlrr_core._problem.problem import first_resolution
+from mlrr_core._results.plan import PerOutput, Plan
+from mlrr_core._results.result import Interrupted, Result
+from mlrr_core._sampling.call_sampler import sample_chunk
+from mlrr_core._sampling.executor import Executor
+from mlrr_core._sampling.jobs import Chunk, Job
+from mlrr_core._sampling.points import require_opt_in
+from mlrr_core._sampling.random_streams import Purpose
+from mlrr_core._util.arrays import Floats
+from mlrr_core._util.errors import MlrrError
+
+_MAX_ROUNDS = 16  # enough to narrow an error by 1e9
+_MAX_MISSES = 3  # rounds whose anchor was off
+_GUESS_ROWS = 32  # give the order of a size
+_WORTH_KEEPING = 3.2  # a round with at most this many times the next one's error did a tenth of it
+_STALLED = 0.75  # an error that falls less than this, under half the tolerance, has a floor
+_ZERO_SAMPLES = 2**20  # tell a value of a 300th of its samples' deviation from 0
+_ZERO_WORK = 2**28  # in samples of the coarsest resolution: seconds, compiled
+_PLAN_AIM = 0.85  # a plan gets no further round to mend a misjudged density
+_BUDGET_AIM = 0.95  # a random cost may be some percent above its mean
+
+OFF_ANCHOR = (
+    "The measure's pilot placed it too far from where the run found it, so the error bar may be "
+    "wrong. Run it again, with an epsilon in place of any budget or saved plan."
+)
+_NO_PROGRESS = (
+    "More samples no longer reduce the error, as when the level falls in a gap of the "
+    "distribution. The interval still holds; choose a nearby level, or a larger epsilon."
+)
+
+
+@attrs.define
+class Rounds:
+    """One call of `plan` or `estimate`. `base` samples the user's problem."""
+
+    base: Executor
+    planner: Planner
+    request: Request
+    estimator: str | Estimator
+    goal: Goal
+    measure: Measure
+    name: str | Measure
+    relative: PerOutput | None
+    points: str
+    _state: Round = attrs.field(init=False)
+    _current: Transformed = attrs.field(init=False)
+
+    def plan(self) -> Plan:
+        """Return the plan of the last round, after the rough ones that place it."""
+        self._begin()
+        while not self._tolerances()[1] and self._state.number < _MAX_ROUNDS:
+            if ended := self._round():
+                raise MlrrError(" ".join(ended.warnings[-2:]))
+        transform = self._current.transform
+        aim = _PLAN_AIM if self.relative or (transform and transform.points) else 1
+        plan = plan_with(self.planner, self._task(self._executor(), aim))
+        return self._signed(plan, self._state.values)
+
+    def estimate(self) -> Result:
+        self._begin()
+        while not (result := self._round()):
+            pass
+        return result
+
+    def _begin(self) -> None:
+        if (saved := self.base.journal.round) is not None:
+            self._enter(Round(**saved), is_fresh=False)
+        else:
+            self._locate(Round(None, [], [], 0.0))
+        if self.relative is not None and not self._state.values:
+            self._continue(self._guessed())
+
+    def _locate(self, state: Round, coarsest: int = 1) -> None:
+        pilot = Pilot(self.base, self.goal.after(state.spent), coarsest)
+        reading = locate(self.measure, pilot)
+        figures, spent = figures_of(reading.estimates), state.spent + pilot.cost
+        self._enter(
+            attrs.evolve(state, anchor=reading.anchor, spent=spent, **figures), bool(state.number)
+        )
+
+    def _enter(self, state: Round, is_fresh: bool = True) -> None:
+        """Go to another anchor, or to the one whose samples a checkpoint has."""
+        self._current = Transformed.of(
+            self.base.problem, self.measure, state.anchor, self.estimator
+        )
+        if self.base.point_set and not isinstance(self._current.problem.sample, Mapped):
+            require_opt_in(self._current.problem.sample, self.points)
+        self._state = state
+        self.base.journal.set_round(attrs.asdict(state), "drop" if is_fresh else "resume")
+
+    def _continue(self, state: Round) -> None:
+        self._state = state
+        self.base.journal.set_round(attrs.asdict(state), "inherit")
+
+    def _guessed(self) -> Round:
+        """The state with an order of size for each figure, all of it taken as error."""
+        executor, problem = self._executor(), self._current.problem
+        job = Job((first_resolution(problem, problem.root),), _GUESS_ROWS, Purpose.LOCATE)
+        outputs = sample_chunk(problem.sample, executor.seed, Chunk(job, 0, job.count)).outputs
+        means = [
+            Estimate.rough(0.0, math.hypot(m.mean[0], m.last_variance() ** 0.5)) for m in outputs
+        ]
+        spent = self._state.spent + job.count * executor.unit_cost(job.resolutions)
+        return attrs.evolve(self._state, spent=spent, **figures_of(means))
+
+    def _executor(self) -> Executor:
+        return attrs.evolve(self.base, problem=self._current.problem)
+
+    def _tolerances(self) -> tuple[PerOutput | None, bool]:
+        """The planner's epsilon, and whether this round may be the last."""
+        state, transform = self._state, self._current.transform
+        if isinstance(self.goal, Budget) or not state.values:
+            return self.goal.epsilon, True
+        targets, is_last = tolerances_for(state, self.goal, self.relative)
+        targets = np.minimum(targets * state.gains, transform.loosest if transform else math.inf)
+        is_single = (targets == targets[0]).all()
+        return float(targets[0]) if is_single else tuple(targets.tolist()), is_last
+
+    def _task(self, executor: Executor, aim: float = 1.0) -> Task:
+        goal, epsilon = (
+            self.goal.after(self._state.spent + self._current.cost),
+            self._tolerances()[0],
+        )
+        if epsilon is None:
+            return Task(
+                executor, self.request, attrs.evolve(goal, budget=_BUDGET_AIM * goal.budget)
+            )
+        aimed = np.multiply(aim, epsilon).tolist()
+        aimed = tuple(aimed) if isinstance(aimed, list) else aimed
+        return Task(executor, self.request, attrs.evolve(goal, epsilon=aimed))
+
+    def _round(self) -> Result | None:
+        """Sample one round. Return the result if it is the last, and otherwise set up the next."""
+        executor, (epsilon, is_last) = self._executor(), self._tolerances()
+        try:
+            means = estimate_with(self.planner, self._task(executor))
+        except Interrupted as stop:
+            raise Interrupted(stop.result and self._judged(*self._read(stop.result))) from None
+        result, reading = self._read(means)
+        state = self._after(means, result, reading)
+        errors, targets = np.array(state.errors), self._targets(state.values)
+        is_met = (
+            is_last and bool(((errors <= targets) | state.at_zero).all()) and not reading.is_off
+        )
+        is_stuck = not (result.converged or reading.is_off) and (
+            is_last or self._is_hopeless(means)
+        )
+        is_over = state.number >= _MAX_ROUNDS or state.misses > _MAX_MISSES
+        if is_met or is_stuck or is_over or epsilon is None:
+            return self._judged(result, reading)
+        if is_last and self._has_stalled(errors, targets) and not reading.is_off:
+            return judged(self._judged(result, reading), np.full(len(errors), np.inf), _NO_PROGRESS)
+        self._require_affordable(result, state)
+        self._advance(state, means, reading)
+        return None
+
+    def _read(self, means: Result) -> tuple[Result, Reading]:
+        result, reading = self._current.read(means, self.base.journal)
+        cost = self._state.spent + self._current.cost + self._executor().cost()
+        return attrs.evolve(result, cost=cost), reading
+
+    def _after(self, means: Result, result: Result, reading: Reading) -> Round:
+        """The next round's state, if it begins afresh."""
+        figures, problem = figures_of(reading.estimates), self._current.problem
+        executor = self._executor()
+        work = executor.cost() / executor.unit_cost((first_resolution(problem, problem.root),))
+        has_tried = sum(means.plan.samples) >= _ZERO_SAMPLES or work >= _ZERO_WORK
+        at_zero = is_near_zero(**figures) & (has_tried and self.relative is not None)
+        number, misses = self._state.number + 1, self._state.misses + reading.is_off
+        return Round(
+            reading.anchor,
+            spent=result.cost,
+            number=number,
+            misses=misses,
+            at_zero=at_zero.tolist(),
+            **figures,
+        )
+
+    def _advance(self, state: Round, means: Result, reading: Reading) -> None:
+        """Enter the next round: on the same samples, if they are a good part of it."""
+        errors, plan = np.array(state.errors), means.plan
+        ratio = float(
+            (errors / tolerances_for(state, self.goal, self.relative)[0].clip(1e-300)).max()
+        )
+        if reading.is_off and reading.anchor is None:
+            self._locate(state, plan.h_inverse * plan.refiners[len(plan.refiners) // 2])
+        elif reading.is_off or ratio > _WORTH_KEEPING:
+            self._enter(state)
+        else:
+            own = np.array([x.rmse for x in estimates_in(means)])
+            own = own if len(own) == len(errors) else np.full(len(errors), own.max())
+            gains = np.divide(own, errors, out=np.ones(len(errors)), where=own * errors > 0)
+            earlier = {"anchor": self._state.anchor, "spent": self._state.spent}
+            self._continue(attrs.evolve(state, gains=gains.tolist(), **earlier))
+
+    def _is_hopeless(self, means: Result) -> bool:
+        """Whether a rough round that failed leaves nothing to go on from."""
+        return not means.plan.reliable or not np.isfinite(means.rmse).all()
+
+    def _has_stalled(self, errors: Floats, targets: Floats) -> bool:
+        before = np.array(self._state.errors)
+        if not self._state.number:
+            return False
+        return bool(((before > 2 * targets) & (errors > _STALLED * before) & (targets > 0)).any())
+
+    def _require_affordable(self, result: Result, state: Round) -> None:
+        """Refuse a goal that is out of reach now, and not after the rounds that lead up to it."""
+        sizes = np.abs(state.values) + 3 * np.array(state.errors)
+        errors = np.atleast_1d(result.std_error) * np.logical_not(state.at_zero)
+        ratio = float((errors / self._targets(sizes.tolist()).clip(1e-100)).max())
+        power = 2 / 3 if self.base.point_set else 2  # the best that each can do
+        least = sum(level.cost for level in result.levels) * min(ratio, 1e100) ** power
+        if ratio > _WORTH_KEEPING and least > self.goal.max_cost:
+            epsilon = self._epsilon(state.values)
+            raise too_costly(least, epsilon, self.goal.max_cost, at_least=True)
+
+    def _targets(self, values: list[float]) -> Floats:
+        return targets_for(self.goal, self.relative, values)
+
+    def _judged(self, result: Result, reading: Reading) -> Result:
+        values = [x.value for x in reading.estimates]
+        faults, targets = [OFF_ANCHOR] * reading.is_off, self._targets(values)
+        errors = [x.rmse for x in reading.estimates]
+        for index in np.flatnonzero(is_near_zero(values, errors)).tolist() if self.relative else ():
+            if errors[index] > targets[index]:
+                prefix = f"Output {index + 1}: " * isinstance(result.value, tuple)
+                faults.append(prefix + _too_near_zero(reading.estimates[index]))
+                targets[index] = math.inf
+        result = judged(result, targets, *faults)
+        return attrs.evolve(result, plan=self._signed(result.plan, values))
+
+    def _signed(self, plan: Plan, values: list[float]) -> Plan:
+        goal: dict[str, Any] = {"epsilon": self._epsilon(values), "relative": self.relative}
+        return attrs.evolve(plan, measure=self.name, anchor=self._state.anchor, **goal)
+
+    def _epsilon(self, values: list[float]) -> PerOutput | None:
+        if self.relative is None:
+            return self.goal.epsilon
+        targets = self._targets(values).clip(1e-300).tolist()
+        return tuple(targets) if len(targets) > 1 else targets[0]
+
+
+def _too_near_zero(estimate: Estimate) -> str:
+    return (
+        f"The value, {estimate.value:.3g} with an RMSE of {estimate.rmse:.3g}, cannot be told from "
+        "0, so no relative accuracy can be reached; give an epsilon instead."
+    )
+
+
+def run_measured(current: Transformed, plan: Plan, executor: Executor) -> Result:
+    """Return the measure from a run of a saved plan, whose tolerances are those of its figures."""
+
+    def read(means: Result) -> Result:
+        result, reading = current.read(means, executor.journal)
+        values = [x.value for x in reading.estimates]
+        given: Any = plan.relative or plan.epsilon or math.inf
+        targets = np.broadcast_to(given, len(values)) * (np.abs(values) if plan.relative else 1)
+        faults = [OFF_ANCHOR] * reading.is_off
+        is_judged = plan.epsilon is None or result.bias_source != "unknown"
+        result = attrs.evolve(result, converged=result.converged and is_judged)
+        result = judged(result, targets, *faults)
+        return attrs.evolve(result, plan=attrs.evolve(result.plan, epsilon=plan.epsilon))
+
+    try:
+        return read(PlanRunner(executor).run(attrs.evolve(plan, epsilon=None)))
+    except Interrupted as stop:
+        raise Interrupted(stop.result and read(stop.result)) from None

@@ -1,0 +1,92 @@
+"""The tolerance of each round, when the last one's rests on what is still to be estimated.
+
+A round at a loose tolerance is cheap, and gives the next a closer anchor and a better size.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mlrr_core._measures.base import Estimate
+from mlrr_core._planners.goal import Goal
+from mlrr_core._results.plan import PerOutput, for_outputs
+from mlrr_core._util.arrays import Floats
+
+_REACH = 12  # times the tolerance: the most that an anchor may be off
+_STEP = 8  # between the tolerances of two rounds, so that the first costs a 64th of the second
+_ROUGH = 0.03  # of a size: an error that costs little, and wastes little of the last round
+_KNOWN = 0.05  # a size with less error than this sets the last tolerance
+_DISTINCT = 3  # RMSEs from 0, for a value to be told from it
+_SEARCH_STEP = 4  # between the tolerances while it is not: a smaller step overshoots less
+_AIM = 0.98  # of a tolerance that the next run may shift, which mostly spares one more round
+_LOOSEST = 1e100  # where nothing tells the size: the planner then draws the least that it can
+
+
+@attrs.frozen
+class Round:
+    """All that decides a round, as plain values, so that a checkpoint can go on from it.
+
+    `values` and `errors` are the figures after `number` rounds, of which `misses` were off.
+    `gains` turn an error in those into one in the
+    transform's means. `spent` is the cost of what has been dropped, and `at_zero` marks the
+    figures that have had every chance to be told from 0.
+    """
+
+    anchor: Any
+    values: list[float]
+    errors: list[float]
+    spent: float
+    number: int = 0
+    misses: int = 0
+    gains: list[float] | float = 1.0
+    at_zero: list[bool] | bool = False
+
+
+def figures_of(estimates: Sequence[Estimate]) -> dict[str, Any]:
+    return {"values": [x.value for x in estimates], "errors": [x.rmse for x in estimates]}
+
+
+def targets_for(goal: Goal, relative: PerOutput | None, values: Sequence[float]) -> Floats:
+    """The RMSE that figures of these values must reach; infinite under a budget."""
+    if relative is not None:
+        return np.abs(values) * for_outputs("relative", relative, len(values))
+    return np.array(for_outputs("epsilon", goal.epsilon or np.inf, len(values)))
+
+
+def is_near_zero(values: Sequence[float], errors: Sequence[float]) -> Any:
+    return np.abs(values) < _DISTINCT * np.array(errors)
+
+
+def tolerances_for(state: Round, goal: Goal, relative: PerOutput | None) -> tuple[Floats, bool]:
+    """Return the tolerance of each figure in this round, and whether it may be the last."""
+    errors = np.array(state.errors)
+    if relative is not None:
+        return _relative(state, np.array(for_outputs("relative", relative, len(errors))))
+    targets = targets_for(goal, None, state.values)
+    excess = float((errors / targets).max()) / _REACH
+    if excess > 1:
+        return targets * _STEP ** np.ceil(np.log(excess) / np.log(_STEP)), False
+    return _AIM * targets, True
+
+
+def _relative(state: Round, shares: Floats) -> tuple[Floats, bool]:
+    sizes, errors = np.abs(state.values), np.array(state.errors)
+    if not state.number and not (sizes + errors).all():
+        return np.where(errors > 0, errors, _LOOSEST), False
+    is_known = errors <= np.clip(2 * shares, _KNOWN, 1 / _DISTINCT) * sizes
+    rough = np.minimum(np.maximum(shares, _ROUGH) * sizes, errors / 2)
+    steps = np.where(is_near_zero(state.values, state.errors), _SEARCH_STEP, _STEP)
+    targets = np.where(is_known, _AIM * shares * (sizes - errors / 2), rough)
+    # A figure that needs no more work must still have a tolerance.
+    is_settled = np.logical_or(state.at_zero, targets == 0) & ~(is_known & (sizes > 0))
+    is_settled &= np.logical_or(state.at_zero, errors == 0)
+    targets = np.where(is_settled, np.where(errors > 0, 2 * errors, _LOOSEST), targets)
+    if not (is_known | is_settled).all():
+        searching = np.maximum(targets, errors / steps)
+        return np.where(is_settled, targets, searching), False
+    excess = float((errors / targets).max()) / _REACH
+    if excess > 1 and state.anchor is not None:
+        return targets * _STEP ** np.ceil(np.log(excess) / np.log(_STEP)), False
+    return targets, True

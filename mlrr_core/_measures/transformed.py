@@ -1,0 +1,171 @@
+"""The problem that a measure hands to a planner, and the measure's result from the planner's."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from functools import reduce
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from mlrr_core._design.estimators import Estimator
+from mlrr_core._measures.base import Estimate, Measure, Reading, Transform
+from mlrr_core._measures.mapped import Mapped, for_law
+from mlrr_core._measures.pilot import Pilot
+from mlrr_core._planners.request import prepared
+from mlrr_core._problem.problem import Problem, first_resolution
+from mlrr_core._results.result import Result
+from mlrr_core._results.summary import NOT_REACHED, missed_accuracy
+from mlrr_core._sampling.call_sampler import sample_chunk
+from mlrr_core._sampling.jobs import Chunk, Job
+from mlrr_core._sampling.journal import Journal
+from mlrr_core._sampling.moments import Batch, Moments
+from mlrr_core._sampling.random_streams import Purpose
+from mlrr_core._util.arrays import Floats
+from mlrr_core._util.errors import MlrrError, blaming, name_of, show
+
+_PROBE_ROWS = 64
+_SIGMAS = 6  # every resolution and output is tested, and few samples have long tails
+_LEAST_SAMPLES = 64  # for a variance to test with
+_FIGURES = "value", "std_error", "bias", "rmse", "interval"
+
+
+@attrs.frozen(eq=False)
+class Transformed:
+    """A measure at one anchor. `problem` is the one to sample, and `cost` that of making it."""
+
+    measure: Measure
+    anchor: Any
+    transform: Transform | None
+    problem: Problem
+    cost: float
+
+    @classmethod
+    def of(
+        cls, problem: Problem, measure: Measure, anchor: Any, estimator: str | Estimator
+    ) -> Self:
+        with _faults_of(measure):
+            transform = measure.transform(anchor)
+        mapped, cost = (problem, 0.0) if transform is None else _mapped(problem, transform)
+        sampled, spent = prepared(mapped, estimator)
+        if transform and transform.points and sampled.sample is not mapped.sample:
+            raise MlrrError(
+                f"The estimator {show(estimator)} draws samples of its own, which give means "
+                "alone; choose another estimator for this measure."
+            )
+        return cls(measure, anchor, transform, sampled, cost + spent)
+
+    def read(self, result: Result, journal: Journal) -> tuple[Result, Reading]:
+        """Return the planner's result with the measure's figures in it, and the reading."""
+        means, points = estimates_in(result), self.transform.points if self.transform else ()
+        if points and result._cdf is None:
+            raise MlrrError("The planner made a result of its own; return what task.run returns.")
+        cdfs = np.split(result._cdf, np.cumsum([*map(len, points)])[:-1]) if points else []  # type: ignore[arg-type]
+        with _faults_of(self.measure):
+            reading = _checked(self.measure.read(self.anchor, means, cdfs))
+        is_vector = len(reading.estimates) > 1 or (len(means) == 1 and np.ndim(result.value))
+        columns = ([getattr(x, key) for x in reading.estimates] for key in _FIGURES)
+        each = (tuple(own) if is_vector else own[0] for own in columns)
+        figures: dict[str, Any] = dict(zip(_FIGURES, each, strict=True))
+        needs_law = self.transform and self.transform.smoothness != "linear"
+        faults = [*_other_laws(journal)][:1] if needs_law else []
+        return attrs.evolve(
+            result,
+            **figures,
+            converged=result.converged and not faults,
+            warnings=(*result.warnings, *reading.warnings, *faults),
+        ), reading
+
+
+def locate(measure: Measure, pilot: Pilot) -> Reading:
+    with _faults_of(measure):
+        return _checked(measure.locate(pilot))
+
+
+def estimates_in(result: Result) -> list[Estimate]:
+    figures = [getattr(result, key) for key in _FIGURES]
+    outputs = zip(*figures, strict=True) if isinstance(result.value, tuple) else [figures]
+    return [Estimate(*output) for output in outputs]
+
+
+def judged(result: Result, tolerances: Floats, *faults: str) -> Result:
+    """Return the result as held to the user's tolerances, which the planner's were not."""
+    missed = [
+        f"Output {index}: " * isinstance(result.value, tuple) + missed_accuracy(x.rmse, tolerance)
+        for index, (x, tolerance) in enumerate(
+            zip(estimates_in(result), tolerances, strict=True), 1
+        )
+        if x.rmse > tolerance
+    ]
+    kept = [text for text in result.warnings if not (missed and NOT_REACHED in text)]
+    converged = result.converged and not missed and not faults
+    return attrs.evolve(result, converged=converged, warnings=(*kept, *missed, *faults))
+
+
+def _mapped(problem: Problem, transform: Transform) -> tuple[Problem, float]:
+    is_linear = transform.smoothness == "linear"
+    source, cost = (problem, 0.0) if is_linear else for_law(problem, transform.focus)
+    beta = source.beta and source.beta / (2 if transform.smoothness == "rough" else 1)
+    return attrs.evolve(
+        source,
+        sample=Mapped(source.sample, transform.function, transform.points),
+        beta=beta,
+        exact=source.exact and (is_linear or _has_exact_paths(source)),
+        coarsest=max(source.coarsest, transform.coarsest),
+        variance=0.0 if source.variance == 0 else None,
+        v1=None,
+        measure=None,
+        earlier=None,
+    ), cost
+
+
+def _has_exact_paths(problem: Problem) -> bool:
+    """Whether the columns are equal. An exact mean alone, as of a nested loss, leaves a bias."""
+    first = first_resolution(problem, problem.root)
+    job = Job((first, first * (problem.root or 2)), _PROBE_ROWS, Purpose.PROBE)
+    batch = sample_chunk(Mapped(problem.sample), 0, Chunk(job, 0, job.count))
+    return not any(m.last_variance() or m.mean[1] for m in batch.outputs)
+
+
+def _other_laws(journal: Journal) -> Iterator[str]:
+    """Compare each resolution's samples as the finest of a row with those below a finer one."""
+    by_role: dict[int, tuple[list[Batch], list[Batch]]] = defaultdict(lambda: ([], []))
+    for record in (*journal.inherited, *journal.records.values()):
+        resolutions = record.job.resolutions
+        for place, n in enumerate(resolutions if record.batch.count else ()):
+            outputs = (m.restricted([place]) for m in record.batch.outputs)
+            alone = Batch(tuple(Moments(m.count, m.mean, m.comoment) for m in outputs), True)
+            by_role[n][n == resolutions[-1]].append(alone)
+    for n, roles in by_role.items():
+        coarse, finest = (reduce(Batch.merge, batches, Batch()) for batches in roles)
+        if min(coarse.count, finest.count) >= _LEAST_SAMPLES and any(
+            map(_differ, coarse.outputs, finest.outputs)
+        ):
+            yield (
+                f"The law of the samples at resolution {n:,} depends on the other resolutions in "
+                "their row, as when a column averages antithetic samples. That suits a mean "
+                "alone, so this result is biased; draw each column as it would be drawn alone."
+            )
+
+
+def _differ(first: Moments, second: Moments) -> bool:
+    variance = max(first.last_variance(), second.last_variance())
+    error = math.sqrt(variance * (1 / first.count + 1 / second.count))
+    return bool(abs(first.mean[0] - second.mean[0]) > _SIGMAS * error > 0)
+
+
+def _checked(reading: Reading) -> Reading:
+    """The reading in plain floats, with its anchor as a saved file would give it back."""
+    tables = [attrs.astuple(estimate) for estimate in reading.estimates]
+    rows = json.loads(json.dumps(tables, default=float))
+    estimates = [Estimate(a, b, c, d, (low, high)) for a, b, c, d, (low, high) in rows]
+    anchor = json.loads(json.dumps(reading.anchor, allow_nan=False))
+    return attrs.evolve(reading, estimates=estimates, anchor=anchor)
+
+
+def _faults_of(measure: Measure) -> AbstractContextManager[None]:
+    remedy = "Its locate and read must return a Reading, whose anchor is plain and finite."
+    return blaming(f"The measure {name_of(measure)}", remedy)

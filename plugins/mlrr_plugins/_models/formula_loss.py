@@ -1,0 +1,96 @@
+"""Nested losses written as text."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from mlrr_core import MlrrError
+from mlrr_plugins._parts.formulas import Formula, as_parameters, as_table, evaluate, parse
+from mlrr_plugins._parts.nested import LossModel
+from mlrr_plugins._parts.values import Value, Vector
+
+_OUTER, _INNER = "z", "w"  # and z1, z2, ...: the names of independent standard normals
+_NORMAL = re.compile(r"\b[zw]\d{0,3}\b")
+
+
+@attrs.frozen(kw_only=True)
+class FormulaLoss(LossModel):
+    """Each of the `scenarios` and `inners` may use those before it."""
+
+    constants: Mapping[str, float]
+    outer_normals: Sequence[str]
+    inner_normals: Sequence[str]
+    scenarios: Mapping[str, Formula]
+    inners: Mapping[str, Formula]
+    loss: Formula
+
+    @property
+    def noises(self) -> tuple[int, int]:
+        return len(self.outer_normals), len(self.inner_normals)
+
+    def scenario(self, z: Vector) -> Vector:
+        values = _extended(self.constants, self.outer_normals, z, self.scenarios)
+        return [values[name] for name in self.scenarios]
+
+    def inner(self, scenario: Vector, z: Vector) -> Value:
+        known = {**self.constants, **dict(zip(self.scenarios, scenario, strict=True))}
+        return evaluate(self.loss, _extended(known, self.inner_normals, z, self.inners))
+
+
+def formula_loss(
+    *,
+    scenario: Mapping[str, Any],
+    loss: Any,
+    inner: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, float] | None = None,
+) -> FormulaLoss:
+    """Build a loss: `scenario` is in the normals z, z1, ..., and the rest in w, w1, ..."""
+    scenario, inner = as_table("scenario", scenario), as_table("inner", inner or {})
+    if not scenario:
+        raise MlrrError('scenario is empty; give it a formula, as in scenario = { y = "2 * z" }.')
+    constants = as_parameters(parameters, [*scenario, *inner])
+    for name in [*constants, *scenario, *inner]:
+        if _NORMAL.fullmatch(name):
+            raise MlrrError(f"{name!r} is the name of a normal random number; choose another.")
+        if name in scenario and name in inner:
+            raise MlrrError(f"{name!r} is in both scenario and inner; rename one.")
+    outer_normals = _normals(_OUTER, "scenario", [*scenario.values()])
+    inner_normals = _normals(_INNER, "inner or loss", [*inner.values(), loss])
+    known = [*constants, *scenario, *inner_normals]
+    return FormulaLoss(
+        constants=constants,
+        outer_normals=outer_normals,
+        inner_normals=inner_normals,
+        scenarios=_in_turn("scenario", scenario, [*constants, *outer_normals]),
+        inners=_in_turn("inner", inner, known),
+        loss=parse("loss", loss, [*known, *inner]),
+    )
+
+
+def _normals(letter: str, place: str, entries: Sequence[Any]) -> list[str]:
+    names = sorted({name for entry in entries for name in _NORMAL.findall(str(entry))})
+    for name in names:
+        if name[0] != letter:
+            raise MlrrError(
+                f"{place} uses {name!r}. The normals z, z1, ... belong in scenario, and w, w1, ... "
+                "in inner and loss; to pass a z on, give it a name in scenario."
+            )
+    return names
+
+
+def _in_turn(key: str, table: Mapping[str, Any], known: Sequence[str]) -> dict[str, Formula]:
+    formulas: dict[str, Formula] = {}
+    for name, entry in table.items():
+        formulas[name] = parse(f"{key}.{name}", entry, [*known, *formulas])
+    return formulas
+
+
+def _extended(
+    known: Mapping[str, Value], names: Sequence[str], z: Vector, formulas: Mapping[str, Formula]
+) -> dict[str, Value]:
+    values = {**known, **dict(zip(names, z, strict=True))}
+    for name, formula in formulas.items():
+        values[name] = evaluate(formula, values)
+    return values
