@@ -132,7 +132,8 @@ def _named(text: str) -> Any:
         try:
             inspect.signature(factory).bind(*numbers)
         except TypeError:
-            usage = ",".join(inspect.signature(factory).parameters).upper()
+            keys = inspect.signature(factory).parameters.values()
+            usage = ",".join("..." if p.kind is p.VAR_POSITIONAL else p.name.upper() for p in keys)
             form = f"{name}:{usage}" if usage else name
             raise MlrrError(f"Write it as {form}, with a point in any decimal number.") from None
         with blaming("Its plugin", "Check its numbers."):

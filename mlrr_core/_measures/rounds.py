@@ -12,19 +12,21 @@ from mlrr_core._measures.mapped import Mapped
 from mlrr_core._measures.pilot import Pilot
 from mlrr_core._measures.schedule import (
     Round,
+    aim_of,
     figures_of,
+    has_stalled,
     is_near_zero,
     targets_for,
     tolerances_for,
 )
 from mlrr_core._measures.transformed import Transformed, estimates_in, judged, locate
 from mlrr_core._planners.base import Planner, Task, estimate_with, plan_with
-from mlrr_core._planners.goal import Budget, Goal, too_costly
+from mlrr_core._planners.goal import Goal, too_costly
 from mlrr_core._planners.request import Request
 from mlrr_core._planners.run_plan import PlanRunner
 from mlrr_core._problem.problem import first_resolution
 from mlrr_core._results.plan import PerOutput, Plan
-from mlrr_core._results.result import Interrupted, Result
+from mlrr_core._results.result import Interrupted, Result, not_converged
 from mlrr_core._sampling.call_sampler import sample_chunk
 from mlrr_core._sampling.executor import Executor
 from mlrr_core._sampling.jobs import Chunk, Job
@@ -37,10 +39,10 @@ _MAX_ROUNDS = 16  # enough to narrow an error by 1e9
 _MAX_MISSES = 3  # rounds whose anchor was off
 _GUESS_ROWS = 32  # give the order of a size
 _WORTH_KEEPING = 3.2  # a round with at most this many times the next one's error did a tenth of it
-_STALLED = 0.75  # an error that falls less than this, under half the tolerance, has a floor
-_ZERO_SAMPLES = 2**20  # tell a value of a 300th of its samples' deviation from 0
-_ZERO_WORK = 2**28  # in samples of the coarsest resolution: seconds, compiled
-_PLAN_AIM = 0.85  # a plan gets no further round to mend a misjudged density
+_STALLED_STEP = 4  # by which the tolerance falls while the error does not
+_ENOUGH_SAMPLES = 2**20  # tell a value of a 300th of its samples' deviation from 0
+_ENOUGH_WORK = 2**28  # in samples of the coarsest resolution: seconds, compiled
+_PLAN_AIM = 0.9  # a plan gets no further round to mend a misjudged density
 _BUDGET_AIM = 0.95  # a random cost may be some percent above its mean
 
 OFF_ANCHOR = (
@@ -133,11 +135,14 @@ class Rounds:
     def _tolerances(self) -> tuple[PerOutput | None, bool]:
         """The planner's epsilon, and whether this round may be the last."""
         state, transform = self._state, self._current.transform
-        if isinstance(self.goal, Budget) or not state.values:
-            return self.goal.epsilon, True
-        targets, is_last = tolerances_for(state, self.goal, self.relative)
+        if self.goal.epsilon is None:
+            return None, True
+        if state.values:
+            targets, is_last = tolerances_for(state, self.goal, self.relative)
+        else:
+            targets, is_last = aim_of(state) * np.atleast_1d(self.goal.epsilon), True
         targets = np.minimum(targets * state.gains, transform.loosest if transform else math.inf)
-        is_single = (targets == targets[0]).all()
+        is_single = (targets == targets[0]).all() and np.ndim(self.goal.epsilon) == 0
         return float(targets[0]) if is_single else tuple(targets.tolist()), is_last
 
     def _task(self, executor: Executor, aim: float = 1.0) -> Task:
@@ -155,27 +160,29 @@ class Rounds:
 
     def _round(self) -> Result | None:
         """Sample one round. Return the result if it is the last, and otherwise set up the next."""
-        executor, (epsilon, is_last) = self._executor(), self._tolerances()
+        epsilon, is_last = self._tolerances()
         try:
-            means = estimate_with(self.planner, self._task(executor))
+            means = estimate_with(self.planner, self._task(self._executor()))
         except Interrupted as stop:
             raise Interrupted(stop.result and self._judged(*self._read(stop.result))) from None
         result, reading = self._read(means)
         state = self._after(means, result, reading)
-        errors, targets = np.array(state.errors), self._targets(state.values)
-        is_met = (
-            is_last and bool(((errors <= targets) | state.at_zero).all()) and not reading.is_off
+        is_met = (np.array(state.errors) <= self._targets(state.values)) | state.at_zero
+        is_done = is_last and (is_met.all() or not result.converged) and not reading.is_off
+        is_over = state.number >= _MAX_ROUNDS or state.misses > _MAX_MISSES or epsilon is None
+        is_hopeless = (
+            not (means.plan.reliable or reading.is_off) or not np.isfinite(state.errors).all()
         )
-        is_stuck = not (result.converged or reading.is_off) and (
-            is_last or self._is_hopeless(means)
-        )
-        is_over = state.number >= _MAX_ROUNDS or state.misses > _MAX_MISSES
-        if is_met or is_stuck or is_over or epsilon is None:
+        if is_done or is_over or is_hopeless:
             return self._judged(result, reading)
-        if is_last and self._has_stalled(errors, targets) and not reading.is_off:
-            return judged(self._judged(result, reading), np.full(len(errors), np.inf), _NO_PROGRESS)
-        self._require_affordable(result, state)
-        self._advance(state, means, reading)
+        if not has_stalled(self._state, state, self.goal, self.relative) or reading.is_off:
+            self._require_affordable(result, state)
+            self._advance(state, means, reading)
+        elif self._has_tried(means):
+            return not_converged(self._judged(result, reading), _NO_PROGRESS)
+        else:  # the level may only be near a gap, which a few more samples would show
+            tolerances = tolerances_for(state, self.goal, self.relative)[0]
+            self._go_on(state, means, _STALLED_STEP * tolerances)
         return None
 
     def _read(self, means: Result) -> tuple[Result, Reading]:
@@ -185,20 +192,22 @@ class Rounds:
 
     def _after(self, means: Result, result: Result, reading: Reading) -> Round:
         """The next round's state, if it begins afresh."""
-        figures, problem = figures_of(reading.estimates), self._current.problem
-        executor = self._executor()
-        work = executor.cost() / executor.unit_cost((first_resolution(problem, problem.root),))
-        has_tried = sum(means.plan.samples) >= _ZERO_SAMPLES or work >= _ZERO_WORK
-        at_zero = is_near_zero(**figures) & (has_tried and self.relative is not None)
-        number, misses = self._state.number + 1, self._state.misses + reading.is_off
+        figures, state = figures_of(reading.estimates), self._state
+        at_zero = is_near_zero(**figures) & (self.relative is not None and self._has_tried(means))
         return Round(
             reading.anchor,
             spent=result.cost,
-            number=number,
-            misses=misses,
+            number=state.number + 1,
+            misses=state.misses + reading.is_off,
             at_zero=at_zero.tolist(),
             **figures,
         )
+
+    def _has_tried(self, means: Result) -> bool:
+        """Whether a round was long enough to give up after."""
+        executor, problem = self._executor(), self._current.problem
+        work = executor.cost() / executor.unit_cost((first_resolution(problem, problem.root),))
+        return sum(means.plan.samples) >= _ENOUGH_SAMPLES or work >= _ENOUGH_WORK
 
     def _advance(self, state: Round, means: Result, reading: Reading) -> None:
         """Enter the next round: on the same samples, if they are a good part of it."""
@@ -211,21 +220,15 @@ class Rounds:
         elif reading.is_off or ratio > _WORTH_KEEPING:
             self._enter(state)
         else:
-            own = np.array([x.rmse for x in estimates_in(means)])
-            own = own if len(own) == len(errors) else np.full(len(errors), own.max())
-            gains = np.divide(own, errors, out=np.ones(len(errors)), where=own * errors > 0)
-            earlier = {"anchor": self._state.anchor, "spent": self._state.spent}
-            self._continue(attrs.evolve(state, gains=gains.tolist(), **earlier))
+            self._go_on(state, means, errors)
 
-    def _is_hopeless(self, means: Result) -> bool:
-        """Whether a rough round that failed leaves nothing to go on from."""
-        return not means.plan.reliable or not np.isfinite(means.rmse).all()
-
-    def _has_stalled(self, errors: Floats, targets: Floats) -> bool:
-        before = np.array(self._state.errors)
-        if not self._state.number:
-            return False
-        return bool(((before > 2 * targets) & (errors > _STALLED * before) & (targets > 0)).any())
+    def _go_on(self, state: Round, means: Result, errors: Floats) -> None:
+        """Keep the anchor and the samples, whose means are taken to give these errors."""
+        own = np.array([x.rmse for x in estimates_in(means)])
+        own = own if len(own) == len(errors) else np.full(len(errors), own.max())
+        gains = np.divide(own, errors, out=np.ones(len(errors)), where=own * errors > 0)
+        earlier = {"anchor": self._state.anchor, "spent": self._state.spent}
+        self._continue(attrs.evolve(state, gains=gains.tolist(), **earlier))
 
     def _require_affordable(self, result: Result, state: Round) -> None:
         """Refuse a goal that is out of reach now, and not after the rounds that lead up to it."""

@@ -20,7 +20,9 @@ _ROUGH = 0.03  # of a size: an error that costs little, and wastes little of the
 _KNOWN = 0.05  # a size with less error than this sets the last tolerance
 _DISTINCT = 3  # RMSEs from 0, for a value to be told from it
 _SEARCH_STEP = 4  # between the tolerances while it is not: a smaller step overshoots less
-_AIM = 0.98  # of a tolerance that the next run may shift, which mostly spares one more round
+_AIM = 0.98  # of a relative tolerance, which the run itself may shift a little
+_ANCHORED_AIM = 0.9  # lower: a density from a pilot is good to a tenth, and a further round is slow
+_STALLED = 0.75  # of the error before, where half was asked for: too far off for chance
 _LOOSEST = 1e100  # where nothing tells the size: the planner then draws the least that it can
 
 
@@ -55,6 +57,10 @@ def targets_for(goal: Goal, relative: PerOutput | None, values: Sequence[float])
     return np.array(for_outputs("epsilon", goal.epsilon or np.inf, len(values)))
 
 
+def aim_of(state: Round) -> float:
+    return _AIM if state.anchor is None else _ANCHORED_AIM
+
+
 def is_near_zero(values: Sequence[float], errors: Sequence[float]) -> Any:
     return np.abs(values) < _DISTINCT * np.array(errors)
 
@@ -68,7 +74,7 @@ def tolerances_for(state: Round, goal: Goal, relative: PerOutput | None) -> tupl
     excess = float((errors / targets).max()) / _REACH
     if excess > 1:
         return targets * _STEP ** np.ceil(np.log(excess) / np.log(_STEP)), False
-    return _AIM * targets, True
+    return aim_of(state) * targets, True
 
 
 def _relative(state: Round, shares: Floats) -> tuple[Floats, bool]:
@@ -78,7 +84,7 @@ def _relative(state: Round, shares: Floats) -> tuple[Floats, bool]:
     is_known = errors <= np.clip(2 * shares, _KNOWN, 1 / _DISTINCT) * sizes
     rough = np.minimum(np.maximum(shares, _ROUGH) * sizes, errors / 2)
     steps = np.where(is_near_zero(state.values, state.errors), _SEARCH_STEP, _STEP)
-    targets = np.where(is_known, _AIM * shares * (sizes - errors / 2), rough)
+    targets = np.where(is_known, aim_of(state) * shares * (sizes - errors / 2), rough)
     # A figure that needs no more work must still have a tolerance.
     is_settled = np.logical_or(state.at_zero, targets == 0) & ~(is_known & (sizes > 0))
     is_settled &= np.logical_or(state.at_zero, errors == 0)
@@ -90,3 +96,11 @@ def _relative(state: Round, shares: Floats) -> tuple[Floats, bool]:
     if excess > 1 and state.anchor is not None:
         return targets * _STEP ** np.ceil(np.log(excess) / np.log(_STEP)), False
     return targets, True
+
+
+def has_stalled(before: Round, after: Round, goal: Goal, relative: PerOutput | None) -> bool:
+    """Whether some error hardly fell in a round that should have halved it."""
+    if not before.number or len(before.errors) != len(after.errors):
+        return False
+    asked, errors = tolerances_for(before, goal, relative)[0], np.array(before.errors)
+    return bool(((errors > 2 * asked) & (np.array(after.errors) > _STALLED * errors)).any())

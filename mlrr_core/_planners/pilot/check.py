@@ -165,7 +165,8 @@ def _gap(
     gap, own = abs(moments.mean[1] - predicted), moments.variance_of((0, 1))
     variance = moments.variance_of_mean((0, 1))
     expected *= 1 + tuning.FEW_SAMPLES / moments.count
-    if moments.count < tuning.TRUSTED_EVENTS * max(moments.kurtosis()[1], 3):
+    # Samples that met no event have no kurtosis to show it.
+    if not own or moments.count < tuning.TRUSTED_EVENTS * max(moments.kurtosis()[1], 3):
         variance = max(variance, expected / moments.count)
     if gap > tuning.CHECK_SIGMAS * math.sqrt(variance + error**2) + tuning.HARMLESS_GAP * tolerance:
         return float(gap)

@@ -118,7 +118,8 @@ def _overtaken(levels: Sequence[Moments], tolerance: float, root: int) -> Iterat
 def _outdone(moments: Moments, costs: list[float]) -> Iterator[int]:
     """The levels at which plain Monte Carlo would cost more than at the last."""
     *coarser, finest = moments.variances().tolist()
-    margin = tuning.COST_MARGIN if moments.count >= tuning.MARGIN_SAMPLES else tuning.OVERWHELMING
+    enough = max(tuning.MARGIN_SAMPLES, tuning.EVENTS * moments.kurtosis()[0])
+    margin = tuning.COST_MARGIN if moments.count >= enough else tuning.OVERWHELMING
     for level, variance in enumerate(coarser):
         ratio = max(costs[len(coarser)] / costs[level], 2.0)
         if variance > margin * ratio * finest > 0:

@@ -19,7 +19,7 @@ _KEPT = 2.5  # times the events: the values that the window reaches
 _RATIO = 4  # between resolutions: fewer steps, and a shift that stands out of its noise
 _SETTLED = 0.6  # of the scale: a shift below this leaves a bias that can be extrapolated
 _COARSEST_SHIFT = 1.0  # scales: a resolution whose quantile is further off tells little
-_FINEST = 2**15  # a tail that still moves here is taken never to settle
+_FINEST = 2**14  # a tail that still moves here is taken never to settle
 _FIRST_ROWS = 2**12  # weigh an atom to a percent
 _MELTING = 0.25  # of an atom, or of the rest: a scheme's bias moves less than this
 _SIGMAS = 3
@@ -88,12 +88,13 @@ def locate_quantile(pilot: Pilot, level: float) -> tuple[list[Anchor], Tails]:
         shifts = np.abs(window[:, -1] - window[:, 0]).max(axis=0)
         moves = shifts / (scales + 1e-9 * tails.spreads)
         moves = np.where(tails.is_melting(window[1, 0]), math.inf, moves)
-        if moves.max() <= _SETTLED or ratio**2 * fine > pilot.max_resolution:
+        is_settled = moves.max() <= _SETTLED
+        if not is_settled and coarse >= max(_FINEST, ratio**2 * pilot.first_resolution):
+            raise _unsettled(level, float(window[1, -1, moves.argmax()]), fine)
+        if is_settled or ratio**2 * fine > pilot.max_resolution:
             if events == EVENTS:
                 break
             events = EVENTS
-        elif coarse >= max(_FINEST, ratio**2 * pilot.first_resolution):
-            raise _unsettled(level, float(window[1, -1, moves.argmax()]), fine)
         else:
             coarsest = max(coarsest, round(coarse * min(moves.max() / _COARSEST_SHIFT, ratio / 2)))
             coarse, events = fine, _FEW_EVENTS

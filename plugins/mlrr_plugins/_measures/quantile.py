@@ -75,6 +75,7 @@ class Quantile(Measure):
             gain = max(gain, max(value - low, high - value) / margin / _FLAT)
         interval = min(low, value - gain * margin), max(high, value + gain * margin)
         found = Estimate(value, gain * mean.std_error, gain * mean.bias, gain * mean.rmse, interval)
+        scale = min(scale, _FLAT * law.scale(WIDEST))  # a gap grows as the window narrows
         return found, attrs.evolve(anchor, point=value, error=found.rmse, scale=scale)
 
 
