@@ -33,11 +33,14 @@ class Piece(NamedTuple):
     weights: Floats | None = None
 
 
-def for_law(problem: Problem, focus: Focus) -> tuple[Problem, float]:
-    """Return a problem whose every column has the law of its resolution, and the cost of that."""
+def for_law(problem: Problem, focus: Focus, weighted: bool) -> tuple[Problem, float]:
+    """Return a problem whose every column has the law of its resolution, and the cost of that.
+
+    Unless it is `weighted`, a row's last values must have about that law without their weights.
+    """
     if not hasattr(problem.sample, "for_law"):
         return problem, 0.0
-    other, cost = problem.sample.for_law(problem, tuple(focus))
+    other, cost = problem.sample.for_law(problem, tuple(focus), weighted)
     if not isinstance(other, Problem):
         raise MlrrError(f"for_law returned {show(other)}; it must return a Problem and a cost.")
     return other, checks.number("The cost that for_law returned", cost, at_least=0)
@@ -58,6 +61,10 @@ class Mapped:
     @property
     def serial(self) -> bool:
         return bool(getattr(self.sampler, "serial", False))
+
+    @property
+    def is_weighted(self) -> bool:
+        return hasattr(self.sampler, "weighted")
 
     def __call__(
         self,

@@ -61,7 +61,7 @@ class Pilot:
 
     def _focused(self, focus: Focus) -> Executor:
         if focus not in self._by_focus:
-            problem, cost = for_law(self.problem, focus)
+            problem, cost = for_law(self.problem, focus, weighted=False)
             problem = attrs.evolve(problem, sample=Mapped(problem.sample))
             self._by_focus[focus] = attrs.evolve(self._executor, problem=problem)
             self.cost += cost

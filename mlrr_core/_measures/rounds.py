@@ -77,7 +77,11 @@ class Rounds:
         while not self._tolerances()[1] and self._state.number < _MAX_ROUNDS:
             if ended := self._round():
                 raise MlrrError(" ".join(ended.warnings[-2:]))
-        transform = self._current.transform
+        state, transform = self._state, self._current.transform
+        for index in np.flatnonzero(state.at_zero).tolist():
+            raise MlrrError(
+                _too_near_zero(Estimate.rough(state.values[index], state.errors[index]))
+            )
         aim = _PLAN_AIM if self.relative or (transform and transform.points) else 1
         plan = plan_with(self.planner, self._task(self._executor(), aim))
         return self._signed(plan, self._state.values)

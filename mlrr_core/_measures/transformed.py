@@ -107,7 +107,7 @@ def judged(result: Result, tolerances: Floats, *faults: str) -> Result:
 
 def _mapped(problem: Problem, transform: Transform) -> tuple[Problem, float]:
     is_linear = transform.smoothness == "linear"
-    source, cost = (problem, 0.0) if is_linear else for_law(problem, transform.focus)
+    source, cost = (problem, 0.0) if is_linear else for_law(problem, transform.focus, True)
     beta = source.beta and source.beta / (2 if transform.smoothness == "rough" else 1)
     return attrs.evolve(
         source,

@@ -62,6 +62,8 @@ def chunks_of(sampler: Sampler, job: Job, index: int = 0, done: int = 0) -> Iter
 def _chunk_size(sampler: Sampler, job: Job, remaining: int) -> int:
     if job.replicates:  # the coordinates of a chunk are held at once
         rows = min(MAX_ROWS, max(_MAX_COORDINATES // job.resolutions[-1], _MIN_POINT_ROWS))
+        if getattr(sampler, "is_weighted", False):  # its points decide the scenario alone
+            rows = max(min(sampler.chunk_size(job.resolutions, remaining), MAX_ROWS), rows)  # type: ignore[attr-defined]
         return 1 << rows.bit_length() - 1
     if hasattr(sampler, "chunk_size"):
         size = sampler.chunk_size(job.resolutions, remaining)

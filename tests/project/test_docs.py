@@ -49,7 +49,14 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_public_name_is_in_the_reference():
-    modules = mlrr_core, mlrr_core.planning, mlrr_core.testing, mlrr_plugins, mlrr_theory
+    modules = (
+        mlrr_core,
+        mlrr_core.measures,
+        mlrr_core.planning,
+        mlrr_core.testing,
+        mlrr_plugins,
+        mlrr_theory,
+    )
     for name in chain(*(module.__all__ for module in modules)):
         assert re.search(rf"`{name}\b", text("python.md")), name
 

@@ -16,6 +16,7 @@ from mlrr_core._registry.registry import installed
 
 SNAPSHOTS = sorted((Path(__file__).parents[1] / "data" / "released").glob("*.json"))
 KINDS = ["sampler", "model", "scheme", "payoff", "estimator", "template", "point", "problem"]
+KINDS += ["measure"]
 
 
 def parameters(item):

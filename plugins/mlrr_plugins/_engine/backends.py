@@ -44,7 +44,7 @@ class NumpySampler:
         grids = _step_counts(self.program, resolutions)
         return self.given(rng, grids, size, _skeleton_for(self.program, grids, size, points))
 
-    def for_law(self, problem: Problem, focus: Any) -> tuple[Problem, float]:
+    def for_law(self, problem: Problem, focus: Any, weighted: bool) -> tuple[Problem, float]:
         program = _with_plain_walk(self.program)
         return _sampled_by(attrs.evolve(self, program=program), self, problem), 0.0
 
@@ -93,7 +93,7 @@ class CompiledSampler:
         grids = _step_counts(self.program, resolutions)
         return self.given(rng, grids, size, _skeleton_for(self.program, grids, size, points))
 
-    def for_law(self, problem: Problem, focus: Any) -> tuple[Problem, float]:
+    def for_law(self, problem: Problem, focus: Any, weighted: bool) -> tuple[Problem, float]:
         program = _with_plain_walk(self.program)
         blueprint = attrs.evolve(self.blueprint, walk=program.walk)
         plain = attrs.evolve(self, program=program, blueprint=blueprint)

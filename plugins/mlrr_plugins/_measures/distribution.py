@@ -17,6 +17,7 @@ MAX_POINTS = 256  # as for strikes: each is an output, with a fit of its own bia
 _BODY = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98)  # the levels that a picture shows,
 _BODY_SAMPLES = 512  # the samples that place them,
 _TAIL = np.array([-1.5, -0.7, 0, 0.7])  # and the log-odds that it shows around the measure's
+_TICKS = sorted({p for k in range(1, 7) for p in (10**-k, 1 - 10**-k, 0.5)})
 _PICTURE_ERROR = 0.1  # in log-odds: a thin band, from a few hundred events
 
 
@@ -83,6 +84,7 @@ def _draw_band(axes: Any, points: Floats, result: Result) -> None:
     axes.fill_between(points[order], low, high, color="C0", alpha=0.3, label="95% band")
     axes.errorbar(points[order], values, (values - low, high - values), fmt=".-", color="C0")
     axes.set_yscale("logit")
+    axes.set_yticks([p for p in _TICKS if low.min() / 2 < p < (1 + high.max()) / 2])
     axes.yaxis.set_major_formatter(lambda p, _: f"{100 * p:.10g}%")
     axes.tick_params(axis="y", which="minor", labelleft=False)
     axes.set(title="Distribution function", xlabel="x", ylabel="P(Y \N{LESS-THAN OR EQUAL TO} x)")

@@ -53,6 +53,11 @@ class Law:
         low, middle, high = (self.quantile(shifted(self.level, x)) for x in (-width, 0, width))
         return math.hypot(middle - low, high - middle) / math.sqrt(2) / width
 
+    def enclosing(self, low: float, high: float) -> tuple[float, float]:
+        """The points around an interval, for a law that may be far from linear between them."""
+        before, after = self.points[self.points <= low], self.points[self.points >= high]
+        return float(before.max(initial=self.points[0])), float(after.min(initial=self.points[-1]))
+
     def at(self, x: float) -> float:
         return float(np.interp(x, self.points, self.cdf))
 

@@ -18,6 +18,7 @@ _WINDOW = 0.8  # in log-odds, to each side: the events in it measure the scale t
 _KEPT = 2.5  # times the events: the values that the window reaches
 _RATIO = 4  # between resolutions: fewer steps, and a shift that stands out of its noise
 _SETTLED = 0.6  # of the scale: a shift below this leaves a bias that can be extrapolated
+_NARROWING = 1.4  # of half of the window, in a step: a settled tail's is about 1.1
 _COARSEST_SHIFT = 1.0  # scales: a resolution whose quantile is further off tells little
 _FINEST = 2**14  # a tail that still moves here is taken never to settle
 _FIRST_ROWS = 2**12  # weigh an atom to a percent
@@ -88,7 +89,10 @@ def locate_quantile(pilot: Pilot, level: float) -> tuple[list[Anchor], Tails]:
         shifts = np.abs(window[:, -1] - window[:, 0]).max(axis=0)
         moves = shifts / (scales + 1e-9 * tails.spreads)
         moves = np.where(tails.is_melting(window[1, 0]), math.inf, moves)
-        is_settled = moves.max() <= _SETTLED
+        # A blurred atom halves in width at each step, though the window may reach past it.
+        halves = np.diff(window, axis=0) + 1e-9 * tails.spreads
+        narrows = events == EVENTS and (halves[:, 0] > _NARROWING * halves[:, -1]).any()
+        is_settled = moves.max() <= _SETTLED and not narrows
         if not is_settled and coarse >= max(_FINEST, ratio**2 * pilot.first_resolution):
             raise _unsettled(level, float(window[1, -1, moves.argmax()]), fine)
         if is_settled or ratio**2 * fine > pilot.max_resolution:

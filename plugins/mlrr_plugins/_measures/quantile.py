@@ -71,8 +71,9 @@ class Quantile(Measure):
         gain = scale / anchor.unit / math.sqrt(min(max(odds, 0.5), 1))
         margin = (mean.interval[1] - mean.interval[0]) / 2
         low, high = (law.quantile(level + side * margin / self._slope(anchor)) for side in (-1, 1))
-        if margin:
-            gain = max(gain, max(value - low, high - value) / margin / _FLAT)
+        if max(value - low, high - value) > _FLAT * gain * margin > 0:
+            gain = max(value - low, high - value) / margin / _FLAT
+            low, high = law.enclosing(low, high)
         interval = min(low, value - gain * margin), max(high, value + gain * margin)
         found = Estimate(value, gain * mean.std_error, gain * mean.bias, gain * mean.rmse, interval)
         scale = min(scale, _FLAT * law.scale(WIDEST))  # a gap grows as the window narrows

@@ -7,6 +7,7 @@ the two share most of their noise, and where the decision is the best they cance
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import attrs
@@ -18,7 +19,8 @@ from mlrr_plugins._parts.values import Floats
 from mlrr_plugins._samplers.nested_functions import nested_problem
 
 _SIZES = 2**9, 2**12, 2**15  # of the pilot, in turn, for as long as several decisions contend
-_SIGMAS = 5  # standard errors by which a decision must lose, to be left out of the run
+_SIGMAS = 5  # standard errors by which a decision must lose, to be set aside
+_ASIDE = 2.0**-10  # the scale of the others: far below any tolerance, and exact in floats
 _HEAVY = 0.02  # of the samples: a kurtosis above this leaves too few events for that verdict
 
 
@@ -52,36 +54,37 @@ def _regrets(means: Floats) -> Floats:
 
 @attrs.frozen
 class LeastRegret(Measure):
-    """The least of the outputs' means. Its anchor lists the decisions that may be the best."""
+    """The least of the outputs' means. Its anchor says of each decision whether it may be the best.
+
+    The others are scaled down, so that they take no samples, and yet can prove the pilot wrong.
+    """
 
     def locate(self, pilot: Pilot) -> Reading:
-        contenders: list[int] = []
+        contenders: list[bool] = []
         for size in _SIZES:
-            # Two regrets differ by two benefits, so their gap has no bias at any resolution.
-            try:
+            try:  # two regrets differ by two benefits, so their gap has no bias at any resolution
                 regrets = np.concatenate([*pilot.draw([pilot.first_resolution], size)])[:, 0]
-            except CostError:  # the run then keeps them all
+            except CostError:
                 break
-            contenders = _contenders(regrets, contenders or [*range(regrets.shape[1])])
-            if len(contenders) == 1:
+            leader = regrets[:, regrets.mean(axis=0).argmin()]
+            contenders = [not _loses(own - leader) for own in regrets.T]
+            if sum(contenders) == 1:
                 break
         return Reading(anchor=contenders or None)
 
     def transform(self, anchor: Any) -> Transform | None:
         if anchor is None:
             return None
-        columns = anchor[0] if len(anchor) == 1 else anchor
-        return Transform(partial(np.take, indices=columns, axis=1), "linear")
+        return Transform(partial(np.multiply, np.where(anchor, 1, _ASIDE)), "linear")
 
     def read(self, anchor: Any, means: Sequence[Estimate], cdfs: Sequence[Floats]) -> Reading:
-        best = min(means, key=lambda mean: mean.value)
-        low = min(mean.interval[0] for mean in means)
-        return Reading([attrs.evolve(best, interval=(low, best.interval[1]))], anchor)
-
-
-def _contenders(regrets: Floats, among: list[int]) -> list[int]:
-    leader = min(among, key=lambda decision: regrets[:, decision].mean())
-    return [d for d in among if d == leader or not _loses(regrets[:, d] - regrets[:, leader])]
+        contends = anchor or [True] * len(means)
+        contenders = list(compress(means, contends))
+        best = min(contenders, key=lambda mean: mean.value)
+        low = min(mean.interval[0] for mean in contenders)
+        pairs = zip(means, contends, strict=True)
+        now = [was or mean.value / _ASIDE < best.value - best.rmse for mean, was in pairs]
+        return Reading([attrs.evolve(best, interval=(low, best.interval[1]))], now, now != contends)
 
 
 def _loses(gaps: Floats) -> bool:

@@ -106,7 +106,7 @@ class _NestedFunctions:
     def inner(self, rng: np.random.Generator, scenarios: Any, size: int) -> Floats:
         return _one_per_scenario("inner_draw", self._call("inner_draw", rng, scenarios), size)
 
-    def for_law(self, problem: Problem, focus: Focus) -> tuple[Problem, float]:
+    def for_law(self, problem: Problem, focus: Focus, weighted: bool) -> tuple[Problem, float]:
         beta = None if self.antithetic and self.outer_function else problem.beta
         plain = attrs.evolve(self, antithetic=False)
         problem = attrs.evolve(problem, sample=plain, beta=beta)

@@ -39,20 +39,20 @@ class _InnerRows:
         return np.asarray(means.reshape(copies, -1).mean(axis=0))
 
 
-def _for_law(plain: Problem, focus: Focus) -> tuple[Problem, float]:
+def _for_law(plain: Problem, focus: Focus, weighted: bool) -> tuple[Problem, float]:
     sampler = plain.sample
     assert isinstance(sampler, Sampler)
-    return focused(sampler.name, plain, _InnerRows(sampler), focus) or (plain, 0.0)
+    return focused(sampler.name, plain, _InnerRows(sampler), focus, weighted) or (plain, 0.0)
 
 
 class _CompiledLoss(CompiledSampler):
-    def for_law(self, problem: Problem, focus: Focus) -> tuple[Problem, float]:
-        return _for_law(super().for_law(problem, focus)[0], focus)
+    def for_law(self, problem: Problem, focus: Focus, weighted: bool) -> tuple[Problem, float]:
+        return _for_law(super().for_law(problem, focus, weighted)[0], focus, weighted)
 
 
 class _NumpyLoss(NumpySampler):
-    def for_law(self, problem: Problem, focus: Focus) -> tuple[Problem, float]:
-        return _for_law(super().for_law(problem, focus)[0], focus)
+    def for_law(self, problem: Problem, focus: Focus, weighted: bool) -> tuple[Problem, float]:
+        return _for_law(super().for_law(problem, focus, weighted)[0], focus, weighted)
 
 
 def loss_sampler(sampler: Sampler) -> Sampler:

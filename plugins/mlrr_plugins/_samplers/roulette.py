@@ -19,7 +19,7 @@ from mlrr_plugins._parts.values import Floats
 Focus = Sequence[tuple[float, float]]
 
 FIRST_LOOK = 8  # inner samples: the mean of fewer says too little
-SIGMAS = 2.2  # standard errors: the band's width. From 2 to 2.6 the cost hardly changes
+SIGMAS = 2.0  # standard errors in the band: 2.6 costs a third more, and less brings large weights
 _POWER = 4  # at which the chance of going on falls with distance, as a fourth moment's tail does
 _LEAST_CHANCE = 1 / 8  # at one look, so that a weight grows no faster than the evidence
 

@@ -7,6 +7,7 @@ import pytest
 
 import meshes
 import mlrr_core as mlrr
+import risk_problems
 from stress import hidden, odd_shift, seasons
 from support import GAUSSIAN, Counting, assert_accurate, assert_close, gaussian, warns
 
@@ -114,3 +115,11 @@ def test_a_costly_sampler_pays_by_its_declared_cost(seed):
         assert_close(mlrr.estimate(mesh.problem(mesh is declared), 0.1, seed=seed), meshes.TRUTH)
     pilot = 32 * declared.cost((1, 2, 4, 8))
     assert declared.work < pilot < undeclared.work < 3 * pilot
+
+
+def test_a_check_that_meets_no_rare_event_raises_no_alarm():
+    """Its few samples have no variance, though the corrections of a digital this rare do."""
+    tables, quantile = risk_problems.euler_gbm()
+    tables["payoff"] = {"name": "digital_put", "strike": quantile(0.01)}
+    problem = mlrr.load_problem(tables)
+    assert all(mlrr.estimate(problem, budget=1e7, seed=seed).converged for seed in range(8))

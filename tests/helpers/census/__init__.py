@@ -4,11 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import mlrr_core as mlrr
-from census import built_in, contracts, formulas, plain
+from census import built_in, contracts, formulas, measures, plain
 from census.draws import Dice
 from census.work import LOOSEST, TIGHTEST, affordable_tolerance
 
 FAMILIES = built_in.FAMILIES | formulas.FAMILIES | plain.FAMILIES | contracts.FAMILIES
+FAMILIES |= measures.FAMILIES
 # The families take turns, so that every pass through the deck has the same mixture.
 DECK = [name for turn in range(3) for name, (_, turns) in FAMILIES.items() if turn < turns]
 SOBOL_SHARE = 1 / 3
@@ -23,6 +24,7 @@ class Case:
     value: float
     epsilon: float
     points: str
+    measure: str
     unit: float
     maturity: float | None
     tables: dict | None
@@ -47,6 +49,7 @@ def case(seed, index):
         value=float(draft.value),
         epsilon=epsilon,
         points=points,
+        measure=draft.measure,
         unit=draft.unit,
         maturity=draft.maturity,
         tables=draft.tables,

@@ -29,6 +29,7 @@ def row_of(seed, index, **options):
 def _outcome(drawn, seed, given):
     limit = MAX_COMPILED_COST if drawn.tables else MAX_NUMPY_COST
     options = {"points": drawn.points, "seed": seed, "workers": 1, "max_cost": limit}
+    options["measure"] = drawn.measure
     result = mlrr.estimate(drawn.build(), drawn.epsilon, **options | given)
     return {
         "value": result.value,

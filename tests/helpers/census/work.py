@@ -38,6 +38,7 @@ class Draft:
     maturity: float | None
     tables: dict | None = None
     takes_points: bool = True
+    measure: str = "mean"
 
 
 def from_tables(tables, value, effort, unit, maturity, description=None):
