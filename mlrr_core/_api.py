@@ -20,7 +20,7 @@ from mlrr_core._planners.goal import Goal, as_goal, as_max_cost, too_costly
 from mlrr_core._planners.request import Request, as_estimator, as_request, prepared
 from mlrr_core._planners.run_plan import PlanRunner
 from mlrr_core._problem.problem import MEAN, Problem, as_problem, description_of
-from mlrr_core._results.plan import PerOutput, Plan, as_relative
+from mlrr_core._results.plan import PerOutput, Plan, as_relative, label_of
 from mlrr_core._results.result import Interrupted, Result
 from mlrr_core._results.revisions import for_checkpoint, for_plan
 from mlrr_core._sampling.executor import Executor, Progress
@@ -114,7 +114,7 @@ def run(
     if plan.cost > as_max_cost(max_cost):
         raise too_costly(plan.cost, plan.epsilon, max_cost)
     aims = {key: getattr(plan, key) for key in ("matrix", "refiners", "h_inverse", "samples")}
-    fixed = {"planner": None, "prepared_by": estimator, "measure": plan.measure}
+    fixed = {"planner": None, "prepared_by": estimator, "measure": label_of(plan.measure)}
     fixed["anchor"] = json.dumps(plan.anchor)
 
     def sample(sampling: Executor) -> Result:
@@ -192,7 +192,7 @@ def estimate(
     name = planner if isinstance(planner, str) else type(planner).__qualname__
     fixed = attrs.asdict(request, recurse=False)
     aims = {key: None if x == math.inf else x for key, x in attrs.asdict(goal).items()}
-    fixed = {"planner": name, **fixed, "estimator": estimator, "measure": measure}
+    fixed = {"planner": name, **fixed, "estimator": estimator, "measure": label_of(measure)}
     if rounds := _rounds(problem, measure, relative, options, chosen, request, estimator, goal):
         opened = options.opened(problem, checkpoint, fixed, aims | {"relative": relative})
         return _result(lambda e: rounds(e).estimate(), opened, options, estimator, None, started)

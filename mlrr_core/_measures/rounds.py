@@ -1,6 +1,7 @@
 """A measure, or a relative tolerance, by rounds: each has the planner estimate some means."""
 
 import math
+from contextlib import AbstractContextManager
 from typing import Any
 
 import attrs
@@ -25,7 +26,7 @@ from mlrr_core._planners.goal import Goal, too_costly
 from mlrr_core._planners.request import Request
 from mlrr_core._planners.run_plan import PlanRunner
 from mlrr_core._problem.problem import first_resolution
-from mlrr_core._results.plan import PerOutput, Plan
+from mlrr_core._results.plan import PerOutput, Plan, label_of
 from mlrr_core._results.result import Interrupted, Result, not_converged
 from mlrr_core._sampling.call_sampler import sample_chunk
 from mlrr_core._sampling.executor import Executor
@@ -33,7 +34,7 @@ from mlrr_core._sampling.jobs import Chunk, Job
 from mlrr_core._sampling.points import require_opt_in
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.arrays import Floats
-from mlrr_core._util.errors import MlrrError
+from mlrr_core._util.errors import MlrrError, located
 
 _MAX_ROUNDS = 16  # enough to narrow an error by 1e9
 _MAX_MISSES = 3  # rounds whose anchor was off
@@ -83,7 +84,8 @@ class Rounds:
                 _too_near_zero(Estimate.rough(state.values[index], state.errors[index]))
             )
         aim = _PLAN_AIM if self.relative or (transform and transform.points) else 1
-        plan = plan_with(self.planner, self._task(self._executor(), aim))
+        with self._named():
+            plan = plan_with(self.planner, self._task(self._executor(), aim))
         return self._signed(plan, self._state.values)
 
     def estimate(self) -> Result:
@@ -133,6 +135,10 @@ class Rounds:
         spent = self._state.spent + job.count * executor.unit_cost(job.resolutions)
         return attrs.evolve(self._state, spent=spent, **figures_of(means))
 
+    def _named(self) -> AbstractContextManager[None]:
+        """The planner's messages speak of the round's tolerance and limit, not of the user's."""
+        return located(f"In round {self._state.number + 1} of the measure {label_of(self.name)!r}")
+
     def _executor(self) -> Executor:
         return attrs.evolve(self.base, problem=self._current.problem)
 
@@ -166,7 +172,8 @@ class Rounds:
         """Sample one round. Return the result if it is the last, and otherwise set up the next."""
         epsilon, is_last = self._tolerances()
         try:
-            means = estimate_with(self.planner, self._task(self._executor()))
+            with self._named():
+                means = estimate_with(self.planner, self._task(self._executor()))
         except Interrupted as stop:
             raise Interrupted(stop.result and self._judged(*self._read(stop.result))) from None
         result, reading = self._read(means)

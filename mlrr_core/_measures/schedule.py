@@ -28,7 +28,7 @@ _LOOSEST = 1e100  # where nothing tells the size: the planner then draws the lea
 
 @attrs.frozen
 class Round:
-    """All that decides a round, as plain values, so that a checkpoint can go on from it.
+    """All that decides a round. A checkpoint saves it under these names, and goes on from it.
 
     `values` and `errors` are the figures after `number` rounds, of which `misses` were off.
     `gains` turn an error in those into one in the

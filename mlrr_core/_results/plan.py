@@ -161,7 +161,7 @@ class Plan:
         by, rule = self.prepared_by, self.complexity
         table = PLAN.header | {key: _listed(getattr(self, key)) for key in _KEYS}
         table["prepared_by"] = show(by) if isinstance(by, Estimator) else by
-        table["measure"] = self.measure if isinstance(self.measure, str) else show(self.measure)
+        table["measure"] = label_of(self.measure)
         table["complexity"] = rule if isinstance(rule, str) else unit_costs(self)
         return table
 
@@ -176,6 +176,16 @@ class Plan:
 
     def _repr_html_(self) -> str:
         return as_html(self.to_dict())
+
+
+def label_of(measure: object) -> str:
+    """A measure's text; or for an object, its class and its values, without its address."""
+    if isinstance(measure, str):
+        return measure
+    values = getattr(measure, "__dict__", {})
+    return (
+        repr(measure) if attrs.has(type(measure)) else f"{type(measure).__name__}({show(values)})"
+    )
 
 
 def plan_from(table: Json) -> Plan:

@@ -52,6 +52,7 @@ class Journal:
         self._drawn = Counter[tuple[int, ...]]()  # samples, by their resolutions
         self._begun: set[tuple[Purpose, int, int]] = set()
         self._first = next((r.batch for r in self.inherited if r.batch.count), Batch())
+        self._has_costs = any(r.batch.cost for r in (*self.inherited, *self.records.values()))
         for record in self.inherited:
             self._drawn[record.job.resolutions] += record.batch.count
 
@@ -70,6 +71,7 @@ class Journal:
         before, self._first = self.records[job.streams], self._first.require_alike(batch)
         self.records[job.streams] = Record(job, before.chunks + 1, before.batch.merge(batch))
         self._drawn[job.resolutions] += batch.count
+        self._has_costs |= bool(batch.cost)
         self.on_change()
 
     def batch(self, job: Job) -> Batch:
@@ -82,7 +84,7 @@ class Journal:
 
     def surcharge(self, price: Callable[[tuple[int, ...]], float]) -> float:
         """How much more those samples took than their price, where their cost is random."""
-        if self._first.cost is None:
+        if not self._has_costs:  # planners ask often
             return 0.0
         held = [*self.inherited, *(r for key, r in self.records.items() if key in self._begun)]
         return math.fsum(

@@ -107,6 +107,25 @@ def test_a_measure_from_a_plugin(install, command):
     assert "moment" in command("plugins").out
 
 
+def test_a_measure_given_as_an_object_is_known_by_its_values(tmp_path):
+    class Shifted(Measure):
+        def __init__(self, by):
+            self.by = by
+
+        def transform(self, anchor):
+            return Transform(lambda y: y + self.by, "linear")
+
+    def run(by):
+        return mlrr.estimate(
+            GAUSSIAN, 0.1, measure=Shifted(by), seed=0, checkpoint=tmp_path / "run"
+        )
+
+    assert run(1).to_dict()["measure"] == "Shifted({'by': 1})"
+    assert_close(run(1), 4)
+    with pytest.raises(mlrr.MlrrError, match="other options"):
+        run(2)
+
+
 @pytest.mark.parametrize(
     ("method", "words"),
     [

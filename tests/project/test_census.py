@@ -30,7 +30,8 @@ def test_a_case_depends_on_its_seed_and_index_alone(cases):
 
 def test_the_mixture(cases):
     assert {case.family for case in cases} == set(census.FAMILIES)
-    assert sum(case.tables is None for case in cases) == 45
+    assert sum(case.tables is None for case in cases if case.family in census.plain.FAMILIES) == 45
+    assert {case.measure.partition(":")[0] for case in cases} == {"mean", *census.measures.NAMES}
     points = Counter(case.points for case in cases if case.tables)
     assert 0.25 < points["sobol"] / points.total() < 0.42
     words = " ".join(case.description for case in cases)
@@ -58,7 +59,7 @@ def test_every_case_loads_and_every_plain_sampler_draws(cases):
         problem = case.build()
         if case.tables is None:
             values = problem.sample(np.random.default_rng(0), (1, 3, 12), 5)
-            assert values.shape == (5, 3), case.description
+            assert values.shape[:2] == (5, 3), case.description
             assert np.isfinite(values).all(), case.description
 
 

@@ -40,7 +40,7 @@ class Anchor:
     `scale` is how far the quantile moves for each unit of the level's log-odds, and `spread` is
     the size of the whole law. `excess` is the mean distance of the values beyond the point.
     `atoms` are values that came up repeatedly. The law of `resolution` is close to its limit, and
-    `coarsest` is the least that is worth sampling.
+    `coarsest` is the least that is worth sampling. The names are keys of saved files.
     """
 
     point: float
@@ -76,7 +76,10 @@ class Anchor:
         return self.point - _BAND * self.error, self.point + _BAND * self.error
 
     def points(self) -> Floats:
-        """Points that are dense near the anchor, with a pair around it and around each atom."""
+        """Points that are dense near the anchor, with a pair around it and around each atom.
+
+        A checkpoint's tallies are at these points, so a saved anchor must always give the same.
+        """
         step = max(self.error, self.unit * _LEAST_SCALE, 100 * self.tie)
         outward = step * np.sinh(np.linspace(0, math.asinh(_REACH * self.unit / step), _POINTS))[1:]
         marks = np.array([self.point, *self.atoms])

@@ -98,9 +98,9 @@ def test_a_bad_file_is_refused_by_name(change, message, tmp_path):
 
 def keys_in(value, place=""):
     """Every key of a saved table, but for those of the user's problem and options."""
-    if isinstance(value, list):
+    if isinstance(value, list) and not place.endswith("anchor"):
         return {key for item in value for key in keys_in(item, place)}
-    if not isinstance(value, dict) or place.endswith(("problem", "options", "goal")):
+    if not isinstance(value, dict) or place.endswith(("problem", "options", "goal", "round")):
         return {place}
     return {key for name, item in value.items() for key in keys_in(item, f"{place}.{name}")}
 

@@ -285,3 +285,34 @@ def test_the_command_draws_the_law(measure, command, tmp_path):
         True,
     )
     assert "Distribution function" in picture.read_text()
+
+
+def test_the_saved_files_of_a_quantile_go_on(tmp_path):
+    plan = mlrr.Plan.load(DATA / "formats" / "plan-3-quantile.json")
+    problem, path = mlrr.load_problem(plan.problem), tmp_path / "run.json"
+    assert_close(mlrr.run(problem, plan, seed=0), stats.norm.ppf(0.9))
+    path.write_bytes((DATA / "formats" / "checkpoint-3-quantile.json").read_bytes())
+    result = mlrr.estimate(problem, 0.02, measure="quantile:0.9", checkpoint=path)
+    assert_close(result, stats.norm.ppf(0.9))
+    assert (
+        result.plan.anchor
+        == json.loads((DATA / "formats" / "checkpoint-3-quantile.json").read_text())["round"][
+            "anchor"
+        ]
+    )
+
+
+def test_a_study_of_a_measure():
+    value = NORMAL.ppf(0.9)
+    (row,) = mlrr.study(PLAIN, 0.1, replications=4, exact=value, measure="quantile:0.9").rows
+    assert (row.converged, row.rmse < SIGMAS * 0.1) == (1, True)
+
+
+def test_an_exact_mean_does_not_make_an_exact_law():
+    """In one step the barrier pays a chance of survival, whose quantile is not the true 0."""
+    tables, _ = risks.euler_gbm()
+    tables |= {"scheme": {"name": "exact"}}
+    tables["payoff"] = {"name": "double_out_call", "strike": 80, "lower": 85, "upper": 120}
+    result = mlrr.estimate(mlrr.load_problem(tables), 0.1, measure="quantile:0.4", seed=0)
+    assert (result.converged, result.bias_source) == (True, "estimated")
+    assert abs(result.value) <= SIGMAS * result.rmse
