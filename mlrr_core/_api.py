@@ -13,8 +13,9 @@ from mlrr_core._design.design import Design
 from mlrr_core._design.estimators import DEFAULT_ESTIMATOR, Estimator
 from mlrr_core._design.templates import Template
 from mlrr_core._measures.base import Measure, as_measure
-from mlrr_core._measures.rounds import Rounds, run_measured
+from mlrr_core._measures.rounds import Rounds
 from mlrr_core._measures.transformed import Transformed
+from mlrr_core._measures.verdict import run_measured
 from mlrr_core._planners.base import Planner, Task, as_planner, estimate_with, plan_with
 from mlrr_core._planners.goal import Goal, as_goal, as_max_cost, too_costly
 from mlrr_core._planners.request import Request, as_estimator, as_request, prepared

@@ -20,11 +20,11 @@ from mlrr_core._measures.schedule import (
     targets_for,
     tolerances_for,
 )
-from mlrr_core._measures.transformed import Transformed, estimates_in, judged, locate
+from mlrr_core._measures.transformed import Transformed, estimates_in, locate
+from mlrr_core._measures.verdict import judged, too_near_zero
 from mlrr_core._planners.base import Planner, Task, estimate_with, plan_with
 from mlrr_core._planners.goal import Goal, too_costly
 from mlrr_core._planners.request import Request
-from mlrr_core._planners.run_plan import PlanRunner
 from mlrr_core._problem.problem import first_resolution
 from mlrr_core._results.plan import PerOutput, Plan, label_of
 from mlrr_core._results.result import Interrupted, Result, not_converged
@@ -46,10 +46,6 @@ _ENOUGH_WORK = 2**28  # in samples of the coarsest resolution: seconds, compiled
 _PLAN_AIM = 0.9  # a plan gets no further round to mend a misjudged density
 _BUDGET_AIM = 0.95  # a random cost may be some percent above its mean
 
-OFF_ANCHOR = (
-    "The measure's pilot placed it too far from where the run found it, so the error bar may be "
-    "wrong. Run it again, with an epsilon in place of any budget or saved plan."
-)
 _NO_PROGRESS = (
     "More samples no longer reduce the error, as when the level falls in a gap of the "
     "distribution. The interval still holds; choose a nearby level, or a larger epsilon."
@@ -80,12 +76,10 @@ class Rounds:
                 raise MlrrError(" ".join(ended.warnings[-2:]))
         state, transform = self._state, self._current.transform
         for index in np.flatnonzero(state.at_zero).tolist():
-            raise MlrrError(
-                _too_near_zero(Estimate.rough(state.values[index], state.errors[index]))
-            )
+            raise MlrrError(too_near_zero(Estimate.rough(state.values[index], state.errors[index])))
         aim = _PLAN_AIM if self.relative or (transform and transform.points) else 1
         with self._named():
-            plan = plan_with(self.planner, self._task(self._executor(), aim))
+            plan = plan_with(self.planner, self._task(aim))
         return self._signed(plan, self._state.values)
 
     def estimate(self) -> Result:
@@ -106,9 +100,8 @@ class Rounds:
         pilot = Pilot(self.base, self.goal.after(state.spent), coarsest)
         reading = locate(self.measure, pilot)
         figures, spent = figures_of(reading.estimates), state.spent + pilot.cost
-        self._enter(
-            attrs.evolve(state, anchor=reading.anchor, spent=spent, **figures), bool(state.number)
-        )
+        state = attrs.evolve(state, anchor=reading.anchor, spent=spent, **figures)
+        self._enter(state, is_fresh=state.number > 0)  # a mean's checkpoint may have no round
 
     def _enter(self, state: Round, is_fresh: bool = True) -> None:
         """Go to another anchor, or to the one whose samples a checkpoint has."""
@@ -142,7 +135,7 @@ class Rounds:
     def _executor(self) -> Executor:
         return attrs.evolve(self.base, problem=self._current.problem)
 
-    def _tolerances(self) -> tuple[PerOutput | None, bool]:
+    def _tolerances(self, aim: float = 1.0) -> tuple[PerOutput | None, bool]:
         """The planner's epsilon, and whether this round may be the last."""
         state, transform = self._state, self._current.transform
         if self.goal.epsilon is None:
@@ -151,29 +144,27 @@ class Rounds:
             targets, is_last = tolerances_for(state, self.goal, self.relative)
         else:
             targets, is_last = aim_of(state) * np.atleast_1d(self.goal.epsilon), True
-        targets = np.minimum(targets * state.gains, transform.loosest if transform else math.inf)
+        loosest = transform.loosest if transform else math.inf
+        targets = np.minimum(aim * targets * state.gains, loosest)
         is_single = (targets == targets[0]).all() and np.ndim(self.goal.epsilon) == 0
         return float(targets[0]) if is_single else tuple(targets.tolist()), is_last
 
-    def _task(self, executor: Executor, aim: float = 1.0) -> Task:
-        goal, epsilon = (
-            self.goal.after(self._state.spent + self._current.cost),
-            self._tolerances()[0],
-        )
-        if epsilon is None:
-            return Task(
-                executor, self.request, attrs.evolve(goal, budget=_BUDGET_AIM * goal.budget)
-            )
-        aimed = np.multiply(aim, epsilon).tolist()
-        aimed = tuple(aimed) if isinstance(aimed, list) else aimed
-        return Task(executor, self.request, attrs.evolve(goal, epsilon=aimed))
+    def _task(self, aim: float = 1.0) -> Task:
+        goal, (epsilon, _) = self.goal.after(self._spent), self._tolerances(aim)
+        goal = attrs.evolve(goal, epsilon=epsilon, budget=_BUDGET_AIM * goal.budget)
+        return Task(self._executor(), self.request, goal)
+
+    @property
+    def _spent(self) -> float:
+        """The cost of all but this round's samples."""
+        return self._state.spent + self._current.cost
 
     def _round(self) -> Result | None:
         """Sample one round. Return the result if it is the last, and otherwise set up the next."""
         epsilon, is_last = self._tolerances()
         try:
             with self._named():
-                means = estimate_with(self.planner, self._task(self._executor()))
+                means = estimate_with(self.planner, self._task())
         except Interrupted as stop:
             raise Interrupted(stop.result and self._judged(*self._read(stop.result))) from None
         result, reading = self._read(means)
@@ -181,10 +172,8 @@ class Rounds:
         is_met = (np.array(state.errors) <= self._targets(state.values)) | state.at_zero
         is_done = is_last and (is_met.all() or not result.converged) and not reading.is_off
         is_over = state.number >= _MAX_ROUNDS or state.misses > _MAX_MISSES or epsilon is None
-        is_hopeless = (
-            not (means.plan.reliable or reading.is_off) or not np.isfinite(state.errors).all()
-        )
-        if is_done or is_over or is_hopeless:
+        can_go_on = (means.plan.reliable or reading.is_off) and np.isfinite(state.errors).all()
+        if is_done or is_over or not can_go_on:
             return self._judged(result, reading)
         if not has_stalled(self._state, state, self.goal, self.relative) or reading.is_off:
             self._require_affordable(result, state)
@@ -198,7 +187,7 @@ class Rounds:
 
     def _read(self, means: Result) -> tuple[Result, Reading]:
         result, reading = self._current.read(means, self.base.journal)
-        cost = self._state.spent + self._current.cost + self._executor().cost()
+        cost = self._spent + self._executor().cost()
         return attrs.evolve(result, cost=cost), reading
 
     def _after(self, means: Result, result: Result, reading: Reading) -> Round:
@@ -223,12 +212,10 @@ class Rounds:
     def _advance(self, state: Round, means: Result, reading: Reading) -> None:
         """Enter the next round: on the same samples, if they are a good part of it."""
         errors, plan = np.array(state.errors), means.plan
-        ratio = float(
-            (errors / tolerances_for(state, self.goal, self.relative)[0].clip(1e-300)).max()
-        )
+        tolerances, _ = tolerances_for(state, self.goal, self.relative)
         if reading.is_off and reading.anchor is None:
             self._locate(state, plan.h_inverse * plan.refiners[len(plan.refiners) // 2])
-        elif reading.is_off or ratio > _WORTH_KEEPING:
+        elif reading.is_off or (errors > _WORTH_KEEPING * tolerances).any():
             self._enter(state)
         else:
             self._go_on(state, means, errors)
@@ -253,19 +240,12 @@ class Rounds:
             raise too_costly(least, epsilon, self.goal.max_cost, at_least=True)
 
     def _targets(self, values: list[float]) -> Floats:
-        return targets_for(self.goal, self.relative, values)
+        return targets_for(self.goal.epsilon, self.relative, values)
 
     def _judged(self, result: Result, reading: Reading) -> Result:
-        values = [x.value for x in reading.estimates]
-        faults, targets = [OFF_ANCHOR] * reading.is_off, self._targets(values)
-        errors = [x.rmse for x in reading.estimates]
-        for index in np.flatnonzero(is_near_zero(values, errors)).tolist() if self.relative else ():
-            if errors[index] > targets[index]:
-                prefix = f"Output {index + 1}: " * isinstance(result.value, tuple)
-                faults.append(prefix + _too_near_zero(reading.estimates[index]))
-                targets[index] = math.inf
-        result = judged(result, targets, *faults)
-        return attrs.evolve(result, plan=self._signed(result.plan, values))
+        result = judged(result, reading, self.goal.epsilon, self.relative)
+        plan = self._signed(result.plan, [x.value for x in reading.estimates])
+        return attrs.evolve(result, plan=plan)
 
     def _signed(self, plan: Plan, values: list[float]) -> Plan:
         goal: dict[str, Any] = {"epsilon": self._epsilon(values), "relative": self.relative}
@@ -276,30 +256,3 @@ class Rounds:
             return self.goal.epsilon
         targets = self._targets(values).clip(1e-300).tolist()
         return tuple(targets) if len(targets) > 1 else targets[0]
-
-
-def _too_near_zero(estimate: Estimate) -> str:
-    return (
-        f"The value, {estimate.value:.3g} with an RMSE of {estimate.rmse:.3g}, cannot be told from "
-        "0, so no relative accuracy can be reached; give an epsilon instead."
-    )
-
-
-def run_measured(current: Transformed, plan: Plan, executor: Executor) -> Result:
-    """Return the measure from a run of a saved plan, whose tolerances are those of its figures."""
-
-    def read(means: Result) -> Result:
-        result, reading = current.read(means, executor.journal)
-        values = [x.value for x in reading.estimates]
-        given: Any = plan.relative or plan.epsilon or math.inf
-        targets = np.broadcast_to(given, len(values)) * (np.abs(values) if plan.relative else 1)
-        faults = [OFF_ANCHOR] * reading.is_off
-        is_judged = plan.epsilon is None or result.bias_source != "unknown"
-        result = attrs.evolve(result, converged=result.converged and is_judged)
-        result = judged(result, targets, *faults)
-        return attrs.evolve(result, plan=attrs.evolve(result.plan, epsilon=plan.epsilon))
-
-    try:
-        return read(PlanRunner(executor).run(attrs.evolve(plan, epsilon=None)))
-    except Interrupted as stop:
-        raise Interrupted(stop.result and read(stop.result)) from None

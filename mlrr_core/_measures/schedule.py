@@ -31,9 +31,8 @@ class Round:
     """All that decides a round. A checkpoint saves it under these names, and goes on from it.
 
     `values` and `errors` are the figures after `number` rounds, of which `misses` were off.
-    `gains` turn an error in those into one in the
-    transform's means. `spent` is the cost of what has been dropped, and `at_zero` marks the
-    figures that have had every chance to be told from 0.
+    `gains` turn an error in those into one in the transform's means. `spent` is the cost of what
+    has been dropped, and `at_zero` marks the figures that have had every chance to be told from 0.
     """
 
     anchor: Any
@@ -50,11 +49,13 @@ def figures_of(estimates: Sequence[Estimate]) -> dict[str, Any]:
     return {"values": [x.value for x in estimates], "errors": [x.rmse for x in estimates]}
 
 
-def targets_for(goal: Goal, relative: PerOutput | None, values: Sequence[float]) -> Floats:
+def targets_for(
+    epsilon: PerOutput | None, relative: PerOutput | None, values: Sequence[float]
+) -> Floats:
     """The RMSE that figures of these values must reach; infinite under a budget."""
     if relative is not None:
         return np.abs(values) * for_outputs("relative", relative, len(values))
-    return np.array(for_outputs("epsilon", goal.epsilon or np.inf, len(values)))
+    return np.array(for_outputs("epsilon", epsilon or np.inf, len(values)))
 
 
 def aim_of(state: Round) -> float:
@@ -70,11 +71,16 @@ def tolerances_for(state: Round, goal: Goal, relative: PerOutput | None) -> tupl
     errors = np.array(state.errors)
     if relative is not None:
         return _relative(state, np.array(for_outputs("relative", relative, len(errors))))
-    targets = targets_for(goal, None, state.values)
-    excess = float((errors / targets).max()) / _REACH
-    if excess > 1:
-        return targets * _STEP ** np.ceil(np.log(excess) / np.log(_STEP)), False
+    targets = targets_for(goal.epsilon, None, state.values)
+    if (steps := _steps_to(targets, errors)) > 0:
+        return targets * _STEP**steps, False
     return aim_of(state) * targets, True
+
+
+def _steps_to(targets: Floats, errors: Floats) -> float:
+    """How many rounds it takes to bring an anchor within reach of these tolerances."""
+    excess = max(float((errors / targets).max()) / _REACH, 1)
+    return float(np.ceil(np.log(excess) / np.log(_STEP)))
 
 
 def _relative(state: Round, shares: Floats) -> tuple[Floats, bool]:
@@ -85,17 +91,13 @@ def _relative(state: Round, shares: Floats) -> tuple[Floats, bool]:
     rough = np.minimum(np.maximum(shares, _ROUGH) * sizes, errors / 2)
     steps = np.where(is_near_zero(state.values, state.errors), _SEARCH_STEP, _STEP)
     targets = np.where(is_known, aim_of(state) * shares * (sizes - errors / 2), rough)
-    # A figure that needs no more work must still have a tolerance.
-    is_settled = np.logical_or(state.at_zero, targets == 0) & ~(is_known & (sizes > 0))
-    is_settled &= np.logical_or(state.at_zero, errors == 0)
+    is_settled = (sizes + errors == 0) | state.at_zero  # and must still have some tolerance
     targets = np.where(is_settled, np.where(errors > 0, 2 * errors, _LOOSEST), targets)
     if not (is_known | is_settled).all():
         searching = np.maximum(targets, errors / steps)
         return np.where(is_settled, targets, searching), False
-    excess = float((errors / targets).max()) / _REACH
-    if excess > 1 and state.anchor is not None:
-        return targets * _STEP ** np.ceil(np.log(excess) / np.log(_STEP)), False
-    return targets, True
+    rounds = 0 if state.anchor is None else _steps_to(targets, errors)
+    return targets * _STEP**rounds, rounds == 0
 
 
 def has_stalled(before: Round, after: Round, goal: Goal, relative: PerOutput | None) -> bool:

@@ -18,13 +18,11 @@ from mlrr_core._measures.pilot import Pilot
 from mlrr_core._planners.request import prepared
 from mlrr_core._problem.problem import Problem, first_resolution
 from mlrr_core._results.result import Result
-from mlrr_core._results.summary import NOT_REACHED, missed_accuracy
 from mlrr_core._sampling.call_sampler import sample_chunk
 from mlrr_core._sampling.jobs import Chunk, Job
 from mlrr_core._sampling.journal import Journal
 from mlrr_core._sampling.moments import Batch, Moments
 from mlrr_core._sampling.random_streams import Purpose
-from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import MlrrError, blaming, name_of, show
 
 _PROBE_ROWS = 64
@@ -89,20 +87,6 @@ def estimates_in(result: Result) -> list[Estimate]:
     figures = [getattr(result, key) for key in _FIGURES]
     outputs = zip(*figures, strict=True) if isinstance(result.value, tuple) else [figures]
     return [Estimate(*output) for output in outputs]
-
-
-def judged(result: Result, tolerances: Floats, *faults: str) -> Result:
-    """Return the result as held to the user's tolerances, which the planner's were not."""
-    missed = [
-        f"Output {index}: " * isinstance(result.value, tuple) + missed_accuracy(x.rmse, tolerance)
-        for index, (x, tolerance) in enumerate(
-            zip(estimates_in(result), tolerances, strict=True), 1
-        )
-        if x.rmse > tolerance
-    ]
-    kept = [text for text in result.warnings if not (missed and NOT_REACHED in text)]
-    converged = result.converged and not missed and not faults
-    return attrs.evolve(result, converged=converged, warnings=(*kept, *missed, *faults))
 
 
 def _mapped(problem: Problem, transform: Transform) -> tuple[Problem, float]:

@@ -203,7 +203,7 @@ def other_strike():
         ({}, lambda text: text[:-200], "damaged"),
         ({}, lambda text: "", "damaged"),
         ({}, lambda text: text.replace('"chunks": 1', '"chunks": 2'), "damaged: its checksum"),
-        ({}, lambda text: text.replace('"format_version": 2', '"format_version": 4'), "newer mlrr"),
+        ({}, lambda text: text.replace('"format_version": 3', '"format_version": 4'), "newer mlrr"),
         ({}, lambda text: '{"sampler": {}}', "is no checkpoint"),
     ],
 )

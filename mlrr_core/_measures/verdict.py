@@ -1,0 +1,64 @@
+"""A measure's result, held to the user's tolerance, which the planner's was not."""
+
+from collections.abc import Iterator
+
+import attrs
+
+from mlrr_core._measures.base import Estimate, Reading
+from mlrr_core._measures.schedule import is_near_zero, targets_for
+from mlrr_core._measures.transformed import Transformed
+from mlrr_core._planners.run_plan import PlanRunner
+from mlrr_core._results.plan import PerOutput, Plan
+from mlrr_core._results.result import Interrupted, Result
+from mlrr_core._results.summary import NOT_REACHED, missed_accuracy
+from mlrr_core._sampling.executor import Executor
+
+_OFF_ANCHOR = (
+    "The measure's pilot placed it too far from where the run found it, so the error bar may be "
+    "wrong. Run it again, with an epsilon in place of any budget or saved plan."
+)
+
+
+def judged(
+    result: Result, reading: Reading, epsilon: PerOutput | None, relative: PerOutput | None
+) -> Result:
+    missed = [*_misses(reading, isinstance(result.value, tuple), epsilon, relative)]
+    kept = [text for text in result.warnings if not (missed and NOT_REACHED in text)]
+    faults = *missed, *[_OFF_ANCHOR] * reading.is_off
+    return attrs.evolve(
+        result, converged=result.converged and not faults, warnings=(*kept, *faults)
+    )
+
+
+def too_near_zero(estimate: Estimate) -> str:
+    return (
+        f"The value, {estimate.value:.3g} with an RMSE of {estimate.rmse:.3g}, cannot be told from "
+        "0, so no relative accuracy can be reached; give an epsilon instead."
+    )
+
+
+def run_measured(current: Transformed, plan: Plan, executor: Executor) -> Result:
+    """Return the measure from a run of a plan, whose tolerances are those of its figures."""
+
+    def read(means: Result) -> Result:
+        result, reading = current.read(means, executor.journal)
+        converged = result.converged and (plan.epsilon is None or result.bias_source != "unknown")
+        as_run = attrs.evolve(result.plan, epsilon=plan.epsilon)
+        result = attrs.evolve(result, converged=converged, plan=as_run)
+        return judged(result, reading, plan.epsilon, plan.relative)
+
+    try:
+        return read(PlanRunner(executor).run(attrs.evolve(plan, epsilon=None)))
+    except Interrupted as stop:
+        raise Interrupted(stop.result and read(stop.result)) from None
+
+
+def _misses(
+    reading: Reading, is_vector: bool, epsilon: PerOutput | None, relative: PerOutput | None
+) -> Iterator[str]:
+    targets = targets_for(epsilon, relative, [x.value for x in reading.estimates])
+    for index, (x, target) in enumerate(zip(reading.estimates, targets, strict=True), start=1):
+        if x.rmse > target:
+            is_zero = relative is not None and is_near_zero([x.value], [x.rmse])[0]
+            text = too_near_zero(x) if is_zero else missed_accuracy(x.rmse, target)
+            yield f"Output {index}: " * is_vector + text
