@@ -3,8 +3,10 @@
 from mlrr_plugins._engine.skeleton import brownian_increments
 from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.jumps import with_jumps
+from mlrr_plugins._parts.law import Law
 from mlrr_plugins._parts.nested import LossModel, NestedPayoff
 from mlrr_plugins._parts.normal_law import normal_cdf
+from mlrr_plugins._parts.own_noise import OwnNoise
 from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._parts.step import Step
 from mlrr_plugins._parts.table import Table
@@ -13,9 +15,11 @@ from mlrr_plugins._samplers.level_function import level_function_problem
 from mlrr_plugins._samplers.nested_functions import nested_problem
 
 __all__ = [
+    "Law",
     "LossModel",
     "Model",
     "NestedPayoff",
+    "OwnNoise",
     "Payoff",
     "Scheme",
     "Step",

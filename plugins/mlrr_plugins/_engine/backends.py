@@ -33,6 +33,7 @@ class NumpySampler:
     name: str
     program: Program
     grid_faults: tuple[str, ...] = ()
+    unsmoothed: Problem | None = attrs.field(default=None, eq=False, repr=False)
 
     def __call__(
         self,
@@ -45,6 +46,8 @@ class NumpySampler:
         return self.given(rng, grids, size, _skeleton_for(self.program, grids, size, points))
 
     def for_law(self, problem: Problem, focus: Any, weighted: bool) -> tuple[Problem, float]:
+        if self.unsmoothed:
+            return _without_smoothing(problem, self.unsmoothed)
         program = _with_plain_walk(self.program)
         return _sampled_by(attrs.evolve(self, program=program), self, problem), 0.0
 
@@ -81,6 +84,7 @@ class CompiledSampler:
     program: Program = attrs.field(repr=False)
     blueprint: Blueprint
     grid_faults: tuple[str, ...] = ()
+    unsmoothed: Problem | None = attrs.field(default=None, eq=False, repr=False)
 
     def __call__(
         self,
@@ -94,6 +98,8 @@ class CompiledSampler:
         return self.given(rng, grids, size, _skeleton_for(self.program, grids, size, points))
 
     def for_law(self, problem: Problem, focus: Any, weighted: bool) -> tuple[Problem, float]:
+        if self.unsmoothed:
+            return _without_smoothing(problem, self.unsmoothed)
         program = _with_plain_walk(self.program)
         blueprint = attrs.evolve(self.blueprint, walk=program.walk)
         plain = attrs.evolve(self, program=program, blueprint=blueprint)
@@ -158,6 +164,12 @@ class CompiledSampler:
 
 
 Sampler = NumpySampler | CompiledSampler
+
+
+def _without_smoothing(problem: Problem, plain: Problem) -> tuple[Problem, float]:
+    """A smoothed value is a conditional mean, which has another law."""
+    problem = attrs.evolve(problem, sample=plain.sample, beta=plain.beta)
+    return cast(Sampler, plain.sample).for_law(problem, (), False)
 
 
 def _with_plain_walk(program: Program) -> Program:

@@ -21,7 +21,7 @@ BaseGrid = NDArray[np.float64]
 UNIFORM = (0.0, 1.0)  # the base grid of one interval
 MAX_RESOLUTION = 2**31  # products of two counts of steps must fit in 64 bits
 
-_LONGEST_MIRROR = 1024  # the noise of this many steps is held, to be taken in reverse
+_LONGEST_HOLD = 1024  # the noise of this many steps is held, for a mirror image or a twin
 _SLACK = 0.2  # a gap this much longer than the mean stays whole, as a long month does
 
 
@@ -37,10 +37,10 @@ def base_grid(dates: Sequence[float]) -> tuple[float, ...]:
     return tuple(nodes)
 
 
-def mirror_lengths(resolutions: Sequence[int] | Integers) -> list[int]:
-    """For each grid, its steps in one step of the grid before; or 0 if it has no mirror image."""
+def held_lengths(resolutions: Sequence[int] | Integers) -> list[int]:
+    """For each grid, its steps in one step of the grid before; or 0 if they are not held."""
     ratios = (divmod(int(fine), int(coarse)) for coarse, fine in pairwise(resolutions))
-    return [0, *(0 if rest or ratio > _LONGEST_MIRROR else ratio for ratio, rest in ratios)]
+    return [0, *(0 if rest or ratio > _LONGEST_HOLD else ratio for ratio, rest in ratios)]
 
 
 def next_node(done: Integers, resolutions: Integers) -> Node:

@@ -140,6 +140,24 @@ class Extreme:
         return [further(first.own[0], first_of(first.dw) + second.own[0])]
 
 
+@attrs.frozen
+class Areas:
+    """For some Brownian components, the integral of the path less that of its chord."""
+
+    components: tuple[int, ...]
+
+    @property
+    def size(self) -> int:
+        return len(self.components)
+
+    def draw(self, h: Value, dw: Vector, z: Vector) -> Vector:
+        return [normal * (h * np.sqrt(h / 12)) for normal in z]
+
+    def join(self, first: Interval, second: Interval) -> Vector:
+        kinks = (second.h * first.dw[k] - first.h * second.dw[k] for k in self.components)
+        return [a + b + 0.5 * c for a, b, c in zip(first.own, second.own, kinks, strict=True)]
+
+
 def first_of(dw: Vector) -> Value:
     return dw[0] if dw else 0.0
 

@@ -13,13 +13,13 @@ from mlrr_plugins._engine.grid import (
     Node,
     duration,
     ends_at,
+    held_lengths,
     interval_ended,
-    mirror_lengths,
     next_node,
     step_of,
 )
 from mlrr_plugins._engine.part_errors import locating_errors
-from mlrr_plugins._engine.program import NO_DATE, JumpingProgram, Program, Walk
+from mlrr_plugins._engine.program import NO_DATE, JumpingProgram, Program, TwinProgram, Walk
 from mlrr_plugins._parts.values import Floats, Value, Vector
 
 Normals = Callable[[tuple[int, int]], Floats]
@@ -59,7 +59,8 @@ class Source:
 
 def simulate(program: Program, source: Source, resolutions: Integers) -> Floats:
     """Return a row a path, and a column for each of `resolutions`, which count all the steps."""
-    in_time = _walk_jump_times if program.walk is Walk.JUMP_TIMES else _walk_grids
+    on_grids = _walk_twins if program.walk.has_twins else _walk_grids
+    in_time = _walk_jump_times if program.walk is Walk.JUMP_TIMES else on_grids
     walk = in_time if program.walk.is_in_time else _walk_nested
     size = source.size
     # np.where evaluates both branches. A NaN that reaches the value is reported by the executor.
@@ -74,7 +75,7 @@ def _walk_grids(
     program: Program, source: Source, resolutions: Integers, start: Vector, size: int
 ) -> list[Floats]:
     width = len(resolutions)
-    lengths = mirror_lengths(resolutions) if program.walk is Walk.MIRRORED else [0] * width
+    lengths = held_lengths(resolutions) if program.walk is Walk.MIRRORED else [0] * width
     states, mirrors = [start] * width, [start] * width
     held: list[list[Vector]] = [[] for _ in resolutions]
     base, horizon = np.array(program.base), program.noise.horizon
@@ -98,6 +99,41 @@ def _walk_grids(
         if length:
             shift = shift + (_finish(program, n, mirror, size) - value) / 2
         values.append(value + shift)
+    return values
+
+
+def _walk_twins(
+    program: Program, source: Source, resolutions: Integers, start: Vector, size: int
+) -> list[Floats]:
+    """Entry i of `twins` is the twin of grid i - 1, since grid i moves it."""
+    program, width = cast(TwinProgram, program), len(resolutions)
+    lengths, rows = [*held_lengths(resolutions), 0], len(start)
+    states, twins = [start] * width, [[*start, *[0.0] * program.twin_rows]] * width
+    held: list[list[tuple[float, float, Vector]]] = [[] for _ in resolutions]
+    base, horizon = np.array(program.base), program.noise.horizon
+    for i, index, noise in _due_steps(program, source, resolutions, size):
+        t, h = step_of(index, resolutions[i], base, horizon)
+        left = resolutions[i] - index if program.walk is Walk.LAST_TWINS else 1
+        ended = interval_ended(index + 1, resolutions[i], base)
+        states[i] = _read_only_rows(program.step(t, h, states[i], noise), size)
+        if lengths[i + 1] and left == 1:
+            twin = _read_only_rows(twins[i + 1], size)
+            twins[i + 1] = [*_read_only_rows(program.open(t, h, twin, noise, states[i]), size)]
+        if left <= lengths[i]:
+            held[i].append((t, h, noise))
+        if lengths[i] and len(held[i]) == lengths[i]:
+            twin, held[i], parts = twins[i], [], held[i]
+            for t, h, part in parts:
+                twin = _read_only_rows(program.part(t, h, twin, part), size)
+            twins[i] = [*_after_dates(program, ended, twin[:rows], size), *twin[rows:]]
+        states[i] = _after_dates(program, ended, states[i], size)
+    own = [_finish(program, n, state, size) for n, state in zip(resolutions, states, strict=True)]
+    values, shift = own[:1], np.zeros(())
+    for i in range(1, width):
+        if lengths[i]:
+            coarse = program.finish_twin(float(resolutions[i - 1]), twins[i])
+            shift = shift + (own[i - 1] - _as_array(coarse, size))
+        values.append(own[i] + shift)
     return values
 
 
@@ -201,7 +237,10 @@ def nested_values(
 
 
 def _finish(program: Program, steps: int, state: Vector, size: int) -> Floats:
-    value = program.finish(float(steps), state)
+    return _as_array(program.finish(float(steps), state), size)
+
+
+def _as_array(value: Value, size: int) -> Floats:
     if isinstance(value, list):
         return np.stack(_read_only_rows(value, size), axis=1)
     return np.asarray(_read_only_rows([value], size)[0])

@@ -16,6 +16,8 @@ class Walk(enum.Enum):
 
     GRIDS = "grids"  # each has its own state, and steps with the noise of its own intervals
     MIRRORED = "mirrored"  # likewise, and each also takes that noise in reverse
+    TWINS = "twins"  # like GRIDS, and each has a twin that steps at the next finer one's nodes
+    LAST_TWINS = "last_twins"  # likewise, in its last step alone
     JUMP_TIMES = "jump_times"  # like GRIDS, and each also ends a step at every jump of the path
     PREFIXES = "prefixes"  # one state takes standard normals, and each finishes from it in turn
     BLOCKS = "blocks"  # likewise, and each finishes from every block of its own length
@@ -23,6 +25,15 @@ class Walk(enum.Enum):
     @property
     def is_in_time(self) -> bool:
         return self not in (Walk.PREFIXES, Walk.BLOCKS)
+
+    @property
+    def has_twins(self) -> bool:
+        return self in (Walk.TWINS, Walk.LAST_TWINS)
+
+    @property
+    def holds_noise(self) -> bool:
+        """Whether a grid keeps its noise until the step of the grid before ends."""
+        return self.has_twins or self is Walk.MIRRORED
 
 
 class Program(Protocol):
@@ -67,6 +78,25 @@ class JumpingProgram(Program, Protocol):
     def jump_rate(self) -> float: ...
 
     def jump(self, t: Value, state: Vector, mark: Value) -> Vector: ...
+
+
+class TwinProgram(Program, Protocol):
+    """What the walks with twins need as well. A twin is a state, and then `twin_rows` more.
+
+    Its value has the mean of its grid's, and is closer to the finer grid's. So a correction is the
+    finer value less the twin's, and a column is the first value plus the corrections up to it.
+    """
+
+    @property
+    def twin_rows(self) -> int: ...
+
+    def open(self, t: Value, h: Value, twin: Vector, noise: Vector, state: Vector) -> Vector:
+        """Begin a step, given its noise and the state that the grid has reached by it."""
+
+    def part(self, t: Value, h: Value, twin: Vector, noise: Vector) -> Vector:
+        """Go on through one step of the finer grid."""
+
+    def finish_twin(self, steps: Value, twin: Vector) -> Value: ...
 
 
 def point_rows(program: Program) -> int:

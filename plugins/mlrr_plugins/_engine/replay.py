@@ -23,6 +23,7 @@ _METHODS = {  # and the names of their arguments; None for those that a message 
     "on_date": (),
     "discount_to": ("t", "x"),
     "value": ("x", "memory"),
+    "value_under_law": (None, "memory"),
     "scenario": (),
     "inner": (),
     "outer": (None, "mean"),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import cast
 
 import attrs
@@ -12,6 +13,7 @@ from mlrr_core.checks import number_field
 from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.jumps import with_jumps
 from mlrr_plugins._parts.normal_law import normal_cdf
+from mlrr_plugins._parts.own_noise import OwnNoise
 from mlrr_plugins._parts.values import TINY, Rates, Value, Vector
 
 _SWITCH = 1.5  # Andersen's psi_c
@@ -121,34 +123,50 @@ class QuadraticExponential(Scheme):
         return cast(Heston, model).steps_to_resolve(nodes[-1]) * longest
 
     def step(self, model: Model, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
-        m, (s, v) = cast(Heston, model), x
-        kappa, xi = max(m.kappa, 1e-100), max(m.xi, 1e-100)  # the formulas have limits at 0
-        unit = 1 / np.sqrt(h)
+        m, (s, v), unit = cast(Heston, model), x, 1 / np.sqrt(h)
         along = (m.rho * unit) * dw[0] + (m.rho_bar * unit) * dw[1]
         across = (m.rho_bar * unit) * dw[0] - (m.rho * unit) * dw[1]
+        v, mean, variance = _given_variance(m, h, v, along)
+        return [s * np.exp(mean + np.sqrt(variance) * across), v]
 
-        memory = -np.expm1(-kappa * h) / kappa
-        kept, fresh = v * np.exp(-kappa * h), m.theta * kappa * memory
-        mean, spread = kept + fresh, memory * (kept + fresh / 2)  # the variance is xi^2 spread
-        innovation = _innovation(mean, xi**2 * spread, along)
-
-        # The integral of V is its regression on V's innovation, which holds for long steps too.
-        slope = np.tanh(kappa * h / 2) / kappa
-        expected = m.theta * h + (v - m.theta) * memory
-        integral = np.maximum(expected + slope * innovation, 0.0)
-        lever = 1 + kappa * slope
-        unexplained = np.maximum(expected - lever**2 * spread, 0.0)
-        shock = (m.rho / xi * lever) * innovation
-        shock = shock + np.sqrt(m.rho_bar**2 * integral + m.rho**2 * unexplained) * across
-        growth = (m.r - m.dividend) * h - 0.5 * integral + shock
-        return [s * np.exp(growth), np.maximum(mean + innovation, 0.0)]
+    def split_own_noise(self, model: Model) -> OwnNoise:
+        return OwnNoise(step=partial(_variance_step, cast(Heston, model)), noises=1, beta=1.5)
 
 
-def _innovation(mean: Value, variance: Value, z: Value) -> Value:
+def _variance_step(
+    model: Heston, t: Value, h: Value, others: Vector, dw: Vector
+) -> tuple[Vector, Value, Value]:
+    v, mean, variance = _given_variance(model, h, others[0], dw[0] * (1 / np.sqrt(h)))
+    return [v], mean, variance
+
+
+def _given_variance(m: Heston, h: Value, v: Value, z: Value) -> tuple[Value, Value, Value]:
+    """V after a step; and given that, the mean and the variance of the change in log S."""
+    kappa, xi = max(m.kappa, 1e-100), max(m.xi, 1e-100)  # the formulas have limits at 0
+    memory = -np.expm1(-kappa * h) / kappa
+    kept, fresh = v * np.exp(-kappa * h), m.theta * kappa * memory
+    mean, spread = kept + fresh, memory * (kept + fresh / 2)  # the variance is xi^2 spread
+    may_vanish = xi**2 > 2 * _SWITCH * kappa * m.theta  # psi is largest at V = 0
+    innovation = _innovation(mean, xi**2 * spread, z, may_vanish)
+
+    # The integral of V is its regression on V's innovation, which holds for long steps too.
+    slope = np.tanh(kappa * h / 2) / kappa
+    expected = m.theta * h + (v - m.theta) * memory
+    integral = np.maximum(expected + slope * innovation, 0.0)
+    lever = 1 + kappa * slope
+    unexplained = np.maximum(expected - lever**2 * spread, 0.0)
+    growth = (m.r - m.dividend) * h - 0.5 * integral + (m.rho / xi * lever) * innovation
+    variance = m.rho_bar**2 * integral + m.rho**2 * unexplained
+    return np.maximum(mean + innovation, 0.0), growth, variance
+
+
+def _innovation(mean: Value, variance: Value, z: Value, may_vanish: bool) -> Value:
     """V less its mean: from a squared normal, or from an exponential with an atom at 0."""
     psi = variance / (mean * mean + TINY)
     c2 = psi / (2 - psi + np.sqrt(4 - 2 * psi))
     quadratic = (2 * np.sqrt(c2) * z + c2 * (z * z - 1)) / (1 + c2)
+    if not may_vanish:
+        return mean * quadratic
     scale = (psi + 1) * 0.5
     exponential = scale * np.maximum(-np.log(scale * normal_cdf(-z) + TINY), 0.0) - 1
     return mean * np.where(psi <= _SWITCH, quadratic, exponential)

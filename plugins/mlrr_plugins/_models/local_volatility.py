@@ -115,6 +115,8 @@ class LogEuler(Scheme):
     A price stays positive, and the error comes only from the change of its volatility.
     """
 
+    may_end_with_euler = True
+
     def rates(self, model: Model) -> tuple[float, float]:
         if not (start := model.initial()[0]) > 0:
             raise MlrrError(

@@ -34,6 +34,12 @@ def overrides(part: object, base: type, name: str) -> bool:
     return member is not getattr(base, name) and callable(member)
 
 
+def overrides_with(part: object, base: type, name: str, other: str) -> bool:
+    """Return whether the part has its own `name`, and no subclass has since replaced `other`."""
+    owner = next(kind for kind in type(part).__mro__ if {name, other} & set(vars(kind)))
+    return overrides(part, base, name) and name in vars(owner)
+
+
 def is_declared(flag: object) -> bool:
     """Return whether a part's flag is true. A subclass may hold anything else under that name."""
     return isinstance(flag, bool | np.bool_) and bool(flag)

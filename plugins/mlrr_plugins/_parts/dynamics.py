@@ -12,6 +12,7 @@ import numpy as np
 
 from mlrr_core import MlrrError
 from mlrr_plugins._parts.arguments import is_declared, overrides
+from mlrr_plugins._parts.own_noise import OwnNoise
 from mlrr_plugins._parts.probing.stability import can_explode, stable_resolution
 from mlrr_plugins._parts.values import Rates, Value, Vector
 
@@ -175,7 +176,14 @@ class Model(ABC):
 
 
 class Scheme(ABC):
-    """One step of a discretisation. It consumes increments and never draws them."""
+    """One step of a discretisation. It consumes increments and never draws them.
+
+    Attributes:
+        may_end_with_euler: Whether a path may take Euler's step as its last, in the logarithm if
+            the scheme `is_logarithmic`. A payoff with a jump can then integrate that step out.
+    """
+
+    may_end_with_euler: bool = False
 
     @abstractmethod
     def rates(self, model: Model) -> tuple[float, float]:
@@ -258,6 +266,14 @@ class Scheme(ABC):
             model: The problem's model.
         """
         return False
+
+    def split_own_noise(self, model: Model) -> OwnNoise | None:
+        """Return the same step with the price's own noise left undrawn, if it has such a noise.
+
+        Args:
+            model: The problem's model.
+        """
+        return None
 
     def adapted_to(self, model: Model, nodes: Sequence[float]) -> "Scheme":
         """Return the scheme to use for this model.

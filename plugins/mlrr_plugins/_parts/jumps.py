@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import attrs
@@ -10,6 +11,7 @@ import numpy as np
 from mlrr_core import MlrrError, checks
 from mlrr_plugins._parts.arguments import is_declared, require
 from mlrr_plugins._parts.dynamics import Model, Scheme, has_late_jumps
+from mlrr_plugins._parts.own_noise import OwnNoise
 from mlrr_plugins._parts.values import Rates, Value, Vector, as_vector
 
 
@@ -128,6 +130,14 @@ class Compensated(Scheme):
         first, *others = as_vector(self.scheme, "step", moved, len(x))
         return [first * np.exp(-model.jumps.growth * h), *others]
 
+    @property
+    def may_end_with_euler(self) -> bool:  # type: ignore[override]
+        return self.scheme.may_end_with_euler
+
+    def split_own_noise(self, model: Any) -> OwnNoise | None:
+        own = self.scheme.split_own_noise(model.continuous)
+        return own and attrs.evolve(own, step=partial(_compensated, own, model.jumps.growth))
+
     def rates(self, model: Any) -> tuple[float, float]:
         return self.scheme.rates(model.continuous)
 
@@ -136,6 +146,13 @@ class Compensated(Scheme):
 
     def is_logarithmic(self, model: Any) -> bool:
         return self.scheme.is_logarithmic(model.continuous)
+
+
+def _compensated(
+    own: OwnNoise, growth: float, t: Value, h: Value, others: Vector, dw: Vector
+) -> tuple[Vector, Value, Value]:
+    others, mean, variance = own.step(t, h, others, dw)
+    return others, mean - growth * h, variance
 
 
 def scheme_for(model: Model, scheme: Scheme) -> Scheme:

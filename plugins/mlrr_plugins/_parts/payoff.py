@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 from mlrr_plugins._parts.dynamics import Model, Scheme
+from mlrr_plugins._parts.law import Law
 from mlrr_plugins._parts.step import Step
 from mlrr_plugins._parts.values import Rates, Value, Vector
 
@@ -18,12 +19,16 @@ class Payoff(ABC):
         on_first_component: Whether it takes the first component to be its one asset.
         has_sure_value: Whether it pays the same on every path, so that it has no bias and no
             variance. It is read from the payoff that `bind` returns.
+        has_divisible_steps: Whether its mean stays the same if `update` takes a step in parts,
+            cut along the bridge, as a product of chances to avoid a level does. A coarse path then
+            takes its steps at the finer path's nodes, which couples them far better.
     """
 
     # `dates` has no default here, since a dataclass would take that for its own field's.
     step_normals: int = 0
     on_first_component = False
     has_sure_value: bool = False
+    has_divisible_steps: bool = False
 
     @abstractmethod
     def value(self, x: Vector, memory: Vector) -> Value:
@@ -33,6 +38,18 @@ class Payoff(ABC):
             x: The state, one value a component.
             memory: What `start`, or the last `update` or `on_date`, returned.
         """
+
+    def value_under_law(self, law: Law, memory: Vector) -> Value:
+        """Return the mean of `value` when the first component has a law. It is optional.
+
+        It lets the sampler integrate out the last step, or the price's own noise. That needs a
+        payoff with no `update`, and no date at the maturity.
+
+        Args:
+            law: That of the first component at maturity.
+            memory: What `start`, or the last `on_date`, returned.
+        """
+        raise NotImplementedError
 
     def start(self, x: Vector) -> Vector:
         """Return the memory at time 0.
@@ -71,6 +88,17 @@ class Payoff(ABC):
         """
         return self
 
+    def smoothed_form(self, model: Model) -> "Payoff":
+        """Return the payoff to use unless `smoothing` is false, or a measure needs the law.
+
+        It must have the same dates, and the same mean as the steps shrink. It is asked of the
+        payoff that `bind` returns.
+
+        Args:
+            model: The problem's model.
+        """
+        return self
+
     @property
     def discounted(self) -> bool:
         """Whether the value is discounted at the model's rate."""
@@ -83,7 +111,7 @@ class Payoff(ABC):
 
     @property
     def watches(self) -> str | None:
-        """Either "min" or "max", to be given that extreme of each step as `step.extreme`."""
+        """Either "min" or "max", to be given `step.extreme`; or "area", for `step.area`."""
         return None
 
     @property

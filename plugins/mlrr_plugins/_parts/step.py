@@ -34,6 +34,7 @@ class Step:
     _logarithmic: bool
     _side: int  # +1 if the payoff watches the maximum, -1 the minimum, and 0 neither
     _excursion: Value  # a standard exponential that decides the extreme
+    _area: Callable[[], Value] | None = None  # of the bridge, or of its logarithm
 
     @property
     def variance(self) -> Value:
@@ -48,6 +49,14 @@ class Step:
         rise = self._height(self.after[0], self.before[0])
         reach = extreme_of_bridge(rise, self._variance(), self._excursion, self._side)
         return self.before[0] * np.exp(reach) if self._logarithmic else self.before[0] + reach
+
+    @property
+    def area(self) -> Value:
+        """A draw of what the trapezoidal rule misses of the first component's integral."""
+        if self._area is None:
+            raise MlrrError('A payoff reads step.area; give it watches = "area".')
+        unit = 0.5 * (self.before[0] + self.after[0]) if self._logarithmic else 1.0
+        return unit * self._area()
 
     def chance_to_avoid(self, level: float) -> Value:
         """Return the probability that the first component does not touch a level in the step.
@@ -69,7 +78,7 @@ class Step:
         return chance_to_stay_within(start, end, self._variance() * unit**2)
 
     def first_part(self, share: Value, normal: Value) -> "Step":
-        """Return the step up to a time within it. It has no `extreme`.
+        """Return the step up to a time within it. It has no `extreme` and no `area`.
 
         The first component is drawn from the bridge there, and the others are interpolated.
 
@@ -81,7 +90,9 @@ class Step:
         rise = share * self._height(self.after[0], start) + np.sqrt(variance * (1 - share)) * normal
         after = [a + share * (b - a) for a, b in zip(others, self.after[1:], strict=True)]
         after.insert(0, start * np.exp(rise) if self._logarithmic else start + rise)
-        return attrs.evolve(self, h=share * self.h, after=after, variance=lambda: variance, side=0)
+        return attrs.evolve(
+            self, h=share * self.h, after=after, variance=lambda: variance, side=0, area=None
+        )
 
     def _height(self, value: Value, above: Value) -> Value:
         return np.log(value / above) if self._logarithmic else value - above

@@ -80,6 +80,26 @@ class Asian(Payoff):
     def value(self, x: Vector, memory: Vector) -> Value:
         return self.terms.pay(memory[0] * (0.5 / self.maturity))
 
+    def smoothed_form(self, model: Model) -> Payoff:
+        # A jump within a step moves the integral by far more than the bridge does.
+        return (
+            self if model.jump_rate else BridgedAsian(self.terms, self.maturity, self.exact_scheme)
+        )
+
+
+@attrs.frozen
+class BridgedAsian(Asian):
+    """The trapezoidal rule, and a draw of what it misses in each step."""
+
+    watches = "area"
+
+    def update(self, memory: Vector, step: Step) -> Vector:
+        total, latest = super().update(memory, step)
+        area = step.area
+        if is_geometric(self.terms.average):
+            area = 2 * area / (abs(step.before[0]) + abs(step.after[0]) + TINY)
+        return [total + 2 * area, latest]
+
 
 @attrs.frozen
 class BridgedGeometricAsian(Payoff):

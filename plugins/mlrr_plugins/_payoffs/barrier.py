@@ -8,7 +8,7 @@ import numpy as np
 
 from mlrr_core import MlrrError, checks
 from mlrr_plugins._parts.dates import Dates, optional_dates
-from mlrr_plugins._parts.dynamics import Model
+from mlrr_plugins._parts.dynamics import Model, has_random_discount
 from mlrr_plugins._parts.normal_law import normal_cdf
 from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._parts.probing.region import region_of
@@ -97,6 +97,7 @@ class Barrier(RunningExtreme):
     """A barrier option decided by the running extreme, on which the levels mostly agree."""
 
     terms: KnockTerms
+    weighted: Payoff
 
     def rates(self, alpha: float, beta: float) -> Rates:
         # The paths disagree when the barrier lies between their extremes.
@@ -108,6 +109,9 @@ class Barrier(RunningExtreme):
 
     def value(self, x: Vector, memory: Vector) -> Value:
         return self.terms.pay(x[0], np.where(self.terms.is_clear(memory[0]), 1.0, 0.0))
+
+    def smoothed_form(self, model: Model) -> Payoff:
+        return self.weighted if self.bridged else self
 
 
 @attrs.frozen(kw_only=True)
@@ -172,6 +176,10 @@ class WeightedBarrier(GridBarrier):
 
     def rates(self, alpha: float, beta: float) -> Rates:
         return min(alpha, 1.0), min(beta, 1.0) / 2
+
+    @property
+    def has_divisible_steps(self) -> bool:  # type: ignore[override]
+        return not (self.terms.pays_at_hit and has_random_discount(self.model))
 
     def update(self, memory: Vector, step: Step) -> Vector:
         chance = self.terms.chance_to_stay_clear(step)

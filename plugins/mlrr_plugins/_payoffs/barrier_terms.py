@@ -40,8 +40,13 @@ class BarrierTerms(KnockTerms):
     def bind(self, model: Model, scheme: Scheme, maturity: float) -> Payoff:
         payoff = _payoff(self, model, scheme, maturity)
         if isinstance(payoff, GridBarrier) and not (payoff.exact or self.pays_at_hit):
-            bridged = self.extremum != "grid"
-            return Barrier(terms=self, is_maximum=self.is_up, bridged=bridged, exact_bridge=False)
+            return Barrier(
+                terms=self,
+                weighted=payoff,
+                is_maximum=self.is_up,
+                bridged=self.extremum != "grid",
+                exact_bridge=False,
+            )
         return payoff
 
 

@@ -8,9 +8,11 @@ import numpy as np
 from mlrr_core import MlrrError
 from mlrr_plugins._parts.arguments import numbers
 from mlrr_plugins._parts.dynamics import Model, Scheme
+from mlrr_plugins._parts.law import Law
 from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._parts.values import Value, Vector, dot, floored_log
 from mlrr_plugins._payoffs.strikes import (
+    CALL,
     Strike,
     as_strike,
     excess,
@@ -32,6 +34,9 @@ class Vanilla(Payoff):
     def value(self, x: Vector, memory: Vector) -> Value:
         return intrinsic(self.side, x[0], self.strike)
 
+    def value_under_law(self, law: Law, memory: Vector) -> Value:
+        return map_strikes(self.strike, law.mean_above if self.side == CALL else law.mean_below)
+
 
 @attrs.frozen
 class Digital(Vanilla):
@@ -43,6 +48,9 @@ class Digital(Vanilla):
         return map_strikes(
             self.strike, lambda k: np.where(excess(self.side, x[0], k) > 0, 1.0, 0.0)
         )
+
+    def value_under_law(self, law: Law, memory: Vector) -> Value:
+        return map_strikes(self.strike, law.chance_above if self.side == CALL else law.chance_below)
 
 
 @attrs.frozen

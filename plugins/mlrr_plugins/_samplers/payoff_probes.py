@@ -81,4 +81,5 @@ def _still_step(
         logarithmic=False,
         side=1,
         excursion=np.ones(_PATHS),
+        area=lambda: np.zeros(_PATHS),
     )

@@ -1,7 +1,8 @@
 """The SDE sampler: a scheme run at several steps on one Brownian path.
 
-Revision 0 had a uniform grid. Revision 1 added nodes at a model's jumps in t, and revision 2 the
-parts' dates and the bridge between jumps. A problem keeps the lowest that draws as it does.
+Revision 0 had a uniform grid. Revision 1 added nodes at a model's jumps in t, revision 2 the
+parts' dates and the bridge between jumps, and revision 3 smoothing. A problem keeps the lowest that
+draws as it does.
 """
 
 from collections.abc import Callable, Mapping
@@ -18,7 +19,8 @@ from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.jumps import LognormalJumps, with_jumps
 from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._samplers.sde_parts import PartRules, Parts, fit_parts
-from mlrr_plugins._samplers.sde_problem import problem_of, program_of
+from mlrr_plugins._samplers.sde_problem import problem_of, program_of, smoothed_problem
+from mlrr_plugins._samplers.smoothing import smoothed
 from mlrr_plugins._timeline.scan import Timeline
 
 
@@ -31,6 +33,7 @@ def sde(
     maturity: float,
     scheme: Scheme | None = None,
     jumps: Mapping[str, float] | None = None,
+    smoothing: bool = True,
     backend: str = "auto",
 ) -> Problem:
     """Build the problem whose resolution n is n equal steps from each node to the next."""
@@ -49,7 +52,11 @@ def sde(
             problem = attrs.evolve(problem_of(parts, backend), revision=2, earlier=earlier)
         else:
             problem = _with_revision_0(rules, parts, backend)
-        return attrs.evolve(problem, warnings=(*problem.warnings, *notes))
+        problem = attrs.evolve(problem, warnings=(*problem.warnings, *notes))
+        if checks.flag("smoothing", smoothing) and (found := smoothed(parts)):
+            smooth = smoothed_problem(problem, *found, backend)
+            return attrs.evolve(smooth, revision=3, earlier=problem)
+        return problem
 
 
 def _jump_keys(table: object) -> dict[str, Any]:

@@ -1,17 +1,26 @@
 """Fitted parts as a `Problem`: their program, its cost, and all that they declare."""
 
 import math
+from typing import cast
 
 import attrs
 import numpy as np
 
 from mlrr_core import Problem, checks
-from mlrr_plugins._engine.backends import sampler_for
-from mlrr_plugins._engine.grid import mirror_lengths
-from mlrr_plugins._engine.noise import Extreme, JumpTotals, Noise, SchemeNoise, SpareBrownians
+from mlrr_plugins._engine.backends import Sampler, sampler_for
+from mlrr_plugins._engine.grid import held_lengths
+from mlrr_plugins._engine.noise import (
+    Areas,
+    Extreme,
+    JumpTotals,
+    Noise,
+    SchemeNoise,
+    SpareBrownians,
+)
 from mlrr_plugins._engine.program import Walk
 from mlrr_plugins._parts.arguments import is_declared
-from mlrr_plugins._parts.values import Rates
+from mlrr_plugins._parts.probing.coefficients import diffusion_of
+from mlrr_plugins._parts.values import Rates, is_zero
 from mlrr_plugins._samplers.conventions import convention_warnings
 from mlrr_plugins._samplers.declarations import (
     antithetic_rates,
@@ -24,7 +33,7 @@ from mlrr_plugins._samplers.sde_parts import Parts
 from mlrr_plugins._samplers.sde_program import Events, SdeProgram
 from mlrr_plugins._samplers.step_probes import has_no_randomness, is_euler_on_additive_noise
 
-_SIDES = {None: 0, "min": -1, "max": 1}
+_SIDES = {"min": -1, "max": 1, "area": 0}
 
 
 @attrs.frozen
@@ -36,7 +45,7 @@ class StepCount:
     jumps: float
 
     def __call__(self, resolutions: tuple[int, ...]) -> float:
-        lengths = mirror_lengths(resolutions) if self.mirrored else [0] * len(resolutions)
+        lengths = held_lengths(resolutions) if self.mirrored else [0] * len(resolutions)
         steps = (2 * n if length else n for n, length in zip(resolutions, lengths, strict=True))
         return self.intervals * sum(steps) + self.jumps * len(resolutions)
 
@@ -47,7 +56,11 @@ class StepCount:
 
 def program_of(parts: Parts) -> SdeProgram:
     payoff, base, calendar = parts.payoff, parts.timeline.base, parts.calendar
-    side = _SIDES[payoff.watches and checks.choice("watches", payoff.watches, ("min", "max"))]
+    watches = payoff.watches and checks.choice("watches", payoff.watches, _SIDES)
+    side, noisy = (
+        _SIDES[watches] if watches else 0,
+        noises_of_first(parts) if watches == "area" else (),
+    )
     walk = Walk.MIRRORED if parts.is_mirrored else Walk.GRIDS
     walk = Walk.JUMP_TIMES if parts.stops_at_jumps else walk
     own = checks.integer("extra_noises", parts.scheme.extra_noises(parts.continuous), at_least=0)
@@ -56,6 +69,7 @@ def program_of(parts: Parts) -> SdeProgram:
         SpareBrownians(checks.integer("step_normals", payoff.step_normals, at_least=0)),
         JumpTotals(0.0 if walk is Walk.JUMP_TIMES else float(parts.model.jump_rate), _h_max(parts)),
         Extreme(side),
+        Areas(noisy),
     )
     acting = (part for part in (calendar.model, calendar.payoff) if part.acts)  # in this order
     dates = ((part is calendar.model, calendar.by_node(part, base)) for part in acting)
@@ -72,11 +86,36 @@ def program_of(parts: Parts) -> SdeProgram:
     )
 
 
+def noises_of_first(parts: Parts) -> tuple[int, ...]:
+    """The noises that move the first component: all but those whose entry is always a plain 0."""
+    x, times = [np.full(2, value) for value in parts.initial], np.linspace(0, parts.maturity, 9)
+    with np.errstate(all="ignore"):
+        rows = [diffusion_of(parts.model, t, x)[0] for t in times.tolist()]
+    return tuple(
+        k for k, column in enumerate(zip(*rows, strict=True)) if not all(map(is_zero, column))
+    )
+
+
+def smoothed_problem(plain: Problem, program: SdeProgram, rates: Rates, backend: str) -> Problem:
+    """Return `plain` as a smoothed program draws it."""
+    sampler, slow = sampler_for("sde", program, backend)
+    if program.walk is Walk.MIRRORED:
+        rates = antithetic_rates(rates, program.payoff.smoothness)
+    faults = cast(Sampler, plain.sample).grid_faults
+    return attrs.evolve(
+        plain,
+        sample=attrs.evolve(sampler, grid_faults=faults, unsmoothed=plain),
+        alpha=rates[0],
+        beta=rates[1],
+        warnings=tuple(dict.fromkeys([*slow, *plain.warnings])),
+    )
+
+
 def problem_of(parts: Parts, backend: str) -> Problem:
     model, payoff, nodes, program = parts.model, parts.payoff, parts.nodes, program_of(parts)
     sampler, slow = sampler_for("sde", program, backend)
     faults = undeclared_dates(payoff, parts.initial, nodes)
-    rates, mirrored = _rates(parts), program.walk is Walk.MIRRORED
+    rates, mirrored = rates_of(parts), program.walk is Walk.MIRRORED
     cost = StepCount(len(nodes) - 1, mirrored, program.jump_rate * parts.maturity)
     coarsest, too_fine = coarsest_meeting([] if parts.is_exact else _required_resolutions(parts))
     sure = is_declared(payoff.has_sure_value)
@@ -122,13 +161,17 @@ def _required_resolutions(parts: Parts) -> list[tuple[float, str]]:
     ]
 
 
-def _rates(parts: Parts) -> Rates:
+def rates_of(parts: Parts) -> Rates:
     """Return the rates after the scheme, the model and the payoff. One left open stays open."""
+    rates = state_rates(parts)
+    own = parts.payoff.rates(rates[0] or 1.0, rates[1] or 1.0)
+    return rates[0] and own[0], rates[1] and own[1]
+
+
+def state_rates(parts: Parts) -> Rates:
     scheme, continuous = parts.scheme, parts.continuous
     alpha, beta = scheme.rates(continuous)
     may_gain = beta == 1 and not scheme.is_antithetic(continuous)
     if may_gain and is_euler_on_additive_noise(continuous, scheme, parts.nodes):
         beta = 2.0
-    rates = parts.model.rates(alpha, beta)
-    own = parts.payoff.rates(rates[0] or 1.0, rates[1] or 1.0)
-    return rates[0] and own[0], rates[1] and own[1]
+    return parts.model.rates(alpha, beta)

@@ -1,18 +1,27 @@
 """The stages of an SDE's sample: a model, a scheme and a payoff, joined."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import attrs
 import numpy as np
 
 from mlrr_core import MlrrError
-from mlrr_plugins._engine.noise import Noise, first_of
+from mlrr_plugins._engine.noise import Areas, Noise, first_of
 from mlrr_plugins._engine.program import NO_DATE, Walk
 from mlrr_plugins._parts.bridge import excursion_of
 from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._parts.step import Step
-from mlrr_plugins._parts.values import Value, Vector, as_vector, dot, nan_unless_finite, scaled
+from mlrr_plugins._parts.values import (
+    Value,
+    Vector,
+    as_vector,
+    dot,
+    is_zero,
+    nan_unless_finite,
+    scaled,
+)
 
 
 @attrs.frozen
@@ -28,7 +37,8 @@ class Events:
 class SdeProgram:
     """The stages of an SDE's sample. The state is the components, then the payoff's memory.
 
-    The extras of `noise` are the scheme's, the payoff's, the jumps' totals and the extreme.
+    The extras of `noise` are the scheme's, the payoff's, the jumps' totals, the extreme and
+    the areas.
     """
 
     model: Model
@@ -53,17 +63,15 @@ class SdeProgram:
     def start(self, normals: Vector) -> Vector:
         memory = as_vector(self.payoff, "start", self.payoff.start(self.initial))
         state: Vector = [*self.initial, *memory]
-        for kind, events in enumerate(self.events):
+        for events in self.events:
             if events.today != NO_DATE:
                 with np.errstate(all="ignore"):
-                    state = self.on_date(kind, events.today, [*map(np.float64, state)])
+                    state = self._met(events, events.today, [*map(np.float64, state)])
         return state
 
     def step(self, t: Value, h: Value, state: Vector, noise: Vector) -> Vector:
-        (x, memory), (dw, extra, spare, jumps, extreme) = (
-            self._split(state),
-            self.noise.split(noise),
-        )
+        x, memory = self._split(state)
+        dw, extra, spare, jumps, extreme, areas = self.noise.split(noise)
         after = self.scheme.step(self.model, t, h, x, [*dw, *extra])
         after = as_vector(self.scheme, "step", after, len(x))
         if jumps:
@@ -75,10 +83,11 @@ class SdeProgram:
             before=x,
             after=after,
             normals=[w * (1 / np.sqrt(h)) for w in spare],
-            variance=lambda: self._variance_rate(t, x, logarithmic) * h,
+            variance=lambda: self._variance_rate(t, x) * h,
             logarithmic=logarithmic,
             side=self.side,
             excursion=excursion_of(extreme[0], first_of(dw), h) if extreme else None,
+            area=(lambda: self._area(t, x, areas)) if self.payoff.watches == "area" else None,
         )
         return self._updated(memory, step)
 
@@ -88,8 +97,11 @@ class SdeProgram:
         return self._moved(t, state, as_vector(self.model, "jump", jumped, len(x)))
 
     def on_date(self, kind: int, t: Value, state: Vector) -> Vector:
+        return self._met(self.events[kind], t, state)
+
+    def _met(self, events: Events, t: Value, state: Vector) -> Vector:
         x, memory = self._split(state)
-        if self.events[kind].of_model:
+        if events.of_model:
             after = as_vector(self.model, "on_date", self.model.on_date(t, x), len(x))
             return self._moved(t, state, after)
         remembered = self.payoff.on_date(memory, t, x)
@@ -97,8 +109,15 @@ class SdeProgram:
 
     def finish(self, steps: Value, state: Vector) -> Value:
         x, memory = self._split(state)
+        return self._discounted(self.payoff.value(x, memory), x)
+
+    def _discounted(self, value: Value, x: Vector) -> Value:
         discount = self.model.discount_to(self.noise.horizon, x) if self.payoff.discounted else 1.0
-        return nan_unless_finite(scaled(discount, self.payoff.value(x, memory)), x)
+        return nan_unless_finite(scaled(discount, value), x)
+
+    def _area(self, t: Value, x: Vector, areas: Vector) -> Value:
+        loadings, kind = self._loadings(t, x), cast(Areas, self.noise.extras[-1])
+        return dot((loadings[k] for k in kind.components), areas)
 
     def _split(self, state: Vector) -> tuple[Vector, Vector]:
         return state[: len(self.initial)], state[len(self.initial) :]
@@ -116,6 +135,7 @@ class SdeProgram:
             logarithmic=self.scheme.is_logarithmic(self.model),
             side=self.side,
             excursion=0.0,
+            area=lambda: 0.0,
         )
         return self._updated(memory, step)
 
@@ -123,11 +143,20 @@ class SdeProgram:
         updated = self.payoff.update(memory, step)
         return [*step.after, *as_vector(self.payoff, "update", updated, len(memory))]
 
-    def _variance_rate(self, t: Value, x: Vector, logarithmic: bool) -> Value:
+    def _variance_rate(self, t: Value, x: Vector) -> Value:
         if self.model.jump_rate and self.walk is not Walk.JUMP_TIMES:
             raise MlrrError(
                 f"The model jumps, and {type(self.payoff).__name__} uses the bridge in some steps "
                 "but not in the first, so the steps were not cut at the jumps. Use it in all."
             )
         row = self.model.diffusion(t, x)[0]
-        return dot(row, row) / (x[0] * x[0]) if logarithmic else dot(row, row)
+        is_logarithmic = self.scheme.is_logarithmic(self.model)
+        return dot(row, row) / (x[0] * x[0]) if is_logarithmic else dot(row, row)
+
+    def _loadings(self, t: Value, x: Vector) -> Vector:
+        """The diffusion of the bridge, one value a noise."""
+        row = self.model.diffusion(t, x)[0]
+        if not self.scheme.is_logarithmic(self.model):
+            return row
+        unit = 1 / x[0]
+        return [b if is_zero(b) else b * unit for b in row]

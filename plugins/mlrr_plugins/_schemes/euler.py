@@ -23,6 +23,8 @@ class Euler(Scheme):
     The sampler sees for itself where additive noise raises the strong order to 1.
     """
 
+    may_end_with_euler = True
+
     def rates(self, model: Model) -> tuple[float, float]:
         return 1.0, 1.0
 

@@ -18,6 +18,8 @@ class Milstein(Scheme):
 
     commuting: bool = True
 
+    may_end_with_euler = True
+
     def adapted_to(self, model: Model, nodes: Sequence[float]) -> Scheme:
         commuting = model.noises < 2 or has_commuting_noise(region_of(model, nodes))
         return attrs.evolve(self, commuting=commuting)

@@ -10,7 +10,7 @@ import attrs
 from mlrr_plugins._engine import jump_times
 from mlrr_plugins._engine.compiled.layout import CACHE_LINE, LANES
 from mlrr_plugins._engine.compiled.tracing import Symbol, Tape
-from mlrr_plugins._engine.program import JumpingProgram, Program, Walk, point_rows
+from mlrr_plugins._engine.program import JumpingProgram, Program, TwinProgram, Walk, point_rows
 from mlrr_plugins._parts.values import Floats, Vector
 
 _Function = Callable[[Symbol, Symbol, Vector, Vector], Vector]
@@ -36,6 +36,7 @@ class Blueprint:
     constants: tuple[float, ...]
     tables: bytes = attrs.field(repr=False)
     state_rows: int
+    twin_rows: int
     outputs: int | None
     start_normals: int
     noise_rows: int
@@ -64,6 +65,9 @@ def blueprint_of(program: Program) -> Blueprint:
 
     rows, piece_rows = (_add_cut_steps if has_cuts else _add_steps)(module, program)
     module.add("finish", finish, 0, rows)
+    twin_rows = 0
+    if program.walk.has_twins:
+        twin_rows, piece_rows = _add_twins(module, cast(TwinProgram, program), rows)
     for kind in range(len(program.dates)):
         module.add(f"on_date{kind}", partial(on_date, kind), rows, 0)
     constants, tables = module.memory()
@@ -72,6 +76,7 @@ def blueprint_of(program: Program) -> Blueprint:
         constants=constants,
         tables=tables,
         state_rows=rows,
+        twin_rows=twin_rows,
         outputs=outputs,
         start_normals=program.start_normals,
         noise_rows=point_rows(program),
@@ -136,6 +141,23 @@ def _add_steps(module: _Module, program: Program) -> tuple[int, int]:
         module.add("draw", lambda t, h, increments, _: noise.draw(h, increments), noise.size, 0)
         module.add("join", lambda h1, h2, a, b: noise.join(h1, a, h2, b), noise.size, noise.size)
     return rows, 0
+
+
+def _add_twins(module: _Module, program: TwinProgram, rows: int) -> tuple[int, int]:
+    """Add the twins' stages. Return a twin's further rows, and those of a noise and a state."""
+    size, twin = program.noise.size, rows + program.twin_rows
+
+    def open(t: Symbol, h: Symbol, twin: Vector, piece: Vector) -> Vector:
+        return program.open(t, h, twin, piece[:size], piece[size:])
+
+    def finish(steps: Symbol, h: Symbol, _: Vector, twin: Vector) -> Vector:
+        value = program.finish_twin(steps, twin)
+        return value if isinstance(value, list) else [value]
+
+    module.add("open", open, twin, size + rows)
+    module.add("part", program.part, twin, size)
+    module.add("finish_twin", finish, 0, twin)
+    return program.twin_rows, size + rows
 
 
 def _add_cut_steps(module: _Module, program: Program) -> tuple[int, int]:

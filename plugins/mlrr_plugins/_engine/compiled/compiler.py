@@ -51,9 +51,9 @@ def _interleaved(source: str) -> Iterator[None]:
     The setting is global, so it is put back to automatic for whoever else uses Numba.
     """
     vectors = 4 if "+avx512f" in processor()[1] else 2  # twice the registers
-    llvm.set_option(
-        "", f"-force-vector-interleave={vectors if len(source.splitlines()) < _LONG else 1}"
-    )
+    longest = max(len(function.splitlines()) for function in source.split("\n\n"))
+    is_short = longest < _LONG and len(source.splitlines()) < 3 * _LONG
+    llvm.set_option("", f"-force-vector-interleave={vectors if is_short else 1}")
     try:
         yield
     finally:

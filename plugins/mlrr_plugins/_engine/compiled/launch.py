@@ -15,7 +15,7 @@ from mlrr_plugins._engine.compiled.layout import (
     seeded,
 )
 from mlrr_plugins._engine.compiled.native import Kernel, load_functions
-from mlrr_plugins._engine.grid import Integers, mirror_lengths
+from mlrr_plugins._engine.grid import Integers, held_lengths
 from mlrr_plugins._engine.program import Walk
 from mlrr_plugins._parts.values import Floats
 
@@ -25,6 +25,8 @@ _GRIDS = Kernel("drivers", "grids", "the sampling loop")
 _DRIVERS = {
     Walk.GRIDS: _GRIDS,
     Walk.MIRRORED: _GRIDS,
+    Walk.TWINS: _GRIDS,
+    Walk.LAST_TWINS: _GRIDS,
     Walk.JUMP_TIMES: Kernel("drivers", "jump_times", "the jump-adapted sampling loop"),
     Walk.PREFIXES: Kernel("drivers", "prefixes", "the nested sampling loop"),
     Walk.BLOCKS: Kernel("drivers", "blocks", "the antithetic sampling loop"),
@@ -84,9 +86,13 @@ def _stages(blueprint: Blueprint) -> Stages:
         draw=loops.get("draw", 0),
         join=loops.get("join", 0),
         cut=loops.get("cut", 0),
+        open=loops.get("open", 0),
+        part=loops.get("part", 0),
+        finish_twin=loops.get("finish_twin", 0),
         on_dates=np.array([loops[f"on_date{k}"] for k in range(len(blueprint.dates))], np.int64),
         dates=np.array(blueprint.dates, np.float64).reshape(-1, len(blueprint.base) - 1),
         constants=np.concatenate(parts, out=aligned(sum(map(len, parts)))),
+        last_twins=int(blueprint.walk is Walk.LAST_TWINS),
         start_normals=blueprint.start_normals,
         noise_rows=blueprint.noise_rows,
         cut_normals=blueprint.cut_normals,
@@ -99,9 +105,9 @@ def _workspace(
     blueprint: Blueprint, rng: np.random.Generator, resolutions: Integers, given: Given
 ) -> Workspace:
     width, walk = len(resolutions), blueprint.walk
-    lengths = mirror_lengths(resolutions) if walk is Walk.MIRRORED else [0] * width
+    lengths = held_lengths(resolutions) if walk.holds_noise else [0] * width
     noise, state = max(blueprint.noise_rows, 1) * LANES, blueprint.state_rows * LANES
-    outputs = (blueprint.outputs or 1) * LANES
+    outputs, twin = (blueprint.outputs or 1) * LANES, state + blueprint.twin_rows * LANES
     return Workspace(
         skeleton=Skeleton(*given, aligned(noise), np.zeros(2, np.int64)),
         words=seeded(rng),
@@ -109,7 +115,7 @@ def _workspace(
         piece=aligned(blueprint.piece_rows * LANES),
         spare=aligned(outputs),
         states=aligned(width, state),
-        mirrors=aligned(width if walk in (Walk.MIRRORED, Walk.BLOCKS) else 0, state),
+        mirrors=aligned(width * (walk.holds_noise or walk is Walk.BLOCKS), twin),
         pending=aligned(width, noise),
         held=aligned(width, max(lengths), noise),
         values=aligned(width, outputs),

@@ -29,9 +29,13 @@ class Stages(NamedTuple):
     draw: int
     join: int
     cut: int
+    open: int
+    part: int
+    finish_twin: int
     on_dates: Integers
     dates: Floats
     constants: Floats
+    last_twins: int
     start_normals: int
     noise_rows: int
     cut_normals: int
@@ -55,7 +59,10 @@ class Skeleton(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """Memory for one tile. The arrays from `states` on have an entry for each resolution."""
+    """Memory for one tile. The arrays from `states` on have an entry for each resolution.
+
+    `mirrors` has each grid's mirror image, or the twin of the grid before.
+    """
 
     skeleton: Skeleton
     words: Words

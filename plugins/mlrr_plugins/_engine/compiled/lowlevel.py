@@ -43,14 +43,26 @@ def _cast_to(result: Any, argument: Any) -> Any:
 
 
 def polynomial(coefficients: Sequence[float]) -> Callable[[float], float]:
-    """Horner's rule from the constant term up, written out: an inner loop stops vectorisation."""
+    """From the constant term up, written out: an inner loop stops vectorisation.
+
+    Estrin's scheme pairs the terms, so that a processor need not wait for each in turn. The
+    constant is added last, which keeps the rounding as small as that of Horner's rule.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        *lower, total = (ir.Constant(ir.DoubleType(), c) for c in coefficients)
-        for coefficient in reversed(lower):
-            product = builder.fmul(total, values[0], flags=["contract"])
-            total = builder.fadd(product, coefficient, flags=["contract"])
-        return total
+        def linear(x: Any, constant: Any, slope: Any = None) -> Any:
+            if slope is None:
+                return constant
+            return builder.fadd(
+                builder.fmul(slope, x, flags=["contract"]), constant, flags=["contract"]
+            )
+
+        first, *terms = (ir.Constant(ir.DoubleType(), c) for c in coefficients)
+        power = values[0]
+        while len(terms) > 1:
+            terms = [linear(power, *terms[k : k + 2]) for k in range(0, len(terms), 2)]
+            power = builder.fmul(power, power)
+        return linear(values[0], first, *terms)
 
     def declare(typing_context: Any, value: Any) -> Any:
         return types.float64(types.float64), generate

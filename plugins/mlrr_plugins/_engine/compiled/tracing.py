@@ -16,7 +16,7 @@ from mlrr_plugins._engine.compiled.packed_table import packed
 from mlrr_plugins._parts.values import Floats
 
 _MAX_LINES = 4000  # beyond this, compiling takes longer than most runs
-_SMALL_POWERS = range(-8, 9)
+_QUARTERS = range(-32, 33)  # powers that products and square roots give faster than a logarithm
 _MAX_DECIMALS = 22  # higher powers of ten are not exact floats, and NumPy's might differ
 
 _LIBRARY_CALLS = (
@@ -30,7 +30,6 @@ _ARITHMETIC = {
     "subtract": "{0} - {1}",
     "multiply": "{0} * {1}",
     "divide": "{0} / {1}",
-    "power": "{0} ** {1}",
     "negative": "-{0}",
     "positive": "{0}",
     "square": "{0} * {0}",
@@ -219,19 +218,25 @@ def _apply(tape: Tape, name: str, inputs: tuple[Any, ...]) -> Symbol:
         name = _ON_TRUTH_VALUES.get(name, name)
     if name in _CONDITIONS:
         return tape.record(f"1.0 if {_CONDITIONS[name]} else 0.0", *inputs, boolean=True)
-    if name == "power" and isinstance(inputs[1], Real):
-        # A call to pow would stop the loop from being vectorised.
-        if inputs[1] == 0.5:
-            return tape.record(_ARITHMETIC["sqrt"], inputs[0])
-        if inputs[1] in _SMALL_POWERS:
-            exponent = int(float(inputs[1]))
-            product = " * ".join(["{0}"] * abs(exponent)) or "1.0"
-            return tape.record(product if exponent >= 0 else f"1.0 / ({product})", inputs[0])
+    if name == "power":
+        return _power(tape, *inputs)
     if name in _AGAINST_A_NUMBER and isinstance(inputs[1], Real) and inputs[1] == inputs[1]:
         return tape.record(_AGAINST_A_NUMBER[name], *inputs)
     if name not in _ARITHMETIC:
         raise UntraceableError(f"np.{name} has no compiled form")
     return tape.record(_ARITHMETIC[name], *inputs)
+
+
+def _power(tape: Tape, base: Any, exponent: Any) -> Symbol:
+    """A call to pow would stop the loop from being vectorised, so few powers make one."""
+    if isinstance(exponent, Real) and float(exponent) * 4 in _QUARTERS:
+        whole, quarters = divmod(abs(int(float(exponent) * 4)), 4)
+        roots = ["sqrt({0})"] * (quarters >> 1) + ["sqrt(sqrt({0}))"] * (quarters & 1)
+        product = " * ".join(["{0}"] * whole + roots) or "1.0"
+        return tape.record(product if float(exponent) >= 0 else f"1.0 / ({product})", base)
+    if isinstance(exponent, Real) and 0 < float(exponent) % 1 < 1:
+        return tape.record("exp({1} * log({0}))", base, exponent)
+    return tape.record("{0} ** {1}", base, exponent)
 
 
 def _where(tape: Tape, condition: object, yes: object, no: object) -> Symbol:

@@ -43,8 +43,13 @@ def walk_grids(stages: Stages, work: Workspace, resolutions: grid.Integers) -> N
                 t, h = step_of(done[r], resolutions[r], stages.base, stages.horizon)
                 increments = pending if waiting[r] else noise
                 call_stage(stages.step, work.states[r], increments, constants, t, h)
-                if work.lengths[r]:
-                    _step_mirror(stages, work, r, increments, resolutions[r])
+                left = resolutions[r] - done[r] if stages.last_twins else 1
+                if stages.open and left == 1 and r + 1 < len(resolutions) and work.lengths[r + 1]:
+                    _copy(work.piece[: stages.noise_rows * LANES], increments)
+                    _copy(work.piece[stages.noise_rows * LANES :], work.states[r])
+                    call_stage(stages.open, work.mirrors[r + 1], work.piece, constants, t, h)
+                if left <= work.lengths[r]:
+                    _take_held(stages, work, r, increments, resolutions[r])
                 done[r] += 1
                 _meet_dates(stages, work, r, resolutions[r])
             waiting[r] = not due
@@ -96,32 +101,36 @@ def _meet_dates(stages: Stages, work: Workspace, r: int, steps: int) -> None:
         if interval >= 0 and stages.dates[kind, interval] >= 0:
             stage, t = stages.on_dates[kind], stages.dates[kind, interval]
             call_stage(stage, work.states[r], work.noise, stages.constants, t, 0.0)
-            if work.lengths[r]:
+            if work.lengths[r] and not stages.last_twins:
                 call_stage(stage, work.mirrors[r], work.noise, stages.constants, t, 0.0)
 
 
 @jitable
-def _step_mirror(stages: Stages, work: Workspace, r: int, noise: Floats, steps: int) -> None:
-    """Hold the noise until the coarser grid's step ends, and then take it in reverse."""
+def _take_held(stages: Stages, work: Workspace, r: int, noise: Floats, steps: int) -> None:
+    """Hold the noise until the coarser grid's step ends. A mirror then takes it in reverse."""
     length, done = work.lengths[r], work.done[r]
     _copy(work.held[r, done % length], noise)
     if (done + 1) % length == 0:
-        for k in range(length - 1, -1, -1):
-            t, h = step_of(done - k, steps, stages.base, stages.horizon)
-            call_stage(stages.step, work.mirrors[r], work.held[r, k], stages.constants, t, h)
+        for k in range(length):
+            t, h = step_of(done + 1 - length + k, steps, stages.base, stages.horizon)
+            stage, place = (stages.part, k) if stages.part else (stages.step, length - 1 - k)
+            call_stage(stage, work.mirrors[r], work.held[r, place], stages.constants, t, h)
 
 
 @jitable
 def _finish_grids(stages: Stages, work: Workspace, resolutions: grid.Integers) -> None:
-    """Work out the values. A mirror's share goes to every finer column, to keep it antithetic."""
+    """Work out the values. What a mirror or a twin adds to a correction goes to every finer one."""
     constants, values, spare = stages.constants, work.values, work.spare
-    for r in range(len(resolutions) - 1, -1, -1):
+    for r in range(len(resolutions)):
         call_stage(stages.finish, values[r], work.states[r], constants, resolutions[r], 0.0)
+    stage = stages.finish_twin or stages.finish
+    for r in range(len(resolutions) - 1, 0, -1):
         if work.lengths[r]:
-            call_stage(stages.finish, spare, work.mirrors[r], constants, resolutions[r], 0.0)
+            own, share = (r - 1, -1.0) if stages.finish_twin else (r, 0.5)
+            call_stage(stage, spare, work.mirrors[r], constants, resolutions[own], 0.0)
             for finer in range(len(resolutions) - 1, r - 1, -1):
                 for i in range(len(spare)):
-                    values[finer, i] += (spare[i] - values[r, i]) / 2
+                    values[finer, i] += (spare[i] - values[own, i]) * share
 
 
 @jitable

@@ -1,0 +1,85 @@
+"""Which of a path's noise can be integrated out, given what its parts offer."""
+
+from typing import Any
+
+import attrs
+
+from mlrr_plugins._engine.program import NO_DATE, Walk
+from mlrr_plugins._parts.arguments import is_declared, overrides_with, require
+from mlrr_plugins._parts.dynamics import Scheme, has_late_jumps, has_random_discount
+from mlrr_plugins._parts.own_noise import OwnNoise
+from mlrr_plugins._parts.payoff import Payoff, looks_at_steps
+from mlrr_plugins._parts.values import Rates
+from mlrr_plugins._samplers.sde_parts import Parts
+from mlrr_plugins._samplers.sde_problem import noises_of_first, program_of, rates_of, state_rates
+from mlrr_plugins._samplers.sde_program import SdeProgram
+from mlrr_plugins._samplers.smoothed_programs import DeferredNoise, DividedSteps, LastStep
+
+# Twins differ by the state's error over sqrt(h), on a share sqrt(h) of the paths. The frozen
+# diffusion of the bridge makes that error no smaller than h.
+_BEST_BETA = 1.5
+
+
+def smoothed(parts: Parts) -> tuple[SdeProgram, Rates] | None:
+    """Return the smoothed program and its rates; or None if nothing would change."""
+    if parts.is_exact or parts.stops_at_jumps:
+        return None
+    plain = parts.payoff
+    if overrides_with(plain, Payoff, "smoothed_form", "value"):
+        parts = attrs.evolve(parts, payoff=plain.smoothed_form(parts.model))
+        require(parts.payoff, Payoff, "The result of smoothed_form")
+    program, (alpha, beta) = program_of(parts), rates_of(parts)
+    if own := _own_noise(parts):
+        deferred = _deferred(program, own)
+        is_rough = parts.payoff.smoothness == "rough" and not deferred.has_law
+        return deferred, (alpha, beta and own.beta / (2 if is_rough else 1))
+    if twins := _with_twins(parts, program):
+        of_state = state_rates(parts)[1]
+        return twins, (alpha, of_state and min(max(of_state - 0.5, of_state / 2), _BEST_BETA))
+    return None if parts.payoff is plain else (program, (alpha, beta))
+
+
+def _own_noise(parts: Parts) -> OwnNoise | None:
+    if looks_at_steps(parts.payoff) or has_late_jumps(parts.model):
+        return None
+    if parts.scheme.extra_noises(parts.continuous):
+        return None
+    if not overrides_with(parts.scheme, Scheme, "split_own_noise", "step"):
+        return None
+    if (own := parts.stepper.split_own_noise(parts.model)) is not None:
+        require(own, OwnNoise, "The result of split_own_noise")
+    return own
+
+
+def _deferred(program: SdeProgram, own: OwnNoise) -> DeferredNoise:
+    has_law, noise = _has_law(program), program.noise
+    is_drawn = bool(program.events) or not has_law
+    noise = attrs.evolve(noise, brownians=own.noises + is_drawn)
+    return DeferredNoise(**_fields(program, noise=noise), own=own, has_law=has_law)
+
+
+def _with_twins(parts: Parts, program: SdeProgram) -> SdeProgram | None:
+    payoff, scheme = parts.payoff, parts.stepper
+    is_divisible = is_declared(payoff.has_divisible_steps) and not payoff.watches
+    has_jump = payoff.smoothness == "rough" and is_declared(scheme.may_end_with_euler)
+    if program.walk is not Walk.GRIDS or not (is_divisible or (has_jump and _has_law(program))):
+        return None
+    if not noises_of_first(parts):
+        return None
+    kind, walk = (DividedSteps, Walk.TWINS) if is_divisible else (LastStep, Walk.LAST_TWINS)
+    return kind(**_fields(program, walk=walk))
+
+
+def _has_law(program: SdeProgram) -> bool:
+    """Whether the first component at maturity is read by `value` alone, which has a mean."""
+    payoff = program.payoff
+    return (
+        overrides_with(payoff, Payoff, "value_under_law", "value")
+        and not looks_at_steps(payoff)
+        and all(dates[-1] == NO_DATE for dates in program.dates)
+        and not (payoff.discounted and has_random_discount(program.model))
+    )
+
+
+def _fields(program: SdeProgram, **changes: Any) -> dict[str, Any]:
+    return attrs.asdict(program, recurse=False) | changes
