@@ -283,7 +283,8 @@ def _result(
 def signed(plan: Plan, options: RunOptions, estimator: str | Estimator | None) -> Plan:
     return attrs.evolve(
         plan,
-        points=options.points,
+        points=options.points_of(plan.point_columns),
+        point_columns=plan.point_columns if options.is_optional else (),
         prepared_by=estimator if estimator and as_estimator(estimator).prepare else None,
         problem=description_of(options.problem),
         revision=options.problem.revision,

@@ -51,6 +51,8 @@ def convert_entries(rows: Iterable[Iterable[Any]], convert: Callable[[str, Any],
 
 
 def as_float(place: str, entry: Any, alpha: float | None = None) -> float:
+    if isinstance(entry, float) and math.isfinite(entry):  # planners build many designs
+        return float(entry) + 0.0
     shown = show(entry.text if isinstance(entry, Expression) else entry)
     try:
         if isinstance(entry, Expression):

@@ -108,7 +108,8 @@ class Rounds:
         self._current = Transformed.of(
             self.base.problem, self.measure, state.anchor, self.estimator
         )
-        if self.base.point_set and not isinstance(self._current.problem.sample, Mapped):
+        is_required = self.base.point_set and not self.base.may_choose_points
+        if is_required and not isinstance(self._current.problem.sample, Mapped):
             require_opt_in(self._current.problem.sample, self.points)
         self._state = state
         self.base.journal.set_round(attrs.asdict(state), "drop" if is_fresh else "resume")

@@ -13,7 +13,7 @@ from mlrr_core._design.estimators import DEFAULT_ESTIMATOR
 from mlrr_core._design.refiners import as_refiners
 from mlrr_core._planners.goal import Goal, too_costly
 from mlrr_core._planners.request import Request
-from mlrr_core._planners.run_plan import PlanRunner
+from mlrr_core._planners.run_plan import PlanRunner, on_points
 from mlrr_core._registry.registry import installed
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Interrupted, Result, interrupted, not_converged
@@ -80,8 +80,14 @@ class Task:
                 complexity rule are replaced by the task's.
         """
         plan = self._completed(plan)
-        if self._executor.point_set:  # a level can go on only from a whole point
-            plan = attrs.evolve(plan, samples=[n + -n % REPLICATES for n in plan.samples])
+        # A level can go on only from a whole point.
+        units = [
+            REPLICATES if on_points(self._executor, plan, j) else 1
+            for j in range(len(plan.samples))
+        ]
+        plan = attrs.evolve(
+            plan, samples=[n + -n % k for n, k in zip(plan.samples, units, strict=True)]
+        )
         self._afford(self._runner.further_cost(plan))
         self._latest = self._runner.run(plan)
         return self._latest

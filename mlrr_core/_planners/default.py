@@ -1,19 +1,20 @@
 """The default planner: a pilot, the loop that suits the points, and the check."""
 
-from typing import cast
+from collections.abc import Callable
 
-from mlrr_core._design.design import Design, as_template
-from mlrr_core._design.templates import sees_measurements
 from mlrr_core._planners.adaptive.loop import RandomLoop
 from mlrr_core._planners.base import Planner, Task
-from mlrr_core._planners.pilot.check import checked
+from mlrr_core._planners.pilot.check import Outcome, checked
 from mlrr_core._planners.pilot.loop import Loop
 from mlrr_core._planners.pilot.pilot import Pilot
-from mlrr_core._planners.quasi.loop import QuasiLoop
-from mlrr_core._planners.request import OPTIMAL
+from mlrr_core._planners.quasi.loop import QuasiLoop, RandomIsQuickerError
+from mlrr_core._planners.quasi.samples import OPTIONAL_STREAMS
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Result
-from mlrr_core._util.errors import MlrrError, name_of
+from mlrr_core._sampling.executor import Executor
+from mlrr_core._sampling.points import takes_points
+from mlrr_core._sampling.random_streams import Purpose
+from mlrr_core._util.errors import MlrrError
 
 
 class Adaptive(Planner):
@@ -22,23 +23,31 @@ class Adaptive(Planner):
     options = ("estimator", "design", "depth", "root", "budget", "max_resolution", "h_inverse")
 
     def plan(self, task: Task) -> Plan:
-        return checked(_start(task), lambda loop: loop.plan())
+        return _outcome(task, lambda loop: loop.plan())
 
     def estimate(self, task: Task) -> Result:
-        return checked(_start(task), lambda loop: loop.estimate())
+        return _outcome(task, lambda loop: loop.estimate())
 
 
-def _start(task: Task) -> Loop:
-    request = task._request
-    columns = request.estimator.template if request.design is None else request.design
-    is_template = not isinstance(columns, Design) and columns != OPTIMAL
-    is_measured = (
-        sees_measurements(as_template(cast(str, columns))) if is_template else columns == OPTIMAL
-    )
-    if task._executor.point_set and is_measured:
-        name = columns if isinstance(columns, str) else name_of(columns)
+def _outcome(task: Task, finish: Callable[[Loop], Outcome]) -> Outcome:
+    executor, name = task._executor, task._request.measured_columns
+    if executor.may_choose_points and (name or not _suits_points(executor)):
+        executor = executor.on_random_points()
+    if executor.point_set and name:
         raise MlrrError(
             f"The {name} design rests on the covariances of random points; leave design out."
         )
-    pilot = Pilot.start(task._executor, task._request, task._goal)
-    return QuasiLoop(pilot) if task._executor.point_set else RandomLoop(pilot)
+    pilot = Pilot.start(executor, task._request, task._goal)
+    if executor.point_set:
+        try:
+            return checked(QuasiLoop(pilot), finish)
+        except RandomIsQuickerError:
+            pilot.store.executor = executor.on_random_points()
+    return checked(RandomLoop(pilot), finish)
+
+
+def _suits_points(executor: Executor) -> bool:
+    """Whether the sampler takes points, and no checkpoint has gone on with random ones."""
+    jobs = (record.job for record in executor.journal.inherited)
+    is_random = any(job.purpose is Purpose.RUN and job.level < OPTIONAL_STREAMS for job in jobs)
+    return takes_points(executor.problem.sample) and not is_random

@@ -8,14 +8,14 @@ from typing import Any
 import attrs
 
 from mlrr_core import checks
-from mlrr_core._design.design import Design
+from mlrr_core._design.design import Design, as_template
 from mlrr_core._design.estimators import DEFAULT_ESTIMATOR, Estimator
 from mlrr_core._design.loading import load_design
 from mlrr_core._design.refiners import as_depth
-from mlrr_core._design.templates import Template
+from mlrr_core._design.templates import Template, sees_measurements
 from mlrr_core._problem.problem import Problem, root_for
 from mlrr_core._registry.registry import installed
-from mlrr_core._util.errors import MlrrError, blaming, show
+from mlrr_core._util.errors import MlrrError, blaming, name_of, show
 from mlrr_core._util.read_files import is_file_name
 from mlrr_core._util.spelling import Default, plain_name
 
@@ -32,6 +32,15 @@ class Request:
     root: int | None
     pilot_samples: int | None
     h_inverse: int | None
+
+    @property
+    def measured_columns(self) -> str | None:
+        """The name of the columns asked for, if they rest on the covariances of random points."""
+        columns = self.estimator.template if self.design is None else self.design
+        if isinstance(columns, Design):
+            return None
+        is_measured = columns == OPTIMAL or sees_measurements(as_template(columns))
+        return (columns if isinstance(columns, str) else name_of(columns)) if is_measured else None
 
 
 def as_request(problem: Problem, options: Mapping[str, Any]) -> Request:

@@ -42,8 +42,11 @@ class PlanRunner:
     def _jobs(self, plan: Plan) -> Iterator[Job]:
         """For each column, what is still to draw."""
         free, columns = dict(self._levels), zip(columns_in(plan), plan.samples, strict=True)
-        for unused, (column, count) in enumerate(columns, start=max(free, default=-1) + 1):
-            replicates = replicates_for(count) if self._executor.point_set else 0
+        first = max(free, default=-1) + 1
+        for unused, (column, count) in enumerate(columns, start=first):
+            replicates = (
+                replicates_for(count) if on_points(self._executor, plan, unused - first) else 0
+            )
             job = Job(column.resolutions, count, Purpose.RUN, unused, self._round, 0, replicates)
             level = next((level for level, r in free.items() if _continues(r, job)), unused)
             have = free.pop(level, Record(job)).batch.count
@@ -64,6 +67,11 @@ class PlanRunner:
         self._levels[job.level] = Record(job, 0, merged)
         self._round = max(self._round, job.round + 1)
         return merged
+
+
+def on_points(executor: Executor, plan: Plan, column: int) -> bool:
+    """Whether a column is drawn on the executor's point set."""
+    return column in plan.point_columns if executor.may_choose_points else bool(executor.point_set)
 
 
 def _continues(found: Record, job: Job) -> bool:

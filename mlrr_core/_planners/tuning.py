@@ -97,15 +97,23 @@ TRIAL = 0.25  # of the cost so far, for a changed design, whose samples may undo
 # Point sets
 FIRST_POINTS = 256  # rows of a level: 16 points a replicate, or they act as random ones
 FASTEST_RATE = 2.5  # the power of N at which a variance is believed to have fallen
-RATE = 1.3  # that at which it is expected to fall, where random points give 1
-HOPED_RATE = 2.0  # several doublings are made at once only if this rate would need them
+BEST_RATE = 2.0  # the most that is expected of it, where random points give 1
+HOPE = 0.6  # several doublings are made at once only if a rate this much higher would need them
+PRICED_DESIGNS = 12  # priced level by level, since the quick ranking has one rate for all
+EARLY_EXCESS = 4  # over the limit, to refuse a run on a first prediction, which is often too high
+EARLY_LIMIT_SHARE = 0.01  # of the limit: up to here a prediction counts as a first one
 MAX_DOUBLINGS = 4  # at once, so that a hopeless cost is seen before it is paid
 DOUBLED_LEVELS = 10  # the best, whose every subset is tried
 NEW_LEVEL_SHARE = 0.1  # of the cost so far: noise makes deep designs look necessary
 POINT_PILOT_SHARE = 0.2  # of the predicted cost; doubling makes it coarser
 POINT_PLAN_AIM = 0.6  # a plan's variance is known from few replicates
 RARE_DEVIATIONS = 64  # the largest rare event to look for: replicates agree without one
-RARE_SAMPLES = 2**15  # at most, for that: they meet an event of probability 1e-4
+RARE_SAMPLES = 2**14  # at most, for that: they meet an event of probability 2e-4
+
+# Choosing between a point set and random points
+TIMED_STEPS = 2**20  # fewer take about as long as the planner's look, on either
+RANDOM_MARGIN = 1.4  # by which random points must win: a gain is known to a third, and grows
+FRESH_RUN_MARGIN = 2  # the same for a whole run, whose predictions are rougher still
 
 # The check against a finer resolution
 CHECK_SHARE = 0.03  # of the run's cost: little enough to leave on

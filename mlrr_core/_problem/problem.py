@@ -142,6 +142,11 @@ def is_serial(problem: Problem) -> bool:
     return bool(getattr(problem.sample, "serial", False))
 
 
+def is_chained(problem: Problem) -> bool:
+    """Whether each column of its sampler is the one before plus a correction of its own."""
+    return getattr(problem.sample, "chained", False) is True
+
+
 def first_resolution(problem: Problem, root: int | None) -> int:
     """`coarsest`, or the first power of a root that is no coarser."""
     resolution = 1 if root else problem.coarsest

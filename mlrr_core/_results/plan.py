@@ -1,7 +1,7 @@
 """A plan: a design, its first step and its sample sizes."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from functools import partial
 from typing import Any
 
@@ -26,7 +26,7 @@ PerOutput = float | tuple[float, ...]  # one number, or one for each of the outp
 _KEYS = (
     *("epsilon", "depth", "root", "refiners", "h_inverse", "matrix", "samples", "cost", "bias"),
     *("reliable", "checked_resolution", "warnings", "points", "prepared_by", "complexity"),
-    *("measure", "anchor", "relative", "problem", "revision", "versions"),
+    *("measure", "anchor", "relative", "point_columns", "problem", "revision", "versions"),
 )
 _POSITIVE, _COUNT = (partial(checks.integer, at_least=least) for least in (1, 0))
 
@@ -76,6 +76,15 @@ def _as_samples(samples: Iterable[int]) -> tuple[int, ...]:
     return tuple(_COUNT("a sample size", count) for count in counts)
 
 
+def _as_columns(columns: Iterable[int]) -> tuple[int, ...]:
+    listed = (
+        ()
+        if isinstance(columns, Sized) and not len(columns)
+        else checks.sequence("point_columns", columns)
+    )
+    return tuple(_COUNT("a column in point_columns", column) for column in listed)
+
+
 @attrs.frozen
 class Plan:
     """Everything that a run needs but the problem and the seed.
@@ -90,6 +99,7 @@ class Plan:
         warnings: What the planner found. Every result repeats them.
         complexity: The rule that prices the plan. A run replaces it with its problem's.
         points: Those that the samples were counted for, and that a run uses by default.
+        point_columns: Under "auto", the columns on Sobol points, counted from 0. Others are random.
         prepared_by: The estimator, if it samples a problem of its own in place of the user's.
         checked_resolution: The finest resolution that the design was tested against, if any.
         measure: What is estimated. The design and the bias are then those of its transform.
@@ -107,6 +117,7 @@ class Plan:
     warnings: tuple[str, ...] = attrs.field(default=(), kw_only=True)
     complexity: Complexity = attrs.field(default="sum", converter=as_complexity, kw_only=True)
     points: str = attrs.field(default=RANDOM, kw_only=True)
+    point_columns: tuple[int, ...] = attrs.field(default=(), converter=_as_columns, kw_only=True)
     prepared_by: str | Estimator | None = attrs.field(default=None, kw_only=True)
     checked_resolution: int | None = checked_field(_COUNT, default=None, kw_only=True)
     measure: Any = attrs.field(default=MEAN, kw_only=True)
@@ -195,7 +206,7 @@ def plan_from(table: Json) -> Plan:
         columns = columns_of(design, _POSITIVE("h_inverse", table["h_inverse"]))
         rule = _KnownCosts(tuple(zip((c.resolutions for c in columns), rule, strict=True)))
     keys = "samples", "h_inverse", "epsilon", "bias", "prepared_by", "points"
-    more = "checked_resolution", "revision", "measure", "anchor", "relative"
+    more = "checked_resolution", "revision", "measure", "anchor", "relative", "point_columns"
     return Plan(
         design,
         complexity=rule,

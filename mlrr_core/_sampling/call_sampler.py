@@ -21,6 +21,10 @@ NOT_FINITE = (
     "bias the mean, so mend their cause; the same seed reproduces them."
 )
 
+# Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise every chunk
+# would fault in its arrays afresh, which can take longer than the sampling.
+np.empty(2**24, np.uint8)
+
 
 def sample_chunk(
     sampler: Sampler, seed: int, chunk: Chunk, point_set: PointSet | None = None

@@ -8,6 +8,7 @@ from typing import Any
 
 import attrs
 
+from mlrr_core import checks
 from mlrr_core._problem.cost import unit_cost
 from mlrr_core._problem.problem import Problem, is_serial
 from mlrr_core._sampling.call_sampler import sample_chunk
@@ -15,7 +16,7 @@ from mlrr_core._sampling.dispatch import Dispatcher, Work, on_threads
 from mlrr_core._sampling.jobs import Chunk, Job, chunks_of
 from mlrr_core._sampling.journal import Journal
 from mlrr_core._sampling.moments import Batch
-from mlrr_core._sampling.points import PointSet
+from mlrr_core._sampling.points import PointSet, is_optional
 from mlrr_core._sampling.pools import resolve_workers
 from mlrr_core._sampling.random_streams import resolve_seed
 
@@ -72,6 +73,18 @@ class Executor:
                 yield chunk, found
                 if self.progress:
                     self.progress((chunk.offset + chunk.size) * price, job.count * price)
+
+    @property
+    def may_choose_points(self) -> bool:
+        return is_optional(self.point_set)
+
+    def on_random_points(self) -> "Executor":
+        return attrs.evolve(self, point_set=None)
+
+    def slowdown(self, resolutions: tuple[int, ...]) -> float:
+        """The time of a sample on the point set over that on random points, as the sampler says."""
+        declared = getattr(self.problem.sample, "point_slowdown", None)
+        return checks.number("point_slowdown", declared(resolutions), above=0) if declared else 1.0
 
     def cost(self) -> float:
         """All that has been spent, on a checkpoint's samples too."""

@@ -12,7 +12,7 @@ MAX_ROWS = 2**15
 _MAX_STEPS = 2**20  # bounds the memory of a sampler that draws all its steps at once
 _MIN_CHUNKS = 4  # lets workers share a few costly samples
 _MIN_ROWS = 16
-_MAX_COORDINATES = 2**18
+_MAX_COORDINATES = 2**19  # milliseconds of work, against half of one in Python for each chunk
 _MIN_POINT_ROWS = 256
 
 
@@ -61,7 +61,7 @@ def chunks_of(sampler: Sampler, job: Job, index: int = 0, done: int = 0) -> Iter
 
 def _chunk_size(sampler: Sampler, job: Job, remaining: int) -> int:
     if job.replicates:  # the coordinates of a chunk are held at once
-        rows = min(MAX_ROWS, max(_MAX_COORDINATES // job.resolutions[-1], _MIN_POINT_ROWS))
+        rows = min(2 * MAX_ROWS, max(_MAX_COORDINATES // job.resolutions[-1], _MIN_POINT_ROWS))
         if getattr(sampler, "is_weighted", False):  # its points decide the scenario alone
             rows = max(min(sampler.chunk_size(job.resolutions, remaining), MAX_ROWS), rows)  # type: ignore[attr-defined]
         return 1 << rows.bit_length() - 1

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Self
 
 import attrs
@@ -99,6 +100,10 @@ class Moments:
 
     def kurtosis(self) -> Floats:
         """The kurtosis of each increment: 3 for a normal one, and 0 for a constant."""
+        return self._kurtosis
+
+    @cached_property
+    def _kurtosis(self) -> Floats:
         assert self.higher is not None
         squares = self.comoment.diagonal()
         with np.errstate(all="ignore"):
@@ -133,13 +138,20 @@ class Moments:
     def variance_of_mean(self, coefficients: Sequence[float]) -> float:
         if self.replicates is None or self.independent < 2:
             return self.variance_of(coefficients) / self.count
-        sizes = _sizes(self.count, self.independent)
-        gaps = self.replicates / sizes - (self.replicates[:, :1] / sizes[0])
-        spread = float(np.einsum("i,ir->r", coefficients, gaps).var(ddof=1)) / self.independent
+        spread = self.spread_of_mean(coefficients)
         # At a jump the replicates may all agree by luck, and yet be wrong by a sample or so.
         tails = _LEAST_TAILS if self.higher is None else max(_LEAST_TAILS, self.kurtosis()[-1])
         event = self.variance_of(coefficients) * float(tails) / self.count**2
         return spread + missing_events(tails) * event
+
+    def spread_of_mean(self, coefficients: Sequence[float]) -> float:
+        """The variance of a combination's mean that two or more replicates show."""
+        assert self.replicates is not None
+        count, sizes = self.independent, _sizes(self.count, self.independent)
+        gaps = self.replicates / sizes - (self.replicates[:, :1] / sizes[0])
+        means = np.einsum("i,ir->r", coefficients, gaps)
+        means -= means.sum() / count
+        return float((means * means).sum()) / (count * (count - 1))
 
     def variances(self) -> Floats:
         """The variance of Y at each resolution. One lost in the rounding of those before is 0."""

@@ -66,12 +66,20 @@ def replicates_for(count: int) -> int:
     return min(REPLICATES, 1 << max(count.bit_length() - 1, 0))
 
 
-def require_opt_in(sampler: Callable[..., object], points: str) -> None:
+def is_optional(point_set: PointSet | None) -> bool:
+    """Whether a planner may take random points in its place, wherever those are quicker."""
+    return getattr(point_set, "is_optional", False) is True
+
+
+def takes_points(sampler: Callable[..., object]) -> bool:
     try:
-        accepted = "points" in inspect.signature(sampler).parameters
+        return "points" in inspect.signature(sampler).parameters
     except (TypeError, ValueError):
-        accepted = False
-    if not accepted:
+        return False
+
+
+def require_opt_in(sampler: Callable[..., object], points: str) -> None:
+    if not takes_points(sampler):
         name = name_of(sampler)
         raise MlrrError(
             f"points is {show(points)}, but the sampler {name!r} draws from `rng` alone. Use "

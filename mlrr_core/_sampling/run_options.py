@@ -13,7 +13,7 @@ from mlrr_core._registry.registry import installed
 from mlrr_core._sampling import checkpoint
 from mlrr_core._sampling.executor import Executor, Progress
 from mlrr_core._sampling.identity import identity_of, named, require_same
-from mlrr_core._sampling.points import RANDOM, require_opt_in
+from mlrr_core._sampling.points import RANDOM, is_optional, require_opt_in, takes_points
 from mlrr_core._sampling.pools import open_pool, slots_of
 from mlrr_core._sampling.random_streams import resolve_seed
 from mlrr_core._util.errors import MlrrError, located
@@ -38,6 +38,14 @@ class RunOptions:
     scheduler: str | None
     progress: Progress | None
 
+    @property
+    def is_optional(self) -> bool:
+        return self.points != RANDOM and is_optional(installed().get("point", self.points))
+
+    def points_of(self, point_columns: tuple[int, ...]) -> str:
+        """The name of the points that a plan with these columns was drawn on."""
+        return RANDOM if self.is_optional and not point_columns else self.points
+
     @contextmanager
     def opened(
         self,
@@ -52,8 +60,10 @@ class RunOptions:
         """
         point_set = None
         if self.points != RANDOM:
-            require_opt_in(sampled.sample, self.points)
             point_set = installed().get("point", self.points)
+            if not is_optional(point_set):
+                require_opt_in(sampled.sample, self.points)
+            point_set = point_set if takes_points(sampled.sample) else None
         if is_serial(sampled) and (self.scheduler or self.executor not in (None, "threads")):
             raise MlrrError("The sampler must run on the calling thread; leave the executor out.")
         path = None if file is None else checkpoint.as_path(file)

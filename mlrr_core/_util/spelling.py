@@ -25,7 +25,10 @@ def plain_name(name: object) -> object:
 
 def respelled(name: object, known: Iterable[str]) -> Any:
     """The known name that differs in letter case or hyphens alone, or else the name itself."""
-    matches = [other for other in known if plain_name(other) == plain_name(name)]
+    names, plain = list(known), plain_name(name)
+    if isinstance(name, str) and name in names:
+        return names[names.index(name)]
+    matches = [other for other in names if plain_name(other) == plain]
     return matches[0] if len(matches) == 1 else name
 
 

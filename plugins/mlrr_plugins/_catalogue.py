@@ -9,7 +9,7 @@ from typing import Any
 
 from mlrr_core import Estimator, Problem, hookimpl
 from mlrr_core.planning import Planner
-from mlrr_plugins._engine.sobol import sobol
+from mlrr_plugins._engine.sobol import OptionalSobol, sobol
 from mlrr_plugins._estimators.unbiased import UNBIASED
 from mlrr_plugins._examples import examples
 from mlrr_plugins._measures.distribution import cdf
@@ -133,7 +133,7 @@ def mlrr_measures() -> Factories:
 
 @hookimpl
 def mlrr_points() -> Factories:
-    return {"sobol": sobol}
+    return {"sobol": sobol, "auto": OptionalSobol()}
 
 
 @hookimpl

@@ -5,6 +5,7 @@ Run `python tests/benchmarks/smoothing.py cost`, or `... rates` for the rates of
 
 import argparse
 import math
+import re
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -44,7 +45,7 @@ def outcome(name, points, epsilon, seed):
 def cost(given):
     print("| Problem | Points | ε² cost | Target | RMSE / ε | Seconds | Converged |")
     with ProcessPoolExecutor() as pool:
-        for name in (name for name in FIGURES if given.only in name):
+        for name in (name for name in FIGURES if re.search(given.only, name)):
             exact = problems.value(name) * (100 if "digital" in name else 1)
             for points in given.points:
                 seeds = range(given.seed, given.seed + given.seeds)
@@ -67,7 +68,7 @@ def rates(given):
             cases.append(
                 (f"Heston {name}, ξ = {xi}", tables | {"model": tables["model"] | {"xi": xi}})
             )
-    for name, tables in (case for case in cases if given.only in case[0]):
+    for name, tables in (case for case in cases if re.search(given.only, case[0])):
         variances = []
         for smoothing in (False, True):
             problem = mlrr.load_problem(
@@ -97,6 +98,6 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--epsilon", type=float, default=EPSILON)
     parser.add_argument("--points", nargs="+", default=["auto", "random"])
-    parser.add_argument("--only", default="", metavar="WORDS", help="keep the rows that have them")
+    parser.add_argument("--only", default="", metavar="PATTERN", help="keep the rows that match it")
     given = parser.parse_args()
     {"cost": cost, "rates": rates}[given.table](given)

@@ -7,13 +7,14 @@ import attrs
 import numpy as np
 
 from mlrr_core._design.design import Design, columns_of
+from mlrr_core._design.estimators import is_geometric
 from mlrr_core._design.templates import sees_measurements
 from mlrr_core._planners import tuning
 from mlrr_core._planners.adaptive import optimal_columns
 from mlrr_core._planners.allocation import allocate
 from mlrr_core._planners.goal import Budget
 from mlrr_core._planners.pilot.bias_fit import increment_means
-from mlrr_core._planners.pilot.candidates import Candidate
+from mlrr_core._planners.pilot.candidates import Candidate, Table
 from mlrr_core._planners.pilot.covariance import (
     Variances,
     covariance_of,
@@ -23,6 +24,7 @@ from mlrr_core._planners.pilot.covariance import (
 from mlrr_core._planners.pilot.fit import Choice, Fit, fit_candidates, hierarchy_in_view
 from mlrr_core._planners.pilot.pilot import Pilot
 from mlrr_core._planners.pilot.samples import Resolutions, SampleStore
+from mlrr_core._problem.problem import is_chained
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import name_of
 
@@ -79,6 +81,24 @@ def output_shares(covariances: Sequence[Floats], root: int) -> Floats:
     return np.asarray(shares / shares.sum())
 
 
+def random_efforts(
+    store: SampleStore, table: Table, rows: np.ndarray, covariance: Floats
+) -> Floats:
+    """Variance times cost of some candidates, for optimal columns of any sizes: a quick ranking."""
+    places, ns = table.places[rows], table.resolutions
+    increments = increments_of(covariance, np.array(ns)[places], store.root)
+    tails = np.cumsum(table.weights[rows, ::-1], axis=1)[:, ::-1]
+    loadings = np.einsum("oi,oij->oj", tails, optimal_columns.factor_of(increments))
+    alone = np.array([store.unit_cost((n,)) for n in ns])
+    pairs, where = np.unique(places[:, :-1] * len(ns) + places[:, 1:], return_inverse=True)
+    ends = [divmod(pair, len(ns)) for pair in pairs.tolist()]
+    both = np.array([store.unit_cost(tuple(sorted({ns[a], ns[b]}))) for a, b in ends])
+    together = both - alone[pairs // len(ns)]
+    added = np.column_stack([alone[places[:, 0]], together[where].reshape(len(places), -1)])
+    efforts: Floats = (np.abs(loadings) * np.sqrt(added.clip(0))).sum(axis=1) ** 2
+    return efforts
+
+
 @attrs.frozen
 class Chooser:
     """Prices candidates by `covariance`, which blends the outputs' `covariances`."""
@@ -113,7 +133,7 @@ class Chooser:
 
     def best(self, incumbent: Candidate | None) -> PricedChoice:
         store, table, biases = self.store, self.fit.table, self.fit.squared_biases()
-        worst, target = biases.max(axis=1), 1.0
+        worst, target = np.where(self._is_priced(), biases.max(axis=1), math.inf), 1.0
         if isinstance(self.pilot.goal, Budget):
             rows = np.arange(len(worst))
             merits = worst + self._efforts(rows) / self.pilot.goal.budget
@@ -130,6 +150,13 @@ class Chooser:
             shortlist += rows[same & (table.starts[rows] == incumbent.h_inverse)].tolist()
         choices = (self._price(table.candidate(row), biases[row], target) for row in shortlist)
         return min(choices, key=lambda choice: (choice.target_mse, choice.due, choice.cost))
+
+    def _is_priced(self) -> np.ndarray:
+        """For a chained sampler, the pilot's variances hold only in rows that start as it does."""
+        table, request = self.fit.table, self.pilot.candidates.request
+        is_free = request.depth is None and not isinstance(request.design, Design)
+        is_free = is_free and is_geometric(request.estimator) and table.places.shape[1] > 1
+        return np.asarray((table.starts == 1) | (not (is_free and is_chained(self.store.problem))))
 
     def _price(self, candidate: Candidate, squared_bias: Floats, target: float) -> PricedChoice:
         design, columns, unit = self._unit_counts(candidate)
@@ -151,20 +178,7 @@ class Chooser:
         return PricedChoice(*shared, design, columns, counts, due, self)
 
     def _efforts(self, rows: np.ndarray) -> Floats:
-        """Variance times cost, for optimal columns of any sizes: a quick ranking."""
-        table = self.fit.table
-        places, ns = table.places[rows], table.resolutions
-        increments = increments_of(self.covariance, np.array(ns)[places], self.store.root)
-        tails = np.cumsum(table.weights[rows, ::-1], axis=1)[:, ::-1]
-        loadings = np.einsum("oi,oij->oj", tails, optimal_columns.factor_of(increments))
-        alone = np.array([self.store.unit_cost((n,)) for n in ns])
-        pairs, where = np.unique(places[:, :-1] * len(ns) + places[:, 1:], return_inverse=True)
-        ends = [divmod(pair, len(ns)) for pair in pairs.tolist()]
-        both = np.array([self.store.unit_cost(tuple(sorted({ns[a], ns[b]}))) for a, b in ends])
-        together = both - alone[pairs // len(ns)]
-        added = np.column_stack([alone[places[:, 0]], together[where].reshape(len(places), -1)])
-        efforts: Floats = (np.abs(loadings) * np.sqrt(added.clip(0))).sum(axis=1) ** 2
-        return efforts
+        return random_efforts(self.store, self.fit.table, rows, self.covariance)
 
     def _relaxed_target(self, biases: Floats) -> float:
         """The least error on offer at a cost in proportion to the accuracy that was asked for."""

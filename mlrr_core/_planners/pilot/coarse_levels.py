@@ -13,6 +13,7 @@ from mlrr_core._planners import tuning
 from mlrr_core._planners.pilot.covariance import measure_variances
 from mlrr_core._planners.pilot.rates import ratio_error, share_of
 from mlrr_core._planners.pilot.samples import SampleStore
+from mlrr_core._problem.problem import is_chained
 from mlrr_core._sampling.moments import Moments
 from mlrr_core._util.arrays import Floats
 
@@ -25,7 +26,9 @@ def unstable_levels(store: SampleStore, tolerances: Floats) -> int:
         if len(levels) > 2 and _explodes(levels[-1]):
             return len(levels)
         found += [level for moments in levels for level in _outdone(moments, costs)]
-        found += _overtaken(levels, tolerance, store.root)
+        found += (
+            x for x in _overtaken(levels, tolerance, store.root) if x or not _starts_sure(store)
+        )
         # The last two swamped levels stay, for they show the trend.
         found += [level - 2 for level, bad in _swamped(store, output, tolerance).items() if bad]
     return max(found) + 1
@@ -77,7 +80,14 @@ def _swamped(store: SampleStore, output: int, tolerance: float) -> dict[int, boo
 def _may_be_swamped(store: SampleStore) -> bool:
     """Whether there is an expansion to wait for: not with a declared `coarsest` and no alpha."""
     has_expansion = store.problem.coarsest == 1 or store.problem.alpha is not None
-    return has_expansion and store.coarsest < tuning.FINEST_START
+    return has_expansion and store.coarsest < tuning.FINEST_START and not _starts_sure(store)
+
+
+def _starts_sure(store: SampleStore) -> bool:
+    """Whether the first level has all its noise integrated out, so that var(Y) grows from 0."""
+    return is_chained(store.problem) and not any(
+        m.last_variance() for m in store.by_level()[0].outputs
+    )
 
 
 def _is_measured(moments: Moments) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import cache, reduce
 
 import attrs
 
@@ -18,6 +18,11 @@ from mlrr_core._util.arrays import Floats
 Resolutions = tuple[int, ...]
 
 _CHECK_LEVELS = 2**20  # keeps the scrambles of the checks apart from those of the levels
+
+
+@cache
+def _powers(root: int, count: int) -> Resolutions:
+    return tuple(root**level for level in range(count))
 
 
 @attrs.frozen(eq=False)
@@ -59,7 +64,7 @@ class SampleStore:
 
     def hierarchy(self, levels: int) -> Resolutions:
         """The resolutions of so many levels."""
-        return tuple(self.root**level for level in range(levels))
+        return _powers(self.root, levels)
 
     @property
     def levels(self) -> int:

@@ -86,7 +86,9 @@ def _beta_warnings(found: Variances, top: Moments, beta: float | None, root: int
     is_settled = len(found.counts) > last and found.is_trusted(found.counts[last])
     if is_uncoupled(top, rate, is_settled):
         yield NOT_DECAYING
-    elif beta is not None and is_settled and rate.contradicts(beta):
+    elif (
+        beta is not None and is_settled and rate.contradicts(beta) and found.ends_below(beta, root)
+    ):
         yield (
             f"The level variances contradict the declared beta = {beta:g}; they suggest about "
             f"{rate.value:.2g}. The sample sizes do not rely on it."

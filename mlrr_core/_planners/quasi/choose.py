@@ -10,26 +10,32 @@ import numpy as np
 
 from mlrr_core._design.refiners import levels_to
 from mlrr_core._planners import tuning
+from mlrr_core._planners.adaptive.choose import random_efforts
 from mlrr_core._planners.goal import Budget
 from mlrr_core._planners.pilot.bias_fit import precision_floor
-from mlrr_core._planners.pilot.covariance import on_hierarchy
+from mlrr_core._planners.pilot.covariance import measure_variances, on_hierarchy
 from mlrr_core._planners.pilot.fit import Choice, fit_candidates, hierarchy_in_view
 from mlrr_core._planners.pilot.pilot import Pilot
+from mlrr_core._planners.quasi.pricing import Levels
 from mlrr_core._planners.quasi.samples import Sequences
 from mlrr_core._util.arrays import Floats
 
 
 @attrs.frozen(eq=False)
 class PairChoice(Choice):
-    """Y at the level `first`, plus `tails[l]` times the correction of each later level l."""
+    """Y at the level `first`, plus `tails[l]` times the correction of each later level l.
+
+    `due` is the cost that each level should still take.
+    """
 
     first: int
     tails: Floats
+    due: Floats
 
 
 def choose_pairs(pilot: Pilot, sequences: Sequences, max_levels: int, reuses: bool) -> PairChoice:
     """Return the best candidate. If it `reuses` the samples at hand, they count as paid."""
-    levels, tolerances, rate = sequences.levels, pilot.tolerances, tuning.RATE
+    levels, tolerances = sequences.levels, pilot.tolerances
     hierarchy, batches = hierarchy_in_view(pilot, levels, max_levels), sequences.by_level()
     variances = np.array([*map(sequences.correction_variances, range(levels))]) / tolerances**2
     means = np.array([[m.mean[-1] for m in batch.outputs] for batch in batches]) / tolerances
@@ -40,44 +46,118 @@ def choose_pairs(pilot: Pilot, sequences: Sequences, max_levels: int, reuses: bo
     fit = fit_candidates(pilot, hierarchy, batches, whitened)
     table, squared, root = fit.table, fit.squared_biases(), pilot.store.root
     tails = table.row_sums() @ on_hierarchy(table.resolutions, root, len(hierarchy))
-    firsts, parts = _efforts(sequences, variances.max(axis=1), tolerances, tails, table.starts)
+    wholes, corrections = (_measured(sequences, tolerances, len(hierarchy), x) for x in (1.0, 0.0))
+    allowed = np.array(hierarchy) <= table.starts[:, np.newaxis].clip(max=hierarchy[levels - 1])
+    if not wholes.variances[0]:  # it is free, and a chained sampler's next level rests on it
+        allowed[:, 1:] = False
+    paid = corrections.costs * (np.arange(len(hierarchy)) < levels) * reuses
+    rate = _common_rate(corrections, levels)
+    firsts, parts = _efforts(wholes, corrections, rate, tails, allowed)
     efforts, worst = parts.sum(axis=1), squared.max(axis=1)
     with np.errstate(over="ignore", divide="ignore"):
         if isinstance(pilot.goal, Budget):
             errors = worst + efforts ** (rate + 1) / pilot.goal.budget**rate
             row = int(errors.argmin())
-            target, cost = float(errors[row]), pilot.goal.budget
+            target, first, cost, due = float(errors[row]), int(firsts[row]), pilot.goal.budget, paid
         else:
             target = max(1.0, float(worst.min()) / tuning.MAX_BIAS_SHARE)
             room = np.where(worst / tuning.MAX_BIAS_SHARE <= target, target - worst, 0.0)
-            costs = (efforts + 1e-30) ** (1 + 1 / rate) / room ** (1 / rate)
-            shares = parts[:, :levels] / (efforts[:, np.newaxis] + 1e-30)
-            paid = np.minimum(shares * costs.clip(max=1e300)[:, np.newaxis], sequences.spent())
-            row = int((costs - reuses * paid.sum(axis=1)).argmin())
-            cost = float(costs[row])
+            totals = (efforts + 1e-30) ** (1 + 1 / rate) / room ** (1 / rate)
+            shares = parts / (efforts[:, np.newaxis] + 1e-30)
+            totals -= np.minimum(shares * totals.clip(max=1e300)[:, np.newaxis], paid).sum(axis=1)
+            rows = np.argsort(totals, kind="stable")[
+                : min(tuning.PRICED_DESIGNS, np.count_nonzero(room))
+            ]
+            places, starts = np.nonzero(allowed[rows])
+            rows = rows[places]
+            costs = _priced(wholes, corrections, tails[rows], starts, room[rows], reuses)
+            # Once the goal is met nothing is due, and the least bias decides.
+            dues = (costs - paid).clip(0)
+            best = int((dues.sum(axis=1) + 1e-6 * worst[rows] * paid.sum()).argmin())
+            row, first, cost, due = (
+                int(rows[best]),
+                int(starts[best]),
+                float(costs[best].sum()),
+                dues[best],
+            )
     candidate = table.candidate(row)
     used = tails[row, : levels_to(candidate.resolutions[-1], root)]
-    return PairChoice(fit, candidate, squared[row], target, cost, int(firsts[row]), used)
+    return PairChoice(fit, candidate, squared[row], target, cost, first, used, due)
+
+
+def _measured(sequences: Sequences, tolerances: Floats, length: int, coarse: float) -> Levels:
+    """Each level for its costliest output: as Y if `coarse` is 1, or else as a correction."""
+    rows = []
+    for key in map(sequences.pair, range(sequences.levels)):
+        tails = (coarse, 1.0)[-len(key[0]) :]
+        variances = sequences.variances(key, tails) / tolerances**2
+        cost = sequences.count(key) * sequences.store.unit_cost(key[0])
+        rows.append((variances.max(), cost, sequences.rates(key, tails)[variances.argmax()]))
+    variance, cost, rate = rows[-1]
+    # Point sets help less in more dimensions, so an unsampled level is taken to be no easier.
+    for ahead, key in enumerate(map(sequences.pair, range(len(rows), length)), start=1):
+        least = sequences.least(key) * sequences.store.unit_cost(key[0])
+        harder = sequences.store.root ** (ahead * (rate + 1) / 4)
+        rows.append((variance * (cost / least) ** rate * harder, least, rate))
+    variances, costs, rates = np.array(rows).T
+    return Levels(variances, costs, rates)
+
+
+def _common_rate(corrections: Levels, sampled: int) -> float:
+    """The mean of the rates, weighted by each level's share of the work."""
+    weights = np.sqrt(corrections.variances * corrections.costs)[:sampled] + 1e-300
+    return float(np.average(corrections.rates[:sampled], weights=weights))
 
 
 def _efforts(
-    sequences: Sequences, variances: Floats, tolerances: Floats, tails: Floats, starts: np.ndarray
+    wholes: Levels, corrections: Levels, rate: float, tails: Floats, allowed: np.ndarray
 ) -> tuple[np.ndarray, Floats]:
     """Each candidate's best first level, and each level's part of its effort E.
 
-    A cost C, shared among the levels as E is, buys a variance E (E / C)^RATE.
+    A cost C, shared among the levels as E is, buys a variance E (E / C)^rate.
     """
-    keys, rate = [sequences.pair(level) for level in range(len(variances))], tuning.RATE
-    whole = [(sequences.variances(k, (1.0,) * len(k[0])) / tolerances**2).max() for k in keys]
-    products = np.array([whole, variances]) * sequences.spent() ** rate
-    as_first, as_correction = products ** (1 / (rate + 1))
-    # Point sets help less in more dimensions, so an unsampled level is taken to be no easier.
-    steps = np.arange(1, tails.shape[1] - len(keys) + 1) / 2
-    ahead = as_correction[-1] * math.sqrt(sequences.store.root) ** steps
-    terms = np.abs(tails) ** (2 / (rate + 1)) * np.concatenate([as_correction, ahead])
-    later = terms.sum(axis=1, keepdims=True) - terms.cumsum(axis=1)[:, : len(keys)]
-    allowed = np.array(sequences.store.hierarchy(len(keys))) <= starts[:, np.newaxis]
+    as_first, as_correction = (
+        x.variances ** (1 / (rate + 1)) * x.costs ** (rate / (rate + 1))
+        for x in (wholes, corrections)
+    )
+    terms = np.abs(tails) ** (2 / (rate + 1)) * as_correction
+    later = terms.sum(axis=1, keepdims=True) - terms.cumsum(axis=1)
     firsts = np.where(allowed, as_first + later.clip(0), math.inf).argmin(axis=1)
     parts = np.where(np.arange(tails.shape[1]) > firsts[:, np.newaxis], terms, 0.0)
     parts[np.arange(len(firsts)), firsts] = as_first[firsts]
     return firsts, parts
+
+
+def _priced(
+    wholes: Levels,
+    corrections: Levels,
+    tails: Floats,
+    firsts: np.ndarray,
+    room: Floats,
+    reuses: bool,
+) -> Floats:
+    """The cost of each level, with a row for each of some candidates and its first level."""
+    place = np.arange(tails.shape[1]) - firsts[:, np.newaxis]
+    is_used = (place == 0) | ((place > 0) & (tails != 0))
+    variances = np.where(place == 0, wholes.variances, tails**2 * corrections.variances) * is_used
+    rates = np.where(place == 0, wholes.rates, corrections.rates)
+    floors = corrections.costs * is_used * reuses
+    return np.where(is_used, Levels(variances, corrections.costs, rates, floors).cheapest(room), 0)
+
+
+def is_quicker_on_random(pilot: Pilot, sequences: Sequences, choice: PairChoice) -> bool:
+    """Whether a fresh run of the loop for random points should end before this one."""
+    store, table, batches = pilot.store, choice.fit.table, sequences.by_level()
+    keys = [sequences.pair(min(level, len(batches) - 1)) for level in range(len(choice.due))]
+    outputs = zip(*(batch.outputs for batch in batches), strict=True)
+    seen = [measure_variances(own, store.root, store.problem.beta).cautious for own in outputs]
+    variances = np.max(seen / pilot.tolerances[:, np.newaxis] ** 2, axis=0)
+    ahead = variances[-1] * store.root ** (
+        -tuning.SLOW_BETA * np.arange(1, len(keys) - len(batches) + 1)
+    )
+    worst = choice.fit.squared_biases().max(axis=1)
+    if not len(rows := np.flatnonzero(worst <= tuning.MAX_BIAS_SHARE)):
+        return False
+    efforts = random_efforts(store, table, rows, np.diag([*variances, *ahead]))
+    cost = (efforts / (1 - worst[rows])).min()
+    return bool(tuning.FRESH_RUN_MARGIN * cost < choice.due @ [*map(sequences.slowdown, keys)])

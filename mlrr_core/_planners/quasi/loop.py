@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -13,13 +14,18 @@ from mlrr_core._planners import tuning
 from mlrr_core._planners.goal import Budget, Tolerance, too_costly
 from mlrr_core._planners.pilot.loop import Loop
 from mlrr_core._planners.pilot.pilot import Pilot
-from mlrr_core._planners.quasi.choose import PairChoice, choose_pairs
-from mlrr_core._planners.quasi.samples import Key, Sequences, doubled, doublings, targets_for
+from mlrr_core._planners.quasi.choose import PairChoice, choose_pairs, is_quicker_on_random
+from mlrr_core._planners.quasi.pricing import Levels, doublings
+from mlrr_core._planners.quasi.samples import Key, Sequences, doubled
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Result, interrupted
 from mlrr_core._sampling.moments import Batch
 from mlrr_core._sampling.points import REPLICATES
 from mlrr_core._util.arrays import Floats
+
+
+class RandomIsQuickerError(Exception):
+    """Ends a loop whose point set is optional, for that on random points to take over."""
 
 
 @attrs.frozen(eq=False)
@@ -30,7 +36,7 @@ class _Layout:
     h_inverse: int
     keys: list[Key]
 
-    @property
+    @cached_property
     def used(self) -> list[tuple[Key, Column]]:
         pairs = zip(self.keys, columns_of(self.design, self.h_inverse), strict=True)
         return [(key, column) for key, column in pairs if column.resolutions]
@@ -41,6 +47,7 @@ class QuasiLoop(Loop):
         super().__init__(pilot)
         self._sequences = Sequences(pilot.store)
         self._sequences.inherit()
+        self._is_slower = False  # than random points, at the last look
         self._begin()
 
     @property
@@ -56,11 +63,11 @@ class QuasiLoop(Loop):
         self._begin()
 
     def plan(self) -> Plan:
-        """Return the design after a pilot, with samples that would do even at the random rate."""
+        """Return the design after a pilot, with the samples that the measured rates ask for."""
         layout, goal = self._choose(settle=False), self.pilot.goal
-        variances, counts, costs = self._state(layout)
-        room = tuning.POINT_PLAN_AIM * self.choice.room
-        targets = targets_for(variances, counts, costs, room, 1.0)
+        levels, counts = self._state(layout)
+        costs, room = levels.costs / counts, tuning.POINT_PLAN_AIM * self.choice.room
+        targets = levels.cheapest(room).max(axis=0) / costs
         if isinstance(goal, Budget):
             targets *= goal.budget / max(float(targets @ costs), 1e-300) / 2
         else:
@@ -68,7 +75,8 @@ class QuasiLoop(Loop):
             targets[0] = max(targets[0], self._enough_for_events())
         sizes = {k: doubled(REPLICATES, n) for (k, _), n in zip(layout.used, targets, strict=True)}
         samples = [sizes.get(key, 0) for key in layout.keys]
-        return self._as_plan(self.choice, layout.design, layout.h_inverse, samples)
+        plan = self._as_plan(self.choice, layout.design, layout.h_inverse, samples)
+        return self._with_points(plan, layout)
 
     def estimate(self) -> Result:
         try:
@@ -103,18 +111,22 @@ class QuasiLoop(Loop):
             for key, column in zip(layout.keys, columns, strict=True)
         ]
         variances = np.zeros((len(self.pilot.tolerances), len(batches)))
-        variances[:, [bool(batch.count) for batch in batches]] = self._state(layout)[0]
-        return self._as_result(self.choice, layout.design, layout.h_inverse, batches, variances)
+        variances[:, [bool(batch.count) for batch in batches]] = self._state(layout)[0].variances
+        result = self._as_result(self.choice, layout.design, layout.h_inverse, batches, variances)
+        return attrs.evolve(result, plan=self._with_points(result.plan, layout))
+
+    def _with_points(self, plan: Plan, layout: _Layout) -> Plan:
+        if not self.store.executor.may_choose_points:
+            return plan
+        columns = (j for j, key in enumerate(layout.keys) if key not in self._sequences.random)
+        return attrs.evolve(plan, point_columns=tuple(columns))
 
     def _choose(self, settle: bool) -> _Layout:
         """Grow the levels to the end if they are to be the estimate, and otherwise as a pilot."""
         pilot, goal, sequences = self.pilot, self.pilot.goal, self._sequences
         while True:
             choice, spent = self._look(pilot.max_levels, settle), pilot.spent
-            # A run that has had much of its limit goes on to it, and reports what it has.
-            is_early = pilot.can_predict_cost() and spent < tuning.POINT_PILOT_SHARE * goal.max_cost
-            if is_early and choice.cost > goal.max_cost:
-                raise too_costly(choice.cost, goal.epsilon, goal.max_cost)
+            self._give_up_unless_worthwhile()
             deeper = len(choice.tails) > sequences.levels
             deeper |= goal.is_missed(choice.target_mse) and sequences.levels < pilot.max_levels
             if settle and pilot.max_levels == 1 and spent + choice.cost < goal.max_cost:
@@ -133,6 +145,22 @@ class QuasiLoop(Loop):
         layout = self._pairs() if self._uses_pairs() else self._own()
         self._require({k: sequences.least(k) for k, _ in layout.used if not sequences.count(k)})
         return layout
+
+    def _give_up_unless_worthwhile(self) -> None:
+        pilot, goal, choice, spent = self.pilot, self.pilot.goal, self.choice, self.pilot.spent
+        steps = spent / self.store.unit_cost((1,)) * self.store.coarsest
+        is_open = self.store.executor.may_choose_points and isinstance(goal, Tolerance)
+        is_timed = steps > tuning.TIMED_STEPS and spent < choice.due.sum()
+        was_slower, self._is_slower = self._is_slower, False
+        if is_open and is_timed:
+            self._is_slower = is_quicker_on_random(pilot, self._sequences, choice)
+        if was_slower and self._is_slower:  # noise in the means makes one prediction leap at times
+            raise RandomIsQuickerError
+        # A run that has had much of its limit goes on to it, and reports what it has.
+        is_early = pilot.can_predict_cost() and spent < tuning.POINT_PILOT_SHARE * goal.max_cost
+        excess = tuning.EARLY_EXCESS if spent < tuning.EARLY_LIMIT_SHARE * goal.max_cost else 1
+        if is_early and choice.cost > excess * goal.max_cost:
+            raise too_costly(choice.cost, goal.epsilon, goal.max_cost)
 
     def _look(self, max_levels: int, reuses: bool = False) -> PairChoice:
         pilot, sequences = self.pilot, self._sequences
@@ -164,28 +192,30 @@ class QuasiLoop(Loop):
         columns = [column.resolutions for column in columns_of(design, start)]
         return _Layout(design, start, [(c, columns[:j].count(c)) for j, c in enumerate(columns)])
 
-    def _state(self, layout: _Layout) -> tuple[Floats, Floats, Floats]:
-        """The variance of each column's mean (one row an output), its samples, and their cost."""
-        variances, counts, costs = [], [], []
+    def _state(self, layout: _Layout) -> tuple[Levels, Floats]:
+        """The columns as they stand, with a row for each output; and their samples."""
+        sequences, variances, rates = self._sequences, [], []
         for key, column in layout.used:
             entries = dict(zip(column.resolutions, column.coefficients, strict=True))
             tails = Column(key[0], tuple(entries.get(n, 0.0) for n in key[0])).tails
-            variances.append(self._sequences.variances(key, tails) / self.pilot.tolerances**2)
-            counts.append(self._sequences.count(key))
-            costs.append(self.store.unit_cost(key[0]))
-        return np.array(variances).T, np.array(counts, float), np.array(costs)
+            variances.append(sequences.variances(key, tails) / self.pilot.tolerances**2)
+            rates.append(sequences.rates(key, tails))
+            sequences.uses[key] = tails
+        counts = np.array([sequences.count(key) for key, _ in layout.used], float)
+        costs = counts * [self.store.unit_cost(key[0]) for key, _ in layout.used]
+        return Levels(np.array(variances).T, costs, np.array(rates).T), counts
 
     def _improve(self, layout: _Layout) -> bool:
         """Sample further unless the goal is met or the funds are spent. Return whether it did."""
-        variances, counts, costs = self._state(layout)
-        room, keys = self.choice.room, [key for key, _ in layout.used]
+        levels, counts = self._state(layout)
+        variances, room, keys = levels.variances, self.choice.room, [key for key, _ in layout.used]
         worst = int((variances.sum(axis=1) / room).argmax())
         if not (own := variances[worst]).any():
             return False
-        steps = doublings(variances, counts, costs, room, worst)
+        steps = doublings(levels, room, worst)
         if isinstance(self.pilot.goal, Budget):  # what is left may only pay for a cheaper level
             singles = np.eye(len(own), dtype=int)
-            steps += [singles[j] for j in np.argsort(-own / counts / costs) if own[j]]
+            steps += [singles[j] for j in np.argsort(-own / levels.costs) if own[j]]
         elif own.sum() <= room[worst]:
             enough = self._enough_for_events()
             return counts[0] < enough and self._grow({keys[0]: enough})

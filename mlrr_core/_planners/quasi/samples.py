@@ -1,6 +1,7 @@
 """The levels on a point set. Each is one set of scrambled sequences, lengthened by doubling."""
 
 import itertools
+import math
 from collections.abc import Mapping
 
 import attrs
@@ -11,37 +12,52 @@ from mlrr_core._planners import tuning
 from mlrr_core._planners.pilot.covariance import measure_variances
 from mlrr_core._planners.pilot.samples import Resolutions, SampleStore
 from mlrr_core._sampling.jobs import Job
-from mlrr_core._sampling.moments import Batch
+from mlrr_core._sampling.moments import Batch, Moments
 from mlrr_core._sampling.points import REPLICATES
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.arrays import Floats
 
 Key = tuple[Resolutions, int]  # the second entry tells apart equal columns, which must not share
 
+OPTIONAL_STREAMS = 2**10  # the first: those below are left to the loop for random points
+
 
 @attrs.define
 class Sequences:
-    """The samples on a point set. `store` has the pilot, and so the units of resolution."""
+    """The samples on a point set. `store` has the pilot, and so the units of resolution.
+
+    Where the point set is optional, a level in `random` has gone on with random points. Its samples
+    then all count as random ones.
+    """
 
     store: SampleStore
     scrambles: int = 0  # how many have been used
     batches: dict[Key, Batch] = attrs.Factory(dict)
+    uses: dict[Key, tuple[float, ...]] = attrs.Factory(dict)  # the combination that each serves
+    random: set[Key] = attrs.Factory(set)
     _scramble_of: dict[Key, int] = attrs.Factory(dict)
     _earlier: dict[Key, Batch] = attrs.Factory(dict)
-    _expectations: dict[tuple[Batch, ...], tuple[Floats, Floats, Floats]] = attrs.Factory(dict)
-    _variances: dict[tuple[Batch, tuple[float, ...]], Floats] = attrs.Factory(dict)
+    _expectations: tuple[Floats, Floats, Floats] | None = None
+    _variances: dict[tuple[Key, tuple[float, ...]], Floats] = attrs.Factory(dict)
+    _spreads: dict[tuple[Batch, tuple[float, ...]], Floats] = attrs.Factory(dict)
+
+    def __attrs_post_init__(self) -> None:
+        if self.store.executor.may_choose_points:
+            self.scrambles = max(self.scrambles, OPTIONAL_STREAMS)
 
     def inherit(self) -> None:
         """Take over what a checkpoint holds. A job's level is its scramble."""
         keys: dict[int, Key] = {}
         for record in self.store.executor.journal.inherited:
-            if (job := record.job).replicates and job.purpose is Purpose.RUN:
+            job = record.job
+            if job.purpose is Purpose.RUN and (job.replicates or job.level >= OPTIONAL_STREAMS):
                 self.scrambles = max(self.scrambles, job.level + 1)
                 if resolutions := self.store.relative(job):
                     copy = sum(key[0] == resolutions for key in keys.values())
                     key = keys.setdefault(job.level, (resolutions, copy))
                     self._earlier[key], self._scramble_of[key] = Batch(), job.level
-                    self.batches[key] = self.batches.get(key, Batch()).merge(record.batch)
+                    self._add(key, record.batch)
+                    self.random |= set() if job.replicates else {key}
 
     def by_level(self) -> list[Batch]:
         return [self.batches[self.pair(level)] for level in range(self.levels)]
@@ -81,13 +97,56 @@ class Sequences:
                 self._scramble_of[key], self.scrambles = self.scrambles, self.scrambles + 1
             place = self._scramble_of[key]
             resolutions = self.store.actual(key[0])
-            jobs[key] = Job(resolutions, total - have, Purpose.RUN, place, have, have, REPLICATES)
+            replicates = 0 if key in self.random or self._is_quicker_on_random(key) else REPLICATES
+            jobs[key] = Job(resolutions, total - have, Purpose.RUN, place, have, have, replicates)
         for key, batch in zip(jobs, self.store.executor.measure([*jobs.values()]), strict=True):
             self._earlier[key] = self.batches[key]
-            self.batches[key] = self.batches[key].merge(batch)
+            self._add(key, batch)
+            self.random |= set() if jobs[key].replicates else {key}
+
+    def slowdown(self, key: Key) -> float:
+        """The time of a level's next samples, over that on random points."""
+        return (
+            1.0 if key in self.random else self.store.executor.slowdown(self.store.actual(key[0]))
+        )
+
+    def rates(self, key: Key, tails: tuple[float, ...]) -> Floats:
+        """For each output, the power of N at which a mean's variance has fallen since N = 1."""
+        if key in self.random:
+            return np.ones(len(self.batches[key].outputs))
+        points = max(self.count(key) / REPLICATES, 2)
+        rates: Floats = 1 + np.log(self._gains(key, tails)) / math.log(points)
+        return rates.clip(1, tuning.BEST_RATE)
+
+    def _gains(self, key: Key, tails: tuple[float, ...]) -> Floats:
+        """The variance of a mean on random points, over that on these."""
+        now = self.batches[key]
+        seen = np.array([moments.variance_of(tails) for moments in now.outputs]) / now.count
+        gains: Floats = (seen + 1e-300) / (self._spread(key, tails) + 1e-300)
+        return gains
+
+    def _is_quicker_on_random(self, key: Key) -> bool:
+        steps, width = self.count(key) * sum(self.store.actual(key[0])), len(key[0])
+        if not self.store.executor.may_choose_points or steps < tuning.TIMED_STEPS:
+            return False
+        gain = self._gains(key, self.uses.get(key, (1.0,) * width)).max()
+        return bool(tuning.RANDOM_MARGIN * gain < self.slowdown(key))
+
+    def _add(self, key: Key, batch: Batch) -> None:
+        before = self.batches.get(key, Batch())
+        merged = before.merge(batch)
+        if before.count:  # random points keep no higher moments, so the earlier ones stand in
+            outputs = map(_with_tails, merged.outputs, before.outputs)
+            merged = attrs.evolve(merged, outputs=tuple(outputs))
+        self.batches[key], self._expectations, self._variances = merged, None, {}
 
     def variances(self, key: Key, tails: tuple[float, ...]) -> Floats:
         """The variance of the mean of a combination, for each output, with unmet events allowed."""
+        if (key, tails) not in self._variances:
+            self._variances[key, tails] = self._spread(key, tails) + self._unseen(key, tails)
+        return self._variances[key, tails]
+
+    def _unseen(self, key: Key, tails: tuple[float, ...]) -> Floats:
         now = self.batches[key]
         seen = np.array([moments.variance_of(tails) for moments in now.outputs])
         wholes, corrections, events = self._expected()
@@ -95,26 +154,23 @@ class Sequences:
         expected = tails[0] ** 2 * wholes[levels[0]]
         expected += sum(tails[1:][-1:]) ** 2 * corrections[levels[-1]]
         least = np.minimum(expected, 3 * events / now.count)
-        unseen = np.where(least > 2 * seen, least - seen, 0.0) / now.count
-        variances: Floats = self._spread(key, tails) + unseen
-        return variances
+        return np.where(least > 2 * seen, least - seen, 0.0) / now.count
 
     def _expected(self) -> tuple[Floats, Floats, Floats]:
         """The least variances of Y and of its correction, one row a level; and an event's square.
 
         A level with few samples may have met none of the events that make up its variance.
         """
-        batches = tuple(self.by_level())
-        if batches not in self._expectations:
-            outputs = [*zip(*(batch.outputs for batch in batches), strict=True)]
+        if self._expectations is None:
+            outputs = [*zip(*(batch.outputs for batch in self.by_level()), strict=True)]
             root, beta = self.store.root, self.store.problem.beta
             wholes = np.array([[m.variances()[-1] for m in levels] for levels in outputs]).T
             for level in range(1, len(wholes)):  # pure noise halves with each doubling
                 wholes[level] = np.maximum(wholes[level], wholes[level - 1] / root**2)
             corrections = np.array([measure_variances(x, root, beta).cautious for x in outputs]).T
             events = [max(m.event_size() for m in levels) ** 2 for levels in outputs]
-            self._expectations = {batches: (wholes, corrections, np.array(events))}
-        return self._expectations[batches]
+            self._expectations = wholes, corrections, np.array(events)
+        return self._expectations
 
     def _spread(self, key: Key, tails: tuple[float, ...]) -> Floats:
         """The variance of a mean that its replicates show, for each output.
@@ -123,41 +179,22 @@ class Sequences:
         variance may fall only so fast since the last look.
         """
         now, earlier = self.batches[key], self._earlier[key]
-        if (now, tails) not in self._variances:
+        if (now, tails) not in self._spreads:
             found = np.array([moments.variance_of_mean(tails) for moments in now.outputs])
             if earlier.count:
                 before = np.array([moments.variance_of_mean(tails) for moments in earlier.outputs])
                 fall = (earlier.count / now.count) ** tuning.FASTEST_RATE
                 found = np.maximum(found, fall * before)
-            self._variances[now, tails] = found
-        return self._variances[now, tails]
+            self._spreads[now, tails] = found
+        return self._spreads[now, tails]
 
 
-def targets_for(
-    variances: Floats, counts: Floats, costs: Floats, room: Floats, rate: float
-) -> Floats:
-    """The cheapest samples that bring the levels' `variances` within each output's room."""
-    shares = (variances * (counts * costs) ** rate) ** (1 / (rate + 1))
-    scale = (shares.sum(axis=1) / room) ** (1 / rate)
-    targets: Floats = (shares * scale[:, np.newaxis]).max(axis=0) / costs
-    return targets
-
-
-def doublings(
-    variances: Floats, counts: Floats, costs: Floats, room: Floats, worst: int
-) -> list[np.ndarray]:
-    """Steps to take, the best first. Each gives the number of doublings of every level."""
-    targets = targets_for(variances, counts, costs, room, tuning.HOPED_RATE)
-    jump = np.log2(np.maximum(targets / counts, 1)).astype(int).clip(max=tuning.MAX_DOUBLINGS)
-    own, prices = variances[worst], counts * costs
-    paying = np.argsort(-own / prices, kind="stable")[: tuning.DOUBLED_LEVELS]
-    subsets = np.zeros((2 ** len(paying) - 1, len(own)), dtype=int)
-    subsets[:, paying] = np.arange(1, len(subsets) + 1)[:, np.newaxis] >> np.arange(len(paying)) & 1
-    gain = 1 - 2**-tuning.HOPED_RATE  # the share of a variance that one doubling may remove
-    enough = subsets[gain * (subsets * own).sum(axis=1) >= own.sum() - room[worst]]
-    if len(enough) and own.sum() > room[worst]:  # the end is in reach: take the cheapest way there
-        return [enough[(enough * prices).sum(axis=1).argmin()], subsets[0]]
-    return [jump, subsets[0]]
+def _with_tails(merged: Moments, earlier: Moments) -> Moments:
+    """The merged moments, with the earlier kurtosis if they have none of their own."""
+    if merged.higher is not None or earlier.higher is None:
+        return merged
+    fourths = np.maximum(earlier.kurtosis(), 1) * merged.comoment.diagonal() ** 2 / merged.count
+    return attrs.evolve(merged, higher=np.array([0 * fourths, fourths]))
 
 
 def doubled(count: int, target: float) -> int:

@@ -13,6 +13,7 @@ from mlrr_plugins._engine.compiled import launch
 from mlrr_plugins._engine.compiled.blueprint import Blueprint, blueprint_of
 from mlrr_plugins._engine.compiled.launch import Given
 from mlrr_plugins._engine.compiled.layout import LANES
+from mlrr_plugins._engine.compiled.timing import slowdown
 from mlrr_plugins._engine.compiled.tracing import UntraceableError
 from mlrr_plugins._engine.grid import MAX_RESOLUTION, Integers
 from mlrr_plugins._engine.part_errors import describe_failure, place_of
@@ -44,6 +45,10 @@ class NumpySampler:
     ) -> Floats:
         grids = _step_counts(self.program, resolutions)
         return self.given(rng, grids, size, _skeleton_for(self.program, grids, size, points))
+
+    @property
+    def chained(self) -> bool:
+        return self.program.walk.has_twins
 
     def for_law(self, problem: Problem, focus: Any, weighted: bool) -> tuple[Problem, float]:
         if self.unsmoothed:
@@ -141,6 +146,13 @@ class CompiledSampler:
         longest = _STEPS_PER_CHUNK // _steps_of(self.program, resolutions)
         size = min(longest, max(longest // _SHARES, remaining // 2))
         return LANES * max(1, -(-size // LANES))
+
+    @property
+    def chained(self) -> bool:
+        return self.program.walk.has_twins
+
+    def point_slowdown(self, resolutions: tuple[int, ...]) -> float:
+        return slowdown(self.blueprint, _step_counts(self.program, resolutions).tolist())
 
     def _replay(
         self,

@@ -12,7 +12,7 @@ from mlrr_plugins._engine.compiled.native import Kernel
 from mlrr_plugins._engine.grid import UNIFORM, Integers, duration
 from mlrr_plugins._parts.values import Floats
 
-_DIMENSIONS = 128  # the detail beyond these is left to the generator, which is faster
+DIMENSIONS = 128  # the detail beyond these is left to the generator, which is faster
 _BRIDGE = Kernel("quasi", "bridge", "the Brownian bridge")
 
 
@@ -36,7 +36,7 @@ def skeleton(
     steps: int,
     horizon: float,
     base: tuple[float, ...] = UNIFORM,
-    dimensions: int = _DIMENSIONS,
+    dimensions: int = DIMENSIONS,
 ) -> tuple[Floats, Integers]:
     """`starts` normals, then `rows` increments for each of some intervals; and where those end."""
     intervals = min(steps, 1 << max(dimensions // max(rows, 1), 1).bit_length() - 1)

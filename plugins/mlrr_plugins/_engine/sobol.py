@@ -25,8 +25,8 @@ def sobol(
     # Drawn one coordinate after another, so that a coordinate's keys do not depend on how many.
     keys = rng.integers(0, 2**64, size=(dimension, 2, replicates), dtype=np.uint64)
     out = aligned(dimension, padded(len(rows)), make=np.empty)
-    first, tiled = rows.start // replicates, np.tile(keys, LANES // replicates)
-    _SOBOL(directions(dimension), tiled, first, replicates, int(normal), out)
+    first, spare = rows.start // replicates, aligned(4, LANES, make=np.empty)
+    _SOBOL(directions(dimension), keys, first, replicates, int(normal), spare, out)
     return out[:, : len(rows)]
 
 
@@ -66,3 +66,10 @@ def _table() -> list[tuple[int, list[int]]]:
             f"SciPy's Sobol direction numbers were not found in {path}; reinstall scipy, or use "
             "random points."
         ) from error
+
+
+class OptionalSobol:
+    """Sobol points on the levels where they are quicker than random ones."""
+
+    is_optional = True
+    __call__ = staticmethod(sobol)

@@ -100,7 +100,8 @@ def padded(size: int) -> int:
 
 def aligned(*shape: int, make: Any = np.zeros) -> NDArray[Any]:
     """Floats that start on a cache line: a vector that straddles two costs twice as much."""
-    count = math.prod(shape)
+    if not (count := math.prod(shape)):
+        return np.empty(shape)
     block: Floats = make(count + CACHE_LINE // 8)
     skip = -block.ctypes.data % CACHE_LINE // 8
     return block[skip : skip + count].reshape(shape)

@@ -69,7 +69,7 @@ def _pack(values: tuple[Any, ...], words: list[int]) -> None:
     for value in values:
         if isinstance(value, np.ndarray):
             assert value.flags.c_contiguous
-            words += [value.ctypes.data, *value.shape]
+            words += [value.size and value.ctypes.data, *value.shape]
         elif isinstance(value, tuple):
             _pack(value, words)
         elif isinstance(value, float):

@@ -1,28 +1,38 @@
-"""The inverse of the normal distribution function, without a branch.
+"""The inverse of the normal distribution function: a polynomial, and apart from it the far tails.
 
-The coefficients are those of Wichura's algorithm AS 241 (Applied Statistics 37, 1988).
+The tails' coefficients are those of Wichura's algorithm AS 241 (Applied Statistics 37, 1988).
 """
 
+import math
 from collections.abc import Callable, Sequence
+from statistics import NormalDist
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 from mlrr_plugins._engine.compiled.elementary import log_of_normal
 from mlrr_plugins._engine.compiled.lowlevel import jitable, polynomial, sqrt
+
+TAIL = 2.0**-11  # one point in a thousand is nearer than this to an end
+_HALF_RANGE = -math.log(4 * TAIL * (1 - TAIL)) / 2
+
+
+def _slope(y: float) -> float:
+    """The quantile over u - 1/2, which is smooth in y = -log(4 u (1 - u)), less half its range."""
+    w = y + _HALF_RANGE
+    gap = math.sqrt(-math.expm1(-w)) / 2
+    u = math.exp(-w) / (2 + 4 * gap)
+    return NormalDist().inv_cdf(u) / (u - 0.5)
+
+
+_fit = Chebyshev.interpolate(np.vectorize(_slope), 20, [-_HALF_RANGE, _HALF_RANGE])
+_slope_series = polynomial(_fit.convert(kind=Polynomial).coef.real.tolist())
 
 
 def _ratio(*parts: Sequence[float]) -> list[Callable[[float], float]]:
     return [polynomial(coefficients) for coefficients in parts]
 
 
-_centre_top, _centre_bottom = _ratio(
-    (
-        3.3871328727963665, 133.14166789178438, 1971.5909503065513, 13731.69376550946,
-        45921.95393154987, 67265.7709270087, 33430.57558358813, 2509.0809287301227,
-    ),
-    (
-        1.0, 42.31333070160091, 687.1870074920579, 5394.196021424751, 21213.794301586597,
-        39307.89580009271, 28729.085735721943, 5226.495278852854,
-    ),
-)  # fmt: skip
 _near_top, _near_bottom = _ratio(
     (
         1.4234371107496835, 4.630337846156546, 5.769497221460691, 3.6478483247632045,
@@ -48,14 +58,18 @@ _far_top, _far_bottom = _ratio(
 
 
 @jitable
-def normal_quantile(u: float) -> float:
-    """For u strictly between 0 and 1, to about 1e-15 of the result."""
-    q = u - 0.5
-    inner = 0.180625 - q * q
-    r = sqrt(-log_of_normal(u if q < 0 else 1 - u))
-    near, far = r - 1.6, r - 5.0
-    top = _near_top(near) if far <= 0 else _far_top(far)
-    bottom = _near_bottom(near) if far <= 0 else _far_bottom(far)
-    central = abs(q) <= 0.425
-    top = q * _centre_top(inner) if central else (-top if q < 0 else top)
-    return top / (_centre_bottom(inner) if central else bottom)
+def central_quantile(u: float) -> float:
+    """For u from `TAIL` to 1 - `TAIL`, to about 1e-13 of the result. It has no branch."""
+    return (u - 0.5) * _slope_series(-log_of_normal(4 * u * (1 - u)) - _HALF_RANGE)
+
+
+@jitable
+def tail_quantile(u: float) -> float:
+    """For any other u strictly between 0 and 1."""
+    r = sqrt(-log_of_normal(min(u, 1 - u)))
+    size = (
+        _near_top(r - 1.6) / _near_bottom(r - 1.6)
+        if r <= 5
+        else _far_top(r - 5) / _far_bottom(r - 5)
+    )
+    return size if u > 0.5 else -size

@@ -5,59 +5,98 @@ from numpy import uint64
 from mlrr_plugins._engine.compiled.elementary import unit_interval
 from mlrr_plugins._engine.compiled.layout import LANES, Words
 from mlrr_plugins._engine.compiled.lowlevel import bits_of, float_of, jitable, reversed_bits
-from mlrr_plugins._engine.compiled.quantile import normal_quantile
+from mlrr_plugins._engine.compiled.quantile import TAIL, central_quantile, tail_quantile
 from mlrr_plugins._engine.grid import Integers
 from mlrr_plugins._parts.values import Floats
 
 # Arbitrary even numbers with well-mixed bits: the fractions of the roots of 2, 3 and 5.
 _MIXERS = uint64(0x6A09E667F3BCC908), uint64(0xBB67AE8584CAA73A), uint64(0x3C6EF372FE94F82A)
+_USUAL_REPLICATES = 16  # a loop of known length is unrolled
 
 
 @jitable
-def scramble(digits: uint64, shift: uint64, factor: uint64) -> uint64:
+def _mixed(digits: uint64) -> uint64:
+    """The first step of the scrambling, which the replicates share."""
+    return digits ^ digits * _MIXERS[0]
+
+
+@jitable
+def _scrambled(digits: uint64, shift: uint64, odd: uint64, offset: uint64) -> uint64:
     """Owen's scrambling by a hash, after Laine and Karras. The first digit is the lowest bit.
 
     Carries only move up, so whether a digit flips depends on the digits before it alone, and the
     points stay stratified. Each step is one to one, so a uniform `shift` makes the result uniform.
     """
-    digits ^= digits * _MIXERS[0]
-    digits = (digits + shift) * (factor | uint64(1))
+    digits = (digits + shift) * odd
     digits ^= digits * _MIXERS[1]
-    digits += reversed_bits(shift ^ factor)
+    digits += offset
     digits ^= digits * _MIXERS[2]
     return digits
 
 
 @jitable
 def sobol(
-    directions: Words, keys: Words, first: int, replicates: int, normal: int, out: Floats
+    directions: Words,
+    keys: Words,
+    first: int,
+    replicates: int,
+    normal: int,
+    spare: Floats,
+    out: Floats,
 ) -> None:
     """Row d of `out` gets coordinate d of the points from `first` on, each once a replicate.
 
-    `keys[d]` has two rows, which repeat the replicates' keys along a tile.
+    `keys[d]` has two rows, with an entry for each replicate. `spare` has four rows of a tile.
     """
+    uniforms, shifts, factors, offsets = spare[0], spare[1], spare[2], spare[3]
     for d in range(len(out)):
-        steps, shifts, factors = directions[d], keys[d, 0], keys[d, 1]
-        index, digits = first, uint64(0)
+        for i in range(LANES):
+            shift, factor = keys[d, 0, i & (replicates - 1)], keys[d, 1, i & (replicates - 1)]
+            shifts[i], factors[i] = float_of(shift), float_of(factor | uint64(1))
+            offsets[i] = float_of(reversed_bits(shift ^ factor))
+        steps, index, digits = directions[d], first, uint64(0)
         for bit in range(len(steps)):
             if (index ^ (index >> 1)) >> bit & 1:
                 digits ^= steps[bit]
         for start in range(0, out.shape[1], LANES):
-            tile = out[d, start:]
             for point in range(LANES // replicates):
-                copies = tile[point * replicates :]
-                for r in range(replicates):
-                    copies[r] = float_of(digits)
+                _spread(float_of(_mixed(digits)), uniforms[point * replicates :], replicates)
                 index, bit = index + 1, 0
                 while not index >> bit & 1:  # in Gray's order one digit of the index changes
                     bit += 1
                 digits ^= steps[bit]
+            tile = out[d, start:]
             for i in range(LANES):
-                word = scramble(bits_of(tile[i]), shifts[i], factors[i])
-                tile[i] = unit_interval(reversed_bits(word))
+                word = _scrambled(
+                    bits_of(uniforms[i]),
+                    bits_of(shifts[i]),
+                    bits_of(factors[i]),
+                    bits_of(offsets[i]),
+                )
+                uniforms[i] = tile[i] = unit_interval(reversed_bits(word))
             if normal:
-                for i in range(LANES):
-                    tile[i] = normal_quantile(tile[i])
+                _to_normals(uniforms, tile)
+
+
+@jitable
+def _spread(value: float, copies: Floats, count: int) -> None:
+    if count == _USUAL_REPLICATES:
+        for r in range(_USUAL_REPLICATES):
+            copies[r] = value
+    else:
+        for r in range(count):
+            copies[r] = value
+
+
+@jitable
+def _to_normals(uniforms: Floats, tile: Floats) -> None:
+    tails = 0
+    for i in range(LANES):
+        tile[i] = central_quantile(uniforms[i])
+        tails += abs(uniforms[i] - 0.5) > 0.5 - TAIL
+    for i in range(LANES if tails else 0):
+        if abs(uniforms[i] - 0.5) > 0.5 - TAIL:
+            tile[i] = tail_quantile(uniforms[i])
 
 
 @jitable
