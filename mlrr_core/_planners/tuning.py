@@ -108,7 +108,7 @@ NEW_LEVEL_SHARE = 0.1  # of the cost so far: noise makes deep designs look neces
 POINT_PILOT_SHARE = 0.2  # of the predicted cost; doubling makes it coarser
 POINT_PLAN_AIM = 0.6  # a plan's variance is known from few replicates
 RARE_DEVIATIONS = 64  # the largest rare event to look for: replicates agree without one
-RARE_SAMPLES = 2**14  # at most, for that: they meet an event of probability 2e-4
+RARE_SAMPLES = 2**15  # at most, for that: they meet an event of probability 1e-4
 
 # Choosing between a point set and random points
 TIMED_STEPS = 2**20  # fewer take about as long as the planner's look, on either
