@@ -162,9 +162,9 @@ def drawn_as(problem: Problem, revision: int) -> Problem | None:
         found = found.earlier
     if found is None or found is problem:
         return found
-    keys: tuple[str, ...] = "sample", "complexity", "h_max", "revision", "earlier"
+    keys: tuple[str, ...] = "sample", "complexity", "h_max", "revision", "earlier", "beta"
     if (found.exact, found.alpha) != (problem.exact, problem.alpha):  # it has another bias
-        keys += "exact", "alpha", "beta", "coarsest"
+        keys += "exact", "alpha", "coarsest"
     origin = problem._origin if "python" not in description_of(problem) else None
     origin = origin and origin._replace(sample=found.sample)
     return attrs.evolve(problem, _origin=origin, **{key: getattr(found, key) for key in keys})

@@ -62,7 +62,8 @@ def checked(loop: Loop, finish: Callable[[Loop], Outcome]) -> Outcome:
             return _refuted(outcome, verdict, obstacle)
         loop.store.failed_check = FailedCheck(verdict.resolution or 1, verdict.gaps)
         try:
-            loop.restart(max(tuning.FIRST_LEVELS, _levels_spanned(loop) - tuning.FIRST_LEVELS))
+            spanned = levels_to(loop.pilot.hierarchy(_levels_spanned(loop))[-1], loop.store.root)
+            loop.restart(max(tuning.FIRST_LEVELS, spanned - tuning.FIRST_LEVELS))
             outcome, restarts = finish(loop), restarts + 1
         except MlrrError as error:
             return _refuted(outcome, verdict, f"Planning again from finer up failed: {error}")
@@ -70,13 +71,13 @@ def checked(loop: Loop, finish: Callable[[Loop], Outcome]) -> Outcome:
 
 def _levels_spanned(loop: Loop) -> int:
     """How many levels the design spans, or the first pilot if that is more."""
-    levels = levels_to(loop.choice.candidate.resolutions[-1], loop.store.root)
+    levels = levels_to(loop.choice.candidate.resolutions[-1], loop.pilot.root)
     return min(max(levels, tuning.FIRST_LEVELS), len(loop.by_level()))
 
 
 def _check(loop: Loop, goal: Goal, cost: float) -> Verdict:
     """Test the loop's extrapolation, for a share of `cost`, and within the goal's limits."""
-    store, hierarchy = loop.store, loop.store.hierarchy(_levels_spanned(loop))
+    store, hierarchy = loop.store, loop.pilot.hierarchy(_levels_spanned(loop))
     reason = f"max_resolution = {goal.max_resolution:,} and the limit on cost leave no room for one"
     odd, left = [] if store.problem.root else _odd_pairs(hierarchy), goal.limit - loop.pilot.spent
     for pairs in (odd, _power_pairs(hierarchy, store.root)):
@@ -126,7 +127,7 @@ def _compare(loop: Loop, pair: Resolutions, count: int, left: float) -> Verdict:
     store, tolerances = loop.store, loop.pilot.tolerances.tolist()
     replicates = REPLICATES if store.executor.point_set and count >= REPLICATES**2 else 0
     count = 1 << count.bit_length() - 1 if replicates else count
-    hierarchy = store.hierarchy(len(loop.by_level()))
+    hierarchy = loop.pilot.hierarchy(len(loop.by_level()))
     models, start = loop.choice.fit.at((*hierarchy, pair[1])), hierarchy.index(pair[0])
     variances = [_expected_variance(v, start, _levels_spanned(loop)) for v in loop.variances()]
     # A sampler may couple an odd ratio badly, so its paths' straying causes only one restart.

@@ -55,7 +55,7 @@ class Choice:
 
 def hierarchy_in_view(pilot: Pilot, measured: int, max_levels: int) -> Resolutions:
     levels = max(measured + tuning.LOOKAHEAD, pilot.candidates.least_levels)
-    return pilot.store.hierarchy(min(levels, max_levels))
+    return pilot.hierarchy(min(levels, max_levels))
 
 
 def bias_models(
@@ -72,7 +72,7 @@ def bias_models(
             return no_bias(problem.alpha, resolutions)
         fitted = fit_bias(*means[output], expansion_of(problem), resolutions)
         sizes, own = np.array(resolutions, float), [level.outputs[output] for level in levels]
-        missed = missed_shares(own, fitted.order, store.root, np.emath.logn(store.root, sizes))
+        missed = missed_shares(own, fitted.order, pilot.root, np.emath.logn(pilot.root, sizes))
         unseen = failed.gaps[output] * (store.coarsest * sizes < failed.resolution) if failed else 0
         return attrs.evolve(fitted, missed=missed, unseen=unseen / pilot.tolerances[output])
 

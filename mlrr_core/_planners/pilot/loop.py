@@ -48,7 +48,7 @@ class Loop(ABC):
     def variances(self) -> list[Variances]:
         """The level variances of each output."""
         outputs = zip(*(batch.outputs for batch in self.by_level()), strict=True)
-        return [measure_variances(own, self.store.root, self.store.problem.beta) for own in outputs]
+        return [measure_variances(own, self.pilot.root, self.store.problem.beta) for own in outputs]
 
     def _can_afford(self, cost: float) -> bool:
         """Whether the limit allows a further cost. The first refusal goes into the result."""
@@ -80,7 +80,7 @@ class Loop(ABC):
         plan = self._as_plan(choice, design, start, [batch.count for batch in batches])
         variances = variances * self.pilot.tolerances[:, np.newaxis] ** 2
         result = summarise(self.store.executor, plan, batches, variances)
-        betas = [found.beta(self.store.root).fitted for found in self.variances()]
+        betas = [found.beta(self.pilot.root).fitted for found in self.variances()]
         return attrs.evolve(
             result,
             alpha=problem.alpha if problem.exact else choice.fit.order,

@@ -15,7 +15,7 @@ from mlrr_core._planners.goal import Budget, Goal, too_costly
 from mlrr_core._planners.pilot.candidates import Candidates
 from mlrr_core._planners.pilot.coarse_levels import samples_to_judge, unstable_levels
 from mlrr_core._planners.pilot.rare_events import attainable, search_for_events
-from mlrr_core._planners.pilot.samples import SampleStore
+from mlrr_core._planners.pilot.samples import Resolutions, SampleStore, powers
 from mlrr_core._planners.request import Request
 from mlrr_core._problem.problem import expansion_of, first_resolution
 from mlrr_core._sampling.executor import Executor
@@ -71,6 +71,28 @@ class Pilot:
         """The tolerances as the user gave them."""
         return self.goal.tolerances(len(self.store.by_level()[0].outputs))
 
+    @property
+    def root(self) -> int:
+        """The ratio of a loop's levels: that of the pilot's own, or a power of it."""
+        return self.candidates.root
+
+    @property
+    def reach(self) -> int:
+        """How many of a loop's levels the limit on the resolution allows."""
+        return (self.max_levels - 1) // (levels_to(self.root, self.store.root) - 1) + 1
+
+    def hierarchy(self, levels: int) -> Resolutions:
+        """The resolutions of so many of a loop's levels."""
+        return powers(self.root, levels)
+
+    def space_levels(self, root: int) -> None:
+        """Give a loop's levels this ratio. It is for a request that has left the root open."""
+        if root != self.root:
+            request = attrs.evolve(
+                self.candidates.request, root=None if root == self.store.root else root
+            )
+            self.candidates = Candidates(self.store.problem, request, root)
+
     def can_predict_cost(self) -> bool:
         """Whether enough has been spent to refuse a run for its predicted cost."""
         return self.spent > min(tuning.PILOT_LIMIT * self.store.coarsest, tuning.SEARCH_STEPS)
@@ -90,6 +112,7 @@ class Pilot:
             raise MlrrError(f"h_inverse is {self.store.coarsest:,}; raise it, or leave it out.")
         if self._top(levels) > self.max_levels:
             raise MlrrError(f"max_resolution is {self.goal.max_resolution:,}; raise it.")
+        self.space_levels(self.store.root)
         self.store.skip(levels)
         self.max_levels -= levels
         self._begin()

@@ -21,7 +21,7 @@ _CHECK_LEVELS = 2**20  # keeps the scrambles of the checks apart from those of t
 
 
 @cache
-def _powers(root: int, count: int) -> Resolutions:
+def powers(root: int, count: int) -> Resolutions:
     return tuple(root**level for level in range(count))
 
 
@@ -64,7 +64,7 @@ class SampleStore:
 
     def hierarchy(self, levels: int) -> Resolutions:
         """The resolutions of so many levels."""
-        return _powers(self.root, levels)
+        return powers(self.root, levels)
 
     @property
     def levels(self) -> int:

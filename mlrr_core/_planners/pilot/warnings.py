@@ -44,7 +44,7 @@ def find_warnings(
                 "any limit on the resolution or the cost."
             )
         if not problem.exact:  # its corrections are rounding errors, or of no use
-            beta = _beta_warnings(own, finest.outputs[output], problem.beta, store.root)
+            beta = _beta_warnings(own, finest.outputs[output], problem.beta, pilot.root)
             warnings += [prefix + text for text in (*_alpha_warnings(model, problem), *beta)]
     if goal.is_missed(choice.target_mse) and pilot.is_pinned:
         warnings.append(

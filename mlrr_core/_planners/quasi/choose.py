@@ -44,7 +44,7 @@ def choose_pairs(pilot: Pilot, sequences: Sequences, max_levels: int, reuses: bo
         for mean, variance in zip(means[1:].T, variances[1:].T, strict=True)
     )
     fit = fit_candidates(pilot, hierarchy, batches, whitened)
-    table, squared, root = fit.table, fit.squared_biases(), pilot.store.root
+    table, squared, root = fit.table, fit.squared_biases(), pilot.root
     tails = table.row_sums() @ on_hierarchy(table.resolutions, root, len(hierarchy))
     wholes, corrections = (_measured(sequences, tolerances, len(hierarchy), x) for x in (1.0, 0.0))
     allowed = np.array(hierarchy) <= table.starts[:, np.newaxis].clip(max=hierarchy[levels - 1])
@@ -97,7 +97,7 @@ def _measured(sequences: Sequences, tolerances: Floats, length: int, coarse: flo
     # Point sets help less in more dimensions, so an unsampled level is taken to be no easier.
     for ahead, key in enumerate(map(sequences.pair, range(len(rows), length)), start=1):
         least = sequences.least(key) * sequences.store.unit_cost(key[0])
-        harder = sequences.store.root ** (ahead * (rate + 1) / 4)
+        harder = sequences.root ** (ahead * (rate + 1) / 4)
         rows.append((variance * (cost / least) ** rate * harder, least, rate))
     variances, costs, rates = np.array(rows).T
     return Levels(variances, costs, rates)
@@ -150,9 +150,9 @@ def is_quicker_on_random(pilot: Pilot, sequences: Sequences, choice: PairChoice)
     store, table, batches = pilot.store, choice.fit.table, sequences.by_level()
     keys = [sequences.pair(min(level, len(batches) - 1)) for level in range(len(choice.due))]
     outputs = zip(*(batch.outputs for batch in batches), strict=True)
-    seen = [measure_variances(own, store.root, store.problem.beta).cautious for own in outputs]
+    seen = [measure_variances(own, pilot.root, store.problem.beta).cautious for own in outputs]
     variances = np.max(seen / pilot.tolerances[:, np.newaxis] ** 2, axis=0)
-    ahead = variances[-1] * store.root ** (
+    ahead = variances[-1] * pilot.root ** (
         -tuning.SLOW_BETA * np.arange(1, len(keys) - len(batches) + 1)
     )
     worst = choice.fit.squared_biases().max(axis=1)

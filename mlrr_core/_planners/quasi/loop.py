@@ -17,6 +17,7 @@ from mlrr_core._planners.pilot.pilot import Pilot
 from mlrr_core._planners.quasi.choose import PairChoice, choose_pairs, is_quicker_on_random
 from mlrr_core._planners.quasi.pricing import Levels, doublings
 from mlrr_core._planners.quasi.samples import Key, Sequences, doubled
+from mlrr_core._planners.quasi.spacing import root_for_pairs
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Result, interrupted
 from mlrr_core._sampling.moments import Batch
@@ -45,7 +46,8 @@ class _Layout:
 class QuasiLoop(Loop):
     def __init__(self, pilot: Pilot) -> None:
         super().__init__(pilot)
-        self._sequences = Sequences(pilot.store)
+        pilot.space_levels(root_for_pairs(pilot))
+        self._sequences = Sequences(pilot.store, pilot.root)
         self._sequences.inherit()
         self._is_slower = False  # than random points, at the last look
         self._begin()
@@ -59,7 +61,8 @@ class QuasiLoop(Loop):
 
     def restart(self, levels: int) -> None:
         super().restart(levels)
-        self._sequences = Sequences(self.store, self._sequences.scrambles)
+        self.pilot.space_levels(root_for_pairs(self.pilot))
+        self._sequences = Sequences(self.store, self.pilot.root, self._sequences.scrambles)
         self._begin()
 
     def plan(self) -> Plan:
@@ -91,7 +94,9 @@ class QuasiLoop(Loop):
     def _begin(self) -> None:
         """Give each level as many samples as the pilot found that it needs."""
         sequences, goal = self._sequences, self.pilot.goal
-        pairs = {sequences.pair(level): batch for level, batch in enumerate(self.store.by_level())}
+        piloted = self.store.by_level()
+        levels = len(piloted) if self.pilot.root == self.store.root else tuning.FIRST_WIDE_LEVELS
+        pairs = {sequences.pair(level): piloted[level] for level in range(levels)}
         sizes = {key: doubled(sequences.least(key), batch.count) for key, batch in pairs.items()}
         totals = {key: size for key, size in sizes.items() if sequences.count(key) < size}
         if sequences.cost_to(totals) > tuning.POINT_PILOT_SHARE * goal.budget:
@@ -125,11 +130,11 @@ class QuasiLoop(Loop):
         """Grow the levels to the end if they are to be the estimate, and otherwise as a pilot."""
         pilot, goal, sequences = self.pilot, self.pilot.goal, self._sequences
         while True:
-            choice, spent = self._look(pilot.max_levels, settle), pilot.spent
+            choice, spent = self._look(pilot.reach, settle), pilot.spent
             self._give_up_unless_worthwhile()
             deeper = len(choice.tails) > sequences.levels
-            deeper |= goal.is_missed(choice.target_mse) and sequences.levels < pilot.max_levels
-            if settle and pilot.max_levels == 1 and spent + choice.cost < goal.max_cost:
+            deeper |= goal.is_missed(choice.target_mse) and sequences.levels < pilot.reach
+            if settle and pilot.reach == 1 and spent + choice.cost < goal.max_cost:
                 break  # there is nothing to choose
             is_pilot = not (settle and self._uses_pairs())
             if is_pilot and not deeper and spent > tuning.POINT_PILOT_SHARE * choice.cost:
@@ -155,6 +160,7 @@ class QuasiLoop(Loop):
         if is_open and is_timed:
             self._is_slower = is_quicker_on_random(pilot, self._sequences, choice)
         if was_slower and self._is_slower:  # noise in the means makes one prediction leap at times
+            pilot.space_levels(self.store.root)
             raise RandomIsQuickerError
         # A run that has had much of its limit goes on to it, and reports what it has.
         is_early = pilot.can_predict_cost() and spent < tuning.POINT_PILOT_SHARE * goal.max_cost
@@ -180,9 +186,9 @@ class QuasiLoop(Loop):
         """The choice as pairs of neighbouring levels, as far as those have been sampled."""
         first = self.choice.first
         tails = [1.0, *self.choice.tails[first + 1 : self._sequences.levels]]
-        design = Design(telescopic(-np.diff(tails, append=0)), self.store.hierarchy(len(tails)))
+        design = Design(telescopic(-np.diff(tails, append=0)), self.pilot.hierarchy(len(tails)))
         keys = [self._sequences.pair(first + j) for j in range(len(tails))]
-        return _Layout(design, self.store.root**first, keys)
+        return _Layout(design, self.pilot.root**first, keys)
 
     def _own(self) -> _Layout:
         """The choice in the columns that the user asked for."""

@@ -10,7 +10,7 @@ import numpy as np
 from mlrr_core._design.refiners import levels_to
 from mlrr_core._planners import tuning
 from mlrr_core._planners.pilot.covariance import measure_variances
-from mlrr_core._planners.pilot.samples import Resolutions, SampleStore
+from mlrr_core._planners.pilot.samples import Resolutions, SampleStore, powers
 from mlrr_core._sampling.jobs import Job
 from mlrr_core._sampling.moments import Batch, Moments
 from mlrr_core._sampling.points import REPLICATES
@@ -31,6 +31,7 @@ class Sequences:
     """
 
     store: SampleStore
+    root: int
     scrambles: int = 0  # how many have been used
     batches: dict[Key, Batch] = attrs.Factory(dict)
     uses: dict[Key, tuple[float, ...]] = attrs.Factory(dict)  # the combination that each serves
@@ -68,7 +69,7 @@ class Sequences:
         return doubled(REPLICATES, tuning.FIRST_POINTS * share)
 
     def pair(self, level: int) -> Key:
-        return self.store.hierarchy(level + 1)[-2:], 0
+        return powers(self.root, level + 1)[-2:], 0
 
     @property
     def levels(self) -> int:
@@ -150,7 +151,7 @@ class Sequences:
         now = self.batches[key]
         seen = np.array([moments.variance_of(tails) for moments in now.outputs])
         wholes, corrections, events = self._expected()
-        levels = [min(levels_to(n, self.store.root), len(wholes)) - 1 for n in key[0]]
+        levels = [min(levels_to(n, self.root), len(wholes)) - 1 for n in key[0]]
         expected = tails[0] ** 2 * wholes[levels[0]]
         expected += sum(tails[1:][-1:]) ** 2 * corrections[levels[-1]]
         least = np.minimum(expected, 3 * events / now.count)
@@ -163,7 +164,7 @@ class Sequences:
         """
         if self._expectations is None:
             outputs = [*zip(*(batch.outputs for batch in self.by_level()), strict=True)]
-            root, beta = self.store.root, self.store.problem.beta
+            root, beta = self.root, self.store.problem.beta
             wholes = np.array([[m.variances()[-1] for m in levels] for levels in outputs]).T
             for level in range(1, len(wholes)):  # pure noise halves with each doubling
                 wholes[level] = np.maximum(wholes[level], wholes[level - 1] / root**2)

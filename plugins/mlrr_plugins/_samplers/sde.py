@@ -19,7 +19,7 @@ from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.jumps import LognormalJumps, with_jumps
 from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._samplers.sde_parts import PartRules, Parts, fit_parts
-from mlrr_plugins._samplers.sde_problem import problem_of, program_of, smoothed_problem
+from mlrr_plugins._samplers.sde_problem import problem_of, program_of
 from mlrr_plugins._samplers.smoothing import smoothed
 from mlrr_plugins._timeline.scan import Timeline
 
@@ -53,8 +53,7 @@ def sde(
         else:
             problem = _with_revision_0(rules, parts, backend)
         problem = attrs.evolve(problem, warnings=(*problem.warnings, *notes))
-        if checks.flag("smoothing", smoothing) and (found := smoothed(parts)):
-            smooth = smoothed_problem(problem, *found, backend)
+        if checks.flag("smoothing", smoothing) and (smooth := smoothed(problem, parts, backend)):
             return attrs.evolve(smooth, revision=3, earlier=problem)
         return problem
 

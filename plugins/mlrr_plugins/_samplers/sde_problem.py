@@ -1,13 +1,12 @@
 """Fitted parts as a `Problem`: their program, its cost, and all that they declare."""
 
 import math
-from typing import cast
 
 import attrs
 import numpy as np
 
 from mlrr_core import Problem, checks
-from mlrr_plugins._engine.backends import Sampler, sampler_for
+from mlrr_plugins._engine.backends import sampler_for
 from mlrr_plugins._engine.grid import held_lengths
 from mlrr_plugins._engine.noise import (
     Areas,
@@ -93,21 +92,6 @@ def noises_of_first(parts: Parts) -> tuple[int, ...]:
         rows = [diffusion_of(parts.model, t, x)[0] for t in times.tolist()]
     return tuple(
         k for k, column in enumerate(zip(*rows, strict=True)) if not all(map(is_zero, column))
-    )
-
-
-def smoothed_problem(plain: Problem, program: SdeProgram, rates: Rates, backend: str) -> Problem:
-    """Return `plain` as a smoothed program draws it."""
-    sampler, slow = sampler_for("sde", program, backend)
-    if program.walk is Walk.MIRRORED:
-        rates = antithetic_rates(rates, program.payoff.smoothness)
-    faults = cast(Sampler, plain.sample).grid_faults
-    return attrs.evolve(
-        plain,
-        sample=attrs.evolve(sampler, grid_faults=faults, unsmoothed=plain),
-        alpha=rates[0],
-        beta=rates[1],
-        warnings=tuple(dict.fromkeys([*slow, *plain.warnings])),
     )
 
 

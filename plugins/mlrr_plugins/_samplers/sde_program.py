@@ -50,6 +50,7 @@ class SdeProgram:
     walk: Walk
     base: tuple[float, ...] = attrs.field(repr=False)
     events: tuple[Events, ...]
+    is_centred: bool = False  # whether the bridge takes its diffusion halfway, or at its start
     start_normals: int = 0
 
     @property
@@ -83,7 +84,9 @@ class SdeProgram:
             before=x,
             after=after,
             normals=[w * (1 / np.sqrt(h)) for w in spare],
-            variance=lambda: self._variance_rate(t, x) * h,
+            variance=lambda: (
+                self._variance_rate(t, _midpoint(x, after) if self.is_centred else x) * h
+            ),
             logarithmic=logarithmic,
             side=self.side,
             excursion=excursion_of(extreme[0], first_of(dw), h) if extreme else None,
@@ -160,3 +163,7 @@ class SdeProgram:
             return row
         unit = 1 / x[0]
         return [b if is_zero(b) else b * unit for b in row]
+
+
+def _midpoint(before: Vector, after: Vector) -> Vector:
+    return [0.5 * (a + b) for a, b in zip(before, after, strict=True)]

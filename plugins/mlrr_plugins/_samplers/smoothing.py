@@ -1,15 +1,17 @@
 """Which of a path's noise can be integrated out, given what its parts offer."""
 
-from typing import Any
+from typing import Any, cast
 
 import attrs
 
+from mlrr_core import Problem
+from mlrr_plugins._engine.backends import Sampler, sampler_for
 from mlrr_plugins._engine.program import NO_DATE, Walk
 from mlrr_plugins._parts.arguments import is_declared, overrides_with, require
 from mlrr_plugins._parts.dynamics import Scheme, has_late_jumps, has_random_discount
 from mlrr_plugins._parts.own_noise import OwnNoise
 from mlrr_plugins._parts.payoff import Payoff, looks_at_steps
-from mlrr_plugins._parts.values import Rates
+from mlrr_plugins._samplers.declarations import antithetic_rates
 from mlrr_plugins._samplers.sde_parts import Parts
 from mlrr_plugins._samplers.sde_problem import noises_of_first, program_of, rates_of, state_rates
 from mlrr_plugins._samplers.sde_program import SdeProgram
@@ -20,23 +22,40 @@ from mlrr_plugins._samplers.smoothed_programs import DeferredNoise, DividedSteps
 _BEST_BETA = 1.5
 
 
-def smoothed(parts: Parts) -> tuple[SdeProgram, Rates] | None:
-    """Return the smoothed program and its rates; or None if nothing would change."""
+def smoothed(plain: Problem, parts: Parts, backend: str) -> Problem | None:
+    """Return the problem of the parts as it is drawn with smoothing, if that changes anything."""
     if parts.is_exact or parts.stops_at_jumps:
         return None
-    plain = parts.payoff
-    if overrides_with(plain, Payoff, "smoothed_form", "value"):
-        parts = attrs.evolve(parts, payoff=plain.smoothed_form(parts.model))
+    given = parts.payoff
+    if overrides_with(given, Payoff, "smoothed_form", "value"):
+        parts = attrs.evolve(parts, payoff=given.smoothed_form(parts.model))
         require(parts.payoff, Payoff, "The result of smoothed_form")
     program, (alpha, beta) = program_of(parts), rates_of(parts)
+    of_state = state_rates(parts)[1]
+    is_strong = bool(of_state and of_state > 1)  # the bridge's own error then matters
     if own := _own_noise(parts):
-        deferred = _deferred(program, own)
-        is_rough = parts.payoff.smoothness == "rough" and not deferred.has_law
-        return deferred, (alpha, beta and own.beta / (2 if is_rough else 1))
-    if twins := _with_twins(parts, program):
-        of_state = state_rates(parts)[1]
-        return twins, (alpha, of_state and min(max(of_state - 0.5, of_state / 2), _BEST_BETA))
-    return None if parts.payoff is plain else (program, (alpha, beta))
+        program = _deferred(program, own)
+        is_rough = parts.payoff.smoothness == "rough" and not program.has_law
+        beta = beta and own.beta / (2 if is_rough else 1)
+    elif twins := _with_twins(parts, program):
+        program, beta = twins, of_state and min(max(of_state - 0.5, of_state / 2), _BEST_BETA)
+        if alpha is None and parts.scheme.rates(parts.continuous)[0] > 1:
+            alpha = parts.payoff.rates(1.0, 1.0)[0]  # the bridge's error outlasts such a scheme's
+    elif program.side and is_strong:
+        program = attrs.evolve(program, is_centred=True)
+    elif parts.payoff is given:
+        return None
+    if program.walk is Walk.MIRRORED:
+        alpha, beta = antithetic_rates((alpha, beta), parts.payoff.smoothness)
+    sampler, slow = sampler_for("sde", program, backend)
+    faults = cast(Sampler, plain.sample).grid_faults
+    return attrs.evolve(
+        plain,
+        sample=attrs.evolve(sampler, grid_faults=faults, unsmoothed=plain),
+        alpha=alpha,
+        beta=beta,
+        warnings=tuple(dict.fromkeys([*slow, *plain.warnings])),
+    )
 
 
 def _own_noise(parts: Parts) -> OwnNoise | None:
