@@ -17,6 +17,7 @@ from mlrr_core._measures.rounds import Rounds
 from mlrr_core._measures.transformed import Transformed
 from mlrr_core._measures.verdict import run_measured
 from mlrr_core._planners.base import Planner, Task, as_planner, estimate_with, plan_with
+from mlrr_core._planners.default import Adaptive
 from mlrr_core._planners.goal import Goal, as_goal, as_max_cost, too_costly
 from mlrr_core._planners.request import Request, as_estimator, as_request, prepared
 from mlrr_core._planners.run_plan import PlanRunner
@@ -24,8 +25,9 @@ from mlrr_core._problem.problem import MEAN, Problem, as_problem, description_of
 from mlrr_core._results.plan import PerOutput, Plan, as_relative, label_of
 from mlrr_core._results.result import Interrupted, Result
 from mlrr_core._results.revisions import for_checkpoint, for_plan
+from mlrr_core._sampling.checkpoint import as_path, read_checkpoint
 from mlrr_core._sampling.executor import Executor, Progress
-from mlrr_core._sampling.points import RANDOM
+from mlrr_core._sampling.points import DEFAULT_POINTS, RANDOM, takes_points
 from mlrr_core._sampling.run_options import FileName, RunOptions
 from mlrr_core._util.errors import MlrrError, show
 from mlrr_core._util.saved_files import versions
@@ -63,7 +65,7 @@ def plan(
     pilot_samples: int | None = None,
     max_cost: float = MAX_PLAN_COST,
     max_resolution: int | None = None,
-    points: str = RANDOM,
+    points: str = DEFAULT_POINTS,
     seed: int | None = None,
     workers: int | None = None,
     executor: Any = None,
@@ -74,6 +76,7 @@ def plan(
     given = estimator, design, depth, root, budget, pilot_samples, max_resolution, h_inverse
     relative, epsilon = _tolerances(relative, epsilon, budget)
     chosen, estimator, request, goal = _checked(problem, planner, epsilon, max_cost, given)
+    points = _points(points, problem, measure, chosen)
     options = RunOptions(problem, points, seed, workers, executor, scheduler, progress)
     if rounds := _rounds(problem, measure, relative, options, chosen, request, estimator, goal):
         with options.opened(problem) as sampling:
@@ -143,7 +146,7 @@ def estimate(
     pilot_samples: int | None = None,
     max_cost: float = MAX_RUN_COST,
     max_resolution: int | None = None,
-    points: str = RANDOM,
+    points: str = DEFAULT_POINTS,
     seed: int | None = None,
     workers: int | None = None,
     executor: Any = None,
@@ -173,7 +176,8 @@ def estimate(
         pilot_samples: The size of the paper planner's pilot: 100,000 unless given.
         max_cost: A plan that costs more is refused.
         max_resolution: The finest that an adaptive planner may use: 2^20 unless given.
-        points: "random", "sobol" (scrambled, in 16 replicates), or a plugin's name.
+        points: "random", "sobol" (scrambled, in 16 replicates), "auto" for the quicker of the two
+            on each level, or a plugin's name. A measure or another planner defaults to "random".
         seed: The same seed gives the same bits. Without one, one is drawn and reported.
         workers: Threads or processes; by default one for each usable core.
         executor: "threads" (the default), "processes", "dask" (a local cluster), a Dask client, or
@@ -189,6 +193,7 @@ def estimate(
     relative, epsilon = _tolerances(relative, epsilon, budget)
     chosen, estimator, request, goal = _checked(problem, planner, epsilon, max_cost, given)
     problem = for_checkpoint(problem, checkpoint)
+    points = _points(points, problem, measure, chosen, checkpoint)
     options = RunOptions(problem, points, seed, workers, executor, scheduler, progress)
     name = planner if isinstance(planner, str) else type(planner).__qualname__
     fixed = attrs.asdict(request, recurse=False)
@@ -223,6 +228,19 @@ def _checked(
             )
     goal = as_goal(epsilon, given["budget"], max_cost, given["max_resolution"])
     return planner, given["estimator"], request, goal
+
+
+def _points(
+    name: str, problem: Problem, measure: str | Measure, planner: Planner, checkpoint: Any = None
+) -> str:
+    """Return the points. By default they are random, unless the planner can find better ones."""
+    if not isinstance(name, Default):
+        return name
+    saved = None if checkpoint is None else read_checkpoint(as_path(checkpoint))
+    is_open = not (saved and saved.options.get("points") == RANDOM)
+    is_mean = type(as_measure(measure, problem)) is Measure
+    may_gain = is_mean and isinstance(planner, Adaptive) and takes_points(problem.sample)
+    return str(name) if is_open and may_gain else RANDOM
 
 
 def _tolerances(relative: Any, epsilon: Any, budget: Any) -> tuple[PerOutput | None, Any]:

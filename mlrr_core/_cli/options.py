@@ -88,7 +88,7 @@ planning = together(
     click.option("--h-inverse", type=int, help="Fix the first step at h_max over this."),
     _number("--pilot-samples", help=f"For the paper planner's pilot.  [default: {PILOT_SAMPLES}]"),
     _number("--max-resolution", help="The finest that a planner may choose.  [default: 2^20]"),
-    _name("--points", help="random (the default), sobol, or a plugin's."),
+    _name("--points", help="auto (the default for a mean), random, sobol, or a plugin's."),
     sampling,
 )
 

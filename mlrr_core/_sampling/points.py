@@ -9,10 +9,12 @@ import numpy as np
 from mlrr_core import checks
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import MlrrError, name_of, show
+from mlrr_core._util.spelling import Default
 
 PointSet = Callable[[np.random.Generator, int, range, int, bool], Floats]
 
 RANDOM = "random"
+DEFAULT_POINTS = Default("auto")
 REPLICATES = 16
 
 

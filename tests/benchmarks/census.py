@@ -21,6 +21,7 @@ def parser():
     options.add_argument("--seed", type=int, default=0)
     options.add_argument("--cases", type=int, default=600, help="default: 600")
     options.add_argument("--planner", default="adaptive")
+    options.add_argument("--points", help="for all that take points; default: a third on Sobol's")
     options.add_argument("--max-cost", type=float, help="default: 2e10, or 1e9 on NumPy")
     options.add_argument("--family", default="", metavar="WORD", help="keep these of the cases")
     options.add_argument("--index", type=int, nargs="+", action="extend", help="run these alone")
@@ -36,7 +37,7 @@ def main():
         parser().error("no case is left to run; see --cases, --index and --family")
     options = {"planner": given.planner} | ({"max_cost": given.max_cost} if given.max_cost else {})
     with ProcessPoolExecutor(given.processes) as pool:
-        rows = list(pool.map(partial(row_of, given.seed, **options), indices))
+        rows = list(pool.map(partial(row_of, given.seed, points=given.points, **options), indices))
     print(report(rows))
     if given.json:
         given.json.write_text(json.dumps(rows, indent=1))

@@ -19,16 +19,15 @@ class Payoff(ABC):
         on_first_component: Whether it takes the first component to be its one asset.
         has_sure_value: Whether it pays the same on every path, so that it has no bias and no
             variance. It is read from the payoff that `bind` returns.
-        has_divisible_steps: Whether its mean stays the same if `update` takes a step in parts,
-            cut along the bridge, as a product of chances to avoid a level does. A coarse path then
-            takes its steps at the finer path's nodes, which couples them far better.
+        touch_levels: The levels that `update` weights a path by its chance to avoid. They declare
+            that its mean stays the same if a step is taken in parts, cut along the bridge. A coarse
+            path is then cut at the finer path's nodes, which couples the two far better.
     """
 
-    # `dates` has no default here, since a dataclass would take that for its own field's.
+    # `dates` and `touch_levels` have no default, which a dataclass would take for its own field's.
     step_normals: int = 0
     on_first_component = False
     has_sure_value: bool = False
-    has_divisible_steps: bool = False
 
     @abstractmethod
     def value(self, x: Vector, memory: Vector) -> Value:

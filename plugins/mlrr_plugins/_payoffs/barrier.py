@@ -178,8 +178,9 @@ class WeightedBarrier(GridBarrier):
         return min(alpha, 1.0), min(beta, 1.0) / 2
 
     @property
-    def has_divisible_steps(self) -> bool:  # type: ignore[override]
-        return not (self.terms.pays_at_hit and has_random_discount(self.model))
+    def touch_levels(self) -> tuple[float, ...]:
+        is_divisible = not (self.terms.pays_at_hit and has_random_discount(self.model))
+        return self.terms.levels if is_divisible else ()
 
     def update(self, memory: Vector, step: Step) -> Vector:
         chance = self.terms.chance_to_stay_clear(step)

@@ -1,6 +1,7 @@
 """The stages of an SDE's sample: a model, a scheme and a payoff, joined."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import cast
 
 import attrs
@@ -50,7 +51,8 @@ class SdeProgram:
     walk: Walk
     base: tuple[float, ...] = attrs.field(repr=False)
     events: tuple[Events, ...]
-    is_centred: bool = False  # whether the bridge takes its diffusion halfway, or at its start
+    levels: tuple[float, ...] = ()  # the payoff's `touch_levels`, in increasing order
+    is_centred: bool = False
     start_normals: int = 0
 
     @property
@@ -84,9 +86,7 @@ class SdeProgram:
             before=x,
             after=after,
             normals=[w * (1 / np.sqrt(h)) for w in spare],
-            variance=lambda: (
-                self._variance_rate(t, _midpoint(x, after) if self.is_centred else x) * h
-            ),
+            variance=lambda: self._variance_rate(t, self._frozen_at(x, after)) * h,
             logarithmic=logarithmic,
             side=self.side,
             excursion=excursion_of(extreme[0], first_of(dw), h) if extreme else None,
@@ -146,6 +146,21 @@ class SdeProgram:
         updated = self.payoff.update(memory, step)
         return [*step.after, *as_vector(self.payoff, "update", updated, len(memory))]
 
+    def _frozen_at(self, before: Vector, after: Vector) -> Vector:
+        """The state whose diffusion a step's bridge takes: its start, unless it `is_centred`.
+
+        A path that touches a level goes out to it and back, so it is halfway there on average.
+        """
+        if not self.is_centred:
+            return before
+        middle, *others = (0.5 * (a + b) for a, b in zip(before, after, strict=True))
+        if not self.levels:
+            return [middle, *others]
+        nearest: Value = self.levels[0]
+        for lower, upper in pairwise(self.levels):
+            nearest = np.where(middle > (lower + upper) / 2, upper, nearest)
+        return [0.5 * (middle + nearest), *others]
+
     def _variance_rate(self, t: Value, x: Vector) -> Value:
         if self.model.jump_rate and self.walk is not Walk.JUMP_TIMES:
             raise MlrrError(
@@ -163,7 +178,3 @@ class SdeProgram:
             return row
         unit = 1 / x[0]
         return [b if is_zero(b) else b * unit for b in row]
-
-
-def _midpoint(before: Vector, after: Vector) -> Vector:
-    return [0.5 * (a + b) for a, b in zip(before, after, strict=True)]

@@ -24,7 +24,8 @@ class DividedSteps(SdeProgram):
 
     def open(self, t: Value, h: Value, twin: Vector, noise: Vector, state: Vector) -> Vector:
         (before, memory), (after, _) = self._split(twin[: -self.twin_rows]), self._split(state)
-        loadings, rises = self._loadings(t, before), [*map(np.subtract, after, before)]
+        loadings = self._loadings(t, self._frozen_at(before, after))
+        rises = [*map(np.subtract, after, before)]
         if self.scheme.is_logarithmic(self.model):
             rises[0] = np.log(after[0] / before[0])
         rises[0] = rises[0] - dot(loadings, noise[: len(loadings)])

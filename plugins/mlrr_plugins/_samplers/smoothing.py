@@ -7,7 +7,7 @@ import attrs
 from mlrr_core import Problem
 from mlrr_plugins._engine.backends import Sampler, sampler_for
 from mlrr_plugins._engine.program import NO_DATE, Walk
-from mlrr_plugins._parts.arguments import is_declared, overrides_with, require
+from mlrr_plugins._parts.arguments import is_declared, is_list, numbers, overrides_with, require
 from mlrr_plugins._parts.dynamics import Scheme, has_late_jumps, has_random_discount
 from mlrr_plugins._parts.own_noise import OwnNoise
 from mlrr_plugins._parts.payoff import Payoff, looks_at_steps
@@ -37,7 +37,7 @@ def smoothed(plain: Problem, parts: Parts, backend: str) -> Problem | None:
         program = _deferred(program, own)
         is_rough = parts.payoff.smoothness == "rough" and not program.has_law
         beta = beta and own.beta / (2 if is_rough else 1)
-    elif twins := _with_twins(parts, program):
+    elif twins := _with_twins(parts, program, is_strong):
         program, beta = twins, of_state and min(max(of_state - 0.5, of_state / 2), _BEST_BETA)
         if alpha is None and parts.scheme.rates(parts.continuous)[0] > 1:
             alpha = parts.payoff.rates(1.0, 1.0)[0]  # the bridge's error outlasts such a scheme's
@@ -77,16 +77,26 @@ def _deferred(program: SdeProgram, own: OwnNoise) -> DeferredNoise:
     return DeferredNoise(**_fields(program, noise=noise), own=own, has_law=has_law)
 
 
-def _with_twins(parts: Parts, program: SdeProgram) -> SdeProgram | None:
-    payoff, scheme = parts.payoff, parts.stepper
-    is_divisible = is_declared(payoff.has_divisible_steps) and not payoff.watches
-    has_jump = payoff.smoothness == "rough" and is_declared(scheme.may_end_with_euler)
-    if program.walk is not Walk.GRIDS or not (is_divisible or (has_jump and _has_law(program))):
+def _with_twins(parts: Parts, program: SdeProgram, is_strong: bool) -> SdeProgram | None:
+    payoff, levels = parts.payoff, _touch_levels(parts.payoff)
+    has_jump = payoff.smoothness == "rough" and is_declared(parts.stepper.may_end_with_euler)
+    if program.walk is not Walk.GRIDS or not (levels or (has_jump and _has_law(program))):
         return None
     if not noises_of_first(parts):
         return None
-    kind, walk = (DividedSteps, Walk.TWINS) if is_divisible else (LastStep, Walk.LAST_TWINS)
-    return kind(**_fields(program, walk=walk))
+    if levels:
+        return DividedSteps(
+            **_fields(program, walk=Walk.TWINS, levels=levels, is_centred=is_strong)
+        )
+    return LastStep(**_fields(program, walk=Walk.LAST_TWINS))
+
+
+def _touch_levels(payoff: Payoff) -> tuple[float, ...]:
+    """A part of a step has no extreme and no area, so a payoff that watches one is not cut."""
+    levels = getattr(payoff, "touch_levels", ())
+    if payoff.watches or not looks_at_steps(payoff) or (is_list(levels) and not len(levels)):
+        return ()
+    return tuple(sorted(numbers("touch_levels", levels)))
 
 
 def _has_law(program: SdeProgram) -> bool:

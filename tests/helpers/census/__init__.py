@@ -35,14 +35,14 @@ def family_of(index):
     return DECK[index % len(DECK)]
 
 
-def case(seed, index):
+def case(seed, index, points=None):
     dice, family = Dice(seed, index), family_of(index)
     wanted, tolerance = dice.log_uniform(TIGHTEST, LOOSEST), None
     while tolerance is None:
         draft = FAMILIES[family][0](dice)
         tolerance = affordable_tolerance(draft, wanted)
-    sobol = dice.chance(SOBOL_SHARE) and draft.takes_points
-    points, epsilon = "sobol" if sobol else "random", float(tolerance * draft.value)
+    points = points or ("sobol" if dice.chance(SOBOL_SHARE) else "random")
+    points, epsilon = points if draft.takes_points else "random", float(tolerance * draft.value)
     return Case(
         family=family,
         description=f"{draft.description}; epsilon={epsilon:.4g} ({tolerance:.2%}), {points}",

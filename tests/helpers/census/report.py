@@ -8,12 +8,13 @@ from census import FAMILIES, case
 
 MAX_COMPILED_COST, MAX_NUMPY_COST = 2e10, 1e9
 LISTED, FAR = 3, 3.5  # errors, in epsilons
+POINTS = "random", "sobol", "auto"
 MIN_CONVERGED, MAX_RMSE, RUNS_PER_FAR, MIN_COVERED = 0.95, 1.1, 300, 0.93
 
 
-def row_of(seed, index, **options):
+def row_of(seed, index, points=None, **options):
     """`error` is in epsilons. A refusal is a run that did not converge, and has no error."""
-    drawn = case(seed, index)
+    drawn = case(seed, index, points)
     row = {"index": index, "family": drawn.family, "description": drawn.description}
     row |= {"points": drawn.points, "exact": drawn.value, "epsilon": drawn.epsilon}
     start = time.perf_counter()
@@ -72,7 +73,7 @@ def misses(rows):
 
 def table(rows):
     groups = {name: [row for row in rows if row["family"] == name] for name in FAMILIES}
-    groups |= {f"all {p}": [row for row in rows if row["points"] == p] for p in ("random", "sobol")}
+    groups |= {f"all {p}": [row for row in rows if row["points"] == p] for p in POINTS}
     line = (
         "| {} | {runs} | {converged:.1%} | {rmse:.2f} | {far} | {covered:.1%} | {cost:.1e} "
         "| {seconds:.1f} |"
