@@ -17,6 +17,7 @@ from mlrr_core._problem.problem import Problem, as_problem
 from mlrr_core._results.plan import PerOutput, Plan, as_per_output
 from mlrr_core._results.result import Result
 from mlrr_core._sampling.executor import Progress
+from mlrr_core._sampling.points import RANDOM
 from mlrr_core._sampling.pools import open_pool
 from mlrr_core._sampling.random_streams import Purpose, resolve_seed, stream
 from mlrr_core._util.errors import MlrrError, located
@@ -48,7 +49,8 @@ def study(
         exact: The true value, or one for each output. The bias and the RMSE need it.
         seed: All the runs' seeds come from it. None draws one.
         progress: Called with the cost done and the cost due.
-        options: Options of `estimate` for every contender that does not set its own.
+        options: Options of `estimate` for every contender that does not set its own. The
+            points are random unless given, so that the contenders differ in nothing else.
     """
     problem, seed = as_problem(problem), resolve_seed(seed)
     replications = checks.integer("replications", replications, at_least=2)
@@ -63,7 +65,7 @@ def study(
             open_pool(executor, scheduler, options.get("workers"))
         )
         cases = [
-            (label, e, options | dict(own))
+            (label, e, {"points": RANDOM} | options | dict(own))
             for (label, own), e in product(entries.items(), tolerances)
         ]
         # Planning every case first finds a bad one before hours go into the others.

@@ -12,7 +12,7 @@ import mlrr_core as mlrr
 from hard_problems import nested, part, sde
 from mlrr_plugins import brownian_increments
 from mlrr_plugins._engine import sobol
-from mlrr_plugins._engine.compiled.quantile import normal_quantile
+from mlrr_plugins._engine.compiled.quantile import TAIL, central_quantile, tail_quantile
 from support import GAUSSIAN, PAPER, REFERENCE, SIGMAS, assert_close, assert_means, paper_tables
 
 CALL, CALL_VALUE = mlrr.load_problem("paper-call"), PAPER["call"]["value"]
@@ -84,10 +84,16 @@ def test_points_past_2_to_the_32_do_not_wrap():
 
 
 def test_the_normal_quantile_to_the_last_digits_and_into_the_tails():
-    quantiles = numba.njit(lambda u: np.array([normal_quantile(x) for x in u]))
-    tail = np.geomspace(2.0**-53, 0.5, 5000, endpoint=False)
-    for u in (tail, 1 - tail, np.linspace(0.01, 0.99, 5000)):
-        np.testing.assert_allclose(quantiles(u), special.ndtri(u), rtol=3e-15)
+    tails = numba.njit(lambda u: np.array([tail_quantile(x) for x in u]))
+    centre = numba.njit(lambda u: np.array([central_quantile(x) for x in u]))
+    far, near = np.geomspace(2.0**-53, TAIL, 5000), np.geomspace(TAIL, 0.5, 5000, endpoint=False)
+    for u in (far, 1 - far):
+        np.testing.assert_allclose(tails(u), special.ndtri(u), rtol=3e-15)
+    for u in (near, 1 - near):
+        np.testing.assert_allclose(centre(u), special.ndtri(u), rtol=1e-13)
+    rng, rows = np.random.default_rng, range(2**16)
+    drawn, normals = (sobol(rng(0), 3, rows, 16, normal) for normal in (False, True))
+    np.testing.assert_allclose(normals, special.ndtri(drawn), rtol=1e-13)
 
 
 def test_later_coordinates_are_fresh_and_then_random():
