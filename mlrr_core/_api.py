@@ -27,7 +27,7 @@ from mlrr_core._results.result import Interrupted, Result
 from mlrr_core._results.revisions import for_checkpoint, for_plan
 from mlrr_core._sampling.checkpoint import as_path, read_checkpoint
 from mlrr_core._sampling.executor import Executor, Progress
-from mlrr_core._sampling.points import DEFAULT_POINTS, RANDOM, takes_points
+from mlrr_core._sampling.points import DEFAULT_POINTS, RANDOM
 from mlrr_core._sampling.run_options import FileName, RunOptions
 from mlrr_core._util.errors import MlrrError, show
 from mlrr_core._util.saved_files import versions
@@ -177,7 +177,8 @@ def estimate(
         max_cost: A plan that costs more is refused.
         max_resolution: The finest that an adaptive planner may use: 2^20 unless given.
         points: "random", "sobol" (scrambled, in 16 replicates), "auto" for the quicker of the two
-            on each level, or a plugin's name. A measure or another planner defaults to "random".
+            on each level, or a plugin's name. The default is "auto" for a built-in sampler's mean
+            under the adaptive planner, and otherwise "random".
         seed: The same seed gives the same bits. Without one, one is drawn and reported.
         workers: Threads or processes; by default one for each usable core.
         executor: "threads" (the default), "processes", "dask" (a local cluster), a Dask client, or
@@ -239,7 +240,9 @@ def _points(
     saved = None if checkpoint is None else read_checkpoint(as_path(checkpoint))
     is_open = not (saved and saved.options.get("points") == RANDOM)
     is_mean = type(as_measure(measure, problem)) is Measure
-    may_gain = is_mean and isinstance(planner, Adaptive) and takes_points(problem.sample)
+    may_gain = (
+        is_mean and isinstance(planner, Adaptive) and hasattr(problem.sample, "point_slowdown")
+    )
     return str(name) if is_open and may_gain else RANDOM
 
 

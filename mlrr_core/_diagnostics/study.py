@@ -59,13 +59,14 @@ def study(
     known = inspect.signature(plan).parameters.keys() - _OWN_OPTIONS
     for key in {*options, *(key for own in entries.values() for key in own)}:
         checks.choice("option", key, sorted(known))
+    options.setdefault("points", RANDOM)
     with ExitStack() as stack:  # one pool for all the runs
         executor, scheduler = (options.pop(key, None) for key in ("executor", "scheduler"))
         options["executor"] = stack.enter_context(
             open_pool(executor, scheduler, options.get("workers"))
         )
         cases = [
-            (label, e, {"points": RANDOM} | options | dict(own))
+            (label, e, options | dict(own))
             for (label, own), e in product(entries.items(), tolerances)
         ]
         # Planning every case first finds a bad one before hours go into the others.

@@ -1,5 +1,6 @@
 """The default planner: a pilot, the loop that suits the points, and the check."""
 
+import math
 from collections.abc import Callable
 
 from mlrr_core._planners.adaptive.loop import RandomLoop
@@ -12,7 +13,6 @@ from mlrr_core._planners.quasi.samples import OPTIONAL_STREAMS
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Result
 from mlrr_core._sampling.executor import Executor
-from mlrr_core._sampling.points import takes_points
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.errors import MlrrError
 
@@ -50,4 +50,4 @@ def _suits_points(executor: Executor) -> bool:
     """Whether the sampler takes points, and no checkpoint has gone on with random ones."""
     jobs = (record.job for record in executor.journal.inherited)
     is_random = any(job.purpose is Purpose.RUN and job.level < OPTIONAL_STREAMS for job in jobs)
-    return takes_points(executor.problem.sample) and not is_random
+    return executor.slowdown((executor.problem.coarsest,)) < math.inf and not is_random

@@ -8,7 +8,6 @@ from typing import Any
 
 import attrs
 
-from mlrr_core import checks
 from mlrr_core._problem.cost import unit_cost
 from mlrr_core._problem.problem import Problem, is_serial
 from mlrr_core._sampling.call_sampler import sample_chunk
@@ -16,7 +15,7 @@ from mlrr_core._sampling.dispatch import Dispatcher, Work, on_threads
 from mlrr_core._sampling.jobs import Chunk, Job, chunks_of
 from mlrr_core._sampling.journal import Journal
 from mlrr_core._sampling.moments import Batch
-from mlrr_core._sampling.points import PointSet, is_optional
+from mlrr_core._sampling.points import PointSet, is_optional, slowdown_of
 from mlrr_core._sampling.pools import resolve_workers
 from mlrr_core._sampling.random_streams import resolve_seed
 
@@ -82,9 +81,7 @@ class Executor:
         return attrs.evolve(self, point_set=None)
 
     def slowdown(self, resolutions: tuple[int, ...]) -> float:
-        """The time of a sample on the point set over that on random points, as the sampler says."""
-        declared = getattr(self.problem.sample, "point_slowdown", None)
-        return checks.number("point_slowdown", declared(resolutions), above=0) if declared else 1.0
+        return slowdown_of(self.problem.sample, resolutions)
 
     def cost(self) -> float:
         """All that has been spent, on a checkpoint's samples too."""

@@ -1,6 +1,7 @@
 """Point sets: quasi-random numbers for samplers that opt in, in independent replicates."""
 
 import inspect
+import math
 from collections.abc import Callable
 
 import attrs
@@ -73,7 +74,15 @@ def is_optional(point_set: PointSet | None) -> bool:
     return getattr(point_set, "is_optional", False) is True
 
 
-def takes_points(sampler: Callable[..., object]) -> bool:
+def slowdown_of(sampler: Callable[..., object], resolutions: tuple[int, ...]) -> float:
+    """The time of a sample on a point set over that on random points; infinite if it takes none."""
+    if not hasattr(sampler, "point_slowdown"):
+        return 1.0 if _takes_points(sampler) else math.inf
+    ratio = sampler.point_slowdown(resolutions)
+    return ratio if ratio == math.inf else checks.number("point_slowdown", ratio, above=0)
+
+
+def _takes_points(sampler: Callable[..., object]) -> bool:
     try:
         return "points" in inspect.signature(sampler).parameters
     except (TypeError, ValueError):
@@ -81,7 +90,7 @@ def takes_points(sampler: Callable[..., object]) -> bool:
 
 
 def require_opt_in(sampler: Callable[..., object], points: str) -> None:
-    if not takes_points(sampler):
+    if not _takes_points(sampler):
         name = name_of(sampler)
         raise MlrrError(
             f"points is {show(points)}, but the sampler {name!r} draws from `rng` alone. Use "

@@ -1,5 +1,6 @@
 """All that surrounds a run: its points, its workers and its checkpoint."""
 
+import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -13,7 +14,7 @@ from mlrr_core._registry.registry import installed
 from mlrr_core._sampling import checkpoint
 from mlrr_core._sampling.executor import Executor, Progress
 from mlrr_core._sampling.identity import identity_of, named, require_same
-from mlrr_core._sampling.points import RANDOM, is_optional, require_opt_in, takes_points
+from mlrr_core._sampling.points import RANDOM, is_optional, require_opt_in, slowdown_of
 from mlrr_core._sampling.pools import open_pool, slots_of
 from mlrr_core._sampling.random_streams import resolve_seed
 from mlrr_core._util.errors import MlrrError, located
@@ -63,7 +64,8 @@ class RunOptions:
             point_set = installed().get("point", self.points)
             if not is_optional(point_set):
                 require_opt_in(sampled.sample, self.points)
-            point_set = point_set if takes_points(sampled.sample) else None
+            elif slowdown_of(sampled.sample, (sampled.coarsest,)) == math.inf:
+                point_set = None
         if is_serial(sampled) and (self.scheduler or self.executor not in (None, "threads")):
             raise MlrrError("The sampler must run on the calling thread; leave the executor out.")
         path = None if file is None else checkpoint.as_path(file)

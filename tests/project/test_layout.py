@@ -26,7 +26,7 @@ ORDER = {
     ],
     "mlrr_core._planners": [
         "tuning goal request allocation run_plan",
-        *("base", "pilot", "paper adaptive quasi", "default"),
+        *("base", "pilot", "paper adaptive", "quasi", "default"),
     ],
     "mlrr_plugins": [
         "_parts",

@@ -17,6 +17,8 @@ from mlrr_core._registry.registry import installed
 SNAPSHOTS = sorted((Path(__file__).parents[1] / "data" / "released").glob("*.json"))
 KINDS = ["sampler", "model", "scheme", "payoff", "estimator", "template", "point", "problem"]
 KINDS += ["measure"]
+# These give the same figure to the same accuracy, sooner. Older files keep their random points.
+NEW_DEFAULTS = {f"mlrr_core.{name}: points is now 'auto'" for name in ("estimate", "plan")}
 
 
 def parameters(item):
@@ -83,7 +85,7 @@ def breaks(old, new):
 
 @pytest.mark.parametrize("snapshot", SNAPSHOTS, ids=lambda path: path.stem)
 def test_a_release_is_still_offered(snapshot):
-    assert list(breaks(json.loads(snapshot.read_text()), surface())) == []
+    assert set(breaks(json.loads(snapshot.read_text()), surface())) <= NEW_DEFAULTS
 
 
 @pytest.mark.parametrize(

@@ -51,13 +51,11 @@ def measure_variances(levels: Sequence[Moments], root: int, beta: float | None) 
 
     A fine level's variance may lie in events so rare that its samples miss them all, and look
     perfectly ordinary. So it may fall no faster than beta and the levels before it suggest, unless
-    three events would add less than that. Their size is the largest since the last correction that
-    had samples enough to meet them.
+    three events of the largest size seen so far would add less than that.
     """
     figures = [(m.count, m.last_variance(), m.kurtosis()[-1]) for m in levels]
     counts, seen, kurtosis = np.array(figures).T
-    sizes = seen * kurtosis
-    size = sizes[0]
+    sizes = np.maximum.accumulate(seen * kurtosis)
     cautious, tails = seen * (1 + kurtosis / counts), kurtosis.copy()
     # The variance of Y says little of the first correction's, unless that has shown none, or Y
     # itself is made of rare events.
@@ -67,10 +65,7 @@ def measure_variances(levels: Sequence[Moments], root: int, beta: float | None) 
         if level > 3 and cautious[level - 3] > 0 and cautious[level - 1] > 0:
             so_far = math.log(cautious[level - 3] / cautious[level - 1], root) / 2
             rate = min(max(so_far, tuning.SLOW_BETA), beta or math.inf)
-        size = max(size, sizes[level])
-        floor = min(cautious[level - 1] * root**-rate, 3 * size / counts[level])
-        if 3 * size < counts[level] * seen[level]:
-            size = sizes[level]
+        floor = min(cautious[level - 1] * root**-rate, 3 * sizes[level] / counts[level])
         if floor > cautious[level] and (level > 1 or may_hide_events):
             if floor > 2 * cautious[level]:
                 tails[level] = max(tails[level], tails[level - 1] * root**rate)

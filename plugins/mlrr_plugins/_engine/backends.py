@@ -75,6 +75,9 @@ class NumpySampler:
     def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
         return numpy_chunk_size((_steps_of(self.program, resolutions[-1:]),))
 
+    def point_slowdown(self, resolutions: tuple[int, ...]) -> float:
+        return 1.0  # NumPy's normals take as long as a compiled point set's
+
 
 def numpy_chunk_size(resolutions: tuple[int, ...]) -> int:
     """Return the chunk size of a sampler that takes one step at a time, on arrays over paths."""

@@ -93,6 +93,9 @@ class BridgedAsian(Asian):
 
     watches = "area"
 
+    def rates(self, alpha: float, beta: float) -> Rates:
+        return (2.0, 3.0) if self.exact_scheme else super().rates(alpha, beta)
+
     def update(self, memory: Vector, step: Step) -> Vector:
         total, latest = super().update(memory, step)
         area = step.area

@@ -1,6 +1,5 @@
 """Nested simulation from plain functions, which may draw from any law."""
 
-import inspect
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -98,8 +97,18 @@ class _NestedFunctions:
     def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
         return numpy_chunk_size(resolutions)
 
+    def point_slowdown(self, resolutions: tuple[int, ...]) -> float:
+        return 1.0 if self._takes_points else math.inf
+
+    @property
+    def _takes_points(self) -> bool:
+        try:
+            return "points" in inspect.signature(self.outer_draw).parameters
+        except (TypeError, ValueError):  # a function written in C may have no signature
+            return False
+
     def scenarios(self, rng: np.random.Generator, size: int, points: Points | None) -> Any:
-        if points and "points" not in inspect.signature(self.outer_draw).parameters:
+        if points and not self._takes_points:
             raise MlrrError("outer_draw takes no point set; give it the keyword points=None.")
         return self._call("outer_draw", rng, size, **({"points": points} if points else {}))
 

@@ -115,13 +115,13 @@ def test_the_same_bits_for_any_workers():
 def test_the_optimal_design_is_an_ordinary_one_and_pays():
     problem = mlrr.load_problem("paper-barrier")
     best, usual = (
-        mlrr.plan(problem, 0.005, design=name, depth=4, root=4, seed=0)
+        mlrr.plan(problem, 0.005, design=name, depth=4, root=4, points="random", seed=0)
         for name in ("optimal", "telescopic")
     )
     report = mlrr_theory.verify(best.design, alpha=0.5)
     assert (report.consistent, report.kind, report.leading_order) == (True, "ml2r", 4)
     assert best.cost < usual.cost
-    assert best == mlrr.plan(problem, 0.005, depth=4, root=4, seed=0)
+    assert best == mlrr.plan(problem, 0.005, depth=4, root=4, points="random", seed=0)
 
 
 def test_a_plan_carries_its_estimated_bias_into_a_run():

@@ -37,7 +37,7 @@ def test_a_checkpoint_of_wrong_draws_says_so_and_is_sampled_afresh(tmp_path):
     result = mlrr.estimate(problem, LOGISTIC.epsilon, checkpoint=path)
     assert_close(result, LOGISTIC.value)
     assert warns(result, "samples afresh")
-    assert result.levels == mlrr.estimate(problem, LOGISTIC.epsilon, seed=7).levels
+    assert result.levels == mlrr.estimate(problem, LOGISTIC.epsilon, points="random", seed=7).levels
 
 
 def test_a_plan_for_sound_draws_runs_on_them(tmp_path):

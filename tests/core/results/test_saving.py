@@ -108,7 +108,7 @@ def keys_in(value, place=""):
 @pytest.mark.parametrize("path", sorted((DATA / "formats").iterdir()), ids=lambda path: path.stem)
 def test_migration_gives_every_old_file_the_keys_that_are_saved_today(path, tmp_path):
     """A new key therefore needs a migration, and with it a new version."""
-    result = mlrr.estimate(CALL, 1.0, seed=0, checkpoint=tmp_path / "run")
+    result = mlrr.estimate(CALL, 1.0, points="random", seed=0, checkpoint=tmp_path / "run")
     today = {
         formats.PLAN: result.plan.to_dict(),
         formats.RESULT: result.to_dict(),

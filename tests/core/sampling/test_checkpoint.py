@@ -133,10 +133,8 @@ def started(path, *more):
         "0.003",
         "--seed",
         "5",
-        "--json",
-        "--checkpoint",
-        path,
     ]
+    line += ["--points", "random", "--json", "--checkpoint", path]
     before = path.stat().st_mtime_ns if path.exists() else None
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     process = subprocess.Popen(
@@ -150,7 +148,7 @@ def started(path, *more):
 
 
 def test_sigkill_at_random_moments_change_no_bit(path):
-    moments, expected = random.Random(0), mlrr.estimate(CALL, 0.003, seed=5)
+    moments, expected = random.Random(0), mlrr.estimate(CALL, 0.003, points="random", seed=5)
     for executor in ("threads", "processes", "threads"):
         with started(path, "--workers", "1", "--executor", executor) as process:
             time.sleep(moments.uniform(0, 0.08))
@@ -199,7 +197,7 @@ def other_strike():
         ({"problem": attrs.evolve(CALL, sample=gaussian)}, str, "another problem"),
         ({"seed": 1}, str, "the seed 0, and this run has 1"),
         ({"estimator": "mlmc"}, str, "estimator was 'ml2r' and is now 'mlmc'"),
-        ({"points": "sobol"}, str, "points was 'random'"),
+        ({"points": "sobol"}, str, "points was 'auto'"),
         ({}, lambda text: text[:-200], "damaged"),
         ({}, lambda text: "", "damaged"),
         ({}, lambda text: text.replace('"chunks": 1', '"chunks": 2'), "damaged: its checksum"),

@@ -15,6 +15,10 @@ CLARK_CAMERON = REFERENCE["clark_cameron_cos"][0]
 SQUARE = part("formula", value="s^2")
 
 
+def unsmoothed(tables):
+    return {**tables, "sampler": {**tables["sampler"], "smoothing": False}}
+
+
 def with_scheme(tables, name):
     return {**tables, "scheme": part(name)}
 
@@ -29,7 +33,7 @@ def with_scheme(tables, name):
         (scalar(1, 1, "t - x", "sqrt(1 + x^2) / 2", "milstein"), (1, 2)),
         (with_scheme(CLARK_CAMERON, "euler"), (1, 1)),
         (with_scheme(CLARK_CAMERON, "antithetic_milstein"), (1, 2)),
-        (sde(1, GBM | {"r": 1}, part("asian_call", strike=1.1), "exact"), (2, 2)),
+        (unsmoothed(sde(1, GBM | {"r": 1}, part("asian_call", strike=1.1), "exact")), (2, 2)),
     ],
 )
 def test_measured_rates_are_the_declared_ones(tables, rates):

@@ -209,7 +209,7 @@ def test_the_cache_is_used_survives_damage_and_is_not_required(tmp_path):
     value, compiled = run(tmp_path)
     written = stamps()
     assert compiled
-    assert len(written) == 2  # the driver and the stages
+    assert len(written) == 4  # the driver, the stages, the points and their bridge
     assert run(tmp_path) == (value, False)
     assert stamps() == written
 

@@ -92,7 +92,7 @@ def test_the_normal_quantile_to_the_last_digits_and_into_the_tails():
     for u in (near, 1 - near):
         np.testing.assert_allclose(centre(u), special.ndtri(u), rtol=1e-13)
     rng, rows = np.random.default_rng, range(2**16)
-    drawn, normals = (sobol(rng(0), 3, rows, 16, normal) for normal in (False, True))
+    drawn, normals = (sobol.sobol(rng(0), 3, rows, 16, normal) for normal in (False, True))
     np.testing.assert_allclose(normals, special.ndtri(drawn), rtol=1e-13)
 
 
