@@ -1,5 +1,7 @@
 """Nested simulation from plain functions, which may draw from any law."""
 
+import inspect
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
