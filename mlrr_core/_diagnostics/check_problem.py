@@ -5,6 +5,7 @@ import os
 import pickle
 import random
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
@@ -136,12 +137,16 @@ class _Probe:
     def rates(self) -> str:
         if self.problem.exact:
             raise NotApplicableError("The problem is exact, so it has no rates.")
-        try:
+        with suppress(MlrrError):
             return _judge_rates(self.problem, self._evidence)
-        except MlrrError:  # rates are asymptotic, so the verdict goes to finer resolutions
-            levels = self.trial.levels + _MORE_LEVELS
-            deeper = gather(self._executor, levels, self.trial.samples, None, math.inf)
+        # Rates are asymptotic, so the verdict goes to finer resolutions: further ones, and then
+        # those whose means the same cost in samples brings out of the noise.
+        levels, samples = self.trial.levels, self.trial.samples
+        deeper = gather(self._executor, levels + _MORE_LEVELS, samples, None, math.inf)
+        with suppress(MlrrError):
             return _judge_rates(self.problem, deeper)
+        sharper = gather(self._executor, levels, samples << _MORE_LEVELS, None, math.inf)
+        return _judge_rates(self.problem, sharper)
 
     def nodes(self) -> None:
         """Whether the mean moves smoothly from one resolution to the next, as an expansion does."""

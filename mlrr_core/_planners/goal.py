@@ -29,6 +29,7 @@ class _Limits:
         return min(self.budget, self.max_cost)
 
     def too_little(self, least: float) -> MlrrError:
+        least = least if least > self.limit else 2 * self.limit  # a prediction that proved too low
         return MlrrError(f"{self.limit_name} is {self.limit:g}; raise it to at least {least:.3g}.")
 
     def after(self, spent: float) -> Self:

@@ -16,6 +16,7 @@ EVENTS = 8  # measure a variance to about a third
 HEAVY_EVENTS = 32  # a heavy tail now and then shows 8 by luck, and next to never this many
 DECLARED_EVENTS = 16  # expected, so that at least half as many are met
 HARMLESS_EVENT = 1 / 16  # if one event moves the mean less, a few more do not matter
+LIKE_EVENTS = 4  # of one size show that size; fewer may be the faint fringe of a far larger one
 DOMINANT_EVENT = 0.005  # of the mean: if one sample moves it more, much of it is unseen
 ROUGH_VALUE = 0.5  # of the mean: about what a pilot with too few events has reached
 CONSTANT_AIM = 0.7  # for the error of equal samples, which leaves room for a bias

@@ -17,7 +17,7 @@ from mlrr_core._planners.pilot.coarse_levels import samples_to_judge, unstable_l
 from mlrr_core._planners.pilot.rare_events import attainable, search_for_events
 from mlrr_core._planners.pilot.samples import Resolutions, SampleStore, powers
 from mlrr_core._planners.request import Request
-from mlrr_core._problem.problem import expansion_of, first_resolution
+from mlrr_core._problem.problem import expansion_of, first_resolution, is_chained
 from mlrr_core._sampling.executor import Executor
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.arrays import Floats
@@ -149,9 +149,17 @@ class Pilot:
         while self.draw(
             search_for_events(store, self.given) or samples_to_judge(store, self.given)
         ):
-            pass
+            self._draw_alone()
         if not self.restart_if_coarse_levels_unstable():
             self.tolerances = self._units_of_error()
+
+    def _draw_alone(self) -> None:
+        """Sample a chained Y in a column of its own, where it shows how rare its events are."""
+        store, first = self.store, self.store.by_level()[: tuning.FIRST_LEVELS]
+        if is_chained(store.problem):
+            column, missing = store.hierarchy(len(first))[-1:], first[-1].count - store.alone.count
+            if 0 < missing * store.unit_cost(column) <= self.goal.limit / 2 - self.spent:
+                store.alone = store.alone.merge(store.draw_check(column, missing, 0))
 
     def _units_of_error(self) -> Floats:
         store, goal = self.store, self.goal

@@ -4,7 +4,8 @@ import numpy as np
 
 from mlrr_core._planners import tuning
 from mlrr_core._planners.pilot.samples import SampleStore
-from mlrr_core._sampling.moments import Moments
+from mlrr_core._problem.problem import is_chained
+from mlrr_core._sampling.moments import Batch, Moments
 from mlrr_core._sampling.tails import HEAVY_KURTOSIS, error_of_constant, variance_factor
 from mlrr_core._util.arrays import Floats
 
@@ -14,6 +15,9 @@ def search_for_events(store: SampleStore, tolerances: Floats) -> list[int]:
     levels, rarest = store.by_level()[: tuning.FIRST_LEVELS], store.problem.rarest
     declared = min(tuning.DECLARED_EVENTS / rarest, tuning.LONGEST_SEARCH) if rarest < 1 else 0
     wishes = [_wanted(store, output, x) for output, x in enumerate(tolerances.tolist())]
+    if is_chained(store.problem):
+        # Its values are weights, and a coarse grid shows just the faint fringe of a rare event.
+        wishes = [(len(levels) - 1, max(n, _to_meet_weights(levels[-1]))) for _, n in wishes]
     more = [0] * len(levels)
     for level, wanted in [(0, declared), *wishes]:
         steps, have = sum(store.actual(store.hierarchy(level + 1))), levels[level].count
@@ -33,26 +37,30 @@ def attainable(store: SampleStore, tolerances: Floats) -> Floats:
 
     Such a run cannot converge, and chasing a variance that grows with the samples has no end.
     """
-    means = [abs(moments.mean[0]) for moments in store.by_level()[0].outputs]
+    means = [_size(store, output) for output in range(len(tolerances))]
     lacking = [has_too_few_events(store, output, x) for output, x in enumerate(tolerances.tolist())]
     return np.maximum(tolerances, tuning.ROUGH_VALUE * np.multiply(means, lacking))
 
 
 def has_too_few_events(store: SampleStore, output: int, tolerance: float) -> bool:
     """Whether the search ended with too few events for an error bar."""
+    if store.alone.count and _is_unmet(store.alone.outputs[output]):
+        return True
     levels, (_, moments) = store.of_output(output)[: tuning.FIRST_LEVELS], _noisiest(store, output)
     if not moments.last_variance():
         return not levels[-1].mean.any() and store.problem.variance != 0
-    dominant = tuning.DOMINANT_EVENT * abs(levels[0].mean[0])
-    return _lacks_events(moments, tolerance) and moments.event_size() / moments.count > dominant
+    dominant = tuning.DOMINANT_EVENT * _size(store, output)
+    # The size of a weight says nothing of the next one's, so none is harmless.
+    harmless = 0.0 if is_chained(store.problem) else tolerance
+    return _lacks_events(moments, harmless) and moments.event_size() / moments.count > dominant
 
 
 def _wanted(store: SampleStore, output: int, tolerance: float) -> tuple[int, float]:
     """A level, and how many samples it should have."""
     level, moments = _noisiest(store, output)
+    if moments.last_variance() and has_too_few_events(store, output, tolerance):
+        return level, tuning.LONGEST_SEARCH
     if moments.last_variance():
-        if has_too_few_events(store, output, tolerance):
-            return level, tuning.LONGEST_SEARCH
         return level, tuning.SEARCH_FOR_VARIANCE * _lacks_events(moments, tolerance)
     if store.problem.variance == 0:
         return level, 0
@@ -66,6 +74,19 @@ def _wanted(store: SampleStore, output: int, tolerance: float) -> tuple[int, flo
     return level, min(needed, tuning.LONGEST_SEARCH)
 
 
+def _to_meet_weights(batch: Batch) -> int:
+    """The samples for a level, unless its corrections plainly are no few large weights."""
+    kurtosis = np.array([moments.kurtosis()[1:] for moments in batch.outputs])
+    is_plain = ((kurtosis > 0) & (tuning.EVENTS * kurtosis <= batch.count)).all()
+    return 0 if is_plain else tuning.SEARCH_FOR_CONSTANT
+
+
+def _size(store: SampleStore, output: int) -> float:
+    """Roughly |E[Y]|. The first level of a chained sampler may have none of it."""
+    levels = store.of_output(output)[: tuning.FIRST_LEVELS]
+    return abs(float(levels[-1 if is_chained(store.problem) else 0].mean.sum()))
+
+
 def _noisiest(store: SampleStore, output: int) -> tuple[int, Moments]:
     """Which of the first levels has the increment with the most variance, and its moments."""
     levels = enumerate(store.of_output(output)[: tuning.FIRST_LEVELS])
@@ -76,5 +97,21 @@ def _lacks_events(moments: Moments, tolerance: float) -> bool:
     kurtosis = moments.kurtosis()[-1]
     events = tuning.HEAVY_EVENTS if kurtosis > HEAVY_KURTOSIS else tuning.EVENTS
     is_harmless = moments.event_size() / moments.count <= tuning.HARMLESS_EVENT * tolerance
-    is_harmless &= moments.count >= tuning.SEARCH_FOR_CONSTANT
+    is_harmless &= moments.count >= tuning.SEARCH_FOR_CONSTANT and not _may_be_fringe(moments)
     return bool(moments.count < kurtosis * events and not is_harmless)
+
+
+def _is_unmet(alone: Moments) -> bool:
+    """Whether a few weights make up the mean. The corrections then hide events just as rare."""
+    if not alone.last_variance():
+        return not alone.mean[0]
+    is_dominant = alone.event_size() / alone.count > tuning.DOMINANT_EVENT * abs(alone.mean[0])
+    return is_dominant and _lacks_events(alone, 0.0)
+
+
+def _may_be_fringe(moments: Moments) -> bool:
+    """Whether one sample makes up the mean. A weighted payoff then says nothing of the next one."""
+    is_dominant = (
+        moments.event_size() * tuning.LIKE_EVENTS > abs(moments.mean.sum()) * moments.count
+    )
+    return bool(is_dominant and moments.count < tuning.LIKE_EVENTS * moments.kurtosis()[-1])

@@ -56,7 +56,8 @@ def fitted_rate(levels: np.ndarray, sizes: Floats, precision: Floats, root: int)
 
 def variance_rate(variances: Floats, counts: Floats, kurtosis: Floats, root: int) -> Rate:
     """Beta, from the finest corrections that vary."""
-    levels = np.flatnonzero(variances[1:]) + 1
+    first = 1 if variances[0] else 2  # after a sure start, noise only begins at the next level
+    levels = np.flatnonzero(variances[first:]) + first
     precision = counts[levels] / np.maximum(kurtosis[levels] - 1, 2)
     return fitted_rate(levels, variances[levels], precision, root)
 

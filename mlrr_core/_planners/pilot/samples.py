@@ -53,6 +53,7 @@ class SampleStore:
     root: int
     coarsest: int
     groups: dict[Group, Batch] = attrs.Factory(dict)
+    alone: Batch = attrs.Factory(Batch)  # a chained sampler's Y at the last of the first levels
     failed_check: FailedCheck | None = None
     restart_is_barred: bool = False  # whether a limit has kept the pilot from a finer start
     _by_level: list[Batch] = attrs.Factory(list)
@@ -94,7 +95,7 @@ class SampleStore:
         """Drop every sample, and make the coarsest resolution this many levels finer."""
         self.coarsest *= self.root**levels
         self.groups.clear()
-        self._by_level = []
+        self._by_level, self.alone = [], Batch()
 
     def draw_pilot(self, counts: Sequence[int]) -> None:
         """Add `counts[l]` pilot samples that reach level l."""

@@ -10,7 +10,7 @@ from mlrr_core._planners.pilot.fit import Choice
 from mlrr_core._planners.pilot.pilot import Pilot
 from mlrr_core._planners.pilot.rare_events import has_too_few_events
 from mlrr_core._planners.pilot.rates import NOT_DECAYING, is_uncoupled
-from mlrr_core._problem.problem import Problem
+from mlrr_core._problem.problem import Problem, is_chained
 from mlrr_core._sampling.moments import Batch, Moments
 
 
@@ -44,7 +44,7 @@ def find_warnings(
                 "any limit on the resolution or the cost."
             )
         if not problem.exact:  # its corrections are rounding errors, or of no use
-            beta = _beta_warnings(own, finest.outputs[output], problem.beta, pilot.root)
+            beta = _beta_warnings(own, finest.outputs[output], problem, pilot.root)
             warnings += [prefix + text for text in (*_alpha_warnings(model, problem), *beta)]
     if goal.is_missed(choice.target_mse) and pilot.is_pinned:
         warnings.append(
@@ -81,10 +81,12 @@ def _alpha_warnings(bias: BiasModel, problem: Problem) -> Iterator[str]:
         yield f"The bias does not follow an expansion in powers of h^alpha. {safe}"
 
 
-def _beta_warnings(found: Variances, top: Moments, beta: float | None, root: int) -> Iterator[str]:
+def _beta_warnings(found: Variances, top: Moments, problem: Problem, root: int) -> Iterator[str]:
+    beta = problem.beta
     rate, last = found.beta(root), tuning.FIRST_LEVELS  # the first ones have a rate of their own
     is_settled = len(found.counts) > last and found.is_trusted(found.counts[last])
-    if is_uncoupled(top, rate, is_settled):
+    # The variance of a chained Y may grow from 0, and then a correction's share of it means little.
+    if (is_settled or not is_chained(problem)) and is_uncoupled(top, rate, is_settled):
         yield NOT_DECAYING
     elif (
         beta is not None and is_settled and rate.contradicts(beta) and found.ends_below(beta, root)

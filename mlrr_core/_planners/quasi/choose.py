@@ -50,6 +50,9 @@ def choose_pairs(pilot: Pilot, sequences: Sequences, max_levels: int, reuses: bo
     allowed = np.array(hierarchy) <= table.starts[:, np.newaxis].clip(max=hierarchy[levels - 1])
     if not wholes.variances[0]:  # it is free, and a chained sampler's next level rests on it
         allowed[:, 1:] = False
+    # A level that has met too few of the first one's events only looks like a quiet start.
+    events = tuning.EVENTS * max(moments.kurtosis()[-1] for moments in batches[0].outputs)
+    allowed[:, 1:levels] &= np.array([batch.count >= events for batch in batches[1:]], bool)
     paid = corrections.costs * (np.arange(len(hierarchy)) < levels) * reuses
     rate = _common_rate(corrections, levels)
     firsts, parts = _efforts(wholes, corrections, rate, tails, allowed)

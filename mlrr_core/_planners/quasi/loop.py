@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import NoReturn
 
 import attrs
 import numpy as np
@@ -14,6 +15,7 @@ from mlrr_core._planners import tuning
 from mlrr_core._planners.goal import Budget, Tolerance, too_costly
 from mlrr_core._planners.pilot.loop import Loop
 from mlrr_core._planners.pilot.pilot import Pilot
+from mlrr_core._planners.pilot.rare_events import has_too_few_events
 from mlrr_core._planners.quasi.choose import PairChoice, choose_pairs, is_quicker_on_random
 from mlrr_core._planners.quasi.pricing import Levels, doublings
 from mlrr_core._planners.quasi.samples import Key, Sequences, doubled
@@ -99,6 +101,9 @@ class QuasiLoop(Loop):
         pairs = {sequences.pair(level): piloted[level] for level in range(levels)}
         sizes = {key: doubled(sequences.least(key), batch.count) for key, batch in pairs.items()}
         totals = {key: size for key, size in sizes.items() if sequences.count(key) < size}
+        is_afforded = self.pilot.spent + sequences.cost_to(totals) <= goal.max_cost
+        if self.store.executor.may_choose_points and not (is_afforded and self._has_events()):
+            self._leave_to_random()  # which keeps the pilot's samples
         if sequences.cost_to(totals) > tuning.POINT_PILOT_SHARE * goal.budget:
             totals = {key: sequences.least(key) for key in totals if not sequences.count(key)}
         self._require(totals)
@@ -108,6 +113,14 @@ class QuasiLoop(Loop):
         wanted = min(ratio**2, tuning.RARE_DEVIATIONS * ratio, tuning.RARE_SAMPLES)
         if first.count < wanted and isinstance(goal, Tolerance):
             self._grow({sequences.pair(0): doubled(1, wanted)})
+
+    def _has_events(self) -> bool:
+        given = enumerate(self.pilot.given.tolist())
+        return not any(has_too_few_events(self.store, *output) for output in given)
+
+    def _leave_to_random(self) -> NoReturn:
+        self.pilot.space_levels(self.store.root)
+        raise RandomIsQuickerError
 
     def _result(self, layout: _Layout) -> Result:
         held, columns = self._sequences.batches, columns_of(layout.design, layout.h_inverse)
@@ -160,8 +173,7 @@ class QuasiLoop(Loop):
         if is_open and is_timed:
             self._is_slower = is_quicker_on_random(pilot, self._sequences, choice)
         if was_slower and self._is_slower:  # noise in the means makes one prediction leap at times
-            pilot.space_levels(self.store.root)
-            raise RandomIsQuickerError
+            self._leave_to_random()
         # A run that has had much of its limit goes on to it, and reports what it has.
         is_early = pilot.can_predict_cost() and spent < tuning.POINT_PILOT_SHARE * goal.max_cost
         excess = tuning.EARLY_EXCESS if spent < tuning.EARLY_LIMIT_SHARE * goal.max_cost else 1
