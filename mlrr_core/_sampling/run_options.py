@@ -27,6 +27,19 @@ def _as_points(name: str) -> str:
     return checks.choice("points", name, [RANDOM, *others])
 
 
+def _is_optional(name: Any) -> bool:
+    is_known = isinstance(name, str) and name in installed().entries("point")
+    return is_known and is_optional(installed().get("point", name))
+
+
+def _for_random_points(saved: checkpoint.Saved) -> checkpoint.Saved:
+    """Optional points allow random ones, so their checkpoint may go on with those alone."""
+    if not _is_optional(saved.options.get("points")):
+        return saved
+    options, held = {**saved.options, "points": RANDOM}, (*saved.inherited, *saved.records)
+    return saved._replace(options=options, inherited=held, records=())
+
+
 @attrs.frozen
 class RunOptions:
     """The user's problem, and how its samples are to be drawn."""
@@ -41,7 +54,7 @@ class RunOptions:
 
     @property
     def is_optional(self) -> bool:
-        return self.points != RANDOM and is_optional(installed().get("point", self.points))
+        return _is_optional(self.points)
 
     def points_of(self, point_columns: tuple[int, ...]) -> str:
         """The name of the points that a plan with these columns was drawn on."""
@@ -70,6 +83,8 @@ class RunOptions:
             raise MlrrError("The sampler must run on the calling thread; leave the executor out.")
         path = None if file is None else checkpoint.as_path(file)
         saved = None if path is None else checkpoint.read_checkpoint(path)
+        if saved and self.points == RANDOM:
+            saved = _for_random_points(saved)
         seed = saved.seed if saved and self.seed is None else resolve_seed(self.seed)
         executor = Executor(sampled, seed, self.workers, self.progress, point_set)
         with ExitStack() as stack:

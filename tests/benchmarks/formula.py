@@ -44,7 +44,7 @@ if __name__ == "__main__":
     for scheme in ("euler", "milstein"):
         common = {"sampler": {"name": "sde", "maturity": 1}, "scheme": {"name": scheme}}
         problems = [mlrr.load_problem(common | parts) for parts in (BUILT_IN, FORMULA)]
-        plan = mlrr.plan(problems[0], 0.002, seed=0)
+        plan = mlrr.plan(problems[0], 0.002, points="random", seed=0)
         rounds = [
             [mlrr.run(p, plan, seed=0, workers=1).seconds for p in problems] for _ in range(12)
         ]

@@ -1,10 +1,12 @@
 """Time against measured error, for mlrr and its peers, side by side on one core.
 
-Run `pip install -e ".[peers]" && python tests/benchmarks/peers.py [PICTURE]` on an idle machine.
+Run `pip install -e ".[peers]" && python tests/benchmarks/peers.py` on an idle machine.
 """
 
+import argparse
 import math
 import os
+import re
 import statistics
 import sys
 import time
@@ -14,87 +16,98 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 
-import contenders as c
+import contenders
 import matplotlib.pyplot as plt
 import numpy as np
+import plain_paths
+import scalar_mlmc
 
-import exact_values
+import level_problems as problems
 
-TARGET = 1e-3
+GILES = ("call", "Asian", "lookback", "digital", "down-and-out")
+# The relative error to reach.
+TARGETS = dict.fromkeys((*GILES, "local volatility down-and-out", "Heston monthly Asian"), 1e-4)
+TARGETS["Heston down-and-out"] = 1e-3
 RUNS = 16  # each with its own seed and strike, so that unscrambled points cannot just be lucky
-PATIENCE = 0.25  # seconds a run, past which a contender gets no tighter tolerance
 
-# With the power of 1 / error at which its time grows, at best.
+# Each has its problems, and the power of 1 / error at which its time grows, at best.
 CONTENDERS = {
-    "mlrr, Sobol points": (partial(c.ours, "sobol", "exact"), 1),
-    "mlrr, random points": (partial(c.ours, "random", "exact"), 2),
-    "mlrr, Sobol points, Milstein": (partial(c.ours, "sobol", "milstein"), 1),
-    "plain NumPy": (c.plain_numpy, 2),
-    "adaptive MLMC in NumPy": (c.giles_mlmc, 2),
-    "qmcpy CubMLMC": (partial(c.qmcpy_multilevel, False), 2),
-    "qmcpy CubMLQMC": (partial(c.qmcpy_multilevel, True), 1),
-    "QuantLib, random points": (partial(c.quantlib, False), 2),
-    "QuantLib, Sobol points": (partial(c.quantlib, True), 1),
+    "mlrr": (partial(contenders.ours, True), TARGETS, 1),
+    "scalar MLMC": (scalar_mlmc.price, TARGETS, 2),
+    "plain NumPy": (plain_paths.price, TARGETS, 2.5),
+    "QuantLib": (
+        contenders.by_quantlib,
+        TARGETS.keys() - {"lookback", "digital", "Heston down-and-out"},
+        1,
+    ),
+    "qmcpy": (contenders.by_qmcpy, GILES, 1),
+    "mlrr, default scheme": (partial(contenders.ours, False), GILES, 1),
 }
 
 
-def true_value(option, strike):
-    if option == c.ASIAN:
-        return exact_values.geometric_asian(**c.MARKET, maturity=1, strike=strike)
-    return exact_values.knock_out(**c.MARKET, maturity=1, strike=strike, barrier=c.BARRIER)
-
-
-def curve(price, option):
-    """(RMSE, median seconds) at ever tighter tolerances."""
-    points, tolerance = [], 512 * TARGET
-    price(option, 100, 1.0, 0)  # loads whatever it needs
-    while not points or (points[-1][0] > TARGET / 2 and points[-1][1] < PATIENCE):
+def curve(price, name, patience):
+    """(relative RMSE, median seconds) at ever tighter tolerances, until a run is too long."""
+    strikes = np.linspace(97, 103, RUNS).tolist()
+    values = [problems.value(name, strike) for strike in strikes]
+    points, tolerance = [], 64 * TARGETS[name]
+    price(name, 100, 0.1 * values[0], 0)  # loads whatever it needs
+    while not points or (points[-1][0] > TARGETS[name] and points[-1][1] < patience):
         errors, times = [], []
-        for seed, strike in enumerate(np.linspace(97, 103, RUNS).tolist()):
+        for seed, (strike, value) in enumerate(zip(strikes, values, strict=True)):
             start = time.perf_counter()
-            value = price(option, strike, tolerance, seed)
+            errors.append(price(name, strike, tolerance * value, seed) / value - 1)
             times.append(time.perf_counter() - start)
-            errors.append(value - true_value(option, strike))
         points.append((math.sqrt(np.mean(np.square(errors))), statistics.median(times)))
         tolerance /= 2
     return points
 
 
-def time_to_target(points, power):
+def time_to_target(points, target, power):
     """Interpolated where the curve crosses the target, or else extrapolated at the best rate."""
-    for index, (error, seconds) in enumerate(points):
-        if error <= TARGET:
-            before = points[max(index - 1, 0)]
-            ends = np.log([(error, seconds), before]).T
-            return math.exp(np.interp(math.log(TARGET), *ends)), ""
-    error, seconds = points[-1]
-    return seconds * (error / TARGET) ** power, "*"
+    if points[-1][0] <= target:
+        ends = np.log([points[-1], points[-2:][0]]).T
+        return math.exp(np.interp(math.log(target), *ends)), ""
+    times = (seconds * (error / target) ** power for error, seconds in points[-2:])
+    return max(statistics.geometric_mean(times), points[-1][1]), "*"
 
 
 def draw(curves, path):
-    figure, axes = plt.subplots(1, 2, figsize=(11, 4.6), sharey=True, layout="constrained")
-    for axis, (option, found) in zip(axes, curves.items(), strict=True):
-        for name, points in found.items():
-            axis.loglog(
-                *zip(*points, strict=True), "o-", ms=3, lw=2.5 if "mlrr" in name else 1, label=name
-            )
-        axis.axvline(TARGET, color="grey", linestyle=":")
-        axis.set(title=option, xlabel="measured RMSE")
+    figure, axes = plt.subplots(2, 4, figsize=(12, 6.4), sharey=True, layout="constrained")
+    colours = {label: f"C{k}" for k, label in enumerate(CONTENDERS)}
+    for axis, (name, found) in zip(axes.flat, curves.items(), strict=False):
+        for label, points in found.items():
+            style = {"ms": 3, "lw": 2.5 if label == "mlrr" else 1, "color": colours[label]}
+            axis.loglog(*zip(*points, strict=True), "o-", label=label, **style)
+        axis.axvline(TARGETS[name], color="grey", linestyle=":")
+        axis.set(title=name, xlabel="measured relative RMSE")
         axis.invert_xaxis()
-    axes[0].set_ylabel("seconds on one core")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    figure.supylabel("seconds on one core")
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
     figure.savefig(path, dpi=90)
 
 
-if __name__ == "__main__":
-    curves = {c.ASIAN: {}, c.UP_AND_OUT: {}}
-    print(f"| Contender | {' | '.join(curves)} |\n|---|---|---|")
-    for name, (price, power) in CONTENDERS.items():
-        cells = []
-        for option, found in curves.items():
-            found[name] = curve(price, option)
-            seconds, mark = time_to_target(found[name], power)
+def main(given):
+    curves = {name: {} for name in TARGETS if re.search(given.only, name)}
+    print(f"| Problem | {' | '.join(CONTENDERS)} | Ratio |")
+    for name, found in curves.items():
+        cells, times = [], {}
+        for label, (price, names, power) in CONTENDERS.items():
+            if name not in names:
+                cells.append("")
+                continue
+            found[label] = curve(price, name, math.inf if "mlrr" in label else given.patience)
+            seconds, mark = time_to_target(found[label], TARGETS[name], power)
             cells.append(f"{seconds:.2g}{mark}" if seconds < 100 else f"{seconds:,.0f}{mark}")
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
-    if sys.argv[1:]:
-        draw(curves, sys.argv[1])
+            times[label] = seconds
+        best = min(seconds for label, seconds in times.items() if "mlrr" not in label)
+        print(f"| {name} | {' | '.join(cells)} | {best / times['mlrr']:.2g} |", flush=True)
+    if given.picture:
+        draw(curves, given.picture)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("picture", nargs="?", help="a file for the curves")
+    parser.add_argument("--only", default="", metavar="PATTERN", help="keep the rows that match it")
+    parser.add_argument("--patience", type=float, default=0.2, help="a peer's seconds a run")
+    main(parser.parse_args())

@@ -35,6 +35,8 @@ def in_place(x):
 EXPRESSIONS = {
     "arithmetic": lambda x: (2 - x) * 3 / (1 + x**2) + -x + abs(x) + np.float64(2) * +x,
     "powers": lambda x: x**3 + (x + 9) ** -2 + x**0 + abs(x) ** 0.5 + abs(x) ** 1.7 + 2**x,
+    "quarter powers": lambda x: abs(x) ** 0.75 + abs(x) ** -1.25 + (0 * x) ** 0.25 + x**1.5,
+    "other powers": lambda x: (0 * x) ** 0.7 + abs(x) ** -0.3 + x**1.1,
     "exp and log": lambda x: np.exp(x) + np.log(abs(x)) + np.log(x),
     "extrema": lambda x: np.maximum(x, 0) + np.minimum(0.3, x) + np.clip(x, a_min=-1, a_max=None),
     "nan in first place": lambda x: np.maximum(np.sqrt(x), 1) + np.minimum(np.sqrt(x + 1), 1),
