@@ -55,7 +55,7 @@ def test_smooth_levels_gain_from_auto_and_the_seed_repeats_them():
 def test_auto_leaves_the_point_set_where_it_is_slow():
     class Slow:
         def __init__(self, ratio):
-            self.sample, self.ratio = problem_of("call").sample, ratio
+            self.sample, self.ratio = problem_of("Heston down-and-out").sample, ratio
 
         def __call__(self, rng, resolutions, size, points=None):
             return self.sample(rng, resolutions, size, points)
@@ -64,10 +64,10 @@ def test_auto_leaves_the_point_set_where_it_is_slow():
             return self.ratio
 
     quick, slow = (
-        mlrr.estimate(mlrr.Problem(Slow(x), 1, 2, complexity="sum"), 0.001, seed=0)
+        mlrr.estimate(mlrr.Problem(Slow(x), 1, 0.5, complexity="sum"), 0.01, seed=0)
         for x in (1, 1e6)
     )
-    assert_close(slow, problems.value("call"))
+    assert_close(slow, problems.value("Heston down-and-out"))
     assert quick.plan.point_columns
     assert len(slow.plan.point_columns) < len(quick.plan.point_columns)
 

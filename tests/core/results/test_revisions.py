@@ -6,6 +6,7 @@ import shutil
 import attrs
 import pytest
 
+import level_problems
 import mlrr_core as mlrr
 from contract_values import finite_differences
 from faults import FAULTS
@@ -106,3 +107,21 @@ def test_a_python_sampler_is_still_known_when_its_coarsest_resolution_changes(tm
     assert_close(second, 3)
     assert second.plan.h_inverse >= 4
     assert second.cost > first.cost + second.plan.cost / 2
+
+
+@pytest.mark.parametrize(
+    ("name", "then"), [("digital", 0.5193439656), ("Heston down-and-out", 8.1414162561)]
+)
+def test_files_from_before_smoothing_go_on_without_it(name, then, tmp_path):
+    """`then` is what version 0.4.0 gives for the plan."""
+    stem, value = name.lower().replace(" ", "-"), level_problems.value(name)
+    path, problem = saved("plan", stem, tmp_path, version=2)
+    planned = mlrr.run(problem, mlrr.Plan.load(path), seed=0)
+    path, _ = saved("checkpoint", stem, tmp_path, version=2)
+    held = json.loads(path.read_text())["records"]
+    resumed = mlrr.estimate(problem, value / 200, checkpoint=path)
+    assert (problem.revision, planned.value) == (3, pytest.approx(then, abs=1e-9))
+    assert_close(resumed, value)
+    assert (resumed.plan.revision, resumed.plan.points, resumed.warnings) == (0, "random", ())
+    kept = json.loads(path.read_text())["inherited"][: len(held)]
+    assert [record["outputs"] for record in kept] == [record["outputs"] for record in held]

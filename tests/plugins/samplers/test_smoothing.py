@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate, stats
 from toy_parts import BLACK_SCHOLES, Brownian, assert_paths_agree, both_paths, draw_from, load
 
+import exact_values as exact
 import level_problems as problems
 import mlrr_core as mlrr
 from hard_problems import part, sde
@@ -152,7 +153,7 @@ class Integral(Payoff):
 def test_a_third_partys_payoff_is_smoothed(payoff, backend):
     """On a Brownian motion every grid then gives the finest one's value, and the true mean."""
     samples = draw_from(load(sde(1, Brownian(), payoff), backend), (1, 2, 8), 2**14)
-    assert_means(samples, stats.norm.cdf(1) - stats.norm.cdf(-1))
+    assert_means(samples, stats.norm.cdf(1) - stats.norm.cdf(-1), slack=1e-12)  # rounding
     np.testing.assert_allclose(samples[:, 0], samples[:, 2], atol=1e-9)
 
 
@@ -225,9 +226,15 @@ def test_bates_keeps_the_mean_of_each_resolution(payoff):
     assert (smooth.std(axis=0) < plain.std(axis=0)).all()
 
 
-def knock_in(barrier):
-    payoff = part("down_and_in_put", strike=100, barrier=barrier)
-    return mlrr.load_problem(problems.tables("call") | {"payoff": payoff})
+@pytest.mark.parametrize("barrier", [70, 90])
+def test_a_knock_in_is_found_though_coarse_paths_give_it_small_weights(barrier):
+    market = {**problems.BLACK_SCHOLES, "maturity": 1, "strike": 100}
+    value = exact.vanilla(**market) - exact.knock_out(**market, barrier=barrier)
+    payoff = part("down_and_in_call", strike=100, barrier=barrier)
+    problem = mlrr.load_problem(problems.tables("call") | {"payoff": payoff})
+    result = mlrr.estimate(problem, value / 20, seed=0)
+    assert_close(result, value)
+    assert result.warnings == ()
 
 
 def test_a_rare_digital_is_not_taken_for_the_first_steps_small_chance():
