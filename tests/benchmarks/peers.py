@@ -49,8 +49,8 @@ def curve(price, name, patience):
     """(relative RMSE, median seconds) at ever tighter tolerances, until a run is too long."""
     strikes = np.linspace(97, 103, RUNS).tolist()
     values = [problems.value(name, strike) for strike in strikes]
-    points, tolerance = [], 64 * TARGETS[name]
-    price(name, 100, 0.1 * values[0], 0)  # loads whatever it needs
+    points, tolerance = [], 0.0512
+    price(name, 100, 0.2 * values[0], 0)  # loads whatever it needs
     while not points or (points[-1][0] > TARGETS[name] and points[-1][1] < patience):
         errors, times = [], []
         for seed, (strike, value) in enumerate(zip(strikes, values, strict=True)):

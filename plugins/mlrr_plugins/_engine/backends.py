@@ -34,7 +34,7 @@ class NumpySampler:
     name: str
     program: Program
     grid_faults: tuple[str, ...] = ()
-    unsmoothed: Problem | None = attrs.field(default=None, eq=False, repr=False)
+    unsmoothed: tuple[Problem, int] | None = attrs.field(default=None, eq=False, repr=False)
 
     def __call__(
         self,
@@ -52,7 +52,7 @@ class NumpySampler:
 
     def for_law(self, problem: Problem, focus: Any, weighted: bool) -> tuple[Problem, float]:
         if self.unsmoothed:
-            return _without_smoothing(problem, self.unsmoothed)
+            return _without_smoothing(problem, *self.unsmoothed)
         program = _with_plain_walk(self.program)
         return _sampled_by(attrs.evolve(self, program=program), self, problem), 0.0
 
@@ -92,7 +92,7 @@ class CompiledSampler:
     program: Program = attrs.field(repr=False)
     blueprint: Blueprint
     grid_faults: tuple[str, ...] = ()
-    unsmoothed: Problem | None = attrs.field(default=None, eq=False, repr=False)
+    unsmoothed: tuple[Problem, int] | None = attrs.field(default=None, eq=False, repr=False)
 
     def __call__(
         self,
@@ -107,7 +107,7 @@ class CompiledSampler:
 
     def for_law(self, problem: Problem, focus: Any, weighted: bool) -> tuple[Problem, float]:
         if self.unsmoothed:
-            return _without_smoothing(problem, self.unsmoothed)
+            return _without_smoothing(problem, *self.unsmoothed)
         program = _with_plain_walk(self.program)
         blueprint = attrs.evolve(self.blueprint, walk=program.walk)
         plain = attrs.evolve(self, program=program, blueprint=blueprint)
@@ -181,8 +181,14 @@ class CompiledSampler:
 Sampler = NumpySampler | CompiledSampler
 
 
-def _without_smoothing(problem: Problem, plain: Problem) -> tuple[Problem, float]:
-    """A smoothed value is a conditional mean, which has another law."""
+def _without_smoothing(problem: Problem, plain: Problem, declared: int) -> tuple[Problem, float]:
+    """A smoothed value is a conditional mean, which has another law.
+
+    `declared` is the smoothed problem's `coarsest`, unless the user has set another.
+    """
+    if problem.coarsest == declared:
+        warnings = tuple(dict.fromkeys([*problem.warnings, *plain.warnings]))
+        problem = attrs.evolve(problem, coarsest=plain.coarsest, warnings=warnings)
     problem = attrs.evolve(problem, sample=plain.sample, beta=plain.beta)
     return cast(Sampler, plain.sample).for_law(problem, (), False)
 

@@ -91,7 +91,7 @@ class Payoff(ABC):
         """Return the payoff to use unless `smoothing` is false, or a measure needs the law.
 
         It must have the same dates, and the same mean as the steps shrink. It is asked of the
-        payoff that `bind` returns.
+        payoff that `bind` returns. Its own `rates` and `coarsest_resolution` count.
 
         Args:
             model: The problem's model.

@@ -111,7 +111,7 @@ class Barrier(RunningExtreme):
         return self.terms.pay(x[0], np.where(self.terms.is_clear(memory[0]), 1.0, 0.0))
 
     def smoothed_form(self, model: Model) -> Payoff:
-        return self.weighted if self.bridged else self
+        return self.weighted.smoothed_form(model) if self.bridged else self
 
 
 @attrs.frozen(kw_only=True)
@@ -169,6 +169,8 @@ class WeightedBarrier(GridBarrier):
     """A barrier option weighted by the bridge's chance of no touch."""
 
     exact: bool
+    has_strong_scheme: bool = False
+    is_centred: bool = False
 
     @property
     def step_normals(self) -> int:  # type: ignore[override]
@@ -176,6 +178,15 @@ class WeightedBarrier(GridBarrier):
 
     def rates(self, alpha: float, beta: float) -> Rates:
         return min(alpha, 1.0), min(beta, 1.0) / 2
+
+    def smoothed_form(self, model: Model) -> Payoff:
+        is_centred = self.has_strong_scheme and bool(self.touch_levels)
+        return attrs.evolve(self, is_centred=True) if is_centred else self
+
+    def coarsest_resolution(self, model: Model, nodes: Sequence[float]) -> float:
+        # A centred bridge has no error of order sqrt(h). From the root of the usual need, the RMSE
+        # was about epsilon on barriers 0.5% to 5% from the spot, and from 1 it was up to 1.7.
+        return float(super().coarsest_resolution(model, nodes) ** (0.5 if self.is_centred else 1))
 
     @property
     def touch_levels(self) -> tuple[float, ...]:

@@ -92,4 +92,8 @@ def _payoff(terms: KnockTerms, model: Model, scheme: Scheme, maturity: float) ->
         return GridBarrier(terms=terms, model=model, maturity=maturity)
     exact = has_exact_bridge(model, scheme)
     exact = exact and not (terms.pays_at_hit and has_random_discount(model))
-    return WeightedBarrier(terms=terms, model=model, maturity=maturity, exact=exact)
+    is_plain = not (model.jump_rate or scheme.is_antithetic(model))
+    is_strong = is_plain and (model.rates(*scheme.rates(model))[1] or 0) > 1
+    return WeightedBarrier(
+        terms=terms, model=model, maturity=maturity, exact=exact, has_strong_scheme=is_strong
+    )

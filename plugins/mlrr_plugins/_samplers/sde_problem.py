@@ -101,7 +101,7 @@ def problem_of(parts: Parts, backend: str) -> Problem:
     faults = undeclared_dates(payoff, parts.initial, nodes)
     rates, mirrored = rates_of(parts), program.walk is Walk.MIRRORED
     cost = StepCount(len(nodes) - 1, mirrored, program.jump_rate * parts.maturity)
-    coarsest, too_fine = coarsest_meeting([] if parts.is_exact else _required_resolutions(parts))
+    coarsest, too_fine = coarsest_of(parts)
     sure = is_declared(payoff.has_sure_value)
     sure = sure or (
         has_no_randomness(model, parts.stepper, parts.maturity) and not payoff.step_normals
@@ -135,14 +135,18 @@ def _h_max(parts: Parts) -> float:
     return float(np.diff(parts.nodes).max())
 
 
-def _required_resolutions(parts: Parts) -> list[tuple[float, str]]:
-    """The coarsest resolution that each part can accept."""
-    return [
-        (parts.timeline.coarsest, "The dependence on t"),
-        declared_resolution(parts.model, parts.nodes),
-        declared_resolution(parts.scheme, parts.continuous, parts.nodes),
-        declared_resolution(parts.payoff, parts.model, parts.nodes),
-    ]
+def coarsest_of(parts: Parts) -> tuple[int, tuple[str, ...]]:
+    """The coarsest resolution that every part can accept, and a warning if it is too fine."""
+    if parts.is_exact:
+        return 1, ()
+    return coarsest_meeting(
+        [
+            (parts.timeline.coarsest, "The dependence on t"),
+            declared_resolution(parts.model, parts.nodes),
+            declared_resolution(parts.scheme, parts.continuous, parts.nodes),
+            declared_resolution(parts.payoff, parts.model, parts.nodes),
+        ]
+    )
 
 
 def rates_of(parts: Parts) -> Rates:

@@ -13,7 +13,13 @@ from mlrr_plugins._parts.own_noise import OwnNoise
 from mlrr_plugins._parts.payoff import Payoff, looks_at_steps
 from mlrr_plugins._samplers.declarations import antithetic_rates
 from mlrr_plugins._samplers.sde_parts import Parts
-from mlrr_plugins._samplers.sde_problem import noises_of_first, program_of, rates_of, state_rates
+from mlrr_plugins._samplers.sde_problem import (
+    coarsest_of,
+    noises_of_first,
+    program_of,
+    rates_of,
+    state_rates,
+)
 from mlrr_plugins._samplers.sde_program import SdeProgram
 from mlrr_plugins._samplers.smoothed_programs import DeferredNoise, DividedSteps, LastStep
 
@@ -26,7 +32,7 @@ def smoothed(plain: Problem, parts: Parts, backend: str) -> Problem | None:
     """Return the problem of the parts as it is drawn with smoothing, if that changes anything."""
     if parts.is_exact or parts.stops_at_jumps:
         return None
-    given = parts.payoff
+    given, outdated = parts.payoff, coarsest_of(parts)[1]
     if overrides_with(given, Payoff, "smoothed_form", "value"):
         parts = attrs.evolve(parts, payoff=given.smoothed_form(parts.model))
         require(parts.payoff, Payoff, "The result of smoothed_form")
@@ -49,12 +55,15 @@ def smoothed(plain: Problem, parts: Parts, backend: str) -> Problem | None:
         alpha, beta = antithetic_rates((alpha, beta), parts.payoff.smoothness)
     sampler, slow = sampler_for("sde", program, backend)
     faults = cast(Sampler, plain.sample).grid_faults
+    coarsest, too_fine = coarsest_of(parts)
+    kept = (warning for warning in plain.warnings if warning not in outdated)
     return attrs.evolve(
         plain,
-        sample=attrs.evolve(sampler, grid_faults=faults, unsmoothed=plain),
+        sample=attrs.evolve(sampler, grid_faults=faults, unsmoothed=(plain, coarsest)),
+        coarsest=coarsest,
         alpha=alpha,
         beta=beta,
-        warnings=tuple(dict.fromkeys([*slow, *plain.warnings])),
+        warnings=tuple(dict.fromkeys([*slow, *kept, *too_fine])),
     )
 
 

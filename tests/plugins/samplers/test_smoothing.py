@@ -237,6 +237,19 @@ def test_a_knock_in_is_found_though_coarse_paths_give_it_small_weights(barrier):
     assert result.warnings == ()
 
 
+@pytest.mark.parametrize(("scheme", "coarsest"), [("milstein", 16), ("euler", 240)])
+def test_a_centred_bridge_starts_coarser_near_a_barrier(scheme, coarsest):
+    """The barrier is 1/40 of a deviation away, so a plain bridge needs 0.15 x 40^2 steps."""
+    payoff = part("down_and_out_call", strike=100, barrier=99.5)
+    problem = mlrr.load_problem(
+        problems.tables("call") | {"payoff": payoff, "scheme": part(scheme)}
+    )
+    assert (problem.coarsest, problem.earlier.coarsest) == (coarsest, 240)
+    assert problem.sample.for_law(problem, (), False)[0].coarsest == 240
+    value = exact.knock_out(**problems.BLACK_SCHOLES, maturity=1, strike=100, barrier=99.5)
+    assert_close(mlrr.estimate(problem, value / 30, seed=0), value)
+
+
 def test_a_rare_digital_is_not_taken_for_the_first_steps_small_chance():
     value = problems.value("digital", 200)
     result = mlrr.estimate(mlrr.load_problem(problems.tables("digital", 200)), value / 10, seed=0)
