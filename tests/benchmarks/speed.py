@@ -85,7 +85,7 @@ def start_up():
         environment = {**os.environ, "PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
         run = partial(subprocess.run, env=environment, capture_output=True, check=True)
         small = ["-m", "mlrr_core", "run", "paper-call", "--epsilon", "0.5", "--seed", "0"]
-        lines = [["-c", "import numba"], small, [*small, "--points", "sobol"]]
+        lines = [["-c", "import numba"], *([*small, "--points", x] for x in ("random", "sobol"))]
         times = [[timed(run, [sys.executable, *line])[0] for line in lines] for _ in range(ROUNDS)]
     numba, *ours = np.array(times).T
     ratios = " and ".join(f"{np.median(own / numba):.1f}" for own in ours)

@@ -64,8 +64,8 @@ class Step:
         Args:
             level: The level, in the units of that component.
         """
-        product = self._height(self.before[0], level) * self._height(self.after[0], level)
-        return 1 - np.exp(-2 * np.maximum(product, 0.0) / (self._variance() + TINY))
+        start, end = self._heights(level)
+        return 1 - np.exp(-2 * np.maximum(start * end, 0.0) / (self._variance() + TINY))
 
     def chance_to_stay(self, lower: float, upper: float) -> Value:
         """Return the probability that the first component stays between two levels in the step.
@@ -74,7 +74,7 @@ class Step:
             lower, upper: The levels, in the units of that component.
         """
         unit = 1 / self._height(upper, lower)
-        start, end = (self._height(x[0], lower) * unit for x in (self.before, self.after))
+        start, end = (height * unit for height in self._heights(lower))
         return chance_to_stay_within(start, end, self._variance() * unit**2)
 
     def first_part(self, share: Value, normal: Value) -> "Step":
@@ -93,6 +93,13 @@ class Step:
         return attrs.evolve(
             self, h=share * self.h, after=after, variance=lambda: variance, side=0, area=None
         )
+
+    def _heights(self, level: float) -> tuple[Value, Value]:
+        start = self._height(self.before[0], level)
+        if not self._logarithmic:
+            return start, self.after[0] - level
+        rise = self._height(self.after[0], self.before[0])  # compiled code needs no logarithm here
+        return start, np.where(self.before[0] == 0, start, start + rise)
 
     def _height(self, value: Value, above: Value) -> Value:
         return np.log(value / above) if self._logarithmic else value - above

@@ -38,6 +38,7 @@ EXPRESSIONS = {
     "quarter powers": lambda x: abs(x) ** 0.75 + abs(x) ** -1.25 + (0 * x) ** 0.25 + x**1.5,
     "other powers": lambda x: (0 * x) ** 0.7 + abs(x) ** -0.3 + x**1.1,
     "exp and log": lambda x: np.exp(x) + np.log(abs(x)) + np.log(x),
+    "log of a growth": lambda x: np.log(x * np.exp(-x) / x) + np.log(x * np.exp(x) / (2 * x)),
     "extrema": lambda x: np.maximum(x, 0) + np.minimum(0.3, x) + np.clip(x, a_min=-1, a_max=None),
     "nan in first place": lambda x: np.maximum(np.sqrt(x), 1) + np.minimum(np.sqrt(x + 1), 1),
     "nan in second place": lambda x: np.maximum(1, np.sqrt(x)) + np.minimum(1, np.sqrt(x + 1)),

@@ -11,7 +11,7 @@ import exact_values as exact
 import level_problems as problems
 import mlrr_core as mlrr
 from hard_problems import part, sde
-from mlrr_plugins import Law, Model, OwnNoise, Payoff, Scheme
+from mlrr_plugins import Law, Model, OwnNoise, Payoff, Scheme, Step
 from support import REFERENCE, assert_close, assert_means, paper_tables, warns
 
 SMOOTHED = [
@@ -162,6 +162,13 @@ def test_the_bridges_area_completes_a_brownian_integral(backend):
     samples = draw_from(load(sde(2, Brownian(), Integral()), backend), (1, 2, 3), 2**14)
     assert_means(samples**2, 8 / 3)
     np.testing.assert_allclose(samples[:, 0], samples[:, 2], atol=1e-9)
+
+
+def test_a_price_that_has_reached_0_stays_clear_of_an_upper_level():
+    zero, keys = [np.zeros(1)], {"variance": lambda: 0.04, "side": 0, "excursion": None}
+    step = Step(t=0, h=1, before=zero, after=zero, logarithmic=True, **keys)
+    with np.errstate(all="ignore"):
+        assert step.chance_to_avoid(130) == 1
 
 
 def test_the_area_must_be_asked_for():

@@ -95,6 +95,7 @@ class Tape:
         self._tables: dict[int, tuple[Floats, int]] = {}  # holding the cells keeps their id unique
         self._found: dict[tuple[int, str, str], Symbol] = {}
         self._results: int | None = None
+        self._made_by: dict[str, tuple[str, list[str]]] = {}  # each line's template and operands
 
     def name_of(self, value: object) -> str:
         if isinstance(value, np.ndarray) and value.ndim == 0:
@@ -120,7 +121,19 @@ class Tape:
         if shared := self._shared.issuperset(names):
             self._shared.add(name)
         (self.prelude if shared else self.lines).append(f"{name} = {template.format(*names)}")
+        self._made_by[name] = template, names
         return Symbol(self, name, boolean)
+
+    def exponent_of(self, value: "Symbol") -> "Symbol | None":
+        """Return m if the value is (x * exp(m)) / x, the growth of a logarithmic step."""
+        after, before = self._operands(value.name, "divide") or ("", "")
+        start, growth = self._operands(after, "multiply") or ("", "")
+        exponents = self._operands(growth, "exp")
+        return Symbol(self, exponents[0]) if exponents and start == before else None
+
+    def _operands(self, name: str, operation: str) -> list[str]:
+        template, names = self._made_by.get(name, ("", []))
+        return names if template == _ARITHMETIC[operation] else []
 
     def look_up(
         self, points: Floats, times: Floats, cells: Floats, x: object, t: object
@@ -220,6 +233,8 @@ def _apply(tape: Tape, name: str, inputs: tuple[Any, ...]) -> Symbol:
         return tape.record(f"1.0 if {_CONDITIONS[name]} else 0.0", *inputs, boolean=True)
     if name == "power":
         return _power(tape, *inputs)
+    if name == "log" and (exponent := tape.exponent_of(inputs[0])) is not None:
+        return tape.record("{0}", exponent)
     if name in _AGAINST_A_NUMBER and isinstance(inputs[1], Real) and inputs[1] == inputs[1]:
         return tape.record(_AGAINST_A_NUMBER[name], *inputs)
     if name not in _ARITHMETIC:
