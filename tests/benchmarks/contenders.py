@@ -71,7 +71,7 @@ def by_quantlib(name, strike, tolerance, seed):
         steps = min(n for n in range(least, 181) if 180 % n == 0)
         dates = [today + (2 * k + 1) * 180 // steps for k in range(steps)]
         contract = ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0.0, 0, dates, *terms)
-        engine = ql.MCDiscreteArithmeticAPEngine(process, traits, True, False, True, **settings)
+        engine = ql.MCDiscreteArithmeticAPEngine(process, traits, True, False, False, **settings)
     elif name == "Heston monthly Asian":
         dates = [today + 30 * k for k in range(1, 13)]
         contract = ql.DiscreteAveragingAsianOption(ql.Average.Geometric, 1.0, 0, dates, *terms)

@@ -32,7 +32,7 @@ def smoothed(plain: Problem, parts: Parts, backend: str) -> Problem | None:
     """Return the problem of the parts as it is drawn with smoothing, if that changes anything."""
     if parts.is_exact or parts.stops_at_jumps:
         return None
-    given, outdated = parts.payoff, coarsest_of(parts)[1]
+    given, unsmoothed = parts.payoff, parts
     if overrides_with(given, Payoff, "smoothed_form", "value"):
         parts = attrs.evolve(parts, payoff=given.smoothed_form(parts.model))
         require(parts.payoff, Payoff, "The result of smoothed_form")
@@ -55,15 +55,18 @@ def smoothed(plain: Problem, parts: Parts, backend: str) -> Problem | None:
         alpha, beta = antithetic_rates((alpha, beta), parts.payoff.smoothness)
     sampler, slow = sampler_for("sde", program, backend)
     faults = cast(Sampler, plain.sample).grid_faults
-    coarsest, too_fine = coarsest_of(parts)
-    kept = (warning for warning in plain.warnings if warning not in outdated)
+    coarsest, warnings = plain.coarsest, plain.warnings
+    if parts.payoff is not given:
+        coarsest, too_fine = coarsest_of(parts)
+        outdated = coarsest_of(unsmoothed)[1] if warnings else ()
+        warnings = *(warning for warning in warnings if warning not in outdated), *too_fine
     return attrs.evolve(
         plain,
         sample=attrs.evolve(sampler, grid_faults=faults, unsmoothed=(plain, coarsest)),
         coarsest=coarsest,
         alpha=alpha,
         beta=beta,
-        warnings=tuple(dict.fromkeys([*slow, *kept, *too_fine])),
+        warnings=tuple(dict.fromkeys([*slow, *warnings])),
     )
 
 

@@ -11,7 +11,7 @@ import llvmlite.binding as llvm
 import numba
 from numba.core.ccallback import CFunc
 
-from mlrr_plugins._engine.compiled.machine import MachineCode, processor, target_machine
+from mlrr_plugins._engine.compiled.machine import MachineCode, has_many_registers, target_machine
 
 _LONG = 400  # lines; such a loop has enough to do at once, and would be slow to compile
 
@@ -50,7 +50,7 @@ def _interleaved(source: str) -> Iterator[None]:
     It hides the latency of the polynomials and shares their constants: a quarter less time.
     The setting is global, so it is put back to automatic for whoever else uses Numba.
     """
-    vectors = 4 if "+avx512f" in processor()[1] else 2  # twice the registers
+    vectors = 4 if has_many_registers() else 2
     longest = max(len(function.splitlines()) for function in source.split("\n\n"))
     is_short = longest < _LONG and len(source.splitlines()) < 3 * _LONG
     llvm.set_option("", f"-force-vector-interleave={vectors if is_short else 1}")

@@ -8,6 +8,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, register_jitable
 
+from mlrr_plugins._engine.compiled.machine import has_many_registers
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-adds are the only liberty: NaN must propagate, and sums must keep their order.
@@ -46,7 +48,8 @@ def polynomial(coefficients: Sequence[float]) -> Callable[[float], float]:
     """From the constant term up, written out: an inner loop stops vectorisation.
 
     Estrin's scheme pairs the terms, so that a processor need not wait for each in turn. The
-    constant is added last, which keeps the rounding as small as that of Horner's rule.
+    constant is added last, which keeps the rounding as small as that of Horner's rule. With many
+    registers other vectors fill the waits, and Horner's fewer products take a tenth less time.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -59,6 +62,8 @@ def polynomial(coefficients: Sequence[float]) -> Callable[[float], float]:
 
         first, *terms = (ir.Constant(ir.DoubleType(), c) for c in coefficients)
         power = values[0]
+        while len(terms) > 1 and has_many_registers():
+            terms[-2:] = [linear(power, *terms[-2:])]
         while len(terms) > 1:
             terms = [linear(power, *terms[k : k + 2]) for k in range(0, len(terms), 2)]
             power = builder.fmul(power, power)

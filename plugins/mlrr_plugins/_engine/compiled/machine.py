@@ -37,3 +37,8 @@ def target_machine() -> Any:
     return target.create_target_machine(
         cpu=cpu, features=features, opt=3, reloc=reloc, codemodel=model, jit=True
     )
+
+
+def has_many_registers() -> bool:
+    """Whether there are 32 vector registers, in place of 16."""
+    return "+avx512f" in processor()[1]
