@@ -15,15 +15,15 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 import level_problems as problems
 
-# Tolerances that the slower side reaches within seconds.
+# Those of smoothing.py, where a digital is scaled to pay 100.
 EPSILONS = {
     "digital": 5e-5,
     "down-and-out": 0.005,
     "up-and-out": 0.005,
     "Heston call": 0.005,
-    "Heston digital": 2e-4,
+    "Heston digital": 5e-5,
     "Heston down-and-out": 0.005,
-    "Heston up-and-out": 0.01,
+    "Heston up-and-out": 0.005,
 }
 SERVER = """
 import json, sys, time
