@@ -38,8 +38,12 @@ def attainable(store: SampleStore, tolerances: Floats) -> Floats:
     Such a run cannot converge, and chasing a variance that grows with the samples has no end.
     """
     means = [_size(store, output) for output in range(len(tolerances))]
-    lacking = [has_too_few_events(store, output, x) for output, x in enumerate(tolerances.tolist())]
+    lacking = outputs_lack_events(store, tolerances)
     return np.maximum(tolerances, tuning.ROUGH_VALUE * np.multiply(means, lacking))
+
+
+def outputs_lack_events(store: SampleStore, tolerances: Floats) -> list[bool]:
+    return [has_too_few_events(store, output, x) for output, x in enumerate(tolerances.tolist())]
 
 
 def has_too_few_events(store: SampleStore, output: int, tolerance: float) -> bool:
@@ -49,18 +53,17 @@ def has_too_few_events(store: SampleStore, output: int, tolerance: float) -> boo
     levels, (_, moments) = store.of_output(output)[: tuning.FIRST_LEVELS], _noisiest(store, output)
     if not moments.last_variance():
         return not levels[-1].mean.any() and store.problem.variance != 0
-    dominant = tuning.DOMINANT_EVENT * _size(store, output)
     # The size of a weight says nothing of the next one's, so none is harmless.
     harmless = 0.0 if is_chained(store.problem) else tolerance
-    return _lacks_events(moments, harmless) and moments.event_size() / moments.count > dominant
+    return _lacks_events(moments, harmless) and _has_dominant_event(moments, _size(store, output))
 
 
 def _wanted(store: SampleStore, output: int, tolerance: float) -> tuple[int, float]:
     """A level, and how many samples it should have."""
     level, moments = _noisiest(store, output)
-    if moments.last_variance() and has_too_few_events(store, output, tolerance):
-        return level, tuning.LONGEST_SEARCH
     if moments.last_variance():
+        if has_too_few_events(store, output, tolerance):
+            return level, tuning.LONGEST_SEARCH
         return level, tuning.SEARCH_FOR_VARIANCE * _lacks_events(moments, tolerance)
     if store.problem.variance == 0:
         return level, 0
@@ -105,8 +108,11 @@ def _is_unmet(alone: Moments) -> bool:
     """Whether a few weights make up the mean. The corrections then hide events just as rare."""
     if not alone.last_variance():
         return not alone.mean[0]
-    is_dominant = alone.event_size() / alone.count > tuning.DOMINANT_EVENT * abs(alone.mean[0])
-    return is_dominant and _lacks_events(alone, 0.0)
+    return _has_dominant_event(alone, abs(alone.mean[0])) and _lacks_events(alone, 0.0)
+
+
+def _has_dominant_event(moments: Moments, size: float) -> bool:
+    return moments.event_size() / moments.count > tuning.DOMINANT_EVENT * size
 
 
 def _may_be_fringe(moments: Moments) -> bool:

@@ -15,7 +15,7 @@ from mlrr_core._planners import tuning
 from mlrr_core._planners.goal import Budget, Tolerance, too_costly
 from mlrr_core._planners.pilot.loop import Loop
 from mlrr_core._planners.pilot.pilot import Pilot
-from mlrr_core._planners.pilot.rare_events import has_too_few_events
+from mlrr_core._planners.pilot.rare_events import outputs_lack_events
 from mlrr_core._planners.quasi.choose import PairChoice, choose_pairs, is_quicker_on_random
 from mlrr_core._planners.quasi.pricing import Levels, doublings
 from mlrr_core._planners.quasi.samples import Key, Sequences, doubled
@@ -102,7 +102,9 @@ class QuasiLoop(Loop):
         sizes = {key: doubled(sequences.least(key), batch.count) for key, batch in pairs.items()}
         totals = {key: size for key, size in sizes.items() if sequences.count(key) < size}
         is_afforded = self.pilot.spent + sequences.cost_to(totals) <= goal.max_cost
-        if self.store.executor.may_choose_points and not (is_afforded and self._has_events()):
+        if self.store.executor.may_choose_points and (
+            not is_afforded or any(outputs_lack_events(self.store, self.pilot.given))
+        ):
             self._leave_to_random()  # which keeps the pilot's samples
         if sequences.cost_to(totals) > tuning.POINT_PILOT_SHARE * goal.budget:
             totals = {key: sequences.least(key) for key in totals if not sequences.count(key)}
@@ -113,10 +115,6 @@ class QuasiLoop(Loop):
         wanted = min(ratio**2, tuning.RARE_DEVIATIONS * ratio, tuning.RARE_SAMPLES)
         if first.count < wanted and isinstance(goal, Tolerance):
             self._grow({sequences.pair(0): doubled(1, wanted)})
-
-    def _has_events(self) -> bool:
-        given = enumerate(self.pilot.given.tolist())
-        return not any(has_too_few_events(self.store, *output) for output in given)
 
     def _leave_to_random(self) -> NoReturn:
         self.pilot.space_levels(self.store.root)

@@ -32,9 +32,9 @@ def smoothed(plain: Problem, parts: Parts, backend: str) -> Problem | None:
     """Return the problem of the parts as it is drawn with smoothing, if that changes anything."""
     if parts.is_exact or parts.stops_at_jumps:
         return None
-    given, unsmoothed = parts.payoff, parts
-    if overrides_with(given, Payoff, "smoothed_form", "value"):
-        parts = attrs.evolve(parts, payoff=given.smoothed_form(parts.model))
+    given = parts
+    if overrides_with(given.payoff, Payoff, "smoothed_form", "value"):
+        parts = attrs.evolve(parts, payoff=given.payoff.smoothed_form(parts.model))
         require(parts.payoff, Payoff, "The result of smoothed_form")
     program, (alpha, beta) = program_of(parts), rates_of(parts)
     of_state = state_rates(parts)[1]
@@ -49,16 +49,16 @@ def smoothed(plain: Problem, parts: Parts, backend: str) -> Problem | None:
             alpha = parts.payoff.rates(1.0, 1.0)[0]  # the bridge's error outlasts such a scheme's
     elif program.side and is_strong:
         program = attrs.evolve(program, is_centred=True)
-    elif parts.payoff is given:
+    elif parts.payoff is given.payoff:
         return None
     if program.walk is Walk.MIRRORED:
         alpha, beta = antithetic_rates((alpha, beta), parts.payoff.smoothness)
     sampler, slow = sampler_for("sde", program, backend)
     faults = cast(Sampler, plain.sample).grid_faults
     coarsest, warnings = plain.coarsest, plain.warnings
-    if parts.payoff is not given:
+    if parts.payoff is not given.payoff:
         coarsest, too_fine = coarsest_of(parts)
-        outdated = coarsest_of(unsmoothed)[1] if warnings else ()
+        outdated = coarsest_of(given)[1] if warnings else ()
         warnings = *(warning for warning in warnings if warning not in outdated), *too_fine
     return attrs.evolve(
         plain,

@@ -236,7 +236,7 @@ def test_bates_keeps_the_mean_of_each_resolution(payoff):
 @pytest.mark.parametrize("barrier", [70, 90])
 def test_a_knock_in_is_found_though_coarse_paths_give_it_small_weights(barrier):
     market = {**problems.BLACK_SCHOLES, "maturity": 1, "strike": 100}
-    value = exact.vanilla(**market) - exact.knock_out(**market, barrier=barrier)
+    value = exact.barrier_option(**market, barrier=barrier, knocks_in=True)
     payoff = part("down_and_in_call", strike=100, barrier=barrier)
     problem = mlrr.load_problem(problems.tables("call") | {"payoff": payoff})
     result = mlrr.estimate(problem, value / 20, seed=0)
