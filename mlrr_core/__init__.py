@@ -10,7 +10,8 @@ from mlrr_core._design.weights import weights
 from mlrr_core._diagnostics.diagnose import Diagnosis, diagnose
 from mlrr_core._diagnostics.study import study
 from mlrr_core._diagnostics.study_report import Study
-from mlrr_core._problem.loading import load_problem
+from mlrr_core._loading import load_problem
+from mlrr_core._problem.outputs import Output
 from mlrr_core._problem.problem import Problem
 from mlrr_core._registry.hooks import hookimpl
 from mlrr_core._results.plan import Plan
@@ -27,6 +28,7 @@ __all__ = [
     "Interrupted",
     "Level",
     "MlrrError",
+    "Output",
     "Plan",
     "Points",
     "Problem",

@@ -21,7 +21,7 @@ from mlrr_core._planners.default import Adaptive
 from mlrr_core._planners.goal import Goal, as_goal, as_max_cost, too_costly
 from mlrr_core._planners.request import Request, as_estimator, as_request, prepared
 from mlrr_core._planners.run_plan import PlanRunner
-from mlrr_core._problem.problem import MEAN, Problem, as_problem, description_of
+from mlrr_core._problem.problem import MEAN, Problem, as_problem, description_of, names_of
 from mlrr_core._results.plan import PerOutput, Plan, as_relative, label_of
 from mlrr_core._results.result import Interrupted, Result
 from mlrr_core._results.revisions import for_checkpoint, for_plan
@@ -302,8 +302,10 @@ def _result(
 
 
 def signed(plan: Plan, options: RunOptions, estimator: str | Estimator | None) -> Plan:
+    is_mean = type(as_measure(plan.measure, options.problem)) is Measure
     return attrs.evolve(
         plan,
+        outputs=names_of(options.problem) if is_mean else (),
         points=options.points_of(plan.point_columns),
         point_columns=plan.point_columns if options.is_optional else (),
         prepared_by=estimator if estimator and as_estimator(estimator).prepare else None,

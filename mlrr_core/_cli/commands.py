@@ -1,7 +1,6 @@
 """`run`, `plan` and `diagnose`; and the list of all the core's commands."""
 
 import inspect
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from mlrr_core._cli.design_commands import search, study
 from mlrr_core._cli.plugin_commands import plugins
 from mlrr_core._diagnostics.diagnose import LEVELS, SAMPLES
 from mlrr_core._diagnostics.diagnose import diagnose as diagnose_problem
-from mlrr_core._problem.loading import load_problem
+from mlrr_core._loading import load_problem
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Interrupted, Result
 from mlrr_core._sampling.random_streams import resolve_seed
@@ -55,7 +54,8 @@ def run(
             report(stop.result)
         raise
     report(result)
-    figures.save(plot, partial(plots.of_result, loaded, given), result)
+    if plot:
+        figures.finished(plots.of_result(loaded, given, result), plot)
     if not result.converged:
         raise click.exceptions.Exit(output.FAILED)
 
@@ -83,7 +83,9 @@ def plan(problem: str, as_json: bool, seed: int | None, **settings: Any) -> None
 @click.option("--levels", type=int, help=f"Resolutions to test.  [default: {LEVELS}]")
 @click.option("--samples", type=options.number, help=f"On each.  [default: {SAMPLES}]")
 @click.option("--root", type=int, help="The ratio between them.  [default: 2, or the sampler's]")
-@click.option("--output", type=int, help="Which of several outputs, from 1.  [default: 1]")
+@click.option(
+    "--output", type=options.name_or_place, metavar="NAME", help="Or its place.  [default: 1]"
+)
 @options.sampling
 @options.plot
 def diagnose(problem: str, as_json: bool, plot: Path | None, **settings: Any) -> None:
@@ -94,7 +96,8 @@ def diagnose(problem: str, as_json: bool, plot: Path | None, **settings: Any) ->
         found = diagnose_problem(loaded, progress=progress, **options.given(settings))
     output.emit(found.to_dict() if as_json else tables.of_diagnosis(found))
     output.warn(loaded.warnings)
-    figures.save(plot, plots.of_diagnosis, found)
+    if plot:
+        found.plot(plot)
     if not found.passed:
         raise click.exceptions.Exit(output.FAILED)
 

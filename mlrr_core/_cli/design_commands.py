@@ -9,8 +9,8 @@ import click
 
 from mlrr_core._cli import options, output
 from mlrr_core._diagnostics.study import study as run_study
+from mlrr_core._loading import load_problem
 from mlrr_core._planners.base import as_planner
-from mlrr_core._problem.loading import load_problem
 from mlrr_core._search.search import search as run_search
 from mlrr_core._util import figures
 from mlrr_core._util.errors import MlrrError

@@ -15,6 +15,8 @@ from mlrr_core._util.spelling import comma_hint
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
+_EACH = "A list has one for each output."
+
 
 def number(text: str) -> float:
     """A decimal number, or a power such as 2^-8."""
@@ -25,6 +27,17 @@ def number(text: str) -> float:
         raise ValueError(
             f"{text!r} is not a number; write it like 0.004, 4e-3 or 2^-8.{comma_hint(text)}"
         ) from None
+
+
+def numbers(text: str) -> float | tuple[float, ...]:
+    """One number, or one for each output with commas between them."""
+    if "," not in text or re.fullmatch(r"0,\d+", text):  # a decimal comma: no tolerance is 0
+        return number(text)
+    return tuple(map(number, text.split(",")))
+
+
+def name_or_place(text: str) -> str | int:
+    return int(text) if text.isdecimal() and len(text) < 10 else text
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -38,7 +51,9 @@ def together(*decorators: Decorator) -> Decorator:
 
 def epsilon(*, multiple: bool = False) -> Decorator:
     text = "Root mean squared error to reach, such as 0.004 or 2^-8."
-    return click.option("--epsilon", type=number, required=multiple, multiple=multiple, help=text)
+    if multiple:
+        return click.option("--epsilon", type=number, required=True, multiple=True, help=text)
+    return click.option("--epsilon", type=numbers, metavar="E[,E...]", help=f"{text} {_EACH}")
 
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of tables.")
@@ -46,7 +61,10 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON in pl
 latex = click.option("--latex", is_flag=True, help="Print LaTeX in place of tables.")
 budget = click.option("--budget", type=number, help="A cost to spend, in place of --epsilon.")
 relative = click.option(
-    "--relative", type=number, help="An RMSE as a share of the value, in place of --epsilon."
+    "--relative",
+    type=numbers,
+    metavar="R[,R...]",
+    help=f"An RMSE as a share of the value, in place of --epsilon. {_EACH}",
 )
 plot = click.option("--plot", type=click.Path(path_type=Path), help="Draw a .png, .pdf or .svg.")
 

@@ -14,44 +14,100 @@ from mlrr_core._results.plan import Plan, columns_in, unit_costs
 from mlrr_core._results.result import Result
 from mlrr_core._util.typeset import to_precision
 
+WIDTH = 80
+
+_MAX_COLUMNS = 6  # of a design matrix: more do not fit in 80 characters
+_WORTH_TELLING = 1.05  # a smaller ratio rounds to 1
+
 
 def of_result(result: Result) -> RenderableType:
-    figures = result.value, result.interval, result.rmse, result.std_error, result.bias
-    outputs = list(zip(*figures, strict=True)) if isinstance(result.value, tuple) else [figures]
-    cells = [
-        (
-            to_precision(value, rmse),
-            " to ".join(to_precision(end, rmse) for end in interval),
-            f"{rmse:.3g}",
-            f"{std_error:.3g}",
-            f"{bias:.3g} ({result.bias_source})",
-        )
-        for value, interval, rmse, std_error, bias in outputs
-    ]
-    names = ("value", "95% interval", "RMSE", "standard error", "bias")
-    summary = _measure(result.plan)
-    summary |= {name: " | ".join(row) for name, *row in zip(names, *cells, strict=True)}
-    if result.plan.epsilon is not None:
+    plan, is_vector = result.plan, isinstance(result.value, tuple)
+    summary = _measure(plan) | ({} if is_vector else _estimate(result))
+    if plan.epsilon is not None:
         verdict = "reached" if result.converged else "NOT reached"
-        summary["RMSE"] += f" ({' '.join(_goal(result.plan))}: {verdict})"
-    summary |= {
-        "design": _shape(result.plan),
-        **_checked(result.plan),
-        "cost": f"{result.cost:.3g} in {result.seconds:.2f} s",
-        "seed": str(result.seed),
+        goal = f"{' '.join(_goal(plan))}: {verdict}"
+        summary |= {"goal": goal} if is_vector else {"RMSE": f"{summary['RMSE']} ({goal})"}
+    summary |= {"bias": result.bias_source} if is_vector else {}
+    summary |= _design(plan) | _checked(plan)
+    summary["cost"] = f"{result.cost:.3g} in {result.seconds:.2f} s"
+    summary |= _saving(result) | {"seed": str(result.seed)}
+    outputs = [_outputs(result), ""] if is_vector else []
+    return Group(*outputs, _pairs(summary), "", *_matrix(plan), _levels(result))
+
+
+def _estimate(result: Result) -> dict[str, str]:
+    return {
+        "value": to_precision(result.value, result.rmse),
+        "95% interval": _interval(result.interval, result.rmse),
+        "RMSE": f"{result.rmse:.3g}",
+        "standard error": f"{result.std_error:.3g}",
+        "bias": f"{result.bias:.3g} ({result.bias_source})",
     }
-    levels = (
+
+
+def _interval(ends: Sequence[float], rmse: float) -> str:
+    return " to ".join(to_precision(end, rmse) for end in ends)
+
+
+def _outputs(result: Result) -> Table:
+    count = len(result.value)
+    names = result.outputs or [str(index + 1) for index in range(count)]
+    figures = zip(names, result.value, result.interval, result.rmse, result.bias, strict=True)
+    rows = [
+        [name, to_precision(value, rmse), _interval(ends, rmse), f"{rmse:.2g}", f"{bias:.2g}"]
+        for name, value, ends, rmse, bias in figures
+    ]
+    headers = ["output", "value", "95% interval", "RMSE", "bias"]
+    if len(result.rates) == count:
+        headers += ["alpha", "beta"]
+        for row, rates in zip(rows, result.rates, strict=True):
+            row += ("-" if rate is None else f"{rate:.2g}" for rate in rates)
+    return _grid(headers, rows)
+
+
+def _levels(result: Result) -> Table:
+    """With several outputs, only what they share: JSON has the rest."""
+    is_single = not isinstance(result.levels[0].mean, tuple)
+    rows = (
         [
             str(index),
-            _listed(level.resolutions),
+            _abridged(level.resolutions),
             f"{level.samples:,}",
-            _figures(level.mean, 6),
-            *(_figures(figure, 3) for figure in (level.variance, level.std_error, level.cost)),
+            *([f"{level.mean:.6g}"] if is_single else ()),
+            *(f"{x:.3g}" for x in ((level.variance, level.std_error) if is_single else ())),
+            f"{level.cost:.3g}",
         ]
         for index, level in enumerate(result.levels, start=1)
     )
-    headers = ("level", "resolutions", "samples", "mean", "variance", "std error", "cost")
-    return Group(_pairs(summary), "", _grid(headers, levels))
+    own = ["mean", "variance", "std error"] * is_single
+    return _grid(["level", "resolutions", "samples", *own, "cost"], rows)
+
+
+def _design(plan: Plan) -> dict[str, str]:
+    return {
+        "design": _shape(plan),
+        "resolutions": _listed(plan.h_inverse * n for n in plan.refiners),
+        "weights": ", ".join(f"{weight:.4g}" for weight in plan.design.weights),
+    }
+
+
+def _matrix(plan: Plan) -> list[RenderableType]:
+    """The design matrix, if it is small and says more than the weights."""
+    if not 1 < len(plan.samples) <= _MAX_COLUMNS or plan.depth > 2 * _MAX_COLUMNS:
+        return []
+    rows = (
+        [str(plan.h_inverse * n), *(f"{entry:.4g}" if entry else "." for entry in row)]
+        for n, row in zip(plan.refiners, plan.matrix, strict=True)
+    )
+    return [_grid(["resolution", *(f"level {j + 1}" for j in range(len(plan.samples)))], rows), ""]
+
+
+def _saving(result: Result) -> dict[str, str]:
+    if (ratio := result._plain_cost / result.cost) <= 0:
+        return {}
+    finest = result.plan.h_inverse * result.plan.refiners[-1]
+    times = f"{float(f'{ratio:.2g}'):,g} times as much" if ratio >= _WORTH_TELLING else "no more"
+    return {"saving": f"plain Monte Carlo at resolution {finest:,} would cost {times}"}
 
 
 def of_plan(plan: Plan) -> RenderableType:
@@ -59,29 +115,30 @@ def of_plan(plan: Plan) -> RenderableType:
         **_measure(plan),
         **({} if plan.epsilon is None else dict([_goal(plan)])),
         **({} if plan.bias is None else {"bias": f"{_figures(plan.bias, 3)} (estimated)"}),
-        "design": _shape(plan),
+        **_design(plan),
         **_checked(plan),
         "refiners": _listed(plan.refiners),
         "samples": f"{sum(plan.samples):,}",
         "cost": f"{plan.cost:.3g}",
     }
+    matrix = _matrix(plan)
     levels = zip(columns_in(plan), plan.samples, unit_costs(plan), strict=True)
     rows = (
         [
             str(index),
-            _listed(column.resolutions),
-            ", ".join(f"{entry:.5g}" for entry in column.coefficients),
+            _abridged(column.resolutions),
+            *([] if matrix else [", ".join(f"{entry:.5g}" for entry in column.coefficients)]),
             f"{count:,}",
             f"{count * cost:.3g}",
         ]
         for index, (column, count, cost) in enumerate(levels, start=1)
     )
-    headers = ("level", "resolutions", "coefficients", "samples", "cost")
-    return Group(_pairs(summary), "", _grid(headers, rows))
+    headers = ("level", "resolutions", *["coefficients"] * (not matrix), "samples", "cost")
+    return Group(_pairs(summary), "", *matrix, _grid(headers, rows))
 
 
 def of_diagnosis(diagnosis: Diagnosis) -> RenderableType:
-    headers = ["resolution", "correction", "variance", "kurtosis", "mean of Y", "variance of Y"]
+    headers = ["resolution", "correction", "variance", "kurtosis", "mean of Y", "var of Y"]
     keys = "resolution", "mean", "variance", "kurtosis", "fine_mean", "fine_variance", "cost"
     formats = dict(zip(keys, ("d", ".3e", ".3e", ".1f", ".6g", ".4g", "g"), strict=True))
     statistics = (
@@ -140,18 +197,26 @@ def _shape(plan: Plan) -> str:
 
 
 def _figures(figure: float | tuple[float, ...], digits: int) -> str:
-    return " | ".join(f"{x:.{digits}g}" for x in np.atleast_1d(figure))
+    return ", ".join(f"{x:.{digits}g}" for x in np.atleast_1d(figure))
 
 
 def _listed(numbers: Iterable[int]) -> str:
     return ", ".join(map(str, numbers)) or "-"
 
 
+def _abridged(resolutions: Sequence[int]) -> str:
+    """A long list keeps its ends: the summary has them all."""
+    if len(text := _listed(resolutions)) <= 18:
+        return text
+    return f"{resolutions[0]}, ..., {resolutions[-1]}"
+
+
 def _pairs(pairs: Mapping[str, str]) -> Table:
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold")
-    for pair in pairs.items():
-        table.add_row(*pair)
+    width = WIDTH - 2 - max(map(len, pairs))
+    for name, text in pairs.items():
+        table.add_row(name, textwrap.fill(text, width, break_long_words=False))
     return table
 
 

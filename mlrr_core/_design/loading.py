@@ -8,7 +8,7 @@ from typing import Any
 from mlrr_core._design.design import Design, given_rows
 from mlrr_core._design.entries import Rows, T, as_float, as_rows, convert_entries, require_row_each
 from mlrr_core._design.refiners import as_refiners
-from mlrr_core._problem.loading import call_with_keys
+from mlrr_core._problem.tables import call_with_keys
 from mlrr_core._util.errors import MlrrError, located, show
 from mlrr_core._util.expressions import Expression
 from mlrr_core._util.read_files import read_table

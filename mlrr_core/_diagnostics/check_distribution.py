@@ -9,7 +9,7 @@ from typing import Any
 from mlrr_core._diagnostics.check_planner import check_accuracy, check_planner
 from mlrr_core._diagnostics.check_problem import LEVELS, SAMPLES, Trial
 from mlrr_core._diagnostics.check_report import Check, Conformance, attempt
-from mlrr_core._problem.loading import load_problem
+from mlrr_core._loading import load_problem
 from mlrr_core._registry.hooks import KINDS
 from mlrr_core._registry.registry import installed
 from mlrr_core._util.errors import MlrrError, describe, show, suggest

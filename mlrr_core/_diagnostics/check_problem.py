@@ -16,7 +16,7 @@ import numpy as np
 from mlrr_core import checks
 from mlrr_core._diagnostics.check_report import Conformance, NotApplicableError, attempt
 from mlrr_core._diagnostics.level_statistics import Evidence, gather, hierarchy_of
-from mlrr_core._problem.loading import load_problem
+from mlrr_core._loading import load_problem
 from mlrr_core._problem.problem import Problem, Sampler, is_serial
 from mlrr_core._sampling.call_sampler import sample_chunk
 from mlrr_core._sampling.dispatch import packed, unpacked

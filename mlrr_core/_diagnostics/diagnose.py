@@ -2,25 +2,31 @@
 
 import json
 import math
+import os
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from mlrr_core import checks
 from mlrr_core._api import MAX_RUN_COST
 from mlrr_core._diagnostics.level_statistics import LevelStatistics, gather
+from mlrr_core._diagnostics.picture import picture_of
 from mlrr_core._diagnostics.suggest_terms import slowest_first, suggested_terms
 from mlrr_core._planners.goal import as_max_cost
 from mlrr_core._problem.bias_terms import MAX_TERMS, leading_terms, parse_bias_terms
-from mlrr_core._problem.problem import Problem, as_problem, expansion_of
+from mlrr_core._problem.problem import Problem, as_problem, expansion_of, names_of
 from mlrr_core._results.result import plain
 from mlrr_core._sampling.executor import Progress
 from mlrr_core._sampling.points import RANDOM
 from mlrr_core._sampling.run_options import RunOptions
 from mlrr_core._sampling.tails import HEAVY_KURTOSIS
+from mlrr_core._util import figures
 from mlrr_core._util.errors import MlrrError
 from mlrr_core._util.html import as_html
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 LEVELS = 8
 SAMPLES = 100_000
@@ -46,6 +52,15 @@ class Diagnosis:
     def to_dict(self) -> dict[str, Any]:
         return dict(plain(self))
 
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Return a matplotlib figure of the level statistics.
+
+        Args:
+            path: A .png, .pdf or .svg file to save it to.
+        """
+        figures.check(path)
+        return figures.finished(picture_of(self), path)
+
     def _repr_html_(self) -> str:
         return as_html(self.to_dict())
 
@@ -56,7 +71,7 @@ def diagnose(
     levels: int = LEVELS,
     samples: int = SAMPLES,
     root: int | None = None,
-    output: int = 1,
+    output: int | str = 1,
     max_cost: float = MAX_RUN_COST,
     seed: int | None = None,
     workers: int | None = None,
@@ -70,11 +85,13 @@ def diagnose(
         levels: How many resolutions, from the problem's `coarsest` up.
         samples: How many of each pair.
         root: The ratio between resolutions: 2, unless the problem has its own.
-        output: Which of several, counted from 1.
+        output: Which of several: its name, or its place counted from 1.
         problem, max_cost, seed, workers, executor, scheduler, progress: As for `estimate`.
     """
     problem = as_problem(problem)
     samples = checks.integer("samples", samples, at_least=10)
+    if isinstance(output, str):
+        output = names_of(problem).index(checks.choice("output", output, names_of(problem))) + 1
     output = checks.integer("output", output, at_least=1)
     levels = checks.integer("levels", levels, at_least=3, at_most=60)
     options = RunOptions(problem, RANDOM, seed, workers, executor, scheduler, progress)
@@ -83,6 +100,7 @@ def diagnose(
     if output > len(outputs):
         raise MlrrError(f"output is {output}, but the sampler has {len(outputs)}; count from 1.")
     evidence = outputs[output - 1]
+    problem = evidence.problem
     faults = [*evidence.unequal(), *evidence.biased(), *evidence.uncoupled(), *evidence.too_slow()]
     faults += evidence.wrong_terms()
     terms = () if problem.exact else slowest_first(suggested_terms(*evidence.corrections()))

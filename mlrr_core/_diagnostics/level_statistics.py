@@ -15,7 +15,14 @@ from mlrr_core._planners.goal import too_costly
 from mlrr_core._planners.pilot import rates
 from mlrr_core._planners.pilot.bias_fit import fit_bias, precision_floor
 from mlrr_core._planners.pilot.warnings import contradicted_terms
-from mlrr_core._problem.problem import Problem, expansion_of, first_resolution, root_for
+from mlrr_core._problem.problem import (
+    Problem,
+    expansion_of,
+    first_resolution,
+    for_output,
+    may_diverge,
+    root_for,
+)
 from mlrr_core._sampling.executor import Executor
 from mlrr_core._sampling.jobs import Job
 from mlrr_core._sampling.moments import Moments
@@ -78,7 +85,8 @@ class Evidence:
         ][:1]
 
     def uncoupled(self) -> list[str]:
-        is_faulty = not self.problem.exact and rates.is_uncoupled(self.finest, self.strong, True)
+        should_decay = not (self.problem.exact or may_diverge(self.problem))
+        is_faulty = should_decay and rates.is_uncoupled(self.finest, self.strong, True)
         return [rates.NOT_DECAYING] * is_faulty
 
     def corrections(self) -> tuple[list[int], Floats, Floats]:
@@ -128,7 +136,7 @@ def gather(
         raise too_costly(samples * sum(costs), None, max_cost)
     batches = executor.measure([Job(p, samples, Purpose.PILOT, j) for j, p in enumerate(pairs)])
     outputs = zip(*(batch.outputs for batch in batches), strict=True)
-    return [_evidence(problem, hierarchy, costs, moments) for moments in outputs]
+    return [_evidence(for_output(problem, o), hierarchy, costs, x) for o, x in enumerate(outputs)]
 
 
 def _evidence(

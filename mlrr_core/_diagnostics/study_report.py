@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Container, Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -61,10 +60,14 @@ class Study:
         omitted |= {"converged"} if all(row.converged == 1 for row in self.rows) else set()
         return as_latex(self._cells(omitted))
 
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw the costs and the errors to a .png, .pdf or .svg file. It needs matplotlib."""
-        figures.check(Path(path))
-        figures.save(Path(path), _picture, self)
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Return a matplotlib figure of the costs and the errors.
+
+        Args:
+            path: A .png, .pdf or .svg file to save it to.
+        """
+        figures.check(path)
+        return figures.finished(_picture(self), path)
 
     def __str__(self) -> str:
         note = f"{self.rows[0].replications} replications, seed {self.seed}"
@@ -94,7 +97,8 @@ def _lines(row: StudyRow) -> Iterator[dict[str, str]]:
             )
         )
         line = {"estimator": row.estimator, "epsilon": f"{row.epsilon:.4g}"}
-        line |= {"output": str(output + 1)} if isinstance(row.mean, tuple) else {}
+        name = (row.plan.get("outputs") or [None] * (output + 1))[output] or str(output + 1)
+        line |= {"output": name} if isinstance(row.mean, tuple) else {}
         if bias is None:
             line |= {"mean": to_precision(mean, error)}
         else:
@@ -122,7 +126,7 @@ def _picture(study: Study) -> "Figure":
         figures.line(costs, asked, spent, label)
         costs.plot(asked, predicted, ":x", color=costs.lines[-1].get_color())
         figures.line(scaled, errors, spent * errors**2, label)
-        ratios.plot(asked, errors / asked, "o-", label=label)
+        ratios.plot(asked, errors / asked, "o-", markersize=4, label=label)
     measured = "standard deviation" if study.exact is None else "measured RMSE"
     costs.set(title="Cost: measured, and predicted (dotted)", xlabel="epsilon")
     scaled.set(title="Cost times squared error", xlabel=measured)
@@ -132,6 +136,5 @@ def _picture(study: Study) -> "Figure":
     for axes in figure.axes:
         if axes.lines:
             axes.set_xscale("log", base=2)
-            for text in axes.legend().get_texts():
-                text.set_parse_math(False)  # labels come from users
+            figures.legend(axes)
     return figure

@@ -25,7 +25,8 @@ from mlrr_core._measures.verdict import judged, too_near_zero
 from mlrr_core._planners.base import Planner, Task, estimate_with, plan_with
 from mlrr_core._planners.goal import Goal, too_costly
 from mlrr_core._planners.request import Request
-from mlrr_core._problem.problem import first_resolution
+from mlrr_core._problem.outputs import prefix_for
+from mlrr_core._problem.problem import first_resolution, names_of
 from mlrr_core._results.plan import PerOutput, Plan, label_of
 from mlrr_core._results.result import Interrupted, Result, not_converged
 from mlrr_core._sampling.call_sampler import sample_chunk
@@ -76,7 +77,9 @@ class Rounds:
                 raise MlrrError(" ".join(ended.warnings[-2:]))
         state, transform = self._state, self._current.transform
         for index in np.flatnonzero(state.at_zero).tolist():
-            raise MlrrError(too_near_zero(Estimate.rough(state.values[index], state.errors[index])))
+            prefix = prefix_for(names_of(self._current.problem), index, len(state.values) > 1)
+            rough = Estimate.rough(state.values[index], state.errors[index])
+            raise MlrrError(prefix + too_near_zero(rough))
         aim = _PLAN_AIM if self.relative or (transform and transform.points) else 1
         with self._named():
             plan = plan_with(self.planner, self._task(aim))
@@ -244,7 +247,8 @@ class Rounds:
         return targets_for(self.goal.epsilon, self.relative, values)
 
     def _judged(self, result: Result, reading: Reading) -> Result:
-        result = judged(result, reading, self.goal.epsilon, self.relative)
+        names = names_of(self._current.problem)
+        result = judged(result, reading, names, self.goal.epsilon, self.relative)
         plan = self._signed(result.plan, [x.value for x in reading.estimates])
         return attrs.evolve(result, plan=plan)
 

@@ -102,6 +102,7 @@ def _mapped(problem: Problem, transform: Transform) -> tuple[Problem, float]:
         variance=0.0 if source.variance == 0 else None,
         v1=None,
         measure=None,
+        outputs=(),
         earlier=None,
     ), cost
 

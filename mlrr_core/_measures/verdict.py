@@ -1,6 +1,6 @@
 """A measure's result, held to the user's tolerance, which the planner's was not."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import attrs
 
@@ -8,6 +8,8 @@ from mlrr_core._measures.base import Estimate, Reading
 from mlrr_core._measures.schedule import is_near_zero, targets_for
 from mlrr_core._measures.transformed import Transformed
 from mlrr_core._planners.run_plan import PlanRunner
+from mlrr_core._problem.outputs import prefix_for
+from mlrr_core._problem.problem import names_of
 from mlrr_core._results.plan import PerOutput, Plan
 from mlrr_core._results.result import Interrupted, Result
 from mlrr_core._results.summary import NOT_REACHED, missed_accuracy
@@ -20,9 +22,16 @@ _OFF_ANCHOR = (
 
 
 def judged(
-    result: Result, reading: Reading, epsilon: PerOutput | None, relative: PerOutput | None
+    result: Result,
+    reading: Reading,
+    names: Sequence[str],
+    epsilon: PerOutput | None,
+    relative: PerOutput | None,
 ) -> Result:
-    missed = [*_misses(reading, isinstance(result.value, tuple), epsilon, relative)]
+    missed = [
+        prefix_for(names, index, isinstance(result.value, tuple)) + text
+        for index, text in _misses(reading, epsilon, relative)
+    ]
     kept = [text for text in result.warnings if not (missed and NOT_REACHED in text)]
     faults = *missed, *[_OFF_ANCHOR] * reading.is_off
     return attrs.evolve(
@@ -45,7 +54,7 @@ def run_measured(current: Transformed, plan: Plan, executor: Executor) -> Result
         converged = result.converged and (plan.epsilon is None or result.bias_source != "unknown")
         as_run = attrs.evolve(result.plan, epsilon=plan.epsilon)
         result = attrs.evolve(result, converged=converged, plan=as_run)
-        return judged(result, reading, plan.epsilon, plan.relative)
+        return judged(result, reading, names_of(current.problem), plan.epsilon, plan.relative)
 
     try:
         return read(PlanRunner(executor).run(attrs.evolve(plan, epsilon=None)))
@@ -54,11 +63,11 @@ def run_measured(current: Transformed, plan: Plan, executor: Executor) -> Result
 
 
 def _misses(
-    reading: Reading, is_vector: bool, epsilon: PerOutput | None, relative: PerOutput | None
-) -> Iterator[str]:
+    reading: Reading, epsilon: PerOutput | None, relative: PerOutput | None
+) -> Iterator[tuple[int, str]]:
     targets = targets_for(epsilon, relative, [x.value for x in reading.estimates])
-    for index, (x, target) in enumerate(zip(reading.estimates, targets, strict=True), start=1):
+    for index, (x, target) in enumerate(zip(reading.estimates, targets, strict=True)):
         if x.rmse > target:
             is_zero = relative is not None and is_near_zero([x.value], [x.rmse])[0]
             text = too_near_zero(x) if is_zero else missed_accuracy(x.rmse, target)
-            yield f"Output {index}: " * is_vector + text
+            yield index, text

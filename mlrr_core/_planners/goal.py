@@ -92,10 +92,14 @@ def as_max_cost(value: float) -> float:
     return math.inf if value == math.inf else checks.number("max_cost", value, above=0)
 
 
+def _rounded(epsilon: PerOutput) -> str:
+    return ", ".join(f"{x:.4g}" for x in epsilon) if isinstance(epsilon, tuple) else str(epsilon)
+
+
 def too_costly(
     cost: float, epsilon: PerOutput | None, max_cost: float, *, at_least: bool = False
 ) -> MlrrError:
-    cause = "" if epsilon is None else f" for epsilon = {epsilon}"
+    cause = "" if epsilon is None else f" for epsilon = {_rounded(epsilon)}"
     remedy = "Draw fewer samples" if epsilon is None else "Ask for a larger epsilon"
     return MlrrError(
         f"The predicted cost{cause} is {min(cost, 1e300):.3g}{' or more' * at_least}, above the "

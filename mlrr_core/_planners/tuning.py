@@ -31,6 +31,7 @@ TRUSTED_EVENTS = 50  # measure a variance to a seventh
 FITTED_LEVELS = 4  # the finest ones, since the coarse ones have a rate of their own
 USUAL_BETA = 1.0  # where none is declared: Euler's, and that of nested simulation
 SLOW_BETA = 0.5  # a digital payoff's, the slowest in common use
+STEEPEST_GROWTH = 1.5  # of a variance that may diverge: a second difference across a jump
 EVENT_KURTOSIS = 20  # that of an event of probability 1/20, which a first pilot may miss
 
 # Coarse levels. A share is the variance of a correction over that of Y: 1 where the noise of the
@@ -76,6 +77,7 @@ FREE_DEPTH = 5  # up to here the gaps may all differ; beyond, there are too many
 MAX_BIAS_SHARE = 0.6  # of the squared error: the bias is the less certain part
 RELAXED_COST = 100  # times the cost with no bias: the most to pay for a missed epsilon
 RISK = 0.5  # a large bias estimate may grow, and a change of design then wastes samples
+NOISY_MEAN = 1.0  # a correction in any design must get its variance below this anyway
 SHORTLIST = 8  # candidates priced in full, since the quick ranking ignores reuse
 
 # Random points

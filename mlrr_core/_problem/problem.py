@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from mlrr_core import checks
 from mlrr_core._problem.bias_terms import MAX_RATE, Expansion, as_texts, parse_bias_terms
 from mlrr_core._problem.cost import UNDECLARED, Complexity, as_complexity
+from mlrr_core._problem.outputs import Output, as_outputs
 from mlrr_core._util.errors import MlrrError, name_of, show
 from mlrr_core._util.fields import checked_field
 
@@ -90,6 +91,7 @@ class Problem:
             checkpoint then goes on with it.
         measure: A `measures.Measure` that gives the problem's value from its outputs' means, or
             from their law. It stands in for the mean.
+        outputs: For a sampler with several, a name or an `Output` for each.
     """
 
     sample: Sampler = attrs.field(converter=_as_sampler)
@@ -113,6 +115,7 @@ class Problem:
         default=None, validator=_check_earlier, kw_only=True, eq=False, repr=False
     )
     measure: Any = attrs.field(default=None, kw_only=True, repr=False)
+    outputs: tuple[Output, ...] = attrs.field(default=(), converter=as_outputs, kw_only=True)
     _origin: Origin | None = attrs.field(
         default=None, alias="_origin", kw_only=True, eq=False, repr=False
     )
@@ -125,6 +128,38 @@ class Problem:
 def expansion_of(problem: Problem) -> Expansion | None:
     """What the problem declares of its bias."""
     return parse_bias_terms(problem.bias_terms) if problem.bias_terms else problem.alpha
+
+
+def names_of(problem: Problem) -> tuple[str, ...]:
+    return tuple(output.name for output in problem.outputs)
+
+
+def for_output(problem: Problem, index: int) -> Problem:
+    """The problem with the rates of one output, which is then its only entry in `outputs`."""
+    if not problem.outputs:
+        return problem
+    own = problem.outputs[index]
+    return attrs.evolve(
+        problem,
+        alpha=own.alpha or problem.alpha,
+        bias_terms=None if own.alpha else problem.bias_terms,
+        beta=own.beta or (None if own.may_diverge else problem.beta),
+        exact=own.exact or problem.exact,
+        outputs=(own,),
+    )
+
+
+def may_diverge(problem: Problem, index: int = 0) -> bool:
+    """Whether an output's variance may grow without limit as the step falls."""
+    return bool(problem.outputs) and problem.outputs[index].may_diverge
+
+
+def require_outputs(problem: Problem, count: int) -> None:
+    if len(problem.outputs) not in (0, count):
+        raise MlrrError(
+            f"outputs has {len(problem.outputs)} entries, but the sampler returns {count}; give "
+            "one for each."
+        )
 
 
 def description_of(problem: Problem) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from mlrr_core import checks
 from mlrr_core._design.design import Column, Design, Matrix, columns_of
 from mlrr_core._design.estimators import Estimator
 from mlrr_core._problem.cost import Complexity, as_complexity, unit_cost
+from mlrr_core._problem.outputs import as_outputs
 from mlrr_core._problem.problem import MEAN
 from mlrr_core._sampling.points import RANDOM
 from mlrr_core._util import saved_files
@@ -26,7 +27,16 @@ PerOutput = float | tuple[float, ...]  # one number, or one for each of the outp
 _KEYS = (
     *("epsilon", "depth", "root", "refiners", "h_inverse", "matrix", "samples", "cost", "bias"),
     *("reliable", "checked_resolution", "warnings", "points", "prepared_by", "complexity"),
-    *("measure", "anchor", "relative", "point_columns", "problem", "revision", "versions"),
+    *(
+        "measure",
+        "anchor",
+        "relative",
+        "point_columns",
+        "outputs",
+        "problem",
+        "revision",
+        "versions",
+    ),
 )
 _POSITIVE, _COUNT = (partial(checks.integer, at_least=least) for least in (1, 0))
 
@@ -76,6 +86,10 @@ def _as_samples(samples: Iterable[int]) -> tuple[int, ...]:
     return tuple(_COUNT("a sample size", count) for count in counts)
 
 
+def _as_names(names: Iterable[str]) -> tuple[str, ...]:
+    return tuple(output.name for output in as_outputs(names))
+
+
 def _as_columns(columns: Iterable[int]) -> tuple[int, ...]:
     listed = (
         ()
@@ -105,6 +119,7 @@ class Plan:
         measure: What is estimated. The design and the bias are then those of its transform.
         anchor: Where the measure's pilot placed that transform.
         relative: The share of the value that a result is judged against, in place of `epsilon`.
+        outputs: The names of the outputs, if the problem gives any.
         revision, problem, versions: What made the plan, if a planner or a run did.
     """
 
@@ -123,6 +138,7 @@ class Plan:
     measure: Any = attrs.field(default=MEAN, kw_only=True)
     anchor: Any = attrs.field(default=None, kw_only=True, hash=False, repr=False)
     relative: PerOutput | None = attrs.field(default=None, converter=as_relative, kw_only=True)
+    outputs: tuple[str, ...] = attrs.field(default=(), converter=_as_names, kw_only=True)
     revision: int | None = checked_field(_COUNT, default=None, kw_only=True)
     problem: Mapping[str, Any] | None = attrs.field(
         default=None, kw_only=True, eq=False, repr=False
@@ -214,7 +230,7 @@ def plan_from(table: Json) -> Plan:
         warnings=tuple(map(str, table["warnings"])),
         problem=None if table["problem"] is None else dict(table["problem"]),
         versions=dict(table["versions"]),
-        **{key: table[key] for key in (*keys, *more)},
+        **{key: table[key] for key in (*keys, *more, "outputs")},
     )
 
 

@@ -3,20 +3,24 @@
 import math
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from mlrr_core._results.picture import picture_of
 from mlrr_core._results.plan import Plan, plan_from
-from mlrr_core._util import saved_files
+from mlrr_core._util import figures, saved_files
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.formats import RESULT, Json
 from mlrr_core._util.html import as_html
 
+if TYPE_CHECKING:
+    import matplotlib.figure
+
 # The keys that a file must have. A new one needs a step in `formats`, to give it to older files.
 _FIGURES = "value", "std_error", "bias", "rmse", "warnings"
 _PLAIN = "bias_source", "converged", "cost", "seconds", "seed", "alpha", "beta"
-_OF_PLAN = "measure", "checked_resolution", "problem", "versions"
+_OF_PLAN = "measure", "outputs", "checked_resolution", "problem", "versions"
 _LEVEL = "resolutions", "coefficients", "samples", "mean", "variance", "std_error", "cost"
 
 Figure = Any  # a float; for a sampler with several outputs, a tuple with one entry for each
@@ -45,7 +49,8 @@ class Result:
     `rmse` combines the two; if all samples were equal, it allows for an event that none of them
     met. The 95% `interval` is widened by the bias on both sides.
     `converged` is false if `rmse` is above the plan's epsilon or cannot be relied on.
-    `alpha` and `beta` are the rates declared, or those estimated in their place.
+    `alpha` and `beta` are the rates declared, or those estimated in their place. Where
+    the `outputs` have names, `rates` has the two for each, with None for one that is not known.
     """
 
     value: Figure
@@ -63,6 +68,8 @@ class Result:
     plan: Plan
     levels: tuple[Level, ...]
     warnings: tuple[str, ...]
+    rates: tuple[tuple[float | None, float | None], ...] = ()
+    _plain_cost: float = attrs.field(default=0.0, alias="_plain_cost", eq=False, repr=False)
     _cdf: Floats | None = attrs.field(default=None, alias="_cdf", eq=False, repr=False)
 
     format, format_version = RESULT.name, RESULT.version
@@ -76,6 +83,11 @@ class Result:
     def measure(self) -> Any:
         """What was estimated, as it was asked for: "mean", "quantile:0.99" and so on."""
         return self.plan.measure
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The name of each entry of `value`, if the problem gives names."""
+        return self.plan.outputs
 
     @property
     def versions(self) -> Mapping[str, str]:
@@ -95,6 +107,15 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `to_dict()` to `path` as JSON."""
         saved_files.save(path, self.to_dict())
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "matplotlib.figure.Figure":
+        """Return a matplotlib figure of the design, the samples, the cost and the error.
+
+        Args:
+            path: A .png, .pdf or .svg file to save it to.
+        """
+        figures.check(path)
+        return figures.finished(picture_of(self), path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":
@@ -127,7 +148,8 @@ def _result_from(table: Json) -> Result:
     levels = (Level(**{key: _figure(level[key]) for key in _LEVEL}) for level in table["levels"])
     fields = {key: _figure(table[key]) for key in _FIGURES} | {key: table[key] for key in _PLAIN}
     interval, plan = _interval(table["interval"]), plan_from(table["plan"])
-    return Result(**fields, interval=interval, plan=plan, levels=tuple(levels))
+    rates = tuple((alpha, beta) for alpha, beta in table["rates"])
+    return Result(**fields, interval=interval, plan=plan, levels=tuple(levels), rates=rates)
 
 
 def _interval(ends: list[Any]) -> tuple[Any, ...]:

@@ -10,7 +10,8 @@ import numpy as np
 
 from mlrr_core._design.assumed_bias import assumed_terms
 from mlrr_core._design.design import Column
-from mlrr_core._problem.problem import Problem, expansion_of
+from mlrr_core._problem.outputs import prefix_for
+from mlrr_core._problem.problem import Problem, expansion_of, for_output, names_of
 from mlrr_core._results.plan import PerOutput, Plan, columns_in, for_outputs, unit_costs
 from mlrr_core._results.result import Level, Result
 from mlrr_core._sampling.executor import Executor
@@ -20,6 +21,7 @@ from mlrr_core._util.arrays import Floats
 
 NOT_REACHED = "The accuracy was not reached"
 _COVERAGE = 0.95
+_ENOUGH = 1000  # samples, for a variance that is only quoted
 NORMAL_FACTOR = NormalDist().inv_cdf((1 + _COVERAGE) / 2)
 
 
@@ -66,8 +68,8 @@ def summarise(
         )
 
     warnings = [*problem.warnings, *plan.warnings, *_bias_warnings(problem, source)]
-    for index, (output, tolerance) in enumerate(zip(outputs, tolerances, strict=True), start=1):
-        prefix = f"Output {index}: " if shape.is_vector else ""
+    for index, (output, tolerance) in enumerate(zip(outputs, tolerances, strict=True)):
+        prefix = prefix_for(names_of(problem), index, shape.is_vector)
         warnings += [prefix + warning for warning in _warnings(output, tolerance, problem)]
     reached = all(t >= o.rmse < math.inf for o, t in zip(outputs, tolerances, strict=True))
     return Result(
@@ -83,11 +85,28 @@ def summarise(
         seed=executor.seed,
         alpha=problem.alpha,
         beta=problem.beta,
+        rates=tuple(_rates(for_output(problem, o)) for o in range(len(problem.outputs))),
         plan=plan,
         levels=tuple(map(level, columns_in(plan), batches, unit_costs(plan), variances.T)),
         warnings=tuple(warnings),
+        _plain_cost=_plain_cost(executor, [columns[j] for j in used], outputs),
         _cdf=_cdf([columns[j] for j in used]),
     )
+
+
+def _rates(problem: Problem) -> tuple[float | None, float | None]:
+    return (None, None) if problem.exact else (problem.alpha, problem.beta)
+
+
+def _plain_cost(
+    executor: Executor, columns: Sequence[tuple[Column, Batch]], outputs: Sequence["_Output"]
+) -> float:
+    """The cost of the same standard errors from the finest resolution alone, on random points."""
+    finest = max(column.resolutions[-1] for column, _ in columns)
+    _, batch = max(columns, key=lambda c: (min(c[1].count, _ENOUGH), c[0].resolutions[-1]))
+    pairs = zip(batch.outputs, outputs, strict=True)
+    counts = [m.variances()[-1] / x.std_error / x.std_error for m, x in pairs if x.std_error]
+    return float(max(counts, default=0) * executor.unit_cost((finest,)))
 
 
 def missed_accuracy(rmse: float, tolerance: float) -> str:

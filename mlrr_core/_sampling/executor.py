@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from mlrr_core._problem.cost import unit_cost
-from mlrr_core._problem.problem import Problem, is_serial
+from mlrr_core._problem.problem import Problem, is_serial, require_outputs
 from mlrr_core._sampling.call_sampler import sample_chunk
 from mlrr_core._sampling.dispatch import Dispatcher, Work, on_threads
 from mlrr_core._sampling.jobs import Chunk, Job, chunks_of
@@ -53,6 +53,7 @@ class Executor:
             results = on_threads(self._work, chunks, 1 if is_serial(self.problem) else self.workers)
         with closing(results):
             for chunk, batch in results:
+                require_outputs(self.problem, len(batch.outputs))
                 journal.add(chunk.job, batch)
                 done += chunk.size * costs[chunk.job]
                 if self.progress:

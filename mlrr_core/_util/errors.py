@@ -37,7 +37,7 @@ def place_of(error: BaseException) -> str:
     return f" in {own[-1].name} ({own[-1].filename}, line {own[-1].lineno})" if own else ""
 
 
-def suggest(word: object, known: Iterable[str]) -> str:
+def suggest(word: object, known: Iterable[str], every: bool = False) -> str:
     """The remedy for an unknown name: its near matches, then every choice."""
     choices = sorted(known)
     if not choices:

@@ -1,6 +1,6 @@
 """What all pictures share. matplotlib is an extra, imported only here."""
 
-from collections.abc import Callable
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,38 +11,65 @@ from mlrr_core._util.errors import MlrrError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+FileName = str | os.PathLike[str] | None
+
 _SUFFIXES = (".png", ".pdf", ".svg")
-_PANEL = (4.2, 3.4)  # inches
+_PANEL = (3.3, 2.6)  # inches: two fill the width of a page, with the text at its own size
+_DPI = 200
 
 
-def check(path: Path | None) -> None:
-    """Refuse a bad --plot before sampling, so that no long run ends without its picture."""
-    if path is None:
-        return
-    if path.suffix.lower() not in _SUFFIXES:
-        raise MlrrError(f"The plot file is {str(path)!r}; end the name in {', '.join(_SUFFIXES)}.")
-    if not path.parent.is_dir() or path.is_dir():
-        raise MlrrError(f"The plot file is {str(path)!r}; give a file in a folder that exists.")
+def check(file: FileName) -> None:
+    """Refuse a plot that cannot be made, so that no long run ends without its picture."""
+    if file is not None:
+        path = Path(file)
+        if path.suffix.lower() not in _SUFFIXES:
+            endings = ", ".join(_SUFFIXES)
+            raise MlrrError(f"The plot file is {str(path)!r}; end the name in {endings}.")
+        if not path.parent.is_dir() or path.is_dir():
+            raise MlrrError(f"The plot file is {str(path)!r}; give a file in a folder that exists.")
+        _figure_class()
+
+
+def finished(figure: "Figure", file: FileName) -> "Figure":
+    """Return the figure in the common style, saved if there is a file."""
+    for axes in figure.axes:
+        axes.title.set_fontsize(10)
+        axes.tick_params(labelsize=8)
+        for label in (axes.xaxis.label, axes.yaxis.label):
+            label.set_fontsize(9)
+        if not axes.images:
+            axes.spines[["top", "right"]].set_visible(False)
     try:
-        import matplotlib  # noqa: F401
-    except ImportError:
-        raise MlrrError("A plot needs matplotlib; install it, or mlrr's plot extra.") from None
+        if file is not None:
+            figure.savefig(file, dpi=_DPI)
+    except OSError as error:
+        raise MlrrError(f"{file}: {error.strerror}; name another file for the plot.") from None
+    return figure
 
 
-def save(path: Path | None, draw: Callable[[Any], "Figure"], subject: object) -> None:
-    if path is not None:
-        try:
-            draw(subject).savefig(path, dpi=130)
-        except OSError as error:
-            raise MlrrError(f"{path}: {error.strerror}; give --plot another file.") from None
+def blank(rows: float, columns: int) -> "Figure":
+    """Return a figure with room for so many panels."""
+    size = _PANEL[0] * columns, _PANEL[1] * rows
+    return _figure_class()(figsize=size, layout="constrained")
 
 
 def panels(rows: int, columns: int) -> tuple["Figure", Any]:
-    from matplotlib.figure import Figure  # without pyplot, no window system is needed
-
-    figure = Figure(figsize=(_PANEL[0] * columns, _PANEL[1] * rows), layout="constrained")
-    figure.subplots(rows, columns)
+    (figure := blank(rows, columns)).subplots(rows, columns)
     return figure, figure.axes
+
+
+def legend(axes: Any, **options: Any) -> None:
+    if axes.get_legend_handles_labels()[0]:
+        for text in axes.legend(fontsize=8, frameon=False, **options).get_texts():
+            text.set_parse_math(False)  # labels may come from users
+
+
+def _figure_class() -> type["Figure"]:
+    try:
+        from matplotlib.figure import Figure  # without pyplot, no window system is needed
+    except ImportError:
+        raise MlrrError("A plot needs matplotlib; install it, or mlrr's plot extra.") from None
+    return Figure
 
 
 def line(axes: Any, x: Any, y: Any, label: str) -> None:
@@ -50,4 +77,4 @@ def line(axes: Any, x: Any, y: Any, label: str) -> None:
     x, y = np.asarray(x, float), np.asarray(y, float)
     shown = (x > 0) & (y > 0)
     if shown.any():
-        axes.semilogy(x[shown], y[shown], "o-", label=label)
+        axes.semilogy(x[shown], y[shown], "o-", markersize=4, label=label)

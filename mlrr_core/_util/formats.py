@@ -78,8 +78,10 @@ def _adding(**keys: Any) -> Callable[[Json], Json]:
     return lambda table: table | keys
 
 
-PLAN = Format(
-    "plan", (_plan_1_to_2, _adding(measure="mean", anchor=None, relative=None, point_columns=[]))
+_PLAN_3 = _adding(measure="mean", anchor=None, relative=None, point_columns=[])
+PLAN = Format("plan", (_plan_1_to_2, _PLAN_3, _adding(outputs=[])))
+RESULT = Format(
+    "result",
+    (_adding(checked_resolution=None), _adding(measure="mean"), _adding(outputs=[], rates=[])),
 )
-RESULT = Format("result", (_adding(checked_resolution=None), _adding(measure="mean")))
 CHECKPOINT = Format("checkpoint", (_checkpoint_1_to_2, _checkpoint_2_to_3))

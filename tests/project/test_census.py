@@ -44,7 +44,7 @@ def test_the_mixture(cases):
     [
         (lambda case: case.unit, 1e-3, 1e7),
         (lambda case: case.maturity or 1, 1 / 365, 30),
-        (lambda case: round(case.epsilon / case.value, 12), 0.001, 0.1),
+        (lambda case: round(case.epsilon / abs(case.value), 12), 0.001, 0.1),
     ],
     ids=["units", "maturities", "tolerances"],
 )

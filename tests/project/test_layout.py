@@ -16,6 +16,8 @@ ORDER = {
     "mlrr_core": [
         *("_util", "checks", "_registry", "_problem", "_design", "_sampling", "_results"),
         *(
+            "_sensitivities",
+            "_loading",
             "_planners",
             "_measures",
             "_api",

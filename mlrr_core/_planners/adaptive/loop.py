@@ -9,7 +9,7 @@ from mlrr_core._design.design import Design, columns_of
 from mlrr_core._planners import tuning
 from mlrr_core._planners.adaptive.choose import PricedChoice, choose
 from mlrr_core._planners.adaptive.optimal_columns import best_matrix, column_variances
-from mlrr_core._planners.adaptive.pilot_size import extra_pilot_samples
+from mlrr_core._planners.adaptive.pilot_size import extra_pilot_samples, samples_against_noise
 from mlrr_core._planners.allocation import top_up
 from mlrr_core._planners.goal import Budget, too_costly
 from mlrr_core._planners.pilot.loop import Loop
@@ -93,11 +93,12 @@ class RandomLoop(Loop):
             self._history.append(choice := choose(pilot, self.variances(), incumbent))
             # Noise in the means makes a predicted cost leap at times, so the last one counts too.
             costs = [earlier.cost for earlier in self._history[-2:] if earlier.target_mse <= 1]
-            counts = extra_pilot_samples(pilot, choice, min([choice.cost, *costs]))
+            noisy = samples_against_noise(pilot, choice)
+            counts = noisy or extra_pilot_samples(pilot, choice, min([choice.cost, *costs]))
             # A pilot that has grown may have met a value that dwarfs the rest.
             counts = counts or search_for_events(store, pilot.given)
             is_costly = choice.cost > goal.max_cost and not store.cost_of(Purpose.RUN)
-            if (is_costly and pilot.can_predict_cost()) or not pilot.draw(counts):
+            if (is_costly and not noisy and pilot.can_predict_cost()) or not pilot.draw(counts):
                 if is_costly:
                     raise too_costly(choice.cost, goal.epsilon, goal.max_cost)
                 return choice

@@ -48,6 +48,21 @@ def extra_pilot_samples(pilot: Pilot, choice: PricedChoice, likely_cost: float) 
     return [0] * levels + [fewest[levels]] if wanted > levels else []
 
 
+def samples_against_noise(pilot: Pilot, choice: PricedChoice) -> list[int]:
+    """Return more pilot samples for the levels at hand, if they are too noisy to look beyond."""
+    store, found = pilot.store, choice.measured.variances
+    if levels_to(choice.candidate.resolutions[-1], store.root) <= store.levels:
+        return []
+    counts = found[0].counts
+    variances = np.array([own.cautious for own in found]).T / np.outer(counts, pilot.tolerances**2)
+    costs = counts * [store.unit_cost(store.hierarchy(j + 1)) for j in range(store.levels)]
+    if not pilot.is_too_noisy(variances[1:], costs[1:]):
+        return []
+    growth = (variances.max(axis=1) / tuning.NOISY_MEAN).clip(1, tuning.PILOT_GROWTH)
+    growth[0] = 1
+    return ending_at(np.ceil(counts * np.where(growth > 1, tuning.LEAST_GROWTH * growth - 1, 0)))
+
+
 def _spread(measured: Chooser, costs: list[float], fewest: list[int], funds: float) -> list[int]:
     """Share out the funds among the levels, much as MLMC would."""
     variances = np.max([own.diagonal()[: len(costs)] for own in measured.covariances], axis=0)

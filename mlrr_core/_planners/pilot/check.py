@@ -5,6 +5,7 @@ variances how far a finer path can stray. A resolution with an odd prime factor 
 has nodes in time, or in a mesh, that no power of 2 has.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
@@ -20,6 +21,7 @@ from mlrr_core._planners.pilot.covariance import Variances
 from mlrr_core._planners.pilot.loop import Loop
 from mlrr_core._planners.pilot.samples import FailedCheck, Resolutions, SampleStore
 from mlrr_core._problem.cost import is_declared, steepest_cost
+from mlrr_core._problem.problem import may_diverge
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Result, interrupted, not_converged
 from mlrr_core._results.summary import widened, with_more_bias
@@ -129,7 +131,12 @@ def _compare(loop: Loop, pair: Resolutions, count: int, left: float) -> Verdict:
     count = 1 << count.bit_length() - 1 if replicates else count
     hierarchy = loop.pilot.hierarchy(len(loop.by_level()))
     models, start = loop.choice.fit.at((*hierarchy, pair[1])), hierarchy.index(pair[0])
-    variances = [_expected_variance(v, start, _levels_spanned(loop)) for v in loop.variances()]
+    beyond = math.log(pair[1] / hierarchy[_levels_spanned(loop) - 1])
+    variances = [
+        _expected_variance(own, start, _levels_spanned(loop))
+        * math.exp(own.may_grow * beyond * max(-own.beta(loop.pilot.root).value, 0))
+        for own in loop.variances()
+    ]
     # A sampler may couple an odd ratio badly, so its paths' straying causes only one restart.
     is_strict = not store.problem.exact and store.failed_check is None
     for attempt in range(1 + tuning.CONFIRMATIONS):
@@ -141,7 +148,8 @@ def _compare(loop: Loop, pair: Resolutions, count: int, left: float) -> Verdict:
         excess = tuning.EXCESS if is_strict and (attempt or can_repeat) else math.inf
         if not attempt and count >= tuning.CHECK_SAMPLES:  # a hint is enough for a cheap next try
             excess /= 2
-        gaps = np.array([_gap(*output, start, excess) for output in outputs])
+        limits = (math.inf if may_diverge(store.problem, o) else excess for o in itertools.count())
+        gaps = np.array([_gap(*own, start, x) for own, x in zip(outputs, limits, strict=False)])
         count *= tuning.CHECK_GROWTH
         if not (gaps.any() and can_repeat):
             break

@@ -13,7 +13,7 @@ from mlrr_core._planners import tuning
 from mlrr_core._planners.pilot.covariance import measure_variances
 from mlrr_core._planners.pilot.rates import ratio_error, share_of
 from mlrr_core._planners.pilot.samples import SampleStore
-from mlrr_core._problem.problem import is_chained
+from mlrr_core._problem.problem import is_chained, may_diverge
 from mlrr_core._sampling.moments import Moments
 from mlrr_core._util.arrays import Floats
 
@@ -22,6 +22,8 @@ def unstable_levels(store: SampleStore, tolerances: Floats) -> int:
     """How many of the coarsest levels to drop."""
     costs, found = [store.unit_cost((n,)) for n in store.hierarchy(store.levels)], [-1]
     for output, tolerance in enumerate(tolerances):
+        if may_diverge(store.problem, output):
+            continue
         levels = store.of_output(output)
         if len(levels) > 2 and _explodes(levels[-1]):
             return len(levels)
@@ -44,7 +46,9 @@ def samples_to_judge(store: SampleStore, tolerances: Floats) -> list[int]:
     if store.levels < tuning.FIRST_LEVELS or not _may_be_swamped(store):
         return []
     batch = store.by_level()[tuning.FIRST_LEVELS - 1]
-    for moments, tolerance in zip(batch.outputs, tolerances, strict=True):
+    for output, (moments, tolerance) in enumerate(zip(batch.outputs, tolerances, strict=True)):
+        if may_diverge(store.problem, output):
+            continue
         may, seems, must = (_is_swamped(moments, tolerance, store.root, s) for s in (1, 0, -1))
         is_close = seems and not must and batch.count < tuning.RATIO_SAMPLES
         if is_close or (may and not _is_measured(moments)):
@@ -70,6 +74,8 @@ def missed_shares(levels: Sequence[Moments], order: float, root: int, ends: Floa
 
 def _swamped(store: SampleStore, output: int, tolerance: float) -> dict[int, bool]:
     """Whether noise plainly swamps Y, for each level that can tell."""
+    if may_diverge(store.problem, output):
+        return {}
     return {
         level: _is_swamped(moments, tolerance, store.root, sigmas=-1)
         for level, moments in enumerate(store.of_output(output))

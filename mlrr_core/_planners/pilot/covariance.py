@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from mlrr_core._planners import tuning
 from mlrr_core._planners.pilot.rates import Rate, variance_rate
-from mlrr_core._sampling.moments import Moments
+from mlrr_core._problem.problem import Problem, for_output, may_diverge
+from mlrr_core._sampling.moments import Batch, Moments
 from mlrr_core._util.arrays import Floats
 
 _LEAST_EIGENVALUE = 1e-6  # keeps a Cholesky factor in reach of rounding
@@ -27,6 +28,7 @@ class Variances:
     cautious: Floats
     kurtosis: Floats
     worst_kurtosis: float
+    may_grow: bool = False
 
     def beta(self, root: int) -> Rate:
         """Their rate of decay, from the levels that have had enough samples."""
@@ -46,7 +48,18 @@ class Variances:
         return bool(count >= tuning.TRUSTED_EVENTS * max(3.0, self.worst_kurtosis))
 
 
-def measure_variances(levels: Sequence[Moments], root: int, beta: float | None) -> Variances:
+def variances_by_output(problem: Problem, levels: Sequence[Batch], root: int) -> list[Variances]:
+    """Return the level variances of each output, given what is declared of it."""
+    outputs = zip(*(batch.outputs for batch in levels), strict=True)
+    return [
+        measure_variances(own, root, for_output(problem, o).beta, may_diverge(problem, o))
+        for o, own in enumerate(outputs)
+    ]
+
+
+def measure_variances(
+    levels: Sequence[Moments], root: int, beta: float | None, may_grow: bool = False
+) -> Variances:
     """Return the variance of each level's last increment, as seen and with caution.
 
     A fine level's variance may lie in events so rare that its samples miss them all, and look
@@ -61,21 +74,23 @@ def measure_variances(levels: Sequence[Moments], root: int, beta: float | None) 
     # itself is made of rare events.
     may_hide_events = not seen[1:2].any() or kurtosis[0] > tuning.EVENT_KURTOSIS
     for level in range(1, len(sizes)):
-        rate = beta or tuning.USUAL_BETA
+        rate = 0.0 if may_grow else beta or tuning.USUAL_BETA
         if level > 3 and cautious[level - 3] > 0 and cautious[level - 1] > 0:
             so_far = math.log(cautious[level - 3] / cautious[level - 1], root) / 2
-            rate = min(max(so_far, tuning.SLOW_BETA), beta or math.inf)
+            slowest = -tuning.STEEPEST_GROWTH if may_grow else tuning.SLOW_BETA
+            rate = min(max(so_far, slowest), beta or math.inf)
         floor = min(cautious[level - 1] * root**-rate, 3 * sizes[level] / counts[level])
         if floor > cautious[level] and (level > 1 or may_hide_events):
             if floor > 2 * cautious[level]:
                 tails[level] = max(tails[level], tails[level - 1] * root**rate)
             cautious[level] = floor
-    return Variances(counts, seen, cautious, kurtosis, float(tails.max()))
+    return Variances(counts, seen, cautious, kurtosis, float(tails.max()), may_grow)
 
 
 def covariance_of(levels: Sequence[Moments], found: Variances, root: int, length: int) -> Floats:
     """The covariance of `length` increments. Past the measured levels it is extrapolated."""
-    rate = max(0.0, variance_rate(found.cautious, found.counts, found.kurtosis, root).value)
+    slowest = -tuning.STEEPEST_GROWTH * found.may_grow
+    rate = max(slowest, variance_rate(found.cautious, found.counts, found.kurtosis, root).value)
     beyond = found.cautious[-1] * float(root) ** (-rate * np.arange(1, length - len(levels) + 1))
     correlation = np.eye(length)
     for row, level in enumerate(levels):

@@ -13,7 +13,7 @@ from mlrr_core._planners.pilot.coarse_levels import missed_shares
 from mlrr_core._planners.pilot.pilot import Pilot
 from mlrr_core._planners.pilot.samples import Resolutions
 from mlrr_core._problem.bias_terms import Expansion
-from mlrr_core._problem.problem import expansion_of
+from mlrr_core._problem.problem import expansion_of, for_output, may_diverge
 from mlrr_core._sampling.moments import Batch
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import MlrrError
@@ -65,14 +65,15 @@ def bias_models(
     resolutions: Resolutions,
 ) -> list[BiasModel]:
     """Return each output's bias at `resolutions`, which begin with those of the `means`."""
-    store, problem, failed = pilot.store, pilot.store.problem, pilot.store.failed_check
+    store, failed = pilot.store, pilot.store.failed_check
 
     def model(output: int) -> BiasModel:
-        if problem.exact:
+        if (problem := for_output(store.problem, output)).exact:
             return no_bias(problem.alpha, resolutions)
         fitted = fit_bias(*means[output], expansion_of(problem), resolutions)
         sizes, own = np.array(resolutions, float), [level.outputs[output] for level in levels]
         missed = missed_shares(own, fitted.order, pilot.root, np.emath.logn(pilot.root, sizes))
+        missed *= not may_diverge(problem)  # its variance drifts for ever
         unseen = failed.gaps[output] * (store.coarsest * sizes < failed.resolution) if failed else 0
         return attrs.evolve(fitted, missed=missed, unseen=unseen / pilot.tolerances[output])
 

@@ -7,10 +7,13 @@ import attrs
 import numpy as np
 
 from mlrr_core._design.design import Design
-from mlrr_core._planners.pilot.covariance import Variances, measure_variances
+from mlrr_core._planners import tuning
+from mlrr_core._planners.pilot.bias_fit import BiasModel
+from mlrr_core._planners.pilot.covariance import Variances, variances_by_output
 from mlrr_core._planners.pilot.fit import Choice
 from mlrr_core._planners.pilot.pilot import Pilot
 from mlrr_core._planners.pilot.warnings import find_warnings
+from mlrr_core._problem.problem import Problem, for_output
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Result
 from mlrr_core._results.summary import summarise
@@ -47,8 +50,7 @@ class Loop(ABC):
 
     def variances(self) -> list[Variances]:
         """The level variances of each output."""
-        outputs = zip(*(batch.outputs for batch in self.by_level()), strict=True)
-        return [measure_variances(own, self.pilot.root, self.store.problem.beta) for own in outputs]
+        return variances_by_output(self.store.problem, self.by_level(), self.pilot.root)
 
     def _can_afford(self, cost: float) -> bool:
         """Whether the limit allows a further cost. The first refusal goes into the result."""
@@ -81,9 +83,21 @@ class Loop(ABC):
         variances = variances * self.pilot.tolerances[:, np.newaxis] ** 2
         result = summarise(self.store.executor, plan, batches, variances)
         betas = [found.beta(self.pilot.root).fitted for found in self.variances()]
+        fitted = enumerate(zip(choice.fit.models, betas, strict=True) if problem.outputs else ())
         return attrs.evolve(
             result,
+            rates=tuple(_rates(for_output(problem, o), *own) for o, own in fitted),
             alpha=problem.alpha if problem.exact else choice.fit.order,
             beta=problem.beta or min((beta for beta in betas if beta is not None), default=None),
             warnings=(*result.warnings, *self._stops),
         )
+
+
+def _rates(
+    problem: Problem, model: BiasModel, beta: float | None
+) -> tuple[float | None, float | None]:
+    """One output's alpha and beta: as declared, or else as fitted."""
+    if problem.exact:
+        return None, None
+    is_upheld = problem.alpha and model.support > tuning.CONTRADICTED
+    return problem.alpha if is_upheld else model.order, problem.beta or beta

@@ -17,7 +17,7 @@ from mlrr_core._planners.pilot.coarse_levels import samples_to_judge, unstable_l
 from mlrr_core._planners.pilot.rare_events import attainable, search_for_events
 from mlrr_core._planners.pilot.samples import Resolutions, SampleStore, powers
 from mlrr_core._planners.request import Request
-from mlrr_core._problem.problem import expansion_of, first_resolution, is_chained
+from mlrr_core._problem.problem import expansion_of, first_resolution, is_chained, may_diverge
 from mlrr_core._sampling.executor import Executor
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.arrays import Floats
@@ -96,6 +96,23 @@ class Pilot:
     def can_predict_cost(self) -> bool:
         """Whether enough has been spent to refuse a run for its predicted cost."""
         return self.spent > min(tuning.PILOT_LIMIT * self.store.coarsest, tuning.SEARCH_STEPS)
+
+    def is_too_noisy(self, variances: Floats, costs: Floats) -> bool:
+        """Whether the corrections at hand must be measured better before a finer one is trusted.
+
+        Noise in their means looks like a bias that only a deep design removes. Where a variance
+        diverges, such a design costs far more than it does to be rid of the noise.
+
+        Args:
+            variances: Of the corrections' means, in tolerances; a row a level, a column an output.
+            costs: What each level has taken so far.
+        """
+        problem = self.store.problem
+        diverging = [o for o in range(len(problem.outputs)) if may_diverge(problem, o)]
+        worst = variances[:, diverging].max(axis=1, initial=0)
+        if isinstance(self.goal, Budget) or self.spent + worst @ costs > self.goal.limit:
+            return False
+        return bool(worst.max(initial=0) > tuning.NOISY_MEAN)
 
     def draw(self, counts: Sequence[int]) -> bool:
         """Add samples, if the pilot stays within half of the limit. Return whether it did."""

@@ -10,7 +10,8 @@ from mlrr_core._planners.pilot.fit import Choice
 from mlrr_core._planners.pilot.pilot import Pilot
 from mlrr_core._planners.pilot.rare_events import has_too_few_events
 from mlrr_core._planners.pilot.rates import NOT_DECAYING, is_uncoupled
-from mlrr_core._problem.problem import Problem, is_chained
+from mlrr_core._problem.outputs import prefix_for
+from mlrr_core._problem.problem import Problem, for_output, is_chained, may_diverge, names_of
 from mlrr_core._sampling.moments import Batch, Moments
 
 
@@ -28,7 +29,7 @@ def find_warnings(
             f"{first.count:,} samples. The error bar may leave out its effect."
         )
     for output, (model, own) in enumerate(zip(choice.fit.models, variances, strict=True)):
-        prefix = f"Output {output + 1}: " if first.is_vector else ""
+        prefix = prefix_for(names_of(problem), output, first.is_vector)
         if has_too_few_events(store, output, tolerances[output]):
             reliable = False
             warnings.append(
@@ -43,9 +44,10 @@ def find_warnings(
                 "the quantity, so the bias may be far larger than shown. Raise `coarsest`, and "
                 "any limit on the resolution or the cost."
             )
-        if not problem.exact:  # its corrections are rounding errors, or of no use
-            beta = _beta_warnings(own, finest.outputs[output], problem, pilot.root)
-            warnings += [prefix + text for text in (*_alpha_warnings(model, problem), *beta)]
+        declared = for_output(problem, output)
+        if not declared.exact:  # its corrections are rounding errors, or of no use
+            beta = _beta_warnings(own, finest.outputs[output], declared, pilot.root)
+            warnings += [prefix + text for text in (*_alpha_warnings(model, declared), *beta)]
     if goal.is_missed(choice.target_mse) and pilot.is_pinned:
         warnings.append(
             f"The bias stays too large from h_inverse = {store.coarsest:,}. Raise it, leave it "
@@ -82,6 +84,8 @@ def _alpha_warnings(bias: BiasModel, problem: Problem) -> Iterator[str]:
 
 
 def _beta_warnings(found: Variances, top: Moments, problem: Problem, root: int) -> Iterator[str]:
+    if may_diverge(problem):
+        return
     beta = problem.beta
     rate, last = found.beta(root), tuning.FIRST_LEVELS  # the first ones have a rate of their own
     is_settled = len(found.counts) > last and found.is_trusted(found.counts[last])

@@ -13,7 +13,7 @@ from mlrr_core._planners import tuning
 from mlrr_core._planners.adaptive.choose import random_efforts
 from mlrr_core._planners.goal import Budget
 from mlrr_core._planners.pilot.bias_fit import precision_floor
-from mlrr_core._planners.pilot.covariance import measure_variances, on_hierarchy
+from mlrr_core._planners.pilot.covariance import on_hierarchy, variances_by_output
 from mlrr_core._planners.pilot.fit import Choice, fit_candidates, hierarchy_in_view
 from mlrr_core._planners.pilot.pilot import Pilot
 from mlrr_core._planners.quasi.pricing import Levels
@@ -152,8 +152,7 @@ def is_quicker_on_random(pilot: Pilot, sequences: Sequences, choice: PairChoice)
     """Whether a fresh run of the loop for random points should end before this one."""
     store, table, batches = pilot.store, choice.fit.table, sequences.by_level()
     keys = [sequences.pair(min(level, len(batches) - 1)) for level in range(len(choice.due))]
-    outputs = zip(*(batch.outputs for batch in batches), strict=True)
-    seen = [measure_variances(own, pilot.root, store.problem.beta).cautious for own in outputs]
+    seen = [own.cautious for own in variances_by_output(store.problem, batches, pilot.root)]
     variances = np.max(seen / pilot.tolerances[:, np.newaxis] ** 2, axis=0)
     ahead = variances[-1] * pilot.root ** (
         -tuning.SLOW_BETA * np.arange(1, len(keys) - len(batches) + 1)

@@ -141,6 +141,7 @@ class QuasiLoop(Loop):
         """Grow the levels to the end if they are to be the estimate, and otherwise as a pilot."""
         pilot, goal, sequences = self.pilot, self.pilot.goal, self._sequences
         while True:
+            self._measure_noisy_levels()
             choice, spent = self._look(pilot.reach, settle), pilot.spent
             self._give_up_unless_worthwhile()
             deeper = len(choice.tails) > sequences.levels
@@ -161,6 +162,20 @@ class QuasiLoop(Loop):
         layout = self._pairs() if self._uses_pairs() else self._own()
         self._require({k: sequences.least(k) for k, _ in layout.used if not sequences.count(k)})
         return layout
+
+    def _measure_noisy_levels(self) -> None:
+        pilot, sequences = self.pilot, self._sequences
+        while pilot.store.problem.outputs and sequences.levels > 1:
+            levels = range(1, sequences.levels)
+            variances = (
+                np.array([*map(sequences.correction_variances, levels)]) / pilot.tolerances**2
+            )
+            costs = sequences.spent()[1:]
+            if not pilot.is_too_noisy(variances, costs):
+                return
+            noisy = (j for j in levels if variances[j - 1].max() > tuning.NOISY_MEAN)
+            if not self._grow({k: 2 * sequences.count(k) for k in map(sequences.pair, noisy)}):
+                return
 
     def _give_up_unless_worthwhile(self) -> None:
         pilot, goal, choice, spent = self.pilot, self.pilot.goal, self.choice, self.pilot.spent

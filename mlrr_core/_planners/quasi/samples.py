@@ -9,7 +9,7 @@ import numpy as np
 
 from mlrr_core._design.refiners import levels_to
 from mlrr_core._planners import tuning
-from mlrr_core._planners.pilot.covariance import measure_variances
+from mlrr_core._planners.pilot.covariance import variances_by_output
 from mlrr_core._planners.pilot.samples import Resolutions, SampleStore, powers
 from mlrr_core._sampling.jobs import Job
 from mlrr_core._sampling.moments import Batch, Moments
@@ -164,11 +164,12 @@ class Sequences:
         """
         if self._expectations is None:
             outputs = [*zip(*(batch.outputs for batch in self.by_level()), strict=True)]
-            root, beta = self.root, self.store.problem.beta
+            root = self.root
             wholes = np.array([[m.variances()[-1] for m in levels] for levels in outputs]).T
             for level in range(1, len(wholes)):  # pure noise halves with each doubling
                 wholes[level] = np.maximum(wholes[level], wholes[level - 1] / root**2)
-            corrections = np.array([measure_variances(x, root, beta).cautious for x in outputs]).T
+            found = variances_by_output(self.store.problem, self.by_level(), root)
+            corrections = np.array([own.cautious for own in found]).T
             events = [max(m.event_size() for m in levels) ** 2 for levels in outputs]
             self._expectations = wholes, corrections, np.array(events)
         return self._expectations

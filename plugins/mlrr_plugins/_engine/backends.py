@@ -1,7 +1,7 @@
 """A program as a sampler: compiled where it can be traced, and run by NumPy otherwise."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 import attrs
@@ -10,7 +10,7 @@ import numpy as np
 from mlrr_core import MlrrError, Points, Problem, checks
 from mlrr_plugins._engine import numpy_path
 from mlrr_plugins._engine.compiled import launch
-from mlrr_plugins._engine.compiled.blueprint import Blueprint, blueprint_of
+from mlrr_plugins._engine.compiled.blueprint import Blueprint, blueprint_of, shares_code
 from mlrr_plugins._engine.compiled.launch import Given
 from mlrr_plugins._engine.compiled.layout import LANES
 from mlrr_plugins._engine.compiled.timing import slowdown
@@ -157,6 +157,23 @@ class CompiledSampler:
     def point_slowdown(self, resolutions: tuple[int, ...]) -> float:
         return slowdown(self.blueprint, _step_counts(self.program, resolutions).tolist())
 
+    def with_differences(
+        self, resolutions: Sequence[int], copies: Sequence[Sequence[object]], weights: Floats
+    ) -> "JointSampler | None":
+        """Return a sampler that steps each resolution's copies beside it, if they fit its code."""
+        others = [other for row in copies for other in row if isinstance(other, CompiledSampler)]
+        blueprints, walk = [other.blueprint for other in others], self.program.walk
+        is_alike = all(shares_code(self.blueprint, other) for other in blueprints)
+        is_whole = len(others) == sum(map(len, copies))
+        if not (is_alike and is_whole and walk.is_in_time) or walk is Walk.JUMP_TIMES:
+            return None
+        if walk.holds_noise and len(set(resolutions)) < len(resolutions):
+            return None
+        places = np.insert(np.arange(1, len(others) + 1).reshape(len(copies), -1), 0, 0, axis=1)
+        grids = np.concatenate([_step_counts(self.program, (n,)) for n in resolutions])
+        joint = launch.Copies(blueprints, places, np.ascontiguousarray(weights, float))
+        return JointSampler(self, others, grids, joint)
+
     def _replay(
         self,
         rng: np.random.Generator,
@@ -176,6 +193,36 @@ class CompiledSampler:
             simulate(self.program, earlier)
         with with_checked_parts(self.program, lane) as checked:
             simulate(checked, tile)
+
+
+@attrs.frozen(eq=False)
+class JointSampler:
+    """A compiled sampler and its copies with other parameters, on fixed grids and one noise."""
+
+    own: CompiledSampler
+    others: Sequence[CompiledSampler]
+    grids: Integers
+    copies: launch.Copies
+
+    def __call__(
+        self, rng: np.random.Generator, _: object, size: int, points: Points | None = None
+    ) -> Floats:
+        state, given = (
+            rng.bit_generator.state,
+            _skeleton_for(self.own.program, self.grids, size, points),
+        )
+        samples = launch.samples(self.own.blueprint, rng, self.grids, size, given, self.copies)
+        if first_non_finite_path(samples) is not None:
+            for sampler in (self.own, *self.others):  # the one at fault raises, with the cause
+                sampler.given(_rewound(rng, state), np.unique(self.grids), size, given)
+        return samples
+
+    def moments(self, rng: np.random.Generator, _: object, size: int) -> tuple[Floats, Floats]:
+        state = rng.bit_generator.state
+        mean, comoment = launch.moments(self.own.blueprint, rng, self.grids, size, self.copies)
+        if not np.isfinite(mean).all():
+            self(_rewound(rng, state), None, size)
+        return mean, comoment
 
 
 Sampler = NumpySampler | CompiledSampler

@@ -52,13 +52,15 @@ def _first_change(payoff: Payoff, initial: Sequence[float], nodes: Sequence[floa
     """The memory is not spread over paths, so that a clock or a next date in it counts as time."""
     log, memory = DecisionLog(_PATHS), payoff.start(initial)
     steps = max(_STEPS // (len(nodes) - 1), _LEAST_STEPS)
+    has_decided = False
     for start, end in pairwise(nodes):
         h, outcomes = (end - start) / steps, set()
         for k in range(steps):
             log.clear()
             time, length = (TracedTime(np.float64(x), log) for x in (start + k * h, h))
             memory = payoff.update(memory, _still_step(payoff, initial, time, length, lambda: 1.0))
-            if not log.is_read and start == k == 0:
+            has_decided |= bool(log.count)
+            if start == 0 and k == _LEAST_STEPS - 1 and not has_decided:
                 return None
             if 0 < k < steps - 1:
                 outcomes.add(float(log.decisions))

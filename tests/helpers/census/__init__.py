@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import mlrr_core as mlrr
-from census import built_in, contracts, formulas, measures, plain
+from census import built_in, contracts, formulas, measures, plain, sensitivities
 from census.draws import Dice
 from census.work import LOOSEST, TIGHTEST, affordable_tolerance
 
 FAMILIES = built_in.FAMILIES | formulas.FAMILIES | plain.FAMILIES | contracts.FAMILIES
-FAMILIES |= measures.FAMILIES
+FAMILIES |= measures.FAMILIES | sensitivities.FAMILIES
 # The families take turns, so that every pass through the deck has the same mixture.
 DECK = [name for turn in range(3) for name, (_, turns) in FAMILIES.items() if turn < turns]
 SOBOL_SHARE = 1 / 3
@@ -25,6 +25,7 @@ class Case:
     epsilon: float
     points: str
     measure: str
+    loose: tuple
     unit: float
     maturity: float | None
     tables: dict | None
@@ -42,7 +43,10 @@ def case(seed, index, points=None):
         draft = FAMILIES[family][0](dice)
         tolerance = affordable_tolerance(draft, wanted)
     points = points or ("sobol" if dice.chance(SOBOL_SHARE) else "random")
-    points, epsilon = points if draft.takes_points else "random", float(tolerance * draft.value)
+    points, epsilon = (
+        points if draft.takes_points else "random",
+        float(tolerance * abs(draft.value)),
+    )
     return Case(
         family=family,
         description=f"{draft.description}; epsilon={epsilon:.4g} ({tolerance:.2%}), {points}",
@@ -50,6 +54,7 @@ def case(seed, index, points=None):
         epsilon=epsilon,
         points=points,
         measure=draft.measure,
+        loose=draft.loose,
         unit=draft.unit,
         maturity=draft.maturity,
         tables=draft.tables,

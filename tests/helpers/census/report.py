@@ -31,12 +31,15 @@ def _outcome(drawn, seed, given):
     limit = MAX_COMPILED_COST if drawn.tables else MAX_NUMPY_COST
     options = {"points": drawn.points, "seed": seed, "workers": 1, "max_cost": limit}
     options["measure"] = drawn.measure
-    result = mlrr.estimate(drawn.build(), drawn.epsilon, **options | given)
+    epsilon = (*drawn.loose, drawn.epsilon) if drawn.loose else drawn.epsilon
+    result = mlrr.estimate(drawn.build(), epsilon, **options | given)
+    figures = result.value, result.rmse, result.interval
+    value, rmse, (low, high) = (x[-1] for x in figures) if drawn.loose else figures
     return {
-        "value": result.value,
-        "rmse": result.rmse,
-        "error": (result.value - drawn.value) / drawn.epsilon,
-        "covered": bool(result.interval[0] <= drawn.value <= result.interval[1]),
+        "value": value,
+        "rmse": rmse,
+        "error": (value - drawn.value) / drawn.epsilon,
+        "covered": bool(low <= drawn.value <= high),
         "converged": bool(result.converged),
         "resolutions": [int(result.plan.h_inverse * n) for n in result.plan.design.refiners],
         "cost": result.cost,

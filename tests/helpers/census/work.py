@@ -28,7 +28,7 @@ class Effort:
 
 @dataclass(frozen=True)
 class Draft:
-    """A problem that has no tolerance yet."""
+    """A problem that has no tolerance yet. `loose` are those of any outputs before the last."""
 
     description: str
     build: Callable[[], mlrr.Problem]
@@ -39,6 +39,7 @@ class Draft:
     tables: dict | None = None
     takes_points: bool = True
     measure: str = "mean"
+    loose: tuple = ()
 
 
 def from_tables(tables, value, effort, unit, maturity, description=None):

@@ -29,11 +29,12 @@ class Blueprint:
     """All that is needed to compile and run a program, as plain values.
 
     `outputs` is None for a single value, which has no axis of its own. `tables` are the floats
-    that follow the constants in memory.
+    that follow the constants in memory. `noise_constants` are those that shape the noise.
     """
 
     source: str = attrs.field(repr=False)
     constants: tuple[float, ...]
+    noise_constants: tuple[float, ...] = attrs.field(repr=False)
     tables: bytes = attrs.field(repr=False)
     state_rows: int
     twin_rows: int
@@ -74,6 +75,7 @@ def blueprint_of(program: Program) -> Blueprint:
     return Blueprint(
         source="\n\n".join(module.sources),
         constants=constants,
+        noise_constants=(*module.used.get("draw", ()), *module.used.get("join", ())),
         tables=tables,
         state_rows=rows,
         twin_rows=twin_rows,
@@ -89,6 +91,12 @@ def blueprint_of(program: Program) -> Blueprint:
     )
 
 
+def shares_code(first: Blueprint, second: Blueprint) -> bool:
+    """Whether the two take the same noise at the same times, and differ in constants alone."""
+    alike = attrs.evolve(second, constants=first.constants, tables=first.tables)
+    return alike == first and len(first.tables) == len(second.tables)
+
+
 @attrs.define
 class _Module:
     """The stages traced so far, and the memory that they share."""
@@ -96,6 +104,7 @@ class _Module:
     sources: list[str] = attrs.Factory(lambda: [_HEADER])
     constants: list[float] = attrs.Factory(list)
     arrays: dict[int, Floats] = attrs.Factory(dict)
+    used: dict[str, list[float]] = attrs.Factory(dict)  # the constants of each stage
 
     def add(self, name: str, function: _Function, target_rows: int, source_rows: int) -> int:
         """Add a loop that sets `target` to function(t, h, target, source), and count its rows."""
@@ -114,6 +123,7 @@ class _Module:
             if result != f"target{row}"
         ]
         own = range(tape.first_constant, len(self.constants))
+        self.used[name] = self.constants[tape.first_constant :]
         body = [*(f"c{k} = constants[{k}]" for k in own), *tape.prelude]
         for line, after in tape.passes:
             body += [*_loop([*loads, *_needed_by(line, tape.lines), line]), after]

@@ -21,7 +21,12 @@ CACHE_LINE = 64
 
 
 class Stages(NamedTuple):
-    """The addresses of a blueprint's compiled loops, 0 for one that it lacks, and its fields."""
+    """The addresses of a blueprint's compiled loops, 0 for one that it lacks, and its fields.
+
+    `constants` has a row for the program, and then any for copies of it with other parameters.
+    Grid r steps those in row r of `copies`, the program first. `weights[r, k, j]` is the share of
+    copy k + 1's difference from the program in that grid's further output j.
+    """
 
     start: int
     step: int
@@ -35,6 +40,8 @@ class Stages(NamedTuple):
     on_dates: Integers
     dates: Floats
     constants: Floats
+    copies: Integers
+    weights: Floats
     last_twins: int
     start_normals: int
     noise_rows: int
@@ -61,7 +68,8 @@ class Skeleton(NamedTuple):
 class Workspace(NamedTuple):
     """Memory for one tile. The arrays from `states` on have an entry for each resolution.
 
-    `mirrors` has each grid's mirror image, or the twin of the grid before.
+    `mirrors` has each grid's mirror image, or the twin of the grid before. Like `states`, it has
+    an entry for each copy of the program as well.
     """
 
     skeleton: Skeleton
@@ -69,6 +77,7 @@ class Workspace(NamedTuple):
     noise: Floats
     piece: Floats
     spare: Floats
+    copied: Floats
     states: Floats
     mirrors: Floats
     pending: Floats

@@ -15,11 +15,11 @@ step_of = jitable(grid.step_of)
 
 @jitable
 def walk_grids(stages: Stages, work: Workspace, resolutions: grid.Integers) -> None:
-    constants, noise, done, waiting = stages.constants, work.noise, work.done, work.waiting
+    constants, noise, done, waiting = stages.constants[0], work.noise, work.done, work.waiting
     for r in range(len(resolutions)):
-        call_stage(stages.start, work.states[r], noise, constants, 0.0, 0.0)
+        _for_copies(stages, r, stages.start, work.states[r], noise, 0.0, 0.0)
         if work.lengths[r]:
-            call_stage(stages.start, work.mirrors[r], noise, constants, 0.0, 0.0)
+            _for_copies(stages, _owner(stages, r), stages.start, work.mirrors[r], noise, 0.0, 0.0)
         done[r] = waiting[r] = 0
     now = (0, 1)
     while now[0] < now[1]:
@@ -42,12 +42,10 @@ def walk_grids(stages: Stages, work: Workspace, resolutions: grid.Integers) -> N
             if due:
                 t, h = step_of(done[r], resolutions[r], stages.base, stages.horizon)
                 increments = pending if waiting[r] else noise
-                call_stage(stages.step, work.states[r], increments, constants, t, h)
+                _for_copies(stages, r, stages.step, work.states[r], increments, t, h)
                 left = resolutions[r] - done[r] if stages.last_twins else 1
                 if stages.open and left == 1 and r + 1 < len(resolutions) and work.lengths[r + 1]:
-                    _copy(work.piece[: stages.noise_rows * LANES], increments)
-                    _copy(work.piece[stages.noise_rows * LANES :], work.states[r])
-                    call_stage(stages.open, work.mirrors[r + 1], work.piece, constants, t, h)
+                    _open_twins(stages, work, r, increments, t, h)
                 if left <= work.lengths[r]:
                     _take_held(stages, work, r, increments, resolutions[r])
                 done[r] += 1
@@ -58,10 +56,52 @@ def walk_grids(stages: Stages, work: Workspace, resolutions: grid.Integers) -> N
 
 
 @jitable
+def _for_copies(
+    stages: Stages, r: int, stage: int, states: Floats, source: Floats, t: float, h: float
+) -> None:
+    """Run a stage on each of grid r's copies of the program."""
+    for k in range(len(states)):
+        call_stage(stage, states[k], source, stages.constants[stages.copies[r, k]], t, h)
+
+
+@jitable
+def _owner(stages: Stages, r: int) -> int:
+    """The grid to which entry r of `mirrors` belongs."""
+    return r - 1 if stages.open else r
+
+
+@jitable
+def _open_twins(stages: Stages, work: Workspace, r: int, noise: Floats, t: float, h: float) -> None:
+    _copy(work.piece[: stages.noise_rows * LANES], noise)
+    for k in range(work.states.shape[1]):
+        _copy(work.piece[stages.noise_rows * LANES :], work.states[r, k])
+        constants = stages.constants[stages.copies[r, k]]
+        call_stage(stages.open, work.mirrors[r + 1, k], work.piece, constants, t, h)
+
+
+@jitable
+def _finish(
+    stages: Stages, work: Workspace, r: int, stage: int, values: Floats, states: Floats, steps: int
+) -> None:
+    """Work out the program's values, and after them the weighted differences of its copies."""
+    copied, size = work.copied, len(work.copied)
+    call_stage(stage, values, states[0], stages.constants[0], steps, 0.0)
+    further = values[size:]
+    for i in range(len(further)):
+        further[i] = 0.0
+    for k in range(1, len(states)):
+        call_stage(stage, copied, states[k], stages.constants[stages.copies[r, k]], steps, 0.0)
+        for j in range(stages.weights.shape[2]):
+            weight, total = stages.weights[r, k - 1, j], further[j * size :]
+            for i in range(size if weight else 0):
+                total[i] += weight * (copied[i] - values[i])
+
+
+@jitable
 def walk_jump_times(stages: Stages, work: Workspace, resolutions: grid.Integers) -> None:
-    constants, noise, piece, done = stages.constants, work.noise, work.piece, work.done
+    constants, noise, piece, done = stages.constants[0], work.noise, work.piece, work.done
     for r in range(len(resolutions)):
-        call_stage(stages.start, work.states[r], noise, constants, 0.0, 0.0)
+        call_stage(stages.start, work.states[r, 0], noise, constants, 0.0, 0.0)
         done[r] = 0
     now = (0, 1)
     while now[0] < now[1]:
@@ -75,14 +115,14 @@ def walk_jump_times(stages: Stages, work: Workspace, resolutions: grid.Integers)
             for r in range(len(resolutions)):
                 t, _ = step_of(done[r], resolutions[r], stages.base, stages.horizon)
                 is_due = 1.0 if ends_at(node, done[r], resolutions[r]) else 0.0
-                call_stage(stages.step, work.states[r], piece, constants, t, is_due)
+                call_stage(stages.step, work.states[r, 0], piece, constants, t, is_due)
         for r in range(len(resolutions)):
             if ends_at(node, done[r], resolutions[r]):
                 done[r] += 1
                 _meet_dates(stages, work, r, resolutions[r])
         now = node
     for r in range(len(resolutions)):
-        call_stage(stages.finish, work.values[r], work.states[r], constants, resolutions[r], 0.0)
+        call_stage(stages.finish, work.values[r], work.states[r, 0], constants, resolutions[r], 0.0)
 
 
 @jitable
@@ -100,9 +140,9 @@ def _meet_dates(stages: Stages, work: Workspace, r: int, steps: int) -> None:
         interval = interval_ended(work.done[r], steps, stages.base)
         if interval >= 0 and stages.dates[kind, interval] >= 0:
             stage, t = stages.on_dates[kind], stages.dates[kind, interval]
-            call_stage(stage, work.states[r], work.noise, stages.constants, t, 0.0)
+            _for_copies(stages, r, stage, work.states[r], work.noise, t, 0.0)
             if work.lengths[r] and not stages.last_twins:
-                call_stage(stage, work.mirrors[r], work.noise, stages.constants, t, 0.0)
+                _for_copies(stages, _owner(stages, r), stage, work.mirrors[r], work.noise, t, 0.0)
 
 
 @jitable
@@ -114,20 +154,22 @@ def _take_held(stages: Stages, work: Workspace, r: int, noise: Floats, steps: in
         for k in range(length):
             t, h = step_of(done + 1 - length + k, steps, stages.base, stages.horizon)
             stage, place = (stages.part, k) if stages.part else (stages.step, length - 1 - k)
-            call_stage(stage, work.mirrors[r], work.held[r, place], stages.constants, t, h)
+            _for_copies(
+                stages, _owner(stages, r), stage, work.mirrors[r], work.held[r, place], t, h
+            )
 
 
 @jitable
 def _finish_grids(stages: Stages, work: Workspace, resolutions: grid.Integers) -> None:
     """Work out the values. What a mirror or a twin adds to a correction goes to every finer one."""
-    constants, values, spare = stages.constants, work.values, work.spare
+    values, spare = work.values, work.spare
     for r in range(len(resolutions)):
-        call_stage(stages.finish, values[r], work.states[r], constants, resolutions[r], 0.0)
+        _finish(stages, work, r, stages.finish, values[r], work.states[r], resolutions[r])
     stage = stages.finish_twin or stages.finish
     for r in range(len(resolutions) - 1, 0, -1):
         if work.lengths[r]:
             own, share = (r - 1, -1.0) if stages.finish_twin else (r, 0.5)
-            call_stage(stage, spare, work.mirrors[r], constants, resolutions[own], 0.0)
+            _finish(stages, work, own, stage, spare, work.mirrors[r], resolutions[own])
             for finer in range(len(resolutions) - 1, r - 1, -1):
                 for i in range(len(spare)):
                     values[finer, i] += (spare[i] - values[own, i]) * share
@@ -135,7 +177,7 @@ def _finish_grids(stages: Stages, work: Workspace, resolutions: grid.Integers) -
 
 @jitable
 def walk_prefixes(stages: Stages, work: Workspace, resolutions: grid.Integers) -> None:
-    constants, noise, state = stages.constants, work.noise, work.states[0]
+    constants, noise, state = stages.constants[0], work.noise, work.states[0, 0]
     draw_start(work, stages.start_normals)
     call_stage(stages.start, state, noise, constants, 0.0, 0.0)
     done = 0
@@ -150,8 +192,8 @@ def walk_prefixes(stages: Stages, work: Workspace, resolutions: grid.Integers) -
 @jitable
 def walk_blocks(stages: Stages, work: Workspace, resolutions: grid.Integers) -> None:
     """Finish from every block of inner samples. `pending` holds the total at a block's start."""
-    constants, noise, spare = stages.constants, work.noise, work.spare
-    state, block = work.states[0], work.mirrors[0]
+    constants, noise, spare = stages.constants[0], work.noise, work.spare
+    state, block = work.states[0, 0], work.mirrors[0, 0]
     draw_start(work, stages.start_normals)
     call_stage(stages.start, state, noise, constants, 0.0, 0.0)
     for count in range(1, resolutions[-1] + 1):

@@ -44,15 +44,15 @@ class DecisionLog:
     is_read: bool = False
     decisions: Value = 0.0
     kinks: Value = 0.0
-    _count: int = 0
+    count: int = 0
 
     def clear(self) -> None:
-        self.decisions, self.kinks, self._count = 0.0, 0.0, 0
+        self.decisions, self.kinks, self.count = 0.0, 0.0, 0
 
     def term(self, outcome: Value) -> Value:
         """The outcome's share of a checksum. The weights have no simple relation."""
-        self._count += 1
-        return (2 + math.sin(self._count)) * (1.0 + outcome)
+        self.count += 1
+        return (2 + math.sin(self.count)) * (1.0 + outcome)
 
 
 class TracedTime(NDArrayOperatorsMixin):

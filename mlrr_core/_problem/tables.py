@@ -1,10 +1,8 @@
-"""Problems from files, bundled names and mappings."""
+"""The tables of a problem: tidied as their plugins spell them, and built into a `Problem`."""
 
 import inspect
-import json
-import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date, time
 from pathlib import Path
 from typing import Any
@@ -12,15 +10,18 @@ from typing import Any
 import attrs
 
 from mlrr_core import checks
-from mlrr_core._problem.problem import Origin, Problem
+from mlrr_core._problem.problem import Problem
 from mlrr_core._registry.registry import installed
 from mlrr_core._util.errors import MlrrError, blaming, located, show, suggest
-from mlrr_core._util.read_files import is_file_name, read_table
 from mlrr_core._util.spelling import respelled, unquoted, with_known_keys
 from mlrr_core._util.two_way_tables import MARK, as_two_way_table
 
-_PARTS = ("model", "scheme", "payoff")
-_TABLES = ("sampler", *_PARTS, "structure")
+Tables = Mapping[str, Any]  # a ready model, scheme or payoff may stand for its table
+
+PARTS = ("model", "scheme", "payoff")
+TABLES = ("sampler", *PARTS, "structure")
+SENSITIVITIES = "sensitivities"  # a key of every sampler's table
+
 _FILE_VALUES = (Mapping, str, list, int, float, date, time, type(None))
 _TEXT = r"(<class 'str'>|str)( \| None)?"  # annotations of parameters that keep their quotes
 _BIAS_KEYS = {"alpha", "bias_terms"}
@@ -37,54 +38,46 @@ _STRUCTURE = (
 )
 
 
-def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:
-    """Return the problem in `source`: a .toml or .json file, a bundled name, or a mapping.
-
-    A mapping is shaped like the file. A ready model, scheme or payoff may stand for its table.
-    A data file that it names is sought beside the problem file, or else in the working folder.
-    """
-    if isinstance(source, Mapping):
-        return _assemble(source)
-    if not isinstance(source, str | os.PathLike):
-        raise MlrrError(f"The problem is {show(source)}; give a path, a bundled name or a mapping.")
-    name, bundled = os.fspath(source), installed().entries("problem")
-    if respelled(name, bundled) in bundled or not is_file_name(name):
-        tables = installed().get("problem", name)
-        with located(name):
-            return _assemble(_as_table(tables))
-    with located(name):
-        return _assemble(read_table(Path(name)), Path(name).parent)
-
-
-def _assemble(source: Mapping[str, Any], folder: Path = Path()) -> Problem:
-    given = with_known_keys(source, _TABLES)
+def tidied_tables(source: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Return the tables with known names and keys, plain numbers, and any data files read."""
+    given = with_known_keys(source, TABLES)
     for name in given:
-        checks.choice("table", name, _TABLES)
+        checks.choice("table", name, TABLES)
     if "sampler" not in given:
         raise MlrrError(f"The [sampler] table is missing. {_choices('sampler')}")
     tables: dict[str, Any] = {}
-    parts = {}
-    for kind in (kind for kind in _PARTS if kind in given):
+    for kind in (kind for kind in (*PARTS, "sampler") if kind in given):
         with located(f"[{kind}]"):
-            is_ready = not isinstance(given[kind], _FILE_VALUES)
+            is_ready = kind in PARTS and not isinstance(given[kind], _FILE_VALUES)
             tables[kind] = given[kind] if is_ready else _tidied(kind, given[kind], folder)
-            parts[kind] = given[kind] if is_ready else _build(kind, tables[kind], {})
+    with located("[structure]"):
+        structure = with_known_keys(as_table(given.get("structure", {})), _STRUCTURE)
+        for key in structure:
+            structure[checks.choice("key", key, _STRUCTURE)] = unquoted(key, structure[key])
+    return tables | ({"structure": structure} if structure else {})
+
+
+def build_problem(tables: Tables) -> Problem:
+    parts = {}
+    for kind in (kind for kind in PARTS if kind in tables):
+        with located(f"[{kind}]"):
+            table = tables[kind]
+            parts[kind] = _build(kind, table, {}) if isinstance(table, Mapping) else table
     with located("[sampler]"):
-        tables["sampler"] = _tidied("sampler", given["sampler"], folder)
         problem = _build("sampler", tables["sampler"], parts)
         if not isinstance(problem, Problem):
             raise MlrrError(f"Its plugin returned {show(problem)}; it must return a Problem.")
     with located("[structure]"):
-        structure = with_known_keys(_as_table(given.get("structure", {})), _STRUCTURE)
-        for key in structure:
-            structure[checks.choice("key", key, _STRUCTURE)] = unquoted(key, structure[key])
-        problem = _with_structure(problem, structure)
-    try:
-        tables |= {"structure": structure} if structure else {}
-        saved = json.loads(json.dumps(tables, allow_nan=False))
-    except (TypeError, ValueError):  # a part was given as an object
-        saved = None
-    return attrs.evolve(problem, _origin=Origin(problem.sample, saved, bool(parts)))
+        return _with_structure(problem, tables.get("structure", {}))
+
+
+def keys_of(kind: str, table: Mapping[str, Any]) -> Mapping[str, inspect.Parameter]:
+    """Return the parameters of the plugin that a table names."""
+    return signature_of(installed().get(kind, table["name"]))
+
+
+def is_two_way_table(parameter: inspect.Parameter) -> bool:
+    return bool(re.search(f"{MARK}|TwoWayTable", str(parameter.annotation)))
 
 
 def _with_structure(problem: Problem, structure: Mapping[str, Any]) -> Problem:
@@ -99,15 +92,15 @@ def _tidied(kind: str, source: object, folder: Path) -> dict[str, Any]:
 
     A data file gives way to its contents, so a saved file needs it no more and notices a change.
     """
-    table = with_known_keys(_as_table(source), ["name"])
+    table = with_known_keys(as_table(source), ["name"])
     if "name" not in table:
         raise MlrrError(f"The key 'name' is missing. {_choices(kind)}")
     name = respelled(table.pop("name"), installed().entries(kind))
-    parameters = _signature(installed().get(kind, name))
+    parameters = signature_of(installed().get(kind, name))
     texts = {key for key, p in parameters.items() if re.fullmatch(_TEXT, str(p.annotation))}
-    table = with_known_keys(table, parameters)
+    table = with_known_keys(table, {*parameters, *[SENSITIVITIES] * (kind == "sampler")})
     for key in table.keys() & parameters.keys():
-        if re.search(f"{MARK}|TwoWayTable", str(parameters[key].annotation)):
+        if is_two_way_table(parameters[key]):
             with located(key):
                 table[key] = as_two_way_table(table[key], folder)
             texts.add(key)
@@ -120,14 +113,14 @@ def _build(kind: str, table: Mapping[str, Any], parts: Mapping[str, object]) -> 
     factory = installed().get(kind, name)
     if kind == "sampler":
         _check_parts(name, factory, keys, parts)
-    return call_with_keys(factory, {**keys, **parts})
+    return call_with_keys(factory, {**keys, **parts}, [SENSITIVITIES] * (kind == "sampler"))
 
 
 def _check_parts(
     name: str, factory: Callable[..., object], table: Mapping[str, Any], parts: Mapping[str, object]
 ) -> None:
     accepted, required = _parameters(factory)
-    for kind in _PARTS:
+    for kind in PARTS:
         if kind in table:
             raise MlrrError(f"{kind} is given as a key; give it as a [{kind}] table of its own.")
         if kind in required and kind not in parts:
@@ -136,11 +129,14 @@ def _check_parts(
             raise MlrrError(f"{name!r} takes no {kind}; remove the [{kind}] table.")
 
 
-def call_with_keys(factory: Callable[..., Any], arguments: Mapping[str, Any]) -> Any:
+def call_with_keys(
+    factory: Callable[..., Any], arguments: Mapping[str, Any], others: Sequence[str] = ()
+) -> Any:
+    """Call a plugin. `others` are further keys of its table, to suggest for a misspelt one."""
     accepted, required = _parameters(factory)
     for key in arguments:
         if accepted is not None and key not in accepted:
-            keys = [name for name in accepted if name not in _PARTS]
+            keys = [name for name in (*accepted, *others) if name not in PARTS]
             raise MlrrError(f"Unknown key {show(key)}. {suggest(key, keys)}")
     for key in required:
         if key not in arguments:
@@ -149,7 +145,7 @@ def call_with_keys(factory: Callable[..., Any], arguments: Mapping[str, Any]) ->
         return factory(**arguments)
 
 
-def _signature(factory: Callable[..., object]) -> Mapping[str, inspect.Parameter]:
+def signature_of(factory: Callable[..., object]) -> Mapping[str, inspect.Parameter]:
     try:
         return inspect.signature(factory).parameters
     except (TypeError, ValueError):
@@ -160,14 +156,14 @@ def _signature(factory: Callable[..., object]) -> Mapping[str, inspect.Parameter
 
 def _parameters(factory: Callable[..., object]) -> tuple[list[str] | None, list[str]]:
     """The keywords that a factory accepts (None for any) and those that it requires."""
-    parameters = _signature(factory).values()
+    parameters = signature_of(factory).values()
     named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
     takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)
     required = [p.name for p in named if p.default is p.empty]
     return None if takes_any else [p.name for p in named], required
 
 
-def _as_table(table: object) -> Mapping[str, Any]:
+def as_table(table: object) -> Mapping[str, Any]:
     if not isinstance(table, Mapping):
         raise MlrrError(f"This is {show(table)}; give a table of keys and values.")
     return table

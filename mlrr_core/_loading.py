@@ -1,0 +1,59 @@
+"""Problems from files, bundled names and mappings."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from mlrr_core._problem.problem import Origin, Problem
+from mlrr_core._problem.tables import (
+    PARTS,
+    SENSITIVITIES,
+    as_table,
+    build_problem,
+    keys_of,
+    tidied_tables,
+)
+from mlrr_core._registry.registry import installed
+from mlrr_core._sensitivities.problem import with_sensitivities
+from mlrr_core._util.errors import MlrrError, located, show
+from mlrr_core._util.read_files import is_file_name, read_table
+from mlrr_core._util.spelling import respelled
+
+
+def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:
+    """Return the problem in `source`: a .toml or .json file, a bundled name, or a mapping.
+
+    A mapping is shaped like the file. A ready model, scheme or payoff may stand for its table.
+    A data file that it names is sought beside the problem file, or else in the working folder.
+    """
+    if isinstance(source, Mapping):
+        return _assemble(source)
+    if not isinstance(source, str | os.PathLike):
+        raise MlrrError(f"The problem is {show(source)}; give a path, a bundled name or a mapping.")
+    name, bundled = os.fspath(source), installed().entries("problem")
+    if respelled(name, bundled) in bundled or not is_file_name(name):
+        tables = installed().get("problem", name)
+        with located(name):
+            return _assemble(as_table(tables))
+    with located(name):
+        return _assemble(read_table(Path(name)), Path(name).parent)
+
+
+def _assemble(source: Mapping[str, Any], folder: Path = Path()) -> Problem:
+    tables = tidied_tables(source, folder)
+    sampler = dict(tables["sampler"])
+    is_own = SENSITIVITIES in keys_of("sampler", sampler)  # the sampler then deals with it
+    wanted = [] if is_own else sampler.pop(SENSITIVITIES, [])
+    problem = build_problem(plain := tables | {"sampler": sampler})
+    with located(f"[sampler]: {SENSITIVITIES}"):
+        problem = with_sensitivities(problem, plain, wanted)
+    try:
+        saved = json.loads(json.dumps(tables, allow_nan=False))
+    except (TypeError, ValueError):  # a part was given as an object
+        saved = None
+    has_parts = any(kind in tables for kind in PARTS)
+    return attrs.evolve(problem, _origin=Origin(problem.sample, saved, has_parts))
