@@ -31,7 +31,7 @@ def of_result(result: Result) -> RenderableType:
     summary |= _design(plan) | _checked(plan)
     summary["cost"] = f"{result.cost:.3g} in {result.seconds:.2f} s"
     summary |= _saving(result) | {"seed": str(result.seed)}
-    outputs = [_outputs(result), ""] if is_vector else []
+    outputs: list[RenderableType] = [_outputs(result), ""] if is_vector else []
     return Group(*outputs, _pairs(summary), "", *_matrix(plan), _levels(result))
 
 

@@ -134,12 +134,15 @@ def _sides_in_range(trials: Trials, parameter: Parameter, tiny: float) -> list[i
     sides, reasons = [], []
     for side in (1, -1):
         try:
-            change = trials.draw(parameter, side * tiny) - trials.draw()
+            change, wider = (
+                trials.draw(parameter, side * k * tiny) - trials.draw() for k in (1, _SHRINKAGE)
+            )
         except MlrrError as error:
             reasons.append(error)
             continue
         errors = _SIGMAS * change.std(axis=0) / math.sqrt(len(change))
-        if (np.abs(change.mean(axis=0)) > errors + _COUPLED * _spread(trials.draw())).any():
+        least = np.maximum(_COUPLED * _spread(trials.draw()), np.abs(wider.mean(axis=0)) / 2)
+        if (np.abs(change.mean(axis=0)) > errors + least).any():
             raise MlrrError("The value jumps as it moves, so there is no derivative; leave it out.")
         sides.append(side)
     if not sides:

@@ -24,7 +24,7 @@ from mlrr_core._util.errors import MlrrError, located, name_of
 Resolutions = tuple[int, ...]
 
 
-@attrs.frozen(eq=False, slots=False)
+@attrs.frozen(slots=False)
 class Differences:
     """Its outputs are those of `problem`, and then as many again for each entry of `orders`.
 
@@ -33,7 +33,7 @@ class Differences:
     """
 
     problem: Problem
-    tables: Tables = attrs.field(repr=False)
+    tables: Tables = attrs.field(repr=False, eq=False)
     stencils: tuple[Stencil, ...]
     orders: tuple[tuple[int, ...], ...]  # of each derivative, in each parameter
 
@@ -73,7 +73,7 @@ class Differences:
 
     def point_slowdown(self, resolutions: Resolutions) -> float:
         """The copies share the time that the points take."""
-        copies = len(self._points) + 1 if self.is_joint else 1
+        copies = len(self.points) + 1 if self.is_joint else 1
         return 1 + (slowdown_of(self.problem.sample, self.stepped(resolutions)) - 1) / copies
 
     def for_law(self, *arguments: Any) -> NoReturn:
@@ -86,12 +86,6 @@ class Differences:
         """The resolutions that are simulated. An exact problem needs only its bumps to shrink."""
         return (self._coarsest,) if self.problem.exact else resolutions
 
-    def cost(self, resolutions: Resolutions) -> float:
-        """The cost of a sample, with all its copies."""
-        stepped, copies = self.stepped(resolutions), len(self._points)
-        passes = 1 if self.is_joint and not self.problem.exact else len(resolutions)
-        return unit_cost(self.problem.complexity, stepped) * (1 + copies * passes)
-
     @cached_property
     def is_joint(self) -> bool:
         return self._joint((self._coarsest,)) is not None
@@ -101,7 +95,7 @@ class Differences:
         return first_resolution(self.problem, self.problem.root)
 
     @cached_property
-    def _points(self) -> list[Point]:
+    def points(self) -> list[Point]:
         """All but the problem's own."""
         used = {point for orders in self.orders for point in quotient(self.stencils, orders)}
         return sorted(point for point in used if any(point))
@@ -121,7 +115,7 @@ class Differences:
         """The sampler at each point. Threads that build it twice get the same."""
         if resolution not in self._built:
             bumps = self._bumps(resolution)
-            self._built[resolution] = [self._copy(point, bumps) for point in self._points]
+            self._built[resolution] = [self._copy(point, bumps) for point in self.points]
         return self._built[resolution]
 
     def _copy(self, point: Point, bumps: Sequence[float]) -> Sampler:
@@ -137,7 +131,7 @@ class Differences:
         bumps, columns = self._bumps(resolution), []
         for orders in self.orders:
             weights, unit = quotient(self.stencils, orders), math.prod(map(pow, bumps, orders))
-            columns.append([weights.get(point, 0.0) / unit for point in self._points])
+            columns.append([weights.get(point, 0.0) / unit for point in self.points])
         return np.array(columns).T
 
     def _joint(self, resolutions: Resolutions) -> Any:
@@ -169,6 +163,19 @@ class Differences:
                 change = draw(sampler)[:, j] - values[:, j]
                 samples[:, j, 1:] += weights[:, np.newaxis] * change[:, np.newaxis]
         return samples.reshape(size, len(resolutions), -1)
+
+
+@attrs.frozen
+class CostWithCopies:
+    """The cost of a sample, with each pass of each copy."""
+
+    sampler: Differences
+
+    def __call__(self, resolutions: Resolutions) -> float:
+        sampler, problem = self.sampler, self.sampler.problem
+        passes = 1 if sampler.is_joint and not problem.exact else len(resolutions)
+        each = unit_cost(problem.complexity, sampler.stepped(resolutions))
+        return each * (1 + len(sampler.points) * passes)
 
 
 def _draw(

@@ -9,7 +9,7 @@ from mlrr_core._problem.outputs import Output
 from mlrr_core._problem.problem import Problem, for_output
 from mlrr_core._problem.tables import Tables
 from mlrr_core._sensitivities.bumps import Trials, stencil_for
-from mlrr_core._sensitivities.differences import Differences
+from mlrr_core._sensitivities.differences import CostWithCopies, Differences
 from mlrr_core._sensitivities.parameters import find_parameter
 from mlrr_core._util.errors import MlrrError, located, show
 
@@ -45,7 +45,7 @@ def with_sensitivities(problem: Problem, tables: Tables, wanted: object) -> Prob
         alpha=_order(problem),
         bias_terms=None,
         beta=tables.get("structure", {}).get("beta"),
-        complexity=sampler.cost,
+        complexity=CostWithCopies(sampler),
         exact=False,
         variance=0 if trials.is_sure else None,
         v1=None,

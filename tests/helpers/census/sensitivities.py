@@ -32,7 +32,10 @@ def derivative(function, keys, names, scales):
 
 
 def _differentiated(dice, draft, function, keys, scales, nudges=None):
-    """A difference is about 3 times as noisy as the value, over its parameter's scale."""
+    """A difference is about 3 times as noisy as the value, over its parameter's scale.
+
+    Its bump shrinks with the step, so across a jump or a kink its variance grows.
+    """
     names = [dice.pick(*scales) for _ in range(dice.pick(1, 1, 1, 2))]
     names = dice.pick(names, names[:1] * len(names))
     tables = draft.tables | {
@@ -40,7 +43,11 @@ def _differentiated(dice, draft, function, keys, scales, nudges=None):
     }
     sd = draft.effort.sd * math.prod(3 / scales[name] for name in names)
     effort = replace(
-        draft.effort, sd=sd, alpha=1, beta=0, price=draft.effort.price * 3 ** len(names)
+        draft.effort,
+        sd=sd,
+        alpha=1,
+        beta=-len(names) / 2,
+        price=draft.effort.price * 3 ** len(names),
     )
     return replace(
         draft,
