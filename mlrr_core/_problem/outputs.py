@@ -25,6 +25,7 @@ class Output:
         name: What tables, plots and warnings call it.
         alpha, beta: As for a `Problem`. None stands for the problem's.
         exact: It has no bias at any resolution.
+        is_sure: It has no variance.
         may_diverge: Its variance may grow without limit as h falls, as that of a difference
             quotient does. A planner then expects no decay, and judges coarse levels by the others.
     """
@@ -33,6 +34,7 @@ class Output:
     alpha: float | None = checks.number_field(above=0, at_most=MAX_RATE, default=None)
     beta: float | None = checks.number_field(above=0, at_most=MAX_RATE, default=None)
     exact: bool = checked_field(checks.flag, default=False, kw_only=True)
+    is_sure: bool = checked_field(checks.flag, default=False, kw_only=True)
     may_diverge: bool = checked_field(checks.flag, default=False, kw_only=True)
 
 

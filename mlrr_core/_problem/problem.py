@@ -145,6 +145,7 @@ def for_output(problem: Problem, index: int) -> Problem:
         bias_terms=None if own.alpha else problem.bias_terms,
         beta=own.beta or (None if own.may_diverge else problem.beta),
         exact=own.exact or problem.exact,
+        variance=0.0 if own.is_sure else problem.variance,
         outputs=(own,),
     )
 

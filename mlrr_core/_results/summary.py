@@ -34,8 +34,8 @@ def summarise(
     take the place of smaller measured ones.
     """
     problem, shape = executor.problem, max(batches, key=lambda batch: batch.count)
-    is_random = problem.variance != 0 and any(b.is_random for b in batches if b.count)
-    count = len(shape.outputs)
+    is_random, count = any(b.is_random for b in batches if b.count), len(shape.outputs)
+    declared = [for_output(problem, output) for output in range(count)]
     source = _bias_source(problem, plan)
     bias = _assumed_bias(problem, plan) if plan.bias is None else plan.bias
     biases = for_outputs("bias", 0.0 if problem.exact else bias, count)
@@ -47,8 +47,9 @@ def summarise(
         variances = np.maximum(variances, least_variances * variances.any(axis=1, keepdims=True))
     used = [j for j, (column, _) in enumerate(columns) if column.resolutions]
     own = [[(columns[j][0], batches[j].outputs[o]) for j in used] for o in range(count)]
-    parts = zip(own, variances[:, used].tolist(), biases, strict=True)
-    outputs = [_output(*part, is_random) for part in parts]
+    may_vary = (is_random and each.variance != 0 for each in declared)
+    parts = zip(own, variances[:, used].tolist(), biases, may_vary, strict=True)
+    outputs = [_output(*part) for part in parts]
 
     def each(figures: Iterable[Any]) -> Any:
         return tuple(figures) if shape.is_vector else next(iter(figures))
@@ -70,7 +71,7 @@ def summarise(
     warnings = [*problem.warnings, *plan.warnings, *_bias_warnings(problem, source)]
     for index, (output, tolerance) in enumerate(zip(outputs, tolerances, strict=True)):
         prefix = prefix_for(names_of(problem), index, shape.is_vector)
-        warnings += [prefix + warning for warning in _warnings(output, tolerance, problem)]
+        warnings += [prefix + warning for warning in _warnings(output, tolerance, declared[index])]
     reached = all(t >= o.rmse < math.inf for o, t in zip(outputs, tolerances, strict=True))
     return Result(
         value=each(output.value for output in outputs),
@@ -85,7 +86,7 @@ def summarise(
         seed=executor.seed,
         alpha=problem.alpha,
         beta=problem.beta,
-        rates=tuple(_rates(for_output(problem, o)) for o in range(len(problem.outputs))),
+        rates=tuple(map(_rates, declared)) if problem.outputs else (),
         plan=plan,
         levels=tuple(map(level, columns_in(plan), batches, unit_costs(plan), variances.T)),
         warnings=tuple(warnings),

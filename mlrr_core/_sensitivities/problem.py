@@ -79,7 +79,13 @@ def _values(problem: Problem, shape: tuple[int, ...]) -> list[Output]:
     names = [output.name for output in problem.outputs] or numbered
     each = (for_output(problem, index) for index in range(len(names)))
     return [
-        Output(name, None if own.bias_terms else own.alpha, own.beta, exact=own.exact)
+        Output(
+            name,
+            None if own.bias_terms else own.alpha,
+            own.beta,
+            exact=own.exact,
+            is_sure=own.variance == 0,
+        )
         for name, own in zip(names, each, strict=True)
     ]
 

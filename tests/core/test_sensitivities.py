@@ -294,7 +294,7 @@ def test_plans_and_checkpoints(tmp_path):
         == whole
     )
     whole.save(tmp_path / "result.json")
-    assert mlrr.Result.load(tmp_path / "result.json") == whole
+    assert mlrr.Result.load(tmp_path / "result.json").to_dict() == whole.to_dict()
     assert mlrr.run(problem, whole.plan, seed=1).outputs == ("value", "s0", "sigma")
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from mlrr_core._planners import tuning
 from mlrr_core._planners.pilot.samples import SampleStore
-from mlrr_core._problem.problem import is_chained
+from mlrr_core._problem.problem import for_output, is_chained
 from mlrr_core._sampling.moments import Batch, Moments
 from mlrr_core._sampling.tails import HEAVY_KURTOSIS, error_of_constant, variance_factor
 from mlrr_core._util.arrays import Floats
@@ -52,7 +52,7 @@ def has_too_few_events(store: SampleStore, output: int, tolerance: float) -> boo
         return True
     levels, (_, moments) = store.of_output(output)[: tuning.FIRST_LEVELS], _noisiest(store, output)
     if not moments.last_variance():
-        return not levels[-1].mean.any() and store.problem.variance != 0
+        return not levels[-1].mean.any() and for_output(store.problem, output).variance != 0
     # The size of a weight says nothing of the next one's, so none is harmless.
     harmless = 0.0 if is_chained(store.problem) else tolerance
     return _lacks_events(moments, harmless) and _has_dominant_event(moments, _size(store, output))
@@ -65,7 +65,7 @@ def _wanted(store: SampleStore, output: int, tolerance: float) -> tuple[int, flo
         if has_too_few_events(store, output, tolerance):
             return level, tuning.LONGEST_SEARCH
         return level, tuning.SEARCH_FOR_VARIANCE * _lacks_events(moments, tolerance)
-    if store.problem.variance == 0:
+    if for_output(store.problem, output).variance == 0:
         return level, 0
     level = min(store.levels, tuning.FIRST_LEVELS) - 1
     top = store.of_output(output)[level]
