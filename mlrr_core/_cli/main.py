@@ -1,9 +1,12 @@
 """The entry point: finds the subcommands, and turns errors into exit statuses."""
 
+import errno
 import logging
+import os
 import sys
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NoReturn
 
 import click
@@ -13,6 +16,8 @@ from mlrr_core._util.errors import MlrrError, show
 
 BAD_INPUT = 2
 INTERRUPTED = 130
+
+_FULL = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 
 
 class _Commands(click.Group):
@@ -92,6 +97,12 @@ def mlrr() -> None:
     """Multilevel Monte Carlo and multilevel Richardson-Romberg (ML2R) estimation."""
 
 
+def _discard_output() -> None:
+    """Or Python would try again to write it as it exits, and print a second error."""
+    with suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     log, notices = logging.getLogger("mlrr"), _Notices()
     log.setLevel(logging.INFO)
@@ -104,6 +115,12 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except MlrrError as error:
         click.echo(f"Error: {_inert(str(error))}", err=True)
         status = BAD_INPUT
+    except OSError as error:
+        if error.errno not in _FULL:
+            raise
+        click.echo(f"Error: {error.strerror}; free some, or send the output elsewhere.", err=True)
+        status = BAD_INPUT
+        _discard_output()
     except (click.Abort, KeyboardInterrupt):
         click.echo("Interrupted.", err=True)
         status = INTERRUPTED

@@ -19,10 +19,14 @@ _UNLIMITED = 10_000
 
 def emit(report: dict[str, Any] | RenderableType) -> None:
     if isinstance(report, dict):
-        click.echo(json.dumps(report, indent=2, allow_nan=False))
+        text = json.dumps(report, indent=2, allow_nan=False)
     else:
         # Rich would cut digits off to fit a narrow window, and read brackets in names as markup.
-        Console(width=_UNLIMITED, markup=False, emoji=False, highlight=False).print(report)
+        console = Console(width=_UNLIMITED, markup=False, emoji=False, highlight=False)
+        with console.capture() as captured:
+            console.print(report)
+        text = "\n".join(line.rstrip() for line in captured.get().splitlines())
+    click.echo(text)
 
 
 def warn(warnings: Iterable[str]) -> None:

@@ -14,12 +14,19 @@ from mlrr_core._util.expressions import Expression, parse_expression
 T = TypeVar("T")
 Rows = tuple[tuple[T, ...], ...]
 
+MAX_COLUMNS = 256  # above the greatest depth; the work of a plan grows with their square
+
 
 def as_rows(matrix: Any) -> Rows[Any]:
     listed = matrix.tolist() if hasattr(matrix, "tolist") else matrix  # sympy's iterate flat
     numbered = enumerate(checks.sequence("matrix", listed), start=1)
     rows = tuple(checks.sequence(f"matrix row {i}", row) for i, row in numbered)
     lengths = [len(row) for row in rows]
+    if max(len(rows), *lengths) > MAX_COLUMNS:
+        raise MlrrError(
+            f"The matrix is {len(rows):,} by {max(lengths):,}, and the limit is {MAX_COLUMNS} rows "
+            "and columns; merge or drop some."
+        )
     if len(set(lengths)) > 1:
         raise MlrrError(
             f"The matrix rows have lengths {show(lengths)}; pad them with zeros to one length."

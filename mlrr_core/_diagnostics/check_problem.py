@@ -19,10 +19,10 @@ from mlrr_core._diagnostics.level_statistics import Evidence, gather, hierarchy_
 from mlrr_core._loading import load_problem
 from mlrr_core._problem.problem import Problem, Sampler, is_serial
 from mlrr_core._sampling.call_sampler import sample_chunk
-from mlrr_core._sampling.dispatch import packed, unpacked
 from mlrr_core._sampling.executor import Executor
 from mlrr_core._sampling.jobs import Chunk, Job
 from mlrr_core._sampling.moments import Batch, Moments
+from mlrr_core._sampling.parcels import packed, unpacked
 from mlrr_core._sampling.random_streams import Purpose, resolve_seed
 from mlrr_core._util.errors import MlrrError
 from mlrr_core._util.fields import checked_field

@@ -65,6 +65,10 @@ def as_texts(terms: Iterable[Any] | None) -> tuple[str, ...] | None:
     if terms is None:
         return None
     listed = terms.split(",") if isinstance(terms, str) else checks.sequence("bias_terms", terms)
+    if len(listed) > MAX_TERMS * (1 + _MAX_LOGS):  # some may be repeats
+        raise MlrrError(
+            f"bias_terms has {len(listed):,} terms; give the first {MAX_TERMS} at most."
+        )
     texts = tuple(str(term).strip() for term in listed)
     with located("bias_terms"):
         return tuple(text if _parse(text) and "h" in text else str(_parse(text)) for text in texts)

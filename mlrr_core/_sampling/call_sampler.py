@@ -1,7 +1,7 @@
 """One call of a sampler, and the checks on what it returns."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from mlrr_core._problem.problem import Sampler
-from mlrr_core._sampling.jobs import Chunk, Job
+from mlrr_core._sampling.jobs import MAX_ROWS, Chunk, Job
 from mlrr_core._sampling.moments import Batch, Moments
 from mlrr_core._sampling.points import Points, PointSet
 from mlrr_core._sampling.random_streams import Purpose, stream
@@ -33,7 +33,8 @@ def sample_chunk(
     job = chunk.job
     rng = stream(seed, *job.streams, chunk.index)
     untouched = rng.bit_generator.state
-    with blaming_sampler(sampler, seed, chunk):
+    short = _short_job(sampler, job)
+    with blaming_sampler(sampler, seed, chunk), (short or nullcontext)():
         if point_set and job.replicates:
             first = job.first_row + chunk.offset
             rows = range(first, first + chunk.size)
@@ -45,8 +46,20 @@ def sample_chunk(
         _require_finite(batch)
     is_random = bool(job.replicates) or rng.bit_generator.state != untouched
     outputs = tuple(moments.without_rounding() for moments in batch.outputs)
+    if short and job.purpose is not Purpose.PROBE:
+        outputs = tuple(moments.rounded() for moments in outputs)
     is_random = is_random or getattr(sampler, "serial", False)
     return attrs.evolve(batch, outputs=outputs, is_random=is_random)
+
+
+def _short_job(sampler: Sampler, job: Job) -> Callable[[], Any] | None:
+    """A context in which the sampler may work in another way, the same up to rounding.
+
+    That spares a short run the wait for a compiler. Its moments are rounded, to hide the way.
+    """
+    if not hasattr(sampler, "short_job") or job.first_row + job.count > 2 * MAX_ROWS:
+        return None
+    return sampler.short_job(job.resolutions, job.count)  # type: ignore[no-any-return]
 
 
 @contextmanager

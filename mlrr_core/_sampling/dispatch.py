@@ -1,129 +1,195 @@
-"""Chunks on threads or through a pool's `submit`, in order. Only moments come back."""
+"""Blocks through a pool, in tasks that suit the run and the pool. Only moments come back."""
 
+import logging
+import math
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import lru_cache, partial
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import partial, reduce
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import attrs
 
-from mlrr_core._sampling.jobs import Chunk, Job
+from mlrr_core._sampling.jobs import Block, Job
 from mlrr_core._sampling.moments import Batch
+from mlrr_core._sampling.parcels import Parcel, packed, unpacked
 from mlrr_core._sampling.pools import is_dask
+from mlrr_core._sampling.threads import Work
 from mlrr_core._util.errors import MlrrError, describe
 
-Work = Callable[[Chunk], Batch]
-Results = Generator[tuple[Chunk, Batch], None, None]
-_Queue = deque[tuple[Chunk, Future[Batch]]]
+Outcome = tuple[list[Batch], float]  # one batch a block, and the seconds that they took
 
-_QUEUED = 4  # chunks or tasks for each worker, so that none waits for the next
-_TASK_SECONDS = 0.25  # long beside a scheduler's cost, and short beside a checkpoint's interval
+_SHORTEST_TASK = 0.05  # seconds: well above the few milliseconds that a scheduler spends on it
+_SECONDS_A_WORKER = 0.1  # of the longest task, so that the tasks a second do not grow with a pool
+_LONGEST_TASK = 30.0  # seconds: what a lost worker or Ctrl-C may waste
+_SPARE = 0.25  # tasks a worker that wait in the pool, so that none is idle while the next is sent
+_LEAST_SPARE = 4  # also for a cluster that has no workers yet, and scales with the demand
+_BACKLOG = 8  # times the tasks in flight may be done, and wait for an earlier one
+_POLL = 1.0  # seconds between counts of a cluster's workers
+_SMALL_PARCEL = 2**15  # bytes; as a dependency it would draw tasks to the workers that have it
+
+_log = logging.getLogger("mlrr")
 
 
 @attrs.frozen
+class _Order:
+    """A class of its own, since Dask would search a tuple for its own keys."""
+
+    blocks: tuple[Block, ...]
+
+
+@attrs.define(eq=False)
 class _Task:
-    chunks: tuple[Chunk, ...]
+    order: _Order
+    cost: float
+    future: Any = None
+    batches: list[Batch] | None = None
+    error: MlrrError | None = None
 
 
 @attrs.define
 class Dispatcher:
-    """Bundles chunks into tasks. They are still merged one by one, so bundling changes no bit."""
+    """Bundles blocks into tasks. They are still merged one by one, so bundling changes no bit."""
 
-    submit: Callable[[_Task], Any]
-    workers: int
-    cancels: bool = True
-    _cost_a_second: float = 0.0
+    _pool: Any
+    _call: Callable[[Any, _Order], Outcome]
+    _work: Any
+    _workers: int | None  # None to follow a cluster's
+    _cost: float = 0.0  # of the latest tasks, and their seconds
+    _seconds: float = 0.0
+    _counted: tuple[float, int] = (-math.inf, 1)
 
     @classmethod
-    def to(cls, pool: Any, work: Work, workers: int) -> "Dispatcher":
+    def to(cls, pool: Any, work: Work, workers: int | None) -> "Dispatcher":
         if isinstance(pool, ThreadPoolExecutor):
-            return cls(lambda task: pool.submit(_timed, work, task), workers)
+            return cls(pool, _timed, work, workers)
         parcel = packed(work)
-        if not is_dask(pool):
-            # loky prints a traceback if it is shut down with a cancelled task in its queue.
-            cancels = not type(pool).__module__.startswith("loky")
-            return cls(partial(pool.submit, _carry_out, parcel), workers, cancels)
-        with _pool_faults():  # as a task, it goes to each worker once and outlives any of them
-            shared = pool.submit(_same, parcel, pure=False)
-        return cls(partial(pool.submit, _carry_out, shared, pure=False), workers)
+        if is_dask(pool) and len(parcel.contents) > _SMALL_PARCEL:
+            with _pool_faults():  # as a task, it goes to each worker once and outlives any of them
+                parcel = pool.submit(_same, parcel, pure=False)
+        return cls(pool, _carry_out, parcel, workers)
 
-    def results(self, chunks: Iterable[Chunk], costs: Mapping[Job, float], due: float) -> Results:
-        queue: deque[tuple[_Task, float, Any]] = deque()
-        in_flight = self.workers * _QUEUED
-
-        def drain(keep: int) -> Iterator[tuple[Chunk, Batch]]:
-            while len(queue) > keep:
-                task, cost, future = queue[0]
-                with _pool_faults():
-                    batches, seconds = future.result()
-                queue.popleft()
-                self._cost_a_second = cost / max(seconds, 1e-6)
-                yield from zip(task.chunks, batches, strict=True)
-
+    def results(
+        self, blocks: Iterable[Block], costs: Mapping[Job, float], due: float
+    ) -> Generator[tuple[Block, Batch], None, None]:
+        """Yield each block with its moments, in order. `due` is the cost of them all."""
+        waiting, queue, running = iter(blocks), deque[_Task](), set[_Task]()
+        ended: SimpleQueue[_Task] = SimpleQueue()
         try:
-            for task, cost in self._tasks(chunks, costs, due / in_flight):
-                with _pool_faults():
-                    queue.append((task, cost, self.submit(task)))
-                yield from drain(keep=in_flight)
-            yield from drain(keep=0)
+            while True:
+                workers, fresh = self._count_workers(), list[_Task]()
+                window = workers + max(int(_SPARE * workers), _LEAST_SPARE)
+                while len(running) + len(fresh) < window and len(queue) < _BACKLOG * window:
+                    if not (task := _bundle(waiting, costs, self._task_cost(due, workers))):
+                        break
+                    due -= task.cost
+                    fresh.append(task)
+                    queue.append(task)
+                self._submit(fresh, ended)
+                running.update(fresh)
+                if not queue:
+                    return
+                running.difference_update(self._collect(ended))
+                while queue and queue[0] not in running:
+                    if (task := queue.popleft()).error:  # in its turn: a seed gives one error
+                        raise task.error
+                    yield from zip(task.order.blocks, task.batches or (), strict=True)
         finally:
-            for *_, future in queue if self.cancels else ():
-                future.cancel()
+            self._cancel([task.future for task in running])
 
-    def _tasks(
-        self, chunks: Iterable[Chunk], costs: Mapping[Job, float], most: float
-    ) -> Iterator[tuple[_Task, float]]:
-        bundle, cost = [], 0.0
-        for chunk in chunks:
-            bundle.append(chunk)
-            cost += chunk.size * costs[chunk.job]
-            if cost >= min(most, self._cost_a_second * _TASK_SECONDS):
-                yield _Task(tuple(bundle)), cost
-                bundle, cost = [], 0.0
-        if bundle:
-            yield _Task(tuple(bundle)), cost
+    def _task_cost(self, due: float, workers: int) -> float:
+        """Tasks shrink towards the end of a stage, so that the workers end it together."""
+        if not self._seconds:
+            return 0.0
+        pace, share = self._cost / self._seconds, due / (2 * max(workers, 1))
+        longest = min(_SECONDS_A_WORKER * max(workers, _LEAST_SPARE), _LONGEST_TASK)
+        return min(max(share, pace * _SHORTEST_TASK), pace * longest)
+
+    def _count_workers(self) -> int:
+        if self._workers is not None:
+            return self._workers
+        if time.monotonic() > self._counted[0] + _POLL:
+            with _pool_faults():
+                count = int(sum(self._pool.nthreads().values()))
+            if self._counted[1] and not count:
+                _log.warning("The cluster has no workers; the run waits for some.")
+            self._counted = time.monotonic(), count
+        return self._counted[1]
+
+    def _submit(self, tasks: Sequence[_Task], ended: "SimpleQueue[_Task]") -> None:
+        orders = [task.order for task in tasks]
+        with _pool_faults():
+            if is_dask(self._pool) and orders:  # one message for them all
+                futures = self._pool.map(self._call, [self._work] * len(orders), orders, pure=False)
+            else:
+                futures = [self._pool.submit(self._call, self._work, order) for order in orders]
+        for task, future in zip(tasks, futures, strict=True):
+            task.future = future
+            future.add_done_callback(partial(_report, ended, task))
+
+    def _collect(self, ended: "SimpleQueue[_Task]") -> list[_Task]:
+        """Wait a while for some tasks to end, and fetch what they gave."""
+        tasks = []
+        with suppress(Empty):
+            tasks.append(ended.get(timeout=_POLL))
+            while True:
+                tasks.append(ended.get_nowait())
+        outcomes: list[Outcome | None] = [None] * len(tasks)
+        if is_dask(self._pool) and tasks:
+            with suppress(Exception):  # each is then asked for its own error
+                outcomes = self._pool.gather([task.future for task in tasks])
+        for task, outcome in zip(tasks, outcomes, strict=True):
+            try:
+                with _pool_faults():
+                    task.batches, seconds = outcome or task.future.result()
+            except MlrrError as error:
+                task.error = error
+            else:  # earlier tasks fade, since the pace differs from level to level
+                self._cost = self._cost / 2 + task.cost
+                self._seconds = self._seconds / 2 + max(seconds, 1e-6)
+            task.future = None  # which lets a cluster forget the result
+        return tasks
+
+    def _cancel(self, futures: Sequence[Any]) -> None:
+        # loky prints a traceback if it is shut down with a cancelled task in its queue.
+        if type(self._pool).__module__.startswith("loky") or not futures:
+            return
+        with suppress(Exception):  # a pool that has gone has nothing left to cancel
+            if is_dask(self._pool):
+                self._pool.cancel(list(futures))
+            else:
+                for future in futures:
+                    future.cancel()
 
 
-@attrs.frozen
-class _Parcel:
-    """The work, pickled once with its closures."""
-
-    contents: bytes = attrs.field(repr=False)
-
-
-def packed(work: object) -> _Parcel:
-    import cloudpickle
-
-    try:
-        return _Parcel(cloudpickle.dumps(work))
-    except Exception as error:
-        raise MlrrError(
-            f"The sampler cannot be sent to another process ({describe(error)}). Let it open any "
-            'file or lock when it is called, or use the executor "threads".'
-        ) from error
+def _bundle(blocks: Iterator[Block], costs: Mapping[Job, float], least: float) -> _Task | None:
+    taken, cost = [], 0.0
+    for block in blocks:
+        taken.append(block)
+        if (cost := cost + block.size * costs[block.job]) >= least:
+            break
+    return _Task(_Order(tuple(taken)), cost) if taken else None
 
 
-@lru_cache(maxsize=1)
-def unpacked(parcel: _Parcel) -> Any:
-    import cloudpickle
-
-    return cloudpickle.loads(parcel.contents)
+def _report(ended: "SimpleQueue[_Task]", task: _Task, _: object) -> None:
+    ended.put(task)
 
 
-def _same(parcel: _Parcel) -> _Parcel:
+def _same(parcel: Parcel) -> Parcel:
     return parcel
 
 
-def _carry_out(parcel: _Parcel, task: _Task) -> tuple[list[Batch], float]:
-    return _timed(unpacked(parcel), task)
+def _carry_out(parcel: Parcel, order: _Order) -> Outcome:
+    return _timed(unpacked(parcel), order)
 
 
-def _timed(work: Work, task: _Task) -> tuple[list[Batch], float]:
+def _timed(work: Work, order: _Order) -> Outcome:
     started = time.perf_counter()
-    return [work(chunk) for chunk in task.chunks], time.perf_counter() - started
+    batches = [reduce(Batch.merge, map(work, block.chunks())) for block in order.blocks]
+    return batches, time.perf_counter() - started
 
 
 @contextmanager
@@ -138,43 +204,3 @@ def _pool_faults() -> Iterator[None]:
             f"The workers failed ({describe(error).splitlines()[0]}). Check that they are running, "
             "have enough memory, and can import mlrr and the sampler's modules."
         ) from error
-
-
-def on_threads(work: Work, chunks: Iterable[Chunk], workers: int) -> Results:
-    """Yield each chunk with its moments. `Executor.map` would queue them all at once."""
-    if workers == 1:
-        yield from ((chunk, work(chunk)) for chunk in chunks)
-        return
-    pool = ThreadPoolExecutor(workers - 1, thread_name_prefix="mlrr")
-    queue: _Queue = deque()
-
-    def drain(keep: int) -> Iterator[tuple[Chunk, Batch]]:
-        while len(queue) > keep:
-            if queue[0][1].done() or not _take_over(work, queue):
-                chunk, future = queue.popleft()
-                yield chunk, future.result()
-
-    try:
-        for chunk in chunks:
-            queue.append((chunk, pool.submit(work, chunk)))
-            yield from drain(keep=workers * _QUEUED)
-        yield from drain(keep=0)
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _take_over(work: Work, queue: _Queue) -> bool:
-    """Do the first chunk that no thread has begun, if there is one.
-
-    The calling thread is a worker too: waking it for each result would disturb a busy core.
-    """
-    for index, (chunk, queued) in enumerate(queue):
-        if queued.cancel():
-            future: Future[Batch] = Future()
-            try:
-                future.set_result(work(chunk))
-            except Exception as error:  # raised in its turn, so that a seed gives one error
-                future.set_exception(error)
-            queue[index] = chunk, future
-            return True
-    return False

@@ -1,7 +1,7 @@
 """The executor: hands chunks to workers, and merges their moments in a fixed order."""
 
 import heapq
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from functools import cache, cached_property, partial
 from typing import Any
@@ -11,13 +11,14 @@ import attrs
 from mlrr_core._problem.cost import unit_cost
 from mlrr_core._problem.problem import Problem, is_serial, require_outputs
 from mlrr_core._sampling.call_sampler import sample_chunk
-from mlrr_core._sampling.dispatch import Dispatcher, Work, on_threads
-from mlrr_core._sampling.jobs import Chunk, Job, chunks_of
+from mlrr_core._sampling.dispatch import Dispatcher
+from mlrr_core._sampling.jobs import Block, Chunk, Job, blocks_of, chunks_of
 from mlrr_core._sampling.journal import Journal
 from mlrr_core._sampling.moments import Batch
 from mlrr_core._sampling.points import PointSet, is_optional, slowdown_of
-from mlrr_core._sampling.pools import resolve_workers
+from mlrr_core._sampling.pools import as_workers, is_dask, resolve_workers
 from mlrr_core._sampling.random_streams import resolve_seed
+from mlrr_core._sampling.threads import Work, blocks_on_threads, on_threads
 
 Progress = Callable[[float, float], object]
 
@@ -31,7 +32,7 @@ class Executor:
 
     problem: Problem
     seed: int = attrs.field(converter=resolve_seed)
-    workers: int = attrs.field(converter=resolve_workers)
+    workers: int | None = attrs.field(converter=as_workers)
     progress: Progress | None = None
     point_set: PointSet | None = None
     pool: Any = None
@@ -46,16 +47,18 @@ class Executor:
         done = sum(journal.batch(job).count * costs[job] for job in jobs)
         due = sum(job.count * costs[job] for job in jobs)
         # The levels advance together, so that there is an estimate whenever the run is stopped.
-        chunks = heapq.merge(*map(self._chunks_left, jobs), key=lambda c: c.offset / c.job.count)
+        blocks = heapq.merge(
+            *map(self._blocks_left, jobs), key=lambda b: b.first.offset / b.job.count
+        )
         if self.pool is not None:
-            results = self._dispatcher.results(chunks, costs, due - done)
+            results = self._dispatcher.results(blocks, costs, due - done)
         else:
-            results = on_threads(self._work, chunks, 1 if is_serial(self.problem) else self.workers)
+            results = blocks_on_threads(self._work, blocks, self._threads)
         with closing(results):
-            for chunk, batch in results:
+            for block, batch in results:
                 require_outputs(self.problem, len(batch.outputs))
-                journal.add(chunk.job, batch)
-                done += chunk.size * costs[chunk.job]
+                journal.add(block.job, batch, block.chunk_count)
+                done += block.size * costs[block.job]
                 if self.progress:
                     self.progress(done, due)
         return [journal.batch(job) for job in jobs]
@@ -63,14 +66,16 @@ class Executor:
     def each_chunk(self, work: Callable[[Chunk], Any], job: Job) -> Iterator[tuple[Chunk, Any]]:
         """Yield what `work` makes of each chunk of a job, in order, past the journal."""
         chunks, price = chunks_of(self.problem.sample, job), self.unit_cost(job.resolutions)
+        results: Generator[tuple[Chunk | Block, Any], None, None]
         if self.pool is not None:
-            dispatcher = Dispatcher.to(self.pool, work, self.workers)
-            results = dispatcher.results(chunks, {job: price}, job.count * price)
+            dispatcher = Dispatcher.to(self.pool, work, self._slots)
+            blocks = (Block(chunk, chunk.size) for chunk in chunks)
+            results = dispatcher.results(blocks, {job: price}, job.count * price)
         else:
-            results = on_threads(work, chunks, 1 if is_serial(self.problem) else self.workers)
+            results = on_threads(work, chunks, self._threads)
         with closing(results):
-            for chunk, found in results:
-                yield chunk, found
+            for part, found in results:
+                yield (chunk := part.first if isinstance(part, Block) else part), found
                 if self.progress:
                     self.progress((chunk.offset + chunk.size) * price, job.count * price)
 
@@ -94,14 +99,23 @@ class Executor:
         rule = self.problem.complexity
         return cache(lambda ns, times=1: unit_cost(rule, tuple(times * n for n in ns)))
 
-    def _chunks_left(self, job: Job) -> Iterator[Chunk]:
+    def _blocks_left(self, job: Job) -> Iterator[Block]:
         record = self.journal.records[job.streams]
-        return chunks_of(self.problem.sample, job, record.chunks, record.batch.count)
+        return blocks_of(self.problem.sample, job, record.chunks, record.batch.count)
 
     @property
     def _work(self) -> Work:
         return partial(sample_chunk, self.problem.sample, self.seed, point_set=self.point_set)
 
+    @property
+    def _threads(self) -> int:
+        return 1 if is_serial(self.problem) else resolve_workers(self.workers)
+
+    @property
+    def _slots(self) -> int | None:
+        """How many tasks a pool runs at once; None if it is to be asked as the run goes."""
+        return self.workers or (None if is_dask(self.pool) else resolve_workers(None))
+
     @cached_property
     def _dispatcher(self) -> Dispatcher:
-        return Dispatcher.to(self.pool, self._work, self.workers)
+        return Dispatcher.to(self.pool, self._work, self._slots)

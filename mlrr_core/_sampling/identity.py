@@ -18,13 +18,14 @@ from mlrr_core._util.spelling import plain_name
 
 _PROBE_ROWS = 64
 _ROUNDING = 1e-9
+_GRID = 1e-6  # a short job's moments are rounded, and an older file's are not
 _REMEDY = "It is left as it was; name another file to start afresh."
 
 
 def identity_of(problem: Problem) -> dict[str, Any]:
-    """A problem's tables; or, for Python code, its name and what it returns on a fixed seed."""
+    """A problem's tables or its sampler's name; and, since code can change, a few fixed samples."""
     description = description_of(problem)
-    if "python" not in description or is_serial(problem):
+    if is_serial(problem):
         return description
     step = problem.root or 2
     job = Job((problem.coarsest, step * problem.coarsest), _PROBE_ROWS, Purpose.PROBE)
@@ -37,10 +38,13 @@ def identity_of(problem: Problem) -> dict[str, Any]:
 def require_same(saved: Saved, now: Saved, problem: Problem) -> None:
     old, new = dict(saved.problem), dict(now.problem)
     if saved.revision > now.revision:
+        old.pop("probe", None)
         if "python" in new or not _problem_difference(old, new):  # a changed key says more
             old, new = {"revision": saved.revision}, {"revision": now.revision}
     elif saved.revision < now.revision and "python" in new:  # it is meant to give other samples
         old, new = {"python": old.get("python")}, {"python": new["python"]}
+    elif saved.revision < now.revision:
+        old.pop("probe", None)
     elif "probe" in old and not _are_close(old["probe"], new.get("probe", old["probe"])):
         # The probe moves with `coarsest`, so the same sampler may fail it.
         old["probe"] = new["probe"] if _repeats(problem, saved) else old["probe"]
@@ -83,14 +87,14 @@ def _repeats(problem: Problem, saved: Saved) -> bool:
     record = min(records, key=lambda r: r.batch.count * sum(r.job.resolutions))
     with suppress(MlrrError):
         again = sample_chunk(problem.sample, saved.seed, Chunk(record.job, 0, record.batch.count))
-        return _are_close(_figures(record.batch), _figures(again))
+        return _are_close(_figures(record.batch), _figures(again), _GRID)
     return False
 
 
-def _are_close(old: Sequence[float], new: Sequence[float]) -> bool:
+def _are_close(old: Sequence[float], new: Sequence[float], share: float = _ROUNDING) -> bool:
     if len(old) != len(new):
         return False
-    return bool(np.abs(np.subtract(old, new)).max() <= _ROUNDING * np.abs(old).max())
+    return bool(np.abs(np.subtract(old, new)).max() <= share * np.abs(old).max())
 
 
 def _figures(batch: Batch) -> list[float]:
@@ -100,11 +104,15 @@ def _figures(batch: Batch) -> list[float]:
 
 def _problem_difference(saved: dict[str, Any], now: dict[str, Any]) -> str | None:
     old, new = (table.pop("probe", ()) for table in (saved, now))
-    if old and new:
-        if not _are_close(old, new):
-            return "the sampler gives other samples from the same random numbers"
-        if any(old):  # the samples vouch for it, even under a new name
-            saved["python"] = now["python"]
+    is_code = "python" in saved and "python" in now
+    if not is_code and (difference := _difference(saved, now)):
+        return difference
+    if old and new and not _are_close(old, new):
+        return (
+            "the sampler gives other samples from the same random numbers, so its code has changed"
+        )
+    if is_code and new and any(old):  # the samples vouch for it, even under a new name
+        saved["python"] = now["python"]
     return _difference(saved, now)
 
 

@@ -9,6 +9,7 @@ from mlrr_core._problem.problem import Sampler
 from mlrr_core._sampling.random_streams import Purpose
 
 MAX_ROWS = 2**15
+MAX_BLOCKS = 2**12  # of a job: several for each of 1,000 workers, and a moment for the caller
 _MAX_STEPS = 2**20  # bounds the memory of a sampler that draws all its steps at once
 _MIN_CHUNKS = 4  # lets workers share a few costly samples
 _MIN_ROWS = 16
@@ -44,10 +45,48 @@ class Job:
 
 @attrs.frozen
 class Chunk:
+    """The rows of one call of a sampler."""
+
     job: Job
     index: int
     size: int
     offset: int = 0
+
+
+@attrs.frozen
+class Block:
+    """`size` rows in chunks like the `first`, which are merged before they join their job's.
+
+    Blocks depend on the job alone, so a worker can merge one without changing a bit of the result.
+    """
+
+    first: Chunk
+    size: int
+
+    @property
+    def job(self) -> Job:
+        return self.first.job
+
+    def chunks(self) -> Iterator[Chunk]:
+        job, index, step, offset = attrs.astuple(self.first, recurse=False)
+        for k, done in enumerate(range(0, self.size, step)):
+            yield Chunk(job, index + k, min(step, self.size - done), offset + done)
+
+    @property
+    def chunk_count(self) -> int:
+        return -(-self.size // self.first.size)
+
+
+def blocks_of(sampler: Sampler, job: Job, index: int = 0, done: int = 0) -> Iterator[Block]:
+    """Yield a job's chunks as `chunks_of` would; but in `MAX_BLOCKS` groups, if they are more."""
+    step = _chunk_size(sampler, job, job.count) if job.resolutions and job.count else 1
+    if (each := -(-job.count // (step * MAX_BLOCKS))) <= 1 or not job.resolutions:
+        yield from (Block(chunk, chunk.size) for chunk in chunks_of(sampler, job, index, done))
+        return
+    for k, offset in enumerate(range(done, job.count, each * step)):
+        yield Block(
+            Chunk(job, index + k * each, step, offset), min(each * step, job.count - offset)
+        )
 
 
 def chunks_of(sampler: Sampler, job: Job, index: int = 0, done: int = 0) -> Iterator[Chunk]:

@@ -67,9 +67,9 @@ class Journal:
         self.records[job.streams] = earlier = next(same, Record(job))
         self.inherited = [record for record in self.inherited if record is not earlier]
 
-    def add(self, job: Job, batch: Batch) -> None:
+    def add(self, job: Job, batch: Batch, chunks: int = 1) -> None:
         before, self._first = self.records[job.streams], self._first.require_alike(batch)
-        self.records[job.streams] = Record(job, before.chunks + 1, before.batch.merge(batch))
+        self.records[job.streams] = Record(job, before.chunks + chunks, before.batch.merge(batch))
         self._drawn[job.resolutions] += batch.count
         self._has_costs |= bool(batch.cost)
         self.on_change()

@@ -13,6 +13,7 @@ from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import MlrrError
 
 _ROUNDING = 1e-11  # of the deviation of Y: a million steps leave a hundredth of it
+_GRID = 2.0**-24  # of a deviation: well below the error of a short job, even on a point set
 _LEAST_TAILS = 4.0  # the square of a jump, over the variance, when it is met half the time
 
 
@@ -86,6 +87,25 @@ class Moments:
         has_mean = is_real | (self.count * self.mean**2 > _ROUNDING**2 * squares[0])
         sums = None if self.replicates is None else self.replicates * has_mean[:, np.newaxis]
         return Moments(self.count, self.mean * has_mean, comoment, higher, sums)
+
+    def rounded(self) -> "Moments":
+        """The moments on a grid far finer than their noise, and far coarser than rounding."""
+        squares = self.comoment.diagonal()
+        scale = np.ldexp(1.0, np.frexp(np.sqrt(squares.clip(0) / self.count))[1]) * (squares > 0)
+        size = 2.0 ** self.count.bit_length()
+
+        def on_grid(values: Floats, unit: Floats) -> Floats:
+            snapped = np.rint(values / (step := _GRID * unit)) * step + 0.0
+            return np.where(np.isfinite(snapped), snapped, values)
+
+        with np.errstate(all="ignore"):
+            higher, sums = self.higher, self.replicates
+            if higher is not None:
+                higher = on_grid(higher, size * np.array([scale**3, scale**4]))
+            if sums is not None:
+                sums = on_grid(sums, size / sums.shape[1] * scale[:, np.newaxis])
+            comoment = on_grid(self.comoment, size * np.outer(scale, scale))
+            return Moments(self.count, on_grid(self.mean, scale), comoment, higher, sums)
 
     def restricted(self, kept: Sequence[int]) -> "Moments":
         """The moments at some of the resolutions, given by their increasing positions."""

@@ -3,27 +3,50 @@
 import logging
 import os
 import signal
+import sys
 import threading
-import time
 from collections.abc import Iterator
 from concurrent.futures import Executor as FuturesExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any
 
 from mlrr_core import checks
 from mlrr_core._util.errors import MlrrError, describe, show
+from mlrr_core._util.spelling import plain_name
 
-_MAX_WORKERS = 1024
+_MAX_LOCAL = 1024  # threads or processes on one machine
+_MAX_ON_WINDOWS = 60  # processes: it cannot wait on more handles
+_MAX_WORKERS = 10**6
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10
 
 
+def as_workers(workers: int | None) -> int | None:
+    if workers is None:
+        return None
+    return checks.integer("workers", workers, at_least=1, at_most=_MAX_WORKERS)
+
+
 def resolve_workers(workers: int | None) -> int:
+    """How many to start on this machine: by default its usable cores, within any CPU quota."""
     if workers is not None:
-        return checks.integer("workers", workers, at_least=1, at_most=_MAX_WORKERS)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+        return checks.integer("workers", workers, at_least=1, at_most=_MAX_LOCAL)
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
+    return min(_usable_cores(len(cores)), _MAX_LOCAL)
+
+
+@cache
+def _usable_cores(affinity: int) -> int:
+    """loky reads the quota from files, so it is asked again only if the affinity changes."""
+    import loky
+
+    return int(loky.cpu_count())
+
+
+def is_own_pool(executor: Any, scheduler: str | None) -> bool:
+    """Whether the workers are processes that `open_pool` starts on this machine."""
+    return isinstance(executor, str) and plain_name(executor) != "threads" and scheduler is None
 
 
 @contextmanager
@@ -40,18 +63,11 @@ def open_pool(executor: Any, scheduler: str | None, workers: int | None) -> Iter
     if scheduler is not None and executor != "dask":
         raise MlrrError(f'scheduler is {show(scheduler)}, which needs the executor "dask".')
     if executor in ("processes", "dask"):
-        count = resolve_workers(workers)
+        count = 0 if scheduler else resolve_workers(workers)
         with _processes(count) if executor == "processes" else _dask(scheduler, count) as pool:
             yield pool
     else:
         yield None if executor == "threads" else executor
-
-
-def slots_of(pool: Any, workers: int | None) -> int:
-    """How many tasks can run at once, as far as that is known."""
-    if workers is None and is_dask(pool):
-        return max(1, int(sum(pool.nthreads().values())))
-    return resolve_workers(workers)
 
 
 def is_dask(pool: object) -> bool:
@@ -63,13 +79,16 @@ def _processes(workers: int) -> Iterator[Any]:
     """Yield loky's pool, which unlike the standard library's does not rerun the user's script."""
     import loky
 
-    pool = loky.ProcessPoolExecutor(workers, initializer=_follow, initargs=(os.getpid(),))
+    theirs, ours = loky.backend.get_context().Pipe(duplex=False)
+    workers = min(workers, _MAX_ON_WINDOWS) if sys.platform == "win32" else workers
+    pool = loky.ProcessPoolExecutor(workers, initializer=_follow, initargs=(theirs,))
     finished = False
     try:
         yield pool
         finished = True
     finally:
-        pool.shutdown(kill_workers=not finished)
+        with theirs, ours:
+            pool.shutdown(kill_workers=not finished)
 
 
 def _ignore_ctrl_c() -> None:
@@ -77,17 +96,16 @@ def _ignore_ctrl_c() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _follow(parent: int) -> None:
-    """Make a worker end if its parent is killed."""
+def _follow(lifeline: Any) -> None:
+    """Make a worker end with its parent, whose end of a pipe then closes, on every system."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
         os._exit(1)
 
     _ignore_ctrl_c()
-    if os.getppid() == parent:  # some launchers put a process in between
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager

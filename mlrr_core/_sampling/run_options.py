@@ -15,7 +15,7 @@ from mlrr_core._sampling import checkpoint
 from mlrr_core._sampling.executor import Executor, Progress
 from mlrr_core._sampling.identity import identity_of, named, require_same
 from mlrr_core._sampling.points import RANDOM, is_optional, require_opt_in, slowdown_of
-from mlrr_core._sampling.pools import open_pool, slots_of
+from mlrr_core._sampling.pools import is_own_pool, open_pool
 from mlrr_core._sampling.random_streams import resolve_seed
 from mlrr_core._util.errors import MlrrError, located
 
@@ -96,7 +96,11 @@ class RunOptions:
                     with located(f"The checkpoint {path}"):
                         require_same(saved, now, self.problem)
                 executor = attrs.evolve(executor, journal=checkpoint.journal_from(saved, now))
+            if is_own_pool(self.executor, self.scheduler) and hasattr(
+                self.problem.sample, "prepare"
+            ):
+                self.problem.sample.prepare()  # once and in view, and not in every worker
             pool = stack.enter_context(open_pool(self.executor, self.scheduler, self.workers))
             if path is not None:  # entered last, so that it saves before the workers are ended
                 stack.enter_context(checkpoint.keeping(path, now, executor.journal))
-            yield attrs.evolve(executor, pool=pool, workers=slots_of(pool, self.workers))
+            yield attrs.evolve(executor, pool=pool)

@@ -37,6 +37,10 @@ class Differences:
     stencils: tuple[Stencil, ...]
     orders: tuple[tuple[int, ...], ...]  # of each derivative, in each parameter
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Another machine must find out for itself whether the copies can share a pass."""
+        return {key: value for key, value in vars(self).items() if key != "_joints"}
+
     @property
     def name(self) -> str:
         return name_of(self.problem.sample)

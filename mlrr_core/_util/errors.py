@@ -1,13 +1,24 @@
 """The one exception type, and the phrases that error messages share."""
 
 import difflib
+import math
 import reprlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from traceback import extract_tb
 
-_BRIEF = reprlib.Repr()
+_FEW_CHOICES = 12  # fit on two lines
+
+
+class _Brief(reprlib.Repr):
+    def repr_int(self, x: int, level: int) -> str:
+        """Python refuses to write out a very long one."""
+        digits = int(x.bit_length() * math.log10(2))
+        return super().repr_int(x, level) if digits < 1000 else f"a number of {digits:,} digits"
+
+
+_BRIEF = _Brief()
 _BRIEF.maxstring = _BRIEF.maxother = 80
 _BRIEF.maxlist = _BRIEF.maxtuple = 12
 
@@ -38,13 +49,20 @@ def place_of(error: BaseException) -> str:
 
 
 def suggest(word: object, known: Iterable[str], every: bool = False) -> str:
-    """The remedy for an unknown name: its near matches, then every choice."""
-    choices = sorted(known)
+    """The remedy for an unknown name: its near matches, and the choices if they are few.
+
+    Args:
+        every: List the choices however many they are.
+    """
+    choices, text = sorted(known), word.lower()[:100] if isinstance(word, str) else ""
     if not choices:
         return "Remove it: none is accepted here."
-    near = difflib.get_close_matches(str(word).lower(), choices)
-    guess = f"Did you mean {' or '.join(map(repr, near))}? " if near else ""
-    return f"{guess}Choose from: {', '.join(choices)}."
+    is_few = every or len(choices) <= _FEW_CHOICES
+    near = difflib.get_close_matches(text, choices)
+    near = near or [name for name in choices if len(text) > 2 and text in name][:3]
+    near = near or ([] if is_few else difflib.get_close_matches(text, choices, cutoff=0))
+    guess = f"Did you mean {' or '.join(map(repr, near))}?" if near else ""
+    return f"{guess} Choose from: {', '.join(choices)}.".lstrip() if is_few else guess
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from typing import Any
 import attrs
 
 from mlrr_core._util.errors import MlrrError, show, suggest
-from mlrr_core._util.spelling import comma_hint
+from mlrr_core._util.spelling import comma_hint, with_plain_spaces
 
 MAX_LENGTH = 4000
 MAX_NESTING = 100
@@ -31,7 +31,12 @@ _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.UAdd: operator.pos,
     ast.USub: operator.neg,
 }
+_CHAINING = ast.Add, ast.Sub, ast.Mult, ast.Div
 _GRAMMAR = "use numbers, names, + - * / ^ and brackets, with * between factors"
+
+
+# A number or a name, and 0; or an operator or a function, and how many operands came before it.
+_Step = tuple[Any, int]
 
 
 @attrs.frozen
@@ -39,7 +44,7 @@ class Expression:
     """A checked expression. Get one from `parse_expression`."""
 
     text: str
-    _tree: ast.expr = attrs.field(repr=False, eq=False)
+    _steps: tuple[_Step, ...] = attrs.field(repr=False, eq=False)
 
     def evaluate(
         self,
@@ -48,22 +53,15 @@ class Expression:
         number: Callable[[int | float], Any],
     ) -> Any:
         """Return its value in the arithmetic of `names`, `functions` and `number(literal)`."""
-
-        def value(node: ast.expr) -> Any:
-            match node:
-                case ast.Constant(int() | float() as literal):
-                    return number(literal)
-                case ast.Name(name):
-                    return names[name[1:]]
-                case ast.UnaryOp(op, operand):
-                    return _OPERATORS[type(op)](value(operand))
-                case ast.BinOp(left, op, right):
-                    return _OPERATORS[type(op)](value(left), value(right))
-                case ast.Call(ast.Name(name), arguments):
-                    return functions[name[1:]](*map(value, arguments))
-            raise AssertionError(node)
-
-        return value(self._tree)
+        stack: list[Any] = []
+        for what, count in self._steps:
+            if not count:
+                stack.append(names[what] if isinstance(what, str) else number(what))
+            else:
+                stack[-count:] = [
+                    (functions[what] if isinstance(what, str) else what)(*stack[-count:])
+                ]
+        return stack[0]
 
 
 def parse_expression(
@@ -82,11 +80,10 @@ def parse_expression(
         exact: Also refuse an exact value that could have too many digits, as in a tower of powers.
     """
     try:
-        tree = _syntax(text)
-        _Measure(names, functions, exact).digits(tree, 0)
+        (walk := _Walk(names, functions, exact)).digits(_syntax(with_plain_spaces(text)), 0)
     except MlrrError as error:
         raise MlrrError(f"{show(text)} {error}{comma_hint(text)}") from None
-    return Expression(text, tree)
+    return Expression(text, tuple(walk.steps))
 
 
 def _syntax(text: str) -> ast.expr:
@@ -105,17 +102,26 @@ def _syntax(text: str) -> ast.expr:
 
 
 @attrs.frozen
-class _Measure:
-    """Checks each node against the whitelist, and bounds the digits of its exact value."""
+class _Walk:
+    """Checks each node against the whitelist, bounds its exact value, and lists it in `steps`."""
 
     names: Mapping[str, float]
     functions: Mapping[str, int | None]
     exact: bool
+    steps: list[_Step] = attrs.Factory(list)
 
     def digits(self, node: ast.expr, depth: int) -> float:
         if depth > MAX_NESTING:
             raise MlrrError(f"is nested too deeply; the limit is {MAX_NESTING} levels.")
+        chain = []  # a + b + c leans to the left, but is not nested
+        while isinstance(node, ast.BinOp) and type(node.op) in _CHAINING:
+            chain.append(node)
+            node = node.left
         size = self._digits(node, depth + 1)
+        for link in reversed(chain):
+            carry = math.log10(2) if isinstance(link.op, ast.Add | ast.Sub) else 0.0
+            size += self.digits(link.right, depth + 1) + carry
+            self.steps.append((_OPERATORS[type(link.op)], 2))
         if self.exact and not size <= MAX_DIGITS:
             raise MlrrError(
                 f"is too large: its value could pass the limit of {MAX_DIGITS:,} digits. "
@@ -126,22 +132,26 @@ class _Measure:
     def _digits(self, node: ast.expr, depth: int) -> float:
         match node:
             case ast.Constant(int() | float() as literal):
+                self.steps.append((literal, 0))
                 return abs(math.log10(literal)) if literal else 0.0
             case ast.Name(name) if name[1:] in self.names:
+                self.steps.append((name[1:], 0))
                 return math.log10(max(2, self.names[name[1:]]))
             case ast.Name(name):
                 word = name[1:]
                 raise MlrrError(f"has the unknown name {word!r}. {suggest(word, self.names)}")
             case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
-                return self.digits(operand, depth)
+                size = self.digits(operand, depth)
+                self.steps.append((_OPERATORS[type(op)], 1))
+                return size
             case ast.BinOp(left, ast.Pow(), right):
-                return _power(self.digits(left, depth), self.digits(right, depth))
-            case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
-                carry = math.log10(2) if isinstance(op, ast.Add | ast.Sub) else 0.0
-                return self.digits(left, depth) + self.digits(right, depth) + carry
-            case ast.Call(ast.Name(name), arguments, []):
+                size = _power(self.digits(left, depth), self.digits(right, depth))
+                self.steps.append((operator.pow, 2))
+                return size
+            case ast.Call(ast.Name(name), [_, *_] as arguments, []):
                 self._check_call(name[1:], len(arguments))
                 size = sum(self.digits(argument, depth) for argument in arguments)
+                self.steps.append((name[1:], len(arguments)))
                 return _power(math.log10(math.e), size) if name == "_exp" else size
         raise MlrrError(f"is not an expression; {_GRAMMAR}.")
 

@@ -10,11 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from mlrr_core._util.errors import MlrrError, show
-from mlrr_core._util.spelling import comma_hint
+from mlrr_core._util.spelling import MAX_NESTING, comma_hint, with_plain_spaces
 
 _SUFFIXES = (".toml", ".json")
 _MAX_BYTES = 10_000_000
 _BLOCK = 2**20
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:\\.|[^\\])*?"{3,5}|"(?:\\.|[^"\\\n])*+"' r"|'''.*?'{3,5}|'[^'\n]*+'|#[^\n]*+", re.DOTALL
+)
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_NESTING}}}")
 _MARKS = {  # UTF-32 comes first, because its mark begins like UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -36,10 +40,10 @@ def read_table(path: str | Path) -> dict[str, Any]:
     suffix = path.suffix.lower()
     if suffix not in _SUFFIXES:
         raise MlrrError("The format is unknown; give a file whose name ends in .toml or .json.")
-    text = read_text(path)
+    text = _tidied(read_text(path))
     try:
         if suffix == ".toml":
-            return tomllib.loads(text)
+            return _toml(text)
         table = json.loads(text, object_pairs_hook=_without_repeats)
     except RecursionError:
         raise MlrrError("The file is nested too deeply; flatten its lists and tables.") from None
@@ -49,6 +53,21 @@ def read_table(path: str | Path) -> dict[str, Any]:
     if not isinstance(table, dict):
         raise MlrrError(f"The file holds a {type(table).__name__}; give a JSON object.")
     return table
+
+
+def _tidied(text: str) -> str:
+    """The text with plain spaces; but a string keeps its own, since it may name a file."""
+    if text.isascii():
+        return text
+    parts = re.split(f"({_STRING_OR_COMMENT.pattern})", text, flags=re.DOTALL)
+    return "".join(part if k % 2 else with_plain_spaces(part) for k, part in enumerate(parts))
+
+
+def _toml(text: str) -> dict[str, Any]:
+    """Python's parser takes memory that grows with the square of a dotted key's length."""
+    if _LONG_KEY.search(_STRING_OR_COMMENT.sub("s", text)):
+        raise MlrrError(f"A key has more than {MAX_NESTING} parts, which is the limit; shorten it.")
+    return tomllib.loads(text)
 
 
 def read_text(path: Path, max_bytes: int = _MAX_BYTES) -> str:

@@ -4,6 +4,8 @@ import json
 import os
 import platform
 import secrets
+import shutil
+import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache
@@ -21,6 +23,7 @@ T = TypeVar("T")
 
 
 _MAX_BYTES = 2**30
+_PAUSES = (0.05, 0.2, 1.0)  # seconds: a virus scanner holds a new file for a moment
 _version = cache(version)
 
 
@@ -60,12 +63,23 @@ def write_text(path: Path, text: str) -> None:
         if target.exists() and not target.is_file():
             raise MlrrError("It is not an ordinary file; name one.")
         with draft.open("x", encoding="utf-8") as file:
+            if target.exists():  # before any text is in it
+                shutil.copymode(target, draft)
             file.write(text)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, target)
+        _replace(draft, target)
     except OSError as error:
         raise MlrrError(f"{error.strerror}; check the folder and its free space.") from None
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _replace(draft: Path, target: Path) -> None:
+    """Windows refuses to replace a file while another program has it open."""
+    for pause in _PAUSES if os.name == "nt" else ():
+        with suppress(PermissionError):
+            return os.replace(draft, target)
+        time.sleep(pause)
+    return os.replace(draft, target)

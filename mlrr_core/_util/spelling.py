@@ -12,11 +12,18 @@ MAX_NESTING = 20
 _WHOLE = re.compile(r"[+-]?\d{1,300}", re.ASCII)
 _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.ASCII | re.I)
 _COMMA = re.compile(r"\d,\d")
+_ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
+_INVISIBLE = re.compile("[\u200b\u2060\ufeff]")
 _MINUS = "\N{MINUS SIGN}"
 
 
 class Default(str):
     """A name that is an argument's default, so that it can be told from the user's own choice."""
+
+
+def with_plain_spaces(text: str) -> str:
+    """Return the text without the odd spaces that come with pasting from a document."""
+    return text if text.isascii() else _INVISIBLE.sub("", _ODD_SPACE.sub(" ", text))
 
 
 def plain_name(name: object) -> object:

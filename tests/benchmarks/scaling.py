@@ -1,20 +1,15 @@
-"""Processes, the cost of a task, and growth with the samples and the steps.
+"""Processes, and growth with the samples and the steps.
 
-Run `python tests/benchmarks/scaling.py` on an idle machine, with the `dask` extra.
+Run `python tests/benchmarks/scaling.py` on an idle machine.
 """
 
 import random
 import statistics
 import tracemalloc
-from functools import partial
-from unittest import mock
 
 import mlrr_core as mlrr
-from mlrr_core._sampling import dispatch
-from mlrr_core._sampling.pools import open_pool
 
 ROUNDS = 5
-TASKS = 1000
 
 
 def pure_python(rng, resolutions, size):
@@ -27,14 +22,6 @@ def pure_python(rng, resolutions, size):
             x += x * gauss(0, 0.2) / steps**0.5
         rows.append([x])
     return rows
-
-
-class Idle:
-    def __call__(self, rng, resolutions, size):
-        return [[0.0]] * size
-
-    def chunk_size(self, resolutions, remaining):
-        return 1
 
 
 def crude(steps, samples):
@@ -50,18 +37,6 @@ def processes():
     ]
     ratio = statistics.median(one / two for one, two in rounds)
     print(f"Two processes are {ratio:.2f} times as fast as one, which takes {rounds[0][0]:.0f} s.")
-
-
-def task_costs():
-    """With nothing to sample: the cost of a task of one chunk, and of each chunk in a bundle."""
-    for name in ("processes", "dask"):
-        with open_pool(name, None, 2) as pool:
-            costs = []
-            for seconds, chunks in [(0, TASKS), (dispatch._TASK_SECONDS, 20 * TASKS)]:
-                with mock.patch.object(dispatch, "_TASK_SECONDS", seconds):
-                    run = partial(mlrr.run, mlrr.Problem(Idle()), crude(1, chunks), executor=pool)
-                    costs.append(statistics.median(run().seconds for _ in range(ROUNDS)) / chunks)
-        print(f"{name}: {costs[0] * 1e3:.2f} ms a task, and {costs[1] * 1e3:.2f} ms a chunk")
 
 
 def growth():
@@ -89,5 +64,5 @@ def depth():
 
 
 if __name__ == "__main__":
-    for study in (processes, task_costs, growth, depth):
+    for study in (processes, growth, depth):
         study()

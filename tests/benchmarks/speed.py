@@ -69,7 +69,8 @@ def step_times():
     """Nanoseconds for each fine step of a level of 16 and 64 steps, beside its normals alone."""
     rng, steps = np.random.default_rng(0), 2**21
     words, tile = layout.seeded(rng), layout.aligned(256 * layout.LANES)
-    cases = {"one normal alone": lambda: [launch._FILL(words, tile, 256, 1.0) for _ in range(32)]}
+    fill = launch.Kernel("normals", "fill", "the generator")
+    cases = {"one normal alone": lambda: [fill(words, tile, 256, 1.0) for _ in range(32)]}
     for name in STEPPED:
         sampler = mlrr.load_problem(REFERENCE[name][0] if name in REFERENCE else name).sample
         label = f"`{name}`, {sampler.blueprint.noise_rows} a step"

@@ -1,7 +1,7 @@
 """A program as a sampler: compiled where it can be traced, and run by NumPy otherwise."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
 
 import attrs
@@ -9,12 +9,21 @@ import numpy as np
 
 from mlrr_core import MlrrError, Points, Problem, checks
 from mlrr_plugins._engine import numpy_path
+from mlrr_plugins._engine.checked_code import is_unchanged, require_checked
 from mlrr_plugins._engine.compiled import launch
+from mlrr_plugins._engine.compiled.availability import (
+    NoMachineCodeError,
+    deferring,
+    is_short_job,
+    may_defer,
+    short_job,
+)
 from mlrr_plugins._engine.compiled.blueprint import Blueprint, blueprint_of, shares_code
 from mlrr_plugins._engine.compiled.launch import Given
 from mlrr_plugins._engine.compiled.layout import LANES
 from mlrr_plugins._engine.compiled.timing import slowdown
 from mlrr_plugins._engine.compiled.tracing import UntraceableError
+from mlrr_plugins._engine.emulation import emulate, sources
 from mlrr_plugins._engine.grid import MAX_RESOLUTION, Integers
 from mlrr_plugins._engine.part_errors import describe_failure, place_of
 from mlrr_plugins._engine.program import Program, Walk, point_rows
@@ -26,6 +35,10 @@ _NUMPY_ROWS = 2**14  # a few arrays of this length stay in the second-level cach
 _STEPS_PER_CHUNK = 2**22  # some milliseconds compiled, against 0.1 ms of Python for each chunk
 _SHARES = 4  # the last chunks are this much shorter, and Python's share of them is still small
 _PLAIN_BETA = 1.0  # without its antithetic partner: that of Euler, and of nested means
+_SHORT_WORK = 2**23  # steps times paths: about half a second of NumPy
+_CALL_PATHS = 1000  # NumPy's cost of a step, apart from its paths, is that of about so many
+_USUAL_SOURCE = 6000  # characters of a usual program; a longer one takes longer in proportion
+_CONSTANT = 1e-6  # of the mean: a smaller deviation is no scale to round the moments to
 _TRIAL_PATHS = 7  # several, and unlikely to be the length of any array that a part holds
 
 
@@ -93,6 +106,7 @@ class CompiledSampler:
     blueprint: Blueprint
     grid_faults: tuple[str, ...] = ()
     unsmoothed: tuple[Problem, int] | None = attrs.field(default=None, eq=False, repr=False)
+    must_compile: bool = attrs.field(default=False, eq=False)
 
     def __call__(
         self,
@@ -118,18 +132,25 @@ class CompiledSampler:
     ) -> Floats:
         """Return samples whose first random numbers are given."""
         state = rng.bit_generator.state
-        samples = launch.samples(self.blueprint, rng, grids, size, given)
+        if (samples := self._deferred(rng, grids, size, given)) is None:
+            rng.bit_generator.state = state
+            if self.has_code():
+                samples = launch.samples(self.blueprint, rng, grids, size, given)
+            elif is_short_job():
+                samples = emulate(self.program, rng, grids, size, given)
+            else:
+                return NumpySampler(self.name, self.program).given(rng, grids, size, given)
         if (path := first_non_finite_path(samples)) is not None:
-            self._replay(_rewound(rng, state), grids, given, path)
+            self._replay(_rewound(rng, state), grids, size, given, path)
         return samples
 
     def moments(
         self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
     ) -> tuple[Floats, Floats]:
-        state = rng.bit_generator.state
-        mean, comoment = launch.moments(
-            self.blueprint, rng, _step_counts(self.program, resolutions), size
-        )
+        if self._may_defer() or not self.has_code():
+            return _moments_of(self(rng, resolutions, size))
+        state, grids = rng.bit_generator.state, _step_counts(self.program, resolutions)
+        mean, comoment = launch.moments(self.blueprint, rng, grids, size)
         if not np.isfinite(mean).all():
             self(_rewound(rng, state), resolutions, size)  # raises, with the cause
         return mean, comoment
@@ -138,11 +159,44 @@ class CompiledSampler:
         self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
     ) -> Floats:
         """The same samples, worked out by NumPy from the compiled path's normals."""
-        source = numpy_path.Source(launch.normals_of(rng), LANES)
-        grids = _step_counts(self.program, resolutions)
-        tiles = range(0, size, LANES)
-        rows = [numpy_path.simulate(self.program, source, grids) for _ in tiles]
-        return np.concatenate(rows)[:size]
+        return emulate(self.program, rng, _step_counts(self.program, resolutions), size, None)
+
+    def short_job(self, resolutions: tuple[int, ...], count: int) -> Callable[[], Any] | None:
+        """Return a context in which NumPy may stand in, if the job would take it under a second."""
+        weight = max(len(self.blueprint.source) / _USUAL_SOURCE, self.program.noise.size / 2, 1)
+        work = weight * _steps_of(self.program, resolutions) * (count + _CALL_PATHS)
+        return short_job if work <= _SHORT_WORK else None
+
+    def prepare(self) -> None:
+        """Compile now, so that workers on this machine find the code in the cache."""
+        self.has_code()
+
+    def has_code(self) -> bool:
+        """Load the machine code, check it if it is new, and return whether it can be used."""
+        try:
+            require_checked(self.program, self.blueprint)
+        except NoMachineCodeError:
+            if self.must_compile:
+                raise
+            return False
+        return True
+
+    def _may_defer(self) -> bool:
+        return not self.must_compile and may_defer(self.blueprint.source)
+
+    def _deferred(
+        self, rng: np.random.Generator, grids: Integers, size: int, given: Given | None
+    ) -> Floats | None:
+        """NumPy's samples, unless their rounding could show in the result: that of a constant."""
+        if not (self._may_defer() and is_unchanged(self.program, self.blueprint)):
+            return None
+        with deferring(self.blueprint.source):
+            samples = emulate(self.program, rng, grids, size, given)
+        with np.errstate(all="ignore"):
+            first = samples[:, 0]
+            return (
+                None if (first.std(axis=0) < _CONSTANT * abs(first.mean(axis=0))).any() else samples
+            )
 
     def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
         """Return the next chunk's size: shorter towards the end, so that workers end together."""
@@ -167,7 +221,7 @@ class CompiledSampler:
         is_whole = len(others) == sum(map(len, copies))
         if not (is_alike and is_whole and walk.is_in_time) or walk is Walk.JUMP_TIMES:
             return None
-        if walk.holds_noise and len(set(resolutions)) < len(resolutions):
+        if (walk.holds_noise and len(set(resolutions)) < len(resolutions)) or not self.has_code():
             return None
         places = np.insert(np.arange(1, len(others) + 1).reshape(len(copies), -1), 0, 0, axis=1)
         grids = np.concatenate([_step_counts(self.program, (n,)) for n in resolutions])
@@ -175,24 +229,16 @@ class CompiledSampler:
         return JointSampler(self, others, grids, joint)
 
     def _replay(
-        self,
-        rng: np.random.Generator,
-        grids: Integers,
-        given: Given | None,
-        path: int,
+        self, rng: np.random.Generator, grids: Integers, size: int, given: Given | None, path: int
     ) -> None:
         """Run NumPy on the compiled path's normals, to raise at the call that breaks a path."""
-        normals = launch.normals_of(rng)
-
-        def simulate(program: Program, tile: int) -> None:
-            part = given and (given[0][:, tile * LANES :], given[1])
-            numpy_path.simulate(program, numpy_path.Source(normals, LANES, part), grids)
-
-        tile, lane = divmod(path, LANES)
-        for earlier in range(tile):
-            simulate(self.program, earlier)
-        with with_checked_parts(self.program, lane) as checked:
-            simulate(checked, tile)
+        for source in sources(self.program, rng, grids, size, given):
+            if path < source.size:
+                with with_checked_parts(self.program, path) as checked:
+                    numpy_path.simulate(checked, source, grids)
+                return
+            numpy_path.simulate(self.program, source, grids)
+            path -= source.size
 
 
 @attrs.frozen(eq=False)
@@ -259,7 +305,8 @@ def sampler_for(name: str, program: Program, backend: str) -> tuple[Sampler, tup
     if checks.choice("backend", backend, ("auto", "compiled", "numpy")) == "numpy":
         return NumpySampler(name, program), ()
     try:
-        return CompiledSampler(name, program, blueprint_of(program)), ()
+        blueprint = blueprint_of(program)
+        return CompiledSampler(name, program, blueprint, must_compile=backend == "compiled"), ()
     except MlrrError:
         raise
     except Exception as error:  # parts may do anything with arrays that a stand-in cannot
@@ -301,6 +348,15 @@ def _skeleton_for(
     return skeleton(
         points, program.start_normals, point_rows(program), finest, horizon, program.base
     )
+
+
+def _moments_of(samples: Floats) -> tuple[Floats, Floats]:
+    """As `launch.moments` gives them."""
+    increments = np.diff(samples, axis=1, prepend=0)
+    with np.errstate(all="ignore"):  # the executor reports these
+        centred = increments - increments[0]  # so that a constant stays exact
+        centred -= (offset := centred.mean(axis=0))
+        return increments[0] + offset, np.einsum("ni...,nj...->ij...", centred, centred)
 
 
 def _rewound(rng: np.random.Generator, state: Mapping[str, Any]) -> np.random.Generator:

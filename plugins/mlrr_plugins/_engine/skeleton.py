@@ -7,13 +7,14 @@ from functools import lru_cache
 import numpy as np
 
 from mlrr_core import Points, checks
+from mlrr_plugins._engine import numpy_kernels
 from mlrr_plugins._engine.compiled.layout import aligned, padded
 from mlrr_plugins._engine.compiled.native import Kernel
 from mlrr_plugins._engine.grid import UNIFORM, Integers, duration
 from mlrr_plugins._parts.values import Floats
 
 DIMENSIONS = 128  # the detail beyond these is left to the generator, which is faster
-_BRIDGE = Kernel("quasi", "bridge", "the Brownian bridge")
+_BRIDGE = Kernel("quasi", "bridge", "the Brownian bridge", numpy_kernels.bridge)
 
 
 def brownian_increments(points: Points, steps: int) -> Floats:

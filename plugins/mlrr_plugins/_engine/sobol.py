@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mlrr_core import MlrrError
+from mlrr_plugins._engine import numpy_kernels
 from mlrr_plugins._engine.compiled.layout import LANES, Words, aligned, padded
 from mlrr_plugins._engine.compiled.native import Kernel
 from mlrr_plugins._parts.values import Floats
@@ -14,7 +15,7 @@ from mlrr_plugins._parts.values import Floats
 MAX_DIMENSION = 256  # later coordinates do no better than random numbers
 
 _BITS = 52
-_SOBOL = Kernel("quasi", "sobol", "the Sobol generator")
+_SOBOL = Kernel("quasi", "sobol", "the Sobol generator", numpy_kernels.sobol)
 
 
 def sobol(

@@ -10,7 +10,7 @@ from mlrr_core import MlrrError, checks
 from mlrr_plugins._models.correlation import Matrix, factor_of
 from mlrr_plugins._parts.arguments import is_list
 from mlrr_plugins._parts.dates import Dates, optional_dates
-from mlrr_plugins._parts.dynamics import Model
+from mlrr_plugins._parts.dynamics import MAX_NOISES, Model
 from mlrr_plugins._parts.formulas import (
     TIME,
     Formula,
@@ -24,6 +24,7 @@ from mlrr_plugins._parts.formulas import (
 from mlrr_plugins._parts.values import Value, Vector, dot
 
 MAX_COMPONENTS = 1000
+MAX_ENTRIES = 40_000  # of the diffusion: each is a formula, evaluated in every step
 
 
 @attrs.frozen(kw_only=True)
@@ -107,12 +108,17 @@ def formula(
         _number(f"{place} at the initial state", parsed, {**constants, **start, TIME: 0.0})
         return parsed
 
-    drifts = [coefficient(place, entry) for place, entry in _entries("drift", drift, state)]
-    diffusions = [
-        [coefficient(place, b) for b in (checks.sequence(place, row) if is_list(row) else [row])]
+    rows = [
+        (place, checks.sequence(place, row) if is_list(row) else [row])
         for place, row in _entries("diffusion", diffusion, state)
     ]
-    noises = max(map(len, diffusions))
+    noises = max(len(row) for _, row in rows)
+    checks.integer("The number of noises", noises, at_least=1, at_most=MAX_NOISES)
+    checks.integer(
+        "The components times the noises", noises * len(rows), at_least=1, at_most=MAX_ENTRIES
+    )
+    drifts = [coefficient(place, entry) for place, entry in _entries("drift", drift, state)]
+    diffusions = [[coefficient(place, b) for b in row] for place, row in rows]
     for x, row in zip(state, diffusions, strict=True):
         if len(row) != noises:
             raise MlrrError(

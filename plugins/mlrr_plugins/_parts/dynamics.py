@@ -16,6 +16,8 @@ from mlrr_plugins._parts.own_noise import OwnNoise
 from mlrr_plugins._parts.probing.stability import can_explode, stable_resolution
 from mlrr_plugins._parts.values import Rates, Value, Vector
 
+MAX_NOISES = 1000  # a correlation matrix of this size is factored within a second
+
 
 class Model(ABC):
     """The equation dX = drift(t, X) dt + diffusion(t, X) dW, with independent components of W.

@@ -24,6 +24,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
 }
 CONSTANTS = {"pi": np.pi}
 TIME = "t"
+MAX_NAMES = 10_000  # in one table
 
 _ARITIES = {name: None if name in ("max", "min") else 1 for name in FUNCTIONS}
 _NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
@@ -77,6 +78,7 @@ def as_table(key: str, table: object) -> Mapping[str, Any]:
     """A table whose keys a formula can use as names."""
     if not isinstance(table, Mapping):
         raise MlrrError(f"{key} is {table!r:.60}; give a table, such as {key} = {{ x = 1 }}.")
+    checks.integer(f"The number of names in {key}", len(table), at_least=0, at_most=MAX_NAMES)
     for name in table:
         if not (isinstance(name, str) and _NAME.fullmatch(name)):
             raise MlrrError(f"{key} has the name {name!r:.60}; use letters, digits and _ alone.")

@@ -7,7 +7,7 @@ import attrs
 
 from mlrr_core import MlrrError, checks
 from mlrr_plugins._parts.arguments import is_declared, require
-from mlrr_plugins._parts.dynamics import Model, Scheme, has_late_jumps
+from mlrr_plugins._parts.dynamics import MAX_NOISES, Model, Scheme, has_late_jumps
 from mlrr_plugins._parts.jumps import continuous_part, scheme_for
 from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._samplers.declarations import as_smoothness
@@ -136,7 +136,7 @@ def _check_model(model: Model, maturity: float) -> None:
     require(model, Model, "The sde sampler")
     for value in checks.sequence("The initial state", model.initial()):
         checks.number("The initial state", value)
-    checks.integer("The model's noises", model.noises, at_least=0)
+    checks.integer("The number of noises", model.noises, at_least=0, at_most=MAX_NOISES)
     jumps = checks.number("The model's jump_rate", model.jump_rate, at_least=0) * maturity
     if jumps > MAX_JUMPS:
         raise MlrrError(

@@ -23,6 +23,7 @@ Expr = Any
 Terms = list[list[tuple[int, int, Expr]]]
 
 _LARGEST_EXACT_POWER = 16
+_MAX_TERMS = 20_000  # those of 33 components with a noise each: some seconds
 _TIME = sympy.Symbol("t", real=True)
 
 
@@ -117,6 +118,11 @@ def _expression_of(value: Value) -> Expr:
 
 def milstein_term(model: Model, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
     """The sum over j and k of (L_j b_k) (dW_j dW_k - h if j = k) / 2."""
+    if (count := len(x) * len(dw) * (len(dw) + 1) // 2) > _MAX_TERMS:
+        raise MlrrError(
+            f"Milstein's scheme has {count:,} terms for this model, and sympy is given at most "
+            f"{_MAX_TERMS:,}; choose the euler scheme, or give the model a milstein_term method."
+        )
     state = tuple(sympy.Symbol(f"x{i}", real=True) for i in range(len(x)))
     try:
         rows = diffusion_of(model, _Algebraic(_TIME), [*map(_Algebraic, state)])

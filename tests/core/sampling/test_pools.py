@@ -6,14 +6,17 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 
 import attrs
 import distributed
+import numpy as np
 import pytest
 
 import mlrr_core as mlrr
+from mlrr_core._sampling import jobs
 from mlrr_core._sampling.moments import Batch
-from support import GAUSSIAN, gaussian
+from support import GAUSSIAN, gaussian, stop_after
 
 BARRIER = mlrr.load_problem("paper-barrier")
 PLAN = mlrr.Plan(mlrr.Design([[1, -1], [0, 1]], [1, 4]), [3_000_000, 1_000_000])
@@ -61,26 +64,106 @@ def test_any_futures_executor_is_used_and_left_open(kind):
         assert pool.submit(abs, -1).result() == 1
 
 
-def test_only_moments_travel_and_few_tasks_are_in_flight():
-    class Lazy(futures.Executor):
-        waiting = most = 0
+class Recording(futures.Executor):
+    """Carries out each task at once."""
 
-        def submit(self, function, *arguments):
-            pool, future = self, futures.Future()
+    def __init__(self):
+        self.outcomes = []
 
-            def result():
-                pool.waiting -= 1
-                batches, seconds = function(*arguments)
-                assert {type(batch) for batch in batches} == {Batch}
-                return batches, seconds
+    def submit(self, function, *arguments):
+        (future := futures.Future()).set_result(outcome := function(*arguments))
+        self.outcomes.append(outcome)
+        return future
 
-            future.result = result
-            self.waiting += 1
-            self.most = max(self.most, self.waiting)
-            return future
 
-    mlrr.run(GAUSSIAN, PLAN, seed=0, executor=(pool := Lazy()), workers=2)
-    assert (pool.waiting, pool.most) == (0, 9)
+class Small:
+    """Chunks of two rows."""
+
+    __call__ = staticmethod(gaussian)
+
+    def chunk_size(self, resolutions, remaining):
+        return 2
+
+
+def test_a_long_job_is_merged_on_the_workers_to_the_same_bits(monkeypatch, tmp_path):
+    monkeypatch.setattr(jobs, "MAX_BLOCKS", 16)
+    problem, plan = mlrr.Problem(Small(), 1, 1), attrs.evolve(PLAN, samples=[1001, 300])
+    result = mlrr.run(problem, plan, seed=0, executor=(pool := Recording()), workers=3)
+    batches = [batch for batches, _ in pool.outcomes for batch in batches]
+    assert {type(batch) for batch in batches} == {Batch}
+    assert len(pool.outcomes) < len(batches) <= 32
+    assert [level.samples for level in result.levels] == [1001, 300]
+    assert result == mlrr.run(problem, plan, seed=0, workers=2)
+    options = {"seed": 0, "checkpoint": tmp_path / "run", "workers": 1}
+    with pytest.raises(mlrr.Interrupted):
+        mlrr.run(problem, plan, progress=stop_after(9), **options)
+    assert result == mlrr.run(problem, plan, **options)
+
+
+class Waiting:
+    """Each call waits until so many are under way, which shows that the pool is fed."""
+
+    def __init__(self, folder, together):
+        self.folder, self.together = folder, together
+
+    def __call__(self, rng, resolutions, size):
+        (self.folder / str(rng.integers(2**62))).touch()
+        for _ in range(600):
+            if len(os.listdir(self.folder)) >= self.together:
+                return gaussian(rng, resolutions, size)
+            time.sleep(0.05)
+        raise TimeoutError
+
+    def chunk_size(self, resolutions, remaining):
+        return 2
+
+
+def test_a_cluster_that_starts_empty_is_filled_as_it_grows(tmp_path, caplog):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    cluster = distributed.LocalCluster(
+        n_workers=0, threads_per_worker=16, scheduler_kwargs={"dashboard": False}, **options
+    )
+    problem, plan = mlrr.Problem(Waiting(tmp_path, 16), 1, 1), attrs.evolve(PLAN, samples=[40, 40])
+    with cluster, distributed.Client(cluster, set_as_default=False) as joined:
+        threading.Timer(0.3, cluster.scale, [1]).start()
+        result = mlrr.run(problem, plan, seed=0, executor=joined)
+    assert result == mlrr.run(problem, plan, seed=0)
+    assert "has no workers" in caplog.text
+
+
+def test_a_cluster_may_have_more_threads_than_a_machine(client, monkeypatch):
+    monkeypatch.setattr(client, "nthreads", lambda: {"a": 1025, "b": 4000})
+    expected = mlrr.estimate(GAUSSIAN, 0.05, seed=0)
+    assert mlrr.estimate(GAUSSIAN, 0.05, seed=0, executor=client) == expected
+    assert mlrr.estimate(GAUSSIAN, 0.05, seed=0, executor=client, workers=5000) == expected
+
+
+def test_a_large_sampler_is_sent_once(client):
+    table = np.zeros(10**5)
+    problem = mlrr.Problem(lambda *arguments: gaussian(*arguments) + table[0], 1, 1)
+    assert mlrr.run(problem, PLAN, seed=0, executor=client) == mlrr.run(problem, PLAN, seed=0)
+
+
+def test_the_default_workers_keep_to_the_cpu_quota():
+    """loky reads a container's quota, and treats this variable alike."""
+    script = "from mlrr_core._sampling.pools import *; print(resolve_workers(None))"
+    environment = os.environ | {"LOKY_MAX_CPU_COUNT": "1"}
+    assert subprocess.check_output([sys.executable, "-c", script], env=environment) == b"1\n"
+
+
+def test_workers_end_with_a_parent_that_is_killed(tmp_path):
+    (tmp_path / "script.py").write_text(
+        "import os, time, mlrr_core as mlrr\n"
+        "def sample(rng, resolutions, size):\n"
+        "    print('sampling', flush=True)\n"
+        "    time.sleep(100)\n"
+        "mlrr.estimate(mlrr.Problem(sample), 1, executor='processes', workers=1)\n"
+    )
+    line = [sys.executable, tmp_path / "script.py"]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as parent:
+        assert parent.stdout.readline() == b"sampling\n"
+        parent.kill()
+        assert parent.communicate(timeout=30)[0] == b""  # the worker holds the pipe until it ends
 
 
 def test_killing_a_dask_worker_changes_nothing(client):
@@ -127,11 +210,14 @@ def test_a_sampler_that_cannot_travel():
         mlrr.estimate(problem, 0.1, executor="processes")
 
 
-def test_a_script_needs_no_guard_for_processes(tmp_path):
+def test_a_script_needs_no_guard_for_processes_and_may_cache(tmp_path):
     (tmp_path / "script.py").write_text(
-        "import mlrr_core as mlrr\n"
+        "import functools, mlrr_core as mlrr\n"
+        "@functools.cache\n"
+        "def mesh(n):\n"
+        "    return mesh(n - 1) if n > 1 else 1\n"
         "def sample(rng, resolutions, size):\n"
-        "    return rng.random((size, 1)).repeat(len(resolutions), axis=1)\n"
+        "    return rng.random((size, mesh(3))).repeat(len(resolutions), axis=1)\n"
         "result = mlrr.estimate(mlrr.Problem(sample), 1e-3, seed=0, executor='processes')\n"
         "print(round(result.value, 2))\n"
     )

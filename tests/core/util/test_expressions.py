@@ -26,6 +26,8 @@ def value(text):
         ("2^-2 + 2**3", 8.25),
         ("-x^2", -9),
         ("2^3^2", 512),
+        ("8 / 2 / 2 - 1 - 1\N{NO-BREAK SPACE}+ 3", 3),
+        pytest.param("x+" * 1500 + "1", 4501, id="a long sum"),
         ("1.e1 + .5 + 2E-1", 10.7),
         ("lambda * max(x,\n sqrt(16))", 20),
     ],
@@ -65,7 +67,7 @@ def test_arithmetic(text, expected):
         ("1+" * 3000 + "1", "characters; the limit is 4,000"),
         ("(" * 500 + "1" + ")" * 500, "nested too deeply"),
         ("-" * 3900 + "1", "nested too deeply"),
-        ("1+" * 200 + "1", "nested too deeply"),
+        ("1+(" * 150 + "1" + ")" * 150, "nested too deeply"),
     ],
     ids=lambda text: text[:20],
 )

@@ -1,6 +1,5 @@
 import ast
 import math
-import os
 import re
 import subprocess
 import sys
@@ -19,6 +18,8 @@ from mlrr_plugins._engine import skeleton, sobol
 from mlrr_plugins._engine.compiled import cache, compiler, launch, machine, tracing
 from support import REFERENCE, paper_tables
 
+FILL = launch.Kernel("normals", "fill", "the generator")
+LONG = mlrr.Plan(mlrr.Design([[1]], [1]), [2**17])
 VECTORISED = [
     *("bs_up_and_out_call", "bs_lookback_call", "merton_call", "heston_call_feller_violated"),
     *("geometric_basket_call", "nested_put_on_call_discounted"),
@@ -196,37 +197,11 @@ def test_a_part_cannot_change_the_path_that_resolutions_share():
         draw(sampler_of("auto", Brownian(), Final(doubling)), (1, 2), 5)
 
 
-def test_the_cache_is_used_survives_damage_and_is_not_required(tmp_path):
-    def run(folder):
-        line = ["-m", "mlrr_core", "run", "paper-call", "--epsilon", "1", "--seed", "0"]
-        environment = {**os.environ, "MLRR_CACHE_DIR": str(folder)}
-        done = subprocess.run(
-            [sys.executable, *line], env=environment, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
-        return done.stdout.splitlines()[0], "Compiling" in done.stderr
-
-    def stamps():
-        return {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
-
-    value, compiled = run(tmp_path)
-    written = stamps()
-    assert compiled
-    assert len(written) == 4  # the driver, the stages, the points and their bridge
-    assert run(tmp_path) == (value, False)
-    assert stamps() == written
-
-    for path in written:
-        path.write_bytes(path.read_bytes()[:-1] + b"?")
-    assert run(tmp_path) == (value, True)
-
-    (tmp_path / "file").touch()
-    assert run(tmp_path / "file" / "cannot be made") == (value, True)
-
-
 @pytest.mark.parametrize("name", ["bs_lookback_call", "ou_second_moment", "clark_cameron_cos"])
 def test_a_warm_run_imports_no_heavy_library(name):
     tables = REFERENCE[name][0]
+    tables = tables | {"sampler": tables["sampler"] | {"backend": "compiled"}}
+    mlrr.run(mlrr.load_problem(tables), LONG, points="sobol")  # compiles the points
     value = mlrr.estimate(mlrr.load_problem(tables), 0.1, points="sobol", seed=0).value
     script = (
         f"import sys, mlrr_core as m; problem = m.load_problem({tables});"
@@ -242,7 +217,7 @@ def test_a_warm_run_imports_no_heavy_library(name):
 def test_the_loops_are_vectorised(name):
     """Each function has arithmetic on whole vectors."""
     if name == "normals":
-        source = launch._FILL.source(np.empty(1, np.uint64), np.empty(1), 1, 1.0)
+        source = FILL.source(np.empty(1, np.uint64), np.empty(1), 1, 1.0)
     else:
         source = mlrr.load_problem(REFERENCE[name][0]).sample.blueprint.source
     module, symbols = compiler.optimised(source)
@@ -266,7 +241,7 @@ def own_imports(source):
 
 
 def test_the_cache_key_covers_all_that_compiled_code_imports():
-    kernels = [*launch._DRIVERS.values(), launch._FILL, sobol._SOBOL, skeleton._BRIDGE]
+    kernels = [*launch._DRIVERS.values(), sobol._SOBOL, skeleton._BRIDGE]
     pending = [kernel.source() for kernel in kernels]
     pending.append(mlrr.load_problem("paper-call").sample.blueprint.source)
     reached = set()

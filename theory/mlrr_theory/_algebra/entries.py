@@ -1,7 +1,7 @@
 """Users' numbers and expressions as sympy values."""
 
 from fractions import Fraction
-from math import isfinite
+from math import comb, isfinite, prod
 from numbers import Integral
 from typing import Any
 
@@ -12,6 +12,7 @@ from mlrr_theory._algebra.exact import is_zero, tidy
 from mlrr_theory._algebra.symbols import Expr, alpha
 
 _MAX_EXPONENT = 20
+_MAX_TERMS = 500  # exact arithmetic on more takes many seconds
 
 
 def as_expression(name: str, value: Any) -> Expr:
@@ -50,8 +51,28 @@ def _decimal(number: Expr) -> Expr:
     )
 
 
+def require_small(name: str, expression: Expr) -> None:
+    if _terms(expression) > _MAX_TERMS:
+        raise MlrrError(
+            f"{name} could have more than {_MAX_TERMS:,} terms when multiplied out, which is the "
+            "limit; simplify it, or give it as a decimal number."
+        )
+
+
+def _terms(expression: Expr) -> float:
+    """A bound on the terms of its expansion, which is capped so that it stays a float."""
+    parts = [_terms(argument) for argument in expression.args]
+    if expression.is_Pow and expression.exp.is_Rational:
+        power = min(abs(int(expression.exp)), _MAX_TERMS)
+        count = max(comb(int(parts[0]) + power - 1, power), int(parts[0]))
+    else:
+        count = int(sum(parts) if expression.is_Add else min(prod(parts), 2 * _MAX_TERMS))
+    return float(min(count, 2 * _MAX_TERMS))
+
+
 def as_real(name: str, expression: Expr) -> Expr:
     """Return the expression tidied, or raise unless it is real and finite."""
+    require_small(name, expression)
     reduced = tidy(expression)
     infinite = reduced.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo)
     if infinite or reduced.has(sympy.I) or reduced.is_real is False:

@@ -1,10 +1,10 @@
 """From generated source to machine code, by Numba."""
 
 import importlib.util
-import tempfile
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from importlib.abc import SourceLoader
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -14,6 +14,28 @@ from numba.core.ccallback import CFunc
 from mlrr_plugins._engine.compiled.machine import MachineCode, has_many_registers, target_machine
 
 _LONG = 400  # lines; such a loop has enough to do at once, and would be slow to compile
+
+
+class _InMemory(SourceLoader):
+    """Imports generated source, with no need of a folder to write it to."""
+
+    def __init__(self, source: str) -> None:
+        self._source = source
+
+    def get_filename(self, fullname: str) -> str:
+        return f"<{fullname}>"
+
+    def get_data(self, path: str) -> bytes:
+        return self._source.encode()
+
+
+def has_settings_of_environment() -> bool:
+    """Whether no program has changed Numba's main settings, of which the cache would not know."""
+    usual = {"OPT": 3, "LOOP_VECTORIZE": 1, "BOUNDSCHECK": None}
+    return all(
+        getattr(numba.config, name) == value or f"NUMBA_{name}" in os.environ
+        for name, value in usual.items()
+    )
 
 
 def compile_source(source: str) -> MachineCode:
@@ -27,15 +49,12 @@ def compile_source(source: str) -> MachineCode:
 
 def optimised(source: str) -> tuple[Any, dict[str, str]]:
     """The LLVM module of all the C functions in `source`, and the symbol of each."""
-    with tempfile.TemporaryDirectory(prefix="mlrr-") as folder:
-        path = Path(folder, "mlrr_generated.py")
-        path.write_text(source, encoding="utf-8")
-        spec = importlib.util.spec_from_file_location(path.stem, path)
-        assert spec is not None
-        assert spec.loader is not None
-        generated = importlib.util.module_from_spec(spec)
-        with _interleaved(source):
-            spec.loader.exec_module(generated)
+    loader = _InMemory(source)
+    spec = importlib.util.spec_from_loader("mlrr_generated", loader)
+    assert spec is not None
+    generated = importlib.util.module_from_spec(spec)
+    with _interleaved(source):
+        loader.exec_module(generated)
     functions = {name: f for name, f in vars(generated).items() if isinstance(f, CFunc)}
     module, *others = (llvm.parse_assembly(f.inspect_llvm()) for f in functions.values())
     for other in others:

@@ -1,10 +1,11 @@
 """The Python side of a compiled run: memory, seeding, and the call that releases the GIL."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from mlrr_plugins._engine.compiled.availability import load_functions
 from mlrr_plugins._engine.compiled.blueprint import Blueprint
 from mlrr_plugins._engine.compiled.layout import (
     CACHE_LINE,
@@ -16,7 +17,7 @@ from mlrr_plugins._engine.compiled.layout import (
     aligned,
     seeded,
 )
-from mlrr_plugins._engine.compiled.native import Kernel, load_functions
+from mlrr_plugins._engine.compiled.native import Kernel
 from mlrr_plugins._engine.grid import Integers, held_lengths
 from mlrr_plugins._engine.program import Walk
 from mlrr_plugins._parts.values import Floats
@@ -33,7 +34,6 @@ _DRIVERS = {
     Walk.PREFIXES: Kernel("drivers", "prefixes", "the nested sampling loop"),
     Walk.BLOCKS: Kernel("drivers", "blocks", "the antithetic sampling loop"),
 }
-_FILL = Kernel("normals", "fill", "the generator")
 _NO_SKELETON: Given = np.empty((0, 0)), np.empty(0, np.int64)
 
 
@@ -78,18 +78,6 @@ def moments(
         offset = sums / size
         mean, comoment = totals.shift + offset, products - offset[:, :, None] * sums[:, None, :]
     return (mean.T, comoment.T) if blueprint.outputs or copies else (mean[0], comoment[0])
-
-
-def normals_of(rng: np.random.Generator) -> Callable[[tuple[int, int]], Floats]:
-    """The normals that a compiled run would draw, some rows of a tile at each call."""
-    words = seeded(rng)
-
-    def draw(shape: tuple[int, int]) -> Floats:
-        out = np.empty(shape[0] * LANES)
-        _FILL(words, out, shape[0], 1.0)
-        return out.reshape(shape)
-
-    return draw
 
 
 def _no_copies(width: int) -> Copies:

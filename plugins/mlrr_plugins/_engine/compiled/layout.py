@@ -18,6 +18,8 @@ GENERATORS = LANES // 2
 Words = NDArray[np.uint64]
 
 CACHE_LINE = 64
+# For the scrambling. Any even numbers with well-mixed bits do: these are from square roots.
+MIXERS = tuple(map(np.uint64, (0x6A09E667F3BCC908, 0xBB67AE8584CAA73A, 0x3C6EF372FE94F82A)))
 
 
 class Stages(NamedTuple):

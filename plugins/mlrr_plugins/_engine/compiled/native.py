@@ -12,8 +12,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mlrr_core import MlrrError
+from mlrr_plugins._engine.compiled.availability import (
+    NoMachineCodeError,
+    deferring,
+    distrust,
+    load_functions,
+    may_defer,
+)
 
+_AGREEMENT = 1e-9  # far above rounding, and far below any fault
 _ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_char_p)
 _SOURCE = """\
 import numpy as np
@@ -28,41 +35,59 @@ def run(table):
 """
 
 
-def load_functions(source: str, what: str) -> dict[str, int]:
-    """Return the address of each C function in `source`, which the log calls `what`."""
-    try:
-        from mlrr_plugins._engine.compiled import cache  # imports LLVM, which is slow and may fail
-
-        return cache.load(source, what)
-    except Exception as error:
-        raise MlrrError(
-            f"Machine code could not be compiled or loaded ({type(error).__name__}: {error}). "
-            'Reinstall numba and llvmlite, or set backend = "numpy" and use random points.'
-        ) from error
-
-
 @attrs.define
 class Kernel:
     """A function of this package. It takes numbers, C-ordered arrays and the tuples of `layout`,
-    of the same types at every call."""
+    of the same types at every call.
+
+    Any `stand_in` does the same in NumPy. Both write their result to their last argument.
+    """
 
     module: str
     function: str
     what: str
+    stand_in: Callable[..., None] | None = None
     _entry: Callable[[bytes], None] | None = None
 
     def __call__(self, *arguments: Any) -> None:
         if self._entry is None:
-            what = f"{self.what} (once for this installation)"
-            self._entry = _ENTRY(load_functions(self.source(*arguments), what)["run"])
-        words: list[int] = []
-        _pack(arguments, words)
-        self._entry(struct.pack(f"{len(words)}q", *words))
+            self._first_call(arguments)
+        else:
+            self._entry(_packed(arguments))
+
+    def _first_call(self, arguments: tuple[Any, ...]) -> None:
+        source = self.source(*arguments)
+        if self.stand_in and may_defer(source):
+            with deferring(source):
+                return self.stand_in(*arguments)
+        try:
+            entry = _ENTRY(
+                load_functions(source, f"{self.what} (once for this installation)")["run"]
+            )
+        except NoMachineCodeError:
+            if self.stand_in is None:
+                raise
+            return self.stand_in(*arguments)
+        *inputs, out = arguments
+        if self.stand_in:
+            self.stand_in(*inputs, expected := out.copy())
+        entry(_packed(arguments))
+        if self.stand_in and not np.allclose(out, expected, rtol=_AGREEMENT, atol=_AGREEMENT):
+            out[...] = expected
+            return distrust(source, f"{self.what} gave other numbers than NumPy")
+        self._entry = entry if not self.stand_in or out.size else None
+        return None
 
     def source(self, *arguments: Any) -> str:
         places = count()
         unpacked = ", ".join(_unpacking(argument, places) for argument in arguments)
         return _SOURCE.format(module=self.module, function=self.function, arguments=unpacked)
+
+
+def _packed(arguments: tuple[Any, ...]) -> bytes:
+    words: list[int] = []
+    _pack(arguments, words)
+    return struct.pack(f"{len(words)}q", *words)
 
 
 def _pack(values: tuple[Any, ...], words: list[int]) -> None:

@@ -3,21 +3,19 @@
 from numpy import uint64
 
 from mlrr_plugins._engine.compiled.elementary import unit_interval
-from mlrr_plugins._engine.compiled.layout import LANES, Words
+from mlrr_plugins._engine.compiled.layout import LANES, MIXERS, Words
 from mlrr_plugins._engine.compiled.lowlevel import bits_of, float_of, jitable, reversed_bits
 from mlrr_plugins._engine.compiled.quantile import TAIL, central_quantile, tail_quantile
 from mlrr_plugins._engine.grid import Integers
 from mlrr_plugins._parts.values import Floats
 
-# Arbitrary even numbers with well-mixed bits: the fractions of the roots of 2, 3 and 5.
-_MIXERS = uint64(0x6A09E667F3BCC908), uint64(0xBB67AE8584CAA73A), uint64(0x3C6EF372FE94F82A)
 _USUAL_REPLICATES = 16  # a loop of known length is unrolled
 
 
 @jitable
 def _mixed(digits: uint64) -> uint64:
     """The first step of the scrambling, which the replicates share."""
-    return digits ^ digits * _MIXERS[0]
+    return digits ^ digits * MIXERS[0]
 
 
 @jitable
@@ -28,9 +26,9 @@ def _scrambled(digits: uint64, shift: uint64, odd: uint64, offset: uint64) -> ui
     points stay stratified. Each step is one to one, so a uniform `shift` makes the result uniform.
     """
     digits = (digits + shift) * odd
-    digits ^= digits * _MIXERS[1]
+    digits ^= digits * MIXERS[1]
     digits += offset
-    digits ^= digits * _MIXERS[2]
+    digits ^= digits * MIXERS[2]
     return digits
 
 
