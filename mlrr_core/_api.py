@@ -12,23 +12,25 @@ import attrs
 from mlrr_core._design.design import Design
 from mlrr_core._design.estimators import DEFAULT_ESTIMATOR, Estimator
 from mlrr_core._design.templates import Template
+from mlrr_core._loading import overridden
 from mlrr_core._measures.base import Measure, as_measure
+from mlrr_core._measures.points import points_for
 from mlrr_core._measures.rounds import Rounds
 from mlrr_core._measures.transformed import Transformed
 from mlrr_core._measures.verdict import run_measured
 from mlrr_core._planners.base import Planner, Task, as_planner, estimate_with, plan_with
-from mlrr_core._planners.default import Adaptive
 from mlrr_core._planners.goal import Goal, as_goal, as_max_cost, too_costly
 from mlrr_core._planners.request import Request, as_estimator, as_request, prepared
 from mlrr_core._planners.run_plan import PlanRunner
+from mlrr_core._problem.overrides import Overrides
 from mlrr_core._problem.problem import MEAN, Problem, as_problem, description_of, names_of
 from mlrr_core._results.plan import PerOutput, Plan, as_relative, label_of
 from mlrr_core._results.result import Interrupted, Result
 from mlrr_core._results.revisions import for_checkpoint, for_plan
-from mlrr_core._sampling.checkpoint import as_path, read_checkpoint
 from mlrr_core._sampling.executor import Executor, Progress
-from mlrr_core._sampling.points import DEFAULT_POINTS, RANDOM
+from mlrr_core._sampling.points import DEFAULT_POINTS
 from mlrr_core._sampling.run_options import FileName, RunOptions
+from mlrr_core._timed import estimate_in_time, plan_for_time
 from mlrr_core._util.errors import MlrrError, show
 from mlrr_core._util.saved_files import versions
 from mlrr_core._util.spelling import Default, plain_name
@@ -55,6 +57,8 @@ def plan(
     *,
     relative: float | Iterable[float] | None = None,
     budget: float | None = None,
+    seconds: float | None = None,
+    set: Overrides = (),
     measure: str | Measure = MEAN,
     estimator: str | Estimator = DEFAULT_ESTIMATOR,
     design: DesignOption = None,
@@ -73,10 +77,13 @@ def plan(
     progress: Progress | None = None,
 ) -> Plan:
     """Return the cheapest plan that a pilot can find. The arguments are those of `estimate`."""
+    problem = overridden(as_problem(problem), set)
+    if seconds is not None:
+        return plan_for_time(plan, estimate, dict(locals()))
     given = estimator, design, depth, root, budget, pilot_samples, max_resolution, h_inverse
     relative, epsilon = _tolerances(relative, epsilon, budget)
     chosen, estimator, request, goal = _checked(problem, planner, epsilon, max_cost, given)
-    points = _points(points, problem, measure, chosen)
+    points = points_for(points, problem, measure, chosen)
     options = RunOptions(problem, points, seed, workers, executor, scheduler, progress)
     if rounds := _rounds(problem, measure, relative, options, chosen, request, estimator, goal):
         with options.opened(problem) as sampling:
@@ -136,6 +143,8 @@ def estimate(
     *,
     relative: float | Iterable[float] | None = None,
     budget: float | None = None,
+    seconds: float | None = None,
+    set: Overrides = (),
     measure: str | Measure = MEAN,
     estimator: str | Estimator = DEFAULT_ESTIMATOR,
     design: DesignOption = None,
@@ -161,6 +170,9 @@ def estimate(
         epsilon: One tolerance, or one for each output.
         relative: An RMSE as a share of the size of each output, in place of `epsilon`.
         budget: A cost to spend, pilot included, in place of `epsilon`.
+        seconds: A time to spend, in place of `epsilon`. Trial runs turn it into a budget, which the
+            result reports. The time that a first run takes to compile is not counted.
+        set: Keys of a loaded problem to override, as `load_problem` takes them.
         measure: "mean", "quantile:LEVEL", "shortfall:LEVEL" or "cdf:X1,X2,...", of the law of Y_0;
             or a plugin's, or a `measures.Measure`.
         estimator: "ml2r", "mlmc", "multistep", "crude", "unbiased", a plugin's name, or an
@@ -189,12 +201,15 @@ def estimate(
 
     Ctrl-C raises `Interrupted`, which holds the estimate so far.
     """
+    problem = overridden(as_problem(problem), set)
+    if seconds is not None:
+        return estimate_in_time(estimate, dict(locals()))
     started = time.perf_counter()
     given = estimator, design, depth, root, budget, pilot_samples, max_resolution, h_inverse
     relative, epsilon = _tolerances(relative, epsilon, budget)
     chosen, estimator, request, goal = _checked(problem, planner, epsilon, max_cost, given)
     problem = for_checkpoint(problem, checkpoint)
-    points = _points(points, problem, measure, chosen, checkpoint)
+    points = points_for(points, problem, measure, chosen, checkpoint)
     options = RunOptions(problem, points, seed, workers, executor, scheduler, progress)
     name = planner if isinstance(planner, str) else type(planner).__qualname__
     fixed = attrs.asdict(request, recurse=False)
@@ -202,14 +217,16 @@ def estimate(
     fixed = {"planner": name, **fixed, "estimator": estimator, "measure": label_of(measure)}
     if rounds := _rounds(problem, measure, relative, options, chosen, request, estimator, goal):
         opened = options.opened(problem, checkpoint, fixed, aims | {"relative": relative})
-        return _result(lambda e: rounds(e).estimate(), opened, options, estimator, None, started)
+        result = _result(lambda e: rounds(e).estimate(), opened, options, estimator, None, started)
+        return attrs.evolve(result, budget=budget and goal.budget)
     sampled, spent = prepared(problem, estimator)
 
     def sample(sampling: Executor) -> Result:
         return estimate_with(chosen, Task(sampling, request, goal.after(spent)))
 
     opened = options.opened(sampled, checkpoint, fixed, aims)
-    return _result(sample, opened, options, estimator, spent, started)
+    result = _result(sample, opened, options, estimator, spent, started)
+    return attrs.evolve(result, budget=budget and goal.budget)
 
 
 def _checked(
@@ -229,21 +246,6 @@ def _checked(
             )
     goal = as_goal(epsilon, given["budget"], max_cost, given["max_resolution"])
     return planner, given["estimator"], request, goal
-
-
-def _points(
-    name: str, problem: Problem, measure: str | Measure, planner: Planner, checkpoint: Any = None
-) -> str:
-    """Return the points. By default they are random, unless the planner can find better ones."""
-    if not isinstance(name, Default):
-        return name
-    saved = None if checkpoint is None else read_checkpoint(as_path(checkpoint))
-    is_open = not (saved and saved.options.get("points") == RANDOM)
-    is_mean = type(as_measure(measure, problem)) is Measure
-    may_gain = (
-        is_mean and isinstance(planner, Adaptive) and hasattr(problem.sample, "point_slowdown")
-    )
-    return str(name) if is_open and may_gain else RANDOM
 
 
 def _tolerances(relative: Any, epsilon: Any, budget: Any) -> tuple[PerOutput | None, Any]:

@@ -2,6 +2,7 @@
 
 from mlrr_core._design.loading import read_design
 from mlrr_core._problem.bias_terms import BiasTerm, parse_bias_terms
+from mlrr_core._registry.meanings import ProblemFile
 from mlrr_core._registry.registry import registered
 from mlrr_core._util.expressions import Expression, parse_expression
 from mlrr_core._util.read_files import read_table
@@ -10,6 +11,7 @@ from mlrr_core._util.two_way_tables import TwoWayTable
 __all__ = [
     "BiasTerm",
     "Expression",
+    "ProblemFile",
     "TwoWayTable",
     "parse_bias_terms",
     "parse_expression",

@@ -10,6 +10,7 @@ from mlrr_core import _api
 from mlrr_core._cli import options, output, plots, tables
 from mlrr_core._cli.design_commands import search, study
 from mlrr_core._cli.plugin_commands import plugins
+from mlrr_core._cli.show import show
 from mlrr_core._diagnostics.diagnose import LEVELS, SAMPLES
 from mlrr_core._diagnostics.diagnose import diagnose as diagnose_problem
 from mlrr_core._loading import load_problem
@@ -21,17 +22,23 @@ from mlrr_core._util.errors import MlrrError
 
 
 @click.command()
-@click.argument("problem")
+@options.problem
 @options.epsilon()
 @options.relative
 @options.budget
+@options.seconds
 @options.contender()
 @options.planning
 @click.option("--plan", "plan_file", metavar="FILE", help="Run what `mlrr plan --json` saved.")
 @click.option("--checkpoint", metavar="FILE", help="Save here as it runs, and go on from here.")
 @options.plot
 def run(
-    problem: str, plan_file: str | None, as_json: bool, plot: Path | None, **settings: Any
+    problem: str,
+    overrides: tuple[str, ...],
+    plan_file: str | None,
+    as_json: bool,
+    plot: Path | None,
+    **settings: Any,
 ) -> None:
     """Estimate PROBLEM, a .toml or .json file or a bundled name."""
 
@@ -40,7 +47,7 @@ def run(
         output.warn(result.warnings)
 
     figures.check(plot)
-    loaded, given = load_problem(problem), options.given(settings)
+    loaded, given = load_problem(problem, set=overrides), options.given(settings)
     try:
         with output.progress_bar() as progress:
             if plan_file is None:
@@ -61,15 +68,18 @@ def run(
 
 
 @click.command()
-@click.argument("problem")
+@options.problem
 @options.epsilon()
 @options.relative
 @options.budget
+@options.seconds
 @options.contender()
 @options.planning
-def plan(problem: str, as_json: bool, seed: int | None, **settings: Any) -> None:
+def plan(
+    problem: str, overrides: tuple[str, ...], as_json: bool, seed: int | None, **settings: Any
+) -> None:
     """Print the plan for PROBLEM and its cost, without running it."""
-    loaded, seed = load_problem(problem), resolve_seed(seed)
+    loaded, seed = load_problem(problem, set=overrides), resolve_seed(seed)
     with output.progress_bar() as progress:
         chosen = _api.plan(loaded, seed=seed, progress=progress, **options.given(settings))
     output.emit(chosen.to_dict() if as_json else tables.of_plan(chosen))
@@ -79,7 +89,7 @@ def plan(problem: str, as_json: bool, seed: int | None, **settings: Any) -> None
 
 
 @click.command()
-@click.argument("problem")
+@options.problem
 @click.option("--levels", type=int, help=f"Resolutions to test.  [default: {LEVELS}]")
 @click.option("--samples", type=options.number, help=f"On each.  [default: {SAMPLES}]")
 @click.option("--root", type=int, help="The ratio between them.  [default: 2, or the sampler's]")
@@ -88,10 +98,12 @@ def plan(problem: str, as_json: bool, seed: int | None, **settings: Any) -> None
 )
 @options.sampling
 @options.plot
-def diagnose(problem: str, as_json: bool, plot: Path | None, **settings: Any) -> None:
+def diagnose(
+    problem: str, overrides: tuple[str, ...], as_json: bool, plot: Path | None, **settings: Any
+) -> None:
     """Test the sampler of PROBLEM: level means, variances, kurtosis, coupling and rates."""
     figures.check(plot)
-    loaded = load_problem(problem)
+    loaded = load_problem(problem, set=overrides)
     with output.progress_bar() as progress:
         found = diagnose_problem(loaded, progress=progress, **options.given(settings))
     output.emit(found.to_dict() if as_json else tables.of_diagnosis(found))
@@ -108,5 +120,6 @@ COMMANDS = {
     "study": study,
     "search": search,
     "diagnose": diagnose,
+    "show": show,
     "plugins": plugins,
 }

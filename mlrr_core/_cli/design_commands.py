@@ -26,7 +26,7 @@ class _Given(NamedTuple):
 
 
 @click.command()
-@click.argument("problem")
+@options.problem
 @options.epsilon(multiple=True)
 @options.contender(multiple=True)
 @click.option("--replications", type=int, default=256, show_default=True, help="Runs in each row.")
@@ -36,6 +36,7 @@ class _Given(NamedTuple):
 @options.plot
 def study(
     problem: str,
+    overrides: tuple[str, ...],
     epsilon: tuple[float, ...],
     exact: tuple[float, ...],
     as_json: bool,
@@ -48,7 +49,7 @@ def study(
 
     --epsilon, --estimator, --design and --planner may be repeated. LABEL=NAME labels a contender.
     """
-    loaded = load_problem(problem)
+    loaded = load_problem(problem, set=overrides)
     figures.check(plot)
     _require_one_format(as_json, latex)
     contenders: dict[str, dict[str, str]] = {}
@@ -103,7 +104,7 @@ def _each_or_none(given: Sequence[_Given]) -> Sequence[tuple[_Given, ...]]:
 
 
 @click.command()
-@click.argument("problem")
+@options.problem
 @click.option(
     "--epsilon", type=options.number, required=True, help="The RMSE that the plan is for."
 )
@@ -115,6 +116,7 @@ def _each_or_none(given: Sequence[_Given]) -> Sequence[tuple[_Given, ...]]:
 @options.latex
 def search(
     problem: str,
+    overrides: tuple[str, ...],
     as_json: bool,
     latex: bool,
     save_plan: Path | None,
@@ -122,7 +124,7 @@ def search(
     **settings: Any,
 ) -> None:
     """Measure PROBLEM, and find the design that reaches --epsilon at the least cost."""
-    loaded = load_problem(problem)
+    loaded = load_problem(problem, set=overrides)
     _require_one_format(as_json, latex)
     with output.progress_bar() as progress:
         found = run_search(loaded, progress=progress, **options.given(settings))

@@ -66,6 +66,17 @@ relative = click.option(
     metavar="R[,R...]",
     help=f"An RMSE as a share of the value, in place of --epsilon. {_EACH}",
 )
+seconds = click.option("--seconds", type=number, help="A time to spend, in place of --epsilon.")
+problem = together(
+    click.argument("problem"),
+    click.option(
+        "--set",
+        "overrides",
+        metavar="TABLE.KEY=VALUE",
+        multiple=True,
+        help="Override a key of PROBLEM.",
+    ),
+)
 plot = click.option("--plot", type=click.Path(path_type=Path), help="Draw a .png, .pdf or .svg.")
 
 _name = partial(click.option, metavar="NAME")

@@ -13,6 +13,7 @@ from mlrr_core._diagnostics.check_distribution import checks_of
 from mlrr_core._diagnostics.check_problem import LEVELS, SAMPLES, Trial
 from mlrr_core._diagnostics.check_report import Check, Conformance
 from mlrr_core._registry.hooks import KINDS
+from mlrr_core._registry.meanings import meaning_of
 from mlrr_core._registry.registry import installed
 
 
@@ -20,17 +21,21 @@ from mlrr_core._registry.registry import installed
 @options.as_json
 @click.pass_context
 def plugins(context: click.Context, as_json: bool) -> None:
-    """List what is registered, and by which plugin; or start or check one."""
+    """List what is registered, and what each name means; or start or check a plugin."""
     if context.invoked_subcommand:
         context.default_map = {"check": {"as_json": as_json}}
         return
     registry = installed()
-    owners = {
-        f"{kind}s": {name: entry.plugin for name, entry in sorted(registry.entries(kind).items())}
-        for kind in KINDS
-        if kind != "example"
-    }
-    output.emit({**owners, "failures": registry.failures} if as_json else tables.of_plugins(owners))
+    kinds = {f"{k}s": sorted(registry.entries(k).items()) for k in KINDS if k != "example"}
+    meanings = {k: {name: meaning_of(x.value) for name, x in own} for k, own in kinds.items()}
+    owners = {k: {name: entry.plugin for name, entry in own} for k, own in kinds.items()}
+    if as_json:
+        output.emit({**owners, "meanings": meanings, "failures": registry.failures})
+        return
+    for kind, name, entry in ((kind, *pair) for kind, own in kinds.items() for pair in own):
+        if not entry.is_built_in:
+            meanings[kind][name] = f"{meanings[kind][name]} (from {entry.plugin})".lstrip()
+    output.emit(tables.of_plugins(meanings))
 
 
 @plugins.command()

@@ -16,6 +16,7 @@ from mlrr_core._util.typeset import to_precision
 
 WIDTH = 80
 
+_NAME_WIDTH = 21
 _MAX_COLUMNS = 6  # of a design matrix: more do not fit in 80 characters
 _WORTH_TELLING = 1.05  # a smaller ratio rounds to 1
 
@@ -30,6 +31,8 @@ def of_result(result: Result) -> RenderableType:
     summary |= {"bias": result.bias_source} if is_vector else {}
     summary |= _design(plan) | _checked(plan)
     summary["cost"] = f"{result.cost:.3g} in {result.seconds:.2f} s"
+    if result.budget is not None:
+        summary["budget"] = f"--budget {result.budget:.15g} --seed {result.seed} repeats this run"
     summary |= _saving(result) | {"seed": str(result.seed)}
     outputs: list[RenderableType] = [_outputs(result), ""] if is_vector else []
     return Group(*outputs, _pairs(summary), "", *_matrix(plan), _levels(result))
@@ -164,16 +167,16 @@ def of_diagnosis(diagnosis: Diagnosis) -> RenderableType:
     return Group(*parts, _pairs(summary), "", *advice)
 
 
-def of_plugins(owners: Mapping[str, Mapping[str, str]]) -> RenderableType:
-    rows = (
-        [kind if index == 0 else "", name, plugin]
-        for kind, names in owners.items()
-        for index, (name, plugin) in enumerate(names.items())
-    )
-    table = _grid(("kind", "name", "plugin"), rows)
-    for column in table.columns:
-        column.justify = "left"
-    return table
+def of_plugins(meanings: Mapping[str, Mapping[str, str]]) -> str:
+    lines = []
+    for kind, names in meanings.items():
+        lines += [kind]
+        for name, meaning in names.items():
+            first, later = f"  {name:{_NAME_WIDTH}} ", " " * (_NAME_WIDTH + 3)
+            text = textwrap.fill(meaning, WIDTH, initial_indent=first, subsequent_indent=later)
+            lines += [text or first]
+        lines += [""]
+    return "\n".join([*lines, "`mlrr show NAME` gives a part's keys, or a problem's file."])
 
 
 def _measure(plan: Plan) -> dict[str, str]:

@@ -39,6 +39,7 @@ class Estimator:
             of the user's, and the cost of finding it. It must return the same every time.
         fallback: Whether the adaptive planner may turn to MLMC where alpha is unknown or refuted.
             By default it may if the refiners are geometric and the weights are Richardson's.
+        summary: A line for `mlrr plugins`. By default it is the docstring of `weights`.
     """
 
     weights: Callable[[tuple[int, ...], Problem], Iterable[float]] = attrs.field()
@@ -48,6 +49,7 @@ class Estimator:
     depth: _Depth | None = attrs.field(default=None, kw_only=True)
     prepare: _Prepare | None = attrs.field(default=None, kw_only=True)
     fallback: bool | None = checked_field(checks.flag, default=None, kw_only=True)
+    summary: str = attrs.field(default="", kw_only=True, eq=False, repr=False)
 
 
 def is_geometric(family: Estimator) -> bool:
@@ -112,8 +114,24 @@ def _levels(factor: float, alpha: float, root: int) -> float:
 
 DEFAULT_ESTIMATOR = Default("ml2r")
 ESTIMATORS = {
-    "ml2r": Estimator(extrapolating_weights, depth=ml2r_depth),
-    "mlmc": Estimator(finest_weight, depth=mlmc_depth),
-    "multistep": Estimator(extrapolating_weights, template="single", spacing="linear"),
-    "crude": Estimator(finest_weight, template="single", depth=one_level),
+    "ml2r": Estimator(
+        extrapolating_weights,
+        depth=ml2r_depth,
+        summary="Multilevel Richardson-Romberg extrapolation.",
+    ),
+    "mlmc": Estimator(
+        finest_weight, depth=mlmc_depth, summary="Multilevel Monte Carlo, with no extrapolation."
+    ),
+    "multistep": Estimator(
+        extrapolating_weights,
+        template="single",
+        spacing="linear",
+        summary="Richardson-Romberg extrapolation on one level.",
+    ),
+    "crude": Estimator(
+        finest_weight,
+        template="single",
+        depth=one_level,
+        summary="Plain Monte Carlo at one resolution.",
+    ),
 }

@@ -24,7 +24,7 @@ from mlrr_core._util.errors import MlrrError, located
 
 REPLICATIONS = 32
 
-_OWN_OPTIONS = {"problem", "epsilon", "relative", "budget", "seed", "progress"}
+_OWN_OPTIONS = {"seconds", "problem", "epsilon", "relative", "budget", "seed", "progress"}
 
 
 def study(

@@ -18,6 +18,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+# In a terminal these columns make two tables, so that each fits.
+_OF_ERROR = {"mean", "RMSE", "covered", "bias", "+/-", "variance"}
+_OF_COST = {"converged", "R", "M", "1/h", "predicted", "cost", "seconds"}
+
+
 @attrs.frozen(kw_only=True)
 class StudyRow:
     """One contender at one epsilon. Figures that need the exact value are None without it."""
@@ -71,7 +76,8 @@ class Study:
 
     def __str__(self) -> str:
         note = f"{self.rows[0].replications} replications, seed {self.seed}"
-        return f"{as_text(self._cells())}\n\n{note}"
+        errors, costs = (as_text(self._cells(others)) for others in (_OF_COST, _OF_ERROR))
+        return f"{errors}\n\n{costs}\n\n{note}"
 
     def _repr_html_(self) -> str:
         return table_of(self._cells())

@@ -83,9 +83,10 @@ class Reading:
 
 
 class Measure:
-    """A figure of the law of Y_0. As it stands it is the mean; override what differs.
+    """The mean of Y_0.
 
-    Like a planner's, its choices must depend on its arguments alone.
+    For another figure of its law, subclass this and override what differs. Like a planner's, a
+    measure's choices must depend on its arguments alone.
     """
 
     def locate(self, pilot: Pilot) -> Reading:

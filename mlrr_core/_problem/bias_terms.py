@@ -19,6 +19,7 @@ MAX_RATE = 20.0  # far above any scheme's order, and low enough for h^rate to st
 MAX_TERMS = 24  # more cannot be told apart in floating point
 
 _MAX_LOGS = 4
+_MAX_BITS = 10_000  # of a power, so that a tower of them is refused and not worked out
 _SHORT_DENOMINATOR = 100  # a power with a longer one is shown as a decimal
 
 
@@ -89,7 +90,7 @@ def leading_terms(expansion: Expansion, count: int) -> Terms:
 
 @lru_cache(maxsize=256)
 def _parse(text: str) -> BiasTerm:
-    expression = parse_expression(text, {"h": 2}, {"log": 1, "sqrt": 1})
+    expression = parse_expression(text, {"h": 2}, {"log": 1, "sqrt": 1}, exact=False)
     functions = {"log": _Product.log, "sqrt": lambda x: x ** _Product(Fraction(1, 2))}
     try:
         found = expression.evaluate(
@@ -136,6 +137,8 @@ class _Product:
 
     def __pow__(self, other: "_Product") -> "_Product":
         n = other.as_number()
+        if abs(n) * (max(map(abs, self.factor.as_integer_ratio())).bit_length() - 1) > _MAX_BITS:
+            raise ValueError
         factor = self.factor ** int(n) if n.denominator == 1 else Fraction(math.pow(self.factor, n))
         return _Product(factor, self.power * n, self.logs * n)
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 # The keys that a file must have. A new one needs a step in `formats`, to give it to older files.
 _FIGURES = "value", "std_error", "bias", "rmse", "warnings"
-_PLAIN = "bias_source", "converged", "cost", "seconds", "seed", "alpha", "beta"
+_PLAIN = "bias_source", "converged", "cost", "seconds", "seed", "alpha", "beta", "budget"
 _OF_PLAN = "measure", "outputs", "checked_resolution", "problem", "versions"
 _LEVEL = "resolutions", "coefficients", "samples", "mean", "variance", "std_error", "cost"
 
@@ -49,6 +49,7 @@ class Result:
     `rmse` combines the two; if all samples were equal, it allows for an event that none of them
     met. The 95% `interval` is widened by the bias on both sides.
     `converged` is false if `rmse` is above the plan's epsilon or cannot be relied on.
+    `budget` is the one that was given, or that `seconds` came to: with the seed it repeats the run.
     `alpha` and `beta` are the rates declared, or those estimated in their place. Where
     the `outputs` have names, `rates` has the two for each, with None for one that is not known.
     """
@@ -68,6 +69,7 @@ class Result:
     plan: Plan
     levels: tuple[Level, ...]
     warnings: tuple[str, ...]
+    budget: float | None = None
     rates: tuple[tuple[float | None, float | None], ...] = ()
     _plain_cost: float = attrs.field(default=0.0, alias="_plain_cost", eq=False, repr=False)
     _cdf: Floats | None = attrs.field(default=None, alias="_cdf", eq=False, repr=False)

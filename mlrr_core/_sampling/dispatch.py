@@ -22,7 +22,8 @@ from mlrr_core._util.errors import MlrrError, describe
 
 Outcome = tuple[list[Batch], float]  # one batch a block, and the seconds that they took
 
-_SHORTEST_TASK = 0.05  # seconds: well above the few milliseconds that a scheduler spends on it
+_SCHEDULING = 0.004  # seconds that Dask and the caller spend on a task
+_SHORTEST_TASK = 0.05  # seconds: well above that
 _SECONDS_A_WORKER = 0.1  # of the longest task, so that the tasks a second do not grow with a pool
 _LONGEST_TASK = 30.0  # seconds: what a lost worker or Ctrl-C may waste
 _SPARE = 0.25  # tasks a worker that wait in the pool, so that none is idle while the next is sent
@@ -106,7 +107,9 @@ class Dispatcher:
             return 0.0
         pace, share = self._cost / self._seconds, due / (2 * max(workers, 1))
         longest = min(_SECONDS_A_WORKER * max(workers, _LEAST_SPARE), _LONGEST_TASK)
-        return min(max(share, pace * _SHORTEST_TASK), pace * longest)
+        # Many short tasks would wait for the scheduler longer than one long task takes.
+        shortest = max(_SHORTEST_TASK, math.sqrt(_SCHEDULING * max(due, 0) / pace))
+        return min(max(share, pace * shortest), pace * longest)
 
     def _count_workers(self) -> int:
         if self._workers is not None:

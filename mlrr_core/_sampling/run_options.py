@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import attrs
@@ -12,11 +12,13 @@ from mlrr_core import checks
 from mlrr_core._problem.problem import Problem, is_serial
 from mlrr_core._registry.registry import installed
 from mlrr_core._sampling import checkpoint
+from mlrr_core._sampling.call_sampler import sample_chunk
 from mlrr_core._sampling.executor import Executor, Progress
 from mlrr_core._sampling.identity import identity_of, named, require_same
-from mlrr_core._sampling.points import RANDOM, is_optional, require_opt_in, slowdown_of
+from mlrr_core._sampling.jobs import Chunk, Job
+from mlrr_core._sampling.points import RANDOM, REPLICATES, is_optional, require_opt_in, slowdown_of
 from mlrr_core._sampling.pools import is_own_pool, open_pool
-from mlrr_core._sampling.random_streams import resolve_seed
+from mlrr_core._sampling.random_streams import Purpose, resolve_seed
 from mlrr_core._util.errors import MlrrError, located
 
 FileName = str | os.PathLike[str]
@@ -60,6 +62,18 @@ class RunOptions:
         """The name of the points that a plan with these columns was drawn on."""
         return RANDOM if self.is_optional and not point_columns else self.points
 
+    def compile(self) -> None:
+        """Make a sampler that puts off compiling do it now, by a few rows of a long job."""
+        problem = self.problem
+        if hasattr(problem.sample, "point_slowdown"):
+            point_set = None if self.points == RANDOM else installed().get("point", self.points)
+            is_taken = point_set and slowdown_of(problem.sample, (problem.coarsest,)) < math.inf
+            job = Job(
+                (problem.coarsest,), 2**40, Purpose.PROBE, replicates=REPLICATES * bool(is_taken)
+            )
+            with suppress(MlrrError):  # the run will report it, with its own seed
+                sample_chunk(problem.sample, 0, Chunk(job, 0, REPLICATES), point_set)
+
     @contextmanager
     def opened(
         self,
@@ -96,10 +110,8 @@ class RunOptions:
                     with located(f"The checkpoint {path}"):
                         require_same(saved, now, self.problem)
                 executor = attrs.evolve(executor, journal=checkpoint.journal_from(saved, now))
-            if is_own_pool(self.executor, self.scheduler) and hasattr(
-                self.problem.sample, "prepare"
-            ):
-                self.problem.sample.prepare()  # once and in view, and not in every worker
+            if is_own_pool(self.executor, self.scheduler):
+                self.compile()  # once and in view, and not in every worker
             pool = stack.enter_context(open_pool(self.executor, self.scheduler, self.workers))
             if path is not None:  # entered last, so that it saves before the workers are ended
                 stack.enter_context(checkpoint.keeping(path, now, executor.journal))

@@ -82,6 +82,10 @@ _PLAN_3 = _adding(measure="mean", anchor=None, relative=None, point_columns=[])
 PLAN = Format("plan", (_plan_1_to_2, _PLAN_3, _adding(outputs=[])))
 RESULT = Format(
     "result",
-    (_adding(checked_resolution=None), _adding(measure="mean"), _adding(outputs=[], rates=[])),
+    (
+        _adding(checked_resolution=None),
+        _adding(measure="mean"),
+        _adding(outputs=[], rates=[], budget=None),
+    ),
 )
 CHECKPOINT = Format("checkpoint", (_checkpoint_1_to_2, _checkpoint_2_to_3))

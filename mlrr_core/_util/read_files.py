@@ -43,7 +43,7 @@ def read_table(path: str | Path) -> dict[str, Any]:
     text = _tidied(read_text(path))
     try:
         if suffix == ".toml":
-            return _toml(text)
+            return parse_toml(text)
         table = json.loads(text, object_pairs_hook=_without_repeats)
     except RecursionError:
         raise MlrrError("The file is nested too deeply; flatten its lists and tables.") from None
@@ -63,7 +63,7 @@ def _tidied(text: str) -> str:
     return "".join(part if k % 2 else with_plain_spaces(part) for k, part in enumerate(parts))
 
 
-def _toml(text: str) -> dict[str, Any]:
+def parse_toml(text: str) -> dict[str, Any]:
     """Python's parser takes memory that grows with the square of a dotted key's length."""
     if _LONG_KEY.search(_STRING_OR_COMMENT.sub("s", text)):
         raise MlrrError(f"A key has more than {MAX_NESTING} parts, which is the limit; shorten it.")

@@ -1,13 +1,12 @@
 """Registers the built-in parts through the public hooks."""
 
-import tomllib
 from collections.abc import Callable
 from functools import partial
 from importlib.resources import files
 from itertools import product
 from typing import Any
 
-from mlrr_core import Estimator, Problem, hookimpl
+from mlrr_core import Estimator, Problem, hookimpl, inputs
 from mlrr_core.planning import Planner
 from mlrr_plugins._engine.sobol import OptionalSobol, sobol
 from mlrr_plugins._estimators.unbiased import UNBIASED
@@ -44,6 +43,11 @@ from mlrr_plugins._schemes.revision_0 import revision_0_scheme, was_sound
 Factories = dict[str, Callable[..., object]]
 
 
+def _described(factory: Callable[..., object], meaning: str | None) -> Callable[..., object]:
+    factory.__doc__ = meaning
+    return factory
+
+
 @hookimpl
 def mlrr_samplers() -> dict[str, Callable[..., Problem]]:
     rules = PartRules(
@@ -76,9 +80,13 @@ def mlrr_schemes() -> Factories:
         "euler": Euler,
         "log_euler": LogEuler,
         # Their fields are set from the model, and are no keys of a file.
-        "tamed_euler": lambda: TamedEuler(),
-        "milstein": lambda: Milstein(),
-        "antithetic_milstein": lambda: AntitheticMilstein(),
+        "tamed_euler": _described(
+            lambda: TamedEuler(), "Euler's scheme, for a drift that grows fast."
+        ),
+        "milstein": _described(lambda: Milstein(), Milstein.__doc__),
+        "antithetic_milstein": _described(
+            lambda: AntitheticMilstein(), "Milstein's scheme, for noises that do not commute."
+        ),
         "exact": Exact,
         "quadratic_exponential": QuadraticExponential,
     }
@@ -86,26 +94,35 @@ def mlrr_schemes() -> Factories:
 
 @hookimpl
 def mlrr_payoffs() -> Factories:
-    families: Factories = {  # each takes the side, call or put, first
-        "": Vanilla,
-        "digital_": Digital,
-        "asian_": AsianTerms,
-        "basket_": Basket,
-        "lookback_": FloatingTerms,
-        "fixed_lookback_": FixedTerms,
+    barriers = {
+        f"{way}_and_{effect}_": (
+            partial(BarrierTerms, way == "up", effect == "out"),
+            f"A {{}}, knocked {effect} if the price {move} to a barrier.",
+        )
+        for (way, move), effect in product((("up", "rises"), ("down", "falls")), ("out", "in"))
+    }
+    families: dict[str, tuple[Callable[..., object], str]] = {  # each takes the side first
+        "": (Vanilla, "A European {}."),
+        "digital_": (Digital, "1 if the {} ends in the money."),
+        "asian_": (AsianTerms, "A {} on the average price."),
+        "basket_": (Basket, "A {} on a weighted average of the assets."),
+        "lookback_": (FloatingTerms, "A {} struck at the best price of the path."),
+        "fixed_lookback_": (FixedTerms, "A {} on the best price of the path."),
+        **barriers,
+        "double_out_": (partial(DoubleBarrierTerms, True), "A {} that either barrier knocks out."),
+        "double_in_": (partial(DoubleBarrierTerms, False), "A {} that either barrier knocks in."),
+        "forward_start_": (ForwardStart, "A {} whose strike is set on a later date."),
         **{
-            f"{way}_and_{effect}_": partial(BarrierTerms, way == "up", effect == "out")
-            for way, effect in product(("up", "down"), ("out", "in"))
+            f"{name}_on_": (partial(compound, side), f"A {name} on a {{}}, for the nested sampler.")
+            for name, side in SIDES.items()
         },
-        "double_out_": partial(DoubleBarrierTerms, True),
-        "double_in_": partial(DoubleBarrierTerms, False),
-        "forward_start_": ForwardStart,
-        **{f"{name}_on_": partial(compound, side) for name, side in SIDES.items()},
     }
     return {
         **{
-            prefix + name: partial(family, side)
-            for (prefix, family), (name, side) in product(families.items(), SIDES.items())
+            prefix + name: _described(partial(family, side), meaning.format(name))
+            for (prefix, (family, meaning)), (name, side) in product(
+                families.items(), SIDES.items()
+            )
         },
         "exchange": Exchange,
         "cliquet": Cliquet,
@@ -144,7 +161,7 @@ def mlrr_examples() -> dict[str, dict[str, Any]]:
 @hookimpl
 def mlrr_problems() -> dict[str, dict[str, Any]]:
     return {
-        file.name.removesuffix(".toml"): tomllib.loads(file.read_text(encoding="utf-8"))
+        file.name.removesuffix(".toml"): inputs.ProblemFile(file.read_text(encoding="utf-8"))
         for file in files("mlrr_plugins").joinpath("problems").iterdir()
         if file.name.endswith(".toml")
     }

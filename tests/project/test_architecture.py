@@ -28,7 +28,13 @@ def python(*arguments, **options):
 
 def test_the_core_imports_only_its_own_few_libraries():
     allowed = {"mlrr_core", "numpy", "attrs", "pluggy", "click", *sys.stdlib_module_names}
-    allowed |= {"cloudpickle", "loky", "distributed", "matplotlib"}  # each imported on use
+    allowed |= {
+        "cloudpickle",
+        "loky",
+        "distributed",
+        "matplotlib",
+        "tomli_w",
+    }  # each imported on use
     used = Counter(name.split(".")[0] for name in imports("mlrr_core"))
     used -= Counter(
         name.split(".")[0] for name in imports("mlrr_core/_cli") if name.startswith("rich")

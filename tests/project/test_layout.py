@@ -20,6 +20,7 @@ ORDER = {
             "_loading",
             "_planners",
             "_measures",
+            "_timed",
             "_api",
             "_diagnostics _search",
             "_cli",

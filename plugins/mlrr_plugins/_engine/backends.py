@@ -167,10 +167,6 @@ class CompiledSampler:
         work = weight * _steps_of(self.program, resolutions) * (count + _CALL_PATHS)
         return short_job if work <= _SHORT_WORK else None
 
-    def prepare(self) -> None:
-        """Compile now, so that workers on this machine find the code in the cache."""
-        self.has_code()
-
     def has_code(self) -> bool:
         """Load the machine code, check it if it is new, and return whether it can be used."""
         try:

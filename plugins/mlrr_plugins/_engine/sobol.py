@@ -21,7 +21,10 @@ _SOBOL = Kernel("quasi", "sobol", "the Sobol generator", numpy_kernels.sobol)
 def sobol(
     rng: np.random.Generator, dimension: int, rows: range, replicates: int, normal: bool
 ) -> Floats:
-    """Return a row a coordinate. Column i is point i // replicates, scramble i % replicates."""
+    """Scrambled Sobol points.
+
+    It returns a row a coordinate. Column i is point i // replicates, in scramble i % replicates.
+    """
     dimension = min(dimension, MAX_DIMENSION)
     # Drawn one coordinate after another, so that a coordinate's keys do not depend on how many.
     keys = rng.integers(0, 2**64, size=(dimension, 2, replicates), dtype=np.uint64)

@@ -114,4 +114,9 @@ def _one_weight(refiners: tuple[int, ...], problem: mlrr.Problem) -> list[float]
     return [1.0] + [0.0] * (len(refiners) - 1)
 
 
-UNBIASED = mlrr.Estimator(_one_weight, template="single", prepare=randomise)
+UNBIASED = mlrr.Estimator(
+    _one_weight,
+    template="single",
+    prepare=randomise,
+    summary="Draws a random level for each sample, and has no bias.",
+)

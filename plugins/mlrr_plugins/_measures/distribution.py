@@ -42,6 +42,7 @@ class Distribution(Measure):
 
 
 def cdf(x: float, *more: float) -> Distribution:
+    """P(Y_0 <= x), at one or more points."""
     checks.integer("The number of points", 1 + len(more), at_least=1, at_most=MAX_POINTS)
     return Distribution((x, *more))
 

@@ -142,7 +142,10 @@ def black_scholes(
     correlation: Any = None,
     cash_dividends: Any = None,
 ) -> Model:
-    """dS_i = (r - dividend_i) S_i dt + sigma_i S_i dW_i, with correlated W_i."""
+    """Lognormal prices of one or several assets.
+
+    dS_i = (r - dividend_i) S_i dt + sigma_i S_i dW_i, with correlated W_i.
+    """
     spots, rate = numbers("s0", s0, above=0), as_curve("r", r)
     count = checks.integer("The number of assets", len(spots), at_least=1, at_most=MAX_ASSETS)
     curves = {

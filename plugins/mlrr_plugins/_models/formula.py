@@ -93,7 +93,11 @@ def formula(
     dates: Any = None,
     on_date: Mapping[str, Any] | None = None,
 ) -> FormulaModel:
-    """Build a model from tables with an entry a component; in `diffusion`, a list over noises."""
+    """Any SDE, written as formulas.
+
+    `state`, `drift` and `diffusion` have an entry for each component. With several noises, that in
+    `diffusion` is a list.
+    """
     state = as_table("state", state)
     checks.integer("The number of components", len(state), at_least=1, at_most=MAX_COMPONENTS)
     constants = as_parameters(parameters, state)

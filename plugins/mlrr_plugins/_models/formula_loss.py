@@ -46,7 +46,10 @@ def formula_loss(
     inner: Mapping[str, Any] | None = None,
     parameters: Mapping[str, float] | None = None,
 ) -> FormulaLoss:
-    """Build a loss: `scenario` is in the normals z, z1, ..., and the rest in w, w1, ..."""
+    """A nested loss, written as formulas.
+
+    `scenario` uses the outer normals z, z1, ..., and the other formulas the inner w, w1, ...
+    """
     scenario, inner = as_table("scenario", scenario), as_table("inner", inner or {})
     if not scenario:
         raise MlrrError('scenario is empty; give it a formula, as in scenario = { y = "2 * z" }.')

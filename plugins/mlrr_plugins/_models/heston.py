@@ -21,8 +21,9 @@ _SWITCH = 1.5  # Andersen's psi_c
 
 @attrs.frozen(kw_only=True)
 class Heston(Model):
-    """dS = (r - dividend) S dt + sqrt(V) S dW, dV = kappa (theta - V) dt + xi sqrt(V) dB.
+    """One asset, with a random variance V.
 
+    dS = (r - dividend) S dt + sqrt(V) S dW, and dV = kappa (theta - V) dt + xi sqrt(V) dB.
     W and B have correlation rho. The coefficients read a negative V as 0 (full truncation).
     """
 

@@ -71,7 +71,10 @@ class LocalVolatility(MarketModel):
 def local_volatility(
     *, s0: float, r: Any, surface: TwoWayTable, dividend: Any = 0.0, cash_dividends: Any = None
 ) -> LocalVolatility:
-    """The surface has the spots in its first row, and the times in its first column."""
+    """One asset, whose volatility is a table over the spot and the time.
+
+    `surface` has the spots in its first row, and the times in its first column.
+    """
     s0 = checks.number("s0", s0, above=0)
     rate, paid = as_curve("r", r), as_curve("dividend", dividend)
     body = np.array(surface[1:], float)

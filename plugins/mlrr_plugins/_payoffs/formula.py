@@ -31,7 +31,10 @@ _DISCOUNT = "discount"  # the model's discount factor, unless the name is taken
 
 @attrs.frozen(kw_only=True)
 class FormulaTerms:
-    """One formula or a list, in the state, the memory, t and both parts' parameters."""
+    """Any payoff, written as formulas.
+
+    `value` is one or a list, in the state, the memory, t and both parts' parameters.
+    """
 
     value: Any
     parameters: Mapping[str, float] | None = None

@@ -47,7 +47,9 @@ class ForwardStart(Payoff):
 
 @attrs.frozen(kw_only=True)
 class Cliquet(Payoff):
-    """The sum of the returns between dates. The memory is the last price, and the sum so far."""
+    """The sum of the returns between dates.
+
+    The memory is the last price, and the sum so far."""
 
     dates: Dates = attrs.field(converter=as_dates)
     notional: float = checks.number_field(default=1.0)

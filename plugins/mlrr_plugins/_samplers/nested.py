@@ -59,7 +59,10 @@ def nested(
     antithetic: bool = False,
     backend: str = "auto",
 ) -> Problem:
-    """Build the nested problem, in which resolution n is n inner samples."""
+    """A function of a conditional mean, by nested simulation.
+
+    Resolution n takes n inner samples for each outer one.
+    """
     with locating_errors(model):
         return _build_problem(model, payoff, antithetic, backend)
 

@@ -36,7 +36,10 @@ def sde(
     smoothing: bool = True,
     backend: str = "auto",
 ) -> Problem:
-    """Build the problem whose resolution n is n equal steps from each node to the next."""
+    """A payoff of an SDE's path.
+
+    Resolution n takes n equal steps from each date to the next.
+    """
     with locating_errors(payoff):
         model = model if jumps is None else with_jumps(model, **_jump_keys(jumps))
         fit = partial(fit_parts, rules, model, scheme, maturity=maturity)

@@ -9,7 +9,10 @@ from mlrr_plugins._parts.values import Value, Vector
 
 @attrs.frozen
 class Exact(Scheme):
-    """The model's own `transition`. Any bias then comes from the payoff's view of the path."""
+    """The model's exact law, where it has one.
+
+    Any bias then comes from the payoff's view of the path.
+    """
 
     exact = True
 

@@ -167,7 +167,7 @@ def test_a_short_run_needs_no_compiler_and_gives_the_same_bits(name, points, req
     warm = mlrr.estimate(mlrr.load_problem(compiled), 8 * epsilon, seed=0, points=points)
     request.getfixturevalue("fresh")
     monkeypatch.setattr(availability, "_PATIENCE", np.inf)
-    monkeypatch.setattr(cache, "holds", lambda source: False)
+    monkeypatch.setattr(cache, "is_quick_to_load", lambda source: False)
     assert mlrr.estimate(mlrr.load_problem(tables), 8 * epsilon, seed=0, points=points) == warm
     assert not availability._loaded
 

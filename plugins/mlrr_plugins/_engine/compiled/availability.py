@@ -65,7 +65,7 @@ def may_defer(source: str) -> bool:
     with suppress(Exception):  # loading will report it
         from mlrr_plugins._engine.compiled import cache
 
-        return not cache.holds(source)
+        return not cache.is_quick_to_load(source)
     return False
 
 

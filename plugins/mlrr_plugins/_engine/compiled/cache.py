@@ -43,7 +43,7 @@ class MissingSymbolError(RuntimeError):
 
 def load(source: str, what: str) -> dict[str, int]:
     """The address of each C function that `source` defines."""
-    if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
+    if _is_disabled():
         raise RuntimeError("NUMBA_DISABLE_JIT is set; unset it")
     with _lock:
         if source not in _loaded and (code := _read(path := _path_of(source))):
@@ -59,10 +59,14 @@ def load(source: str, what: str) -> dict[str, int]:
         return _loaded[source]
 
 
-def holds(source: str) -> bool:
-    """Whether the code of `source` seems to be on disk."""
+def is_quick_to_load(source: str) -> bool:
+    """Whether the code of `source` seems to be on disk, or `load` would fail at once."""
     path = _path_of(source)
-    return path is not None and os.path.isfile(path)
+    return _is_disabled() or (path is not None and os.path.isfile(path))
+
+
+def _is_disabled() -> bool:
+    return os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
 
 
 def _link(code: MachineCode) -> dict[str, int]:
