@@ -1,5 +1,6 @@
 """Results, plans and diagnoses as tables."""
 
+import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -106,11 +107,11 @@ def _matrix(plan: Plan) -> list[RenderableType]:
 
 
 def _saving(result: Result) -> dict[str, str]:
-    if (ratio := result._plain_cost / result.cost) <= 0:
+    resolution, cost = result._plain
+    if not 0 < (ratio := cost / result.cost) < math.inf:
         return {}
-    finest = result.plan.h_inverse * result.plan.refiners[-1]
     times = f"{float(f'{ratio:.2g}'):,g} times as much" if ratio >= _WORTH_TELLING else "no more"
-    return {"saving": f"plain Monte Carlo at resolution {finest:,} would cost {times}"}
+    return {"saving": f"plain Monte Carlo, at resolution {resolution:,}, would cost {times}"}
 
 
 def of_plan(plan: Plan) -> RenderableType:
@@ -173,7 +174,13 @@ def of_plugins(meanings: Mapping[str, Mapping[str, str]]) -> str:
         lines += [kind]
         for name, meaning in names.items():
             first, later = f"  {name:{_NAME_WIDTH}} ", " " * (_NAME_WIDTH + 3)
-            text = textwrap.fill(meaning, WIDTH, initial_indent=first, subsequent_indent=later)
+            text = textwrap.fill(
+                meaning,
+                WIDTH,
+                initial_indent=first,
+                subsequent_indent=later,
+                break_on_hyphens=False,
+            )
             lines += [text or first]
         lines += [""]
     return "\n".join([*lines, "`mlrr show NAME` gives a part's keys, or a problem's file."])

@@ -19,7 +19,7 @@ def picture_of(diagnosis: Any) -> "Figure":
     for order in range(len(levels[-1].bias)):
         known = [level for level in levels if len(level.bias) > order]
         sizes = [abs(level.bias[order]) for level in known]
-        line(bias, [level.resolution for level in known], sizes, f"{order} terms cancelled")
+        line(bias, [level.resolution for level in known], sizes, f"cancels {order}")
     if levels[-1].bias:
         bias.axhline(2 * levels[-1].bias_error[0], color="grey", linestyle=":", label="noise")
     line(kurtosis, n[1:], [level.kurtosis for level in later], "correction")

@@ -71,7 +71,8 @@ class Result:
     warnings: tuple[str, ...]
     budget: float | None = None
     rates: tuple[tuple[float | None, float | None], ...] = ()
-    _plain_cost: float = attrs.field(default=0.0, alias="_plain_cost", eq=False, repr=False)
+    # The resolution and the cost at which plain Monte Carlo would be as accurate.
+    _plain: tuple[int, float] = attrs.field(default=(0, 0.0), alias="_plain", eq=False, repr=False)
     _cdf: Floats | None = attrs.field(default=None, alias="_cdf", eq=False, repr=False)
 
     format, format_version = RESULT.name, RESULT.version

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from mlrr_core._sampling.executor import Executor
 from mlrr_core._sampling.moments import Batch, Moments
 from mlrr_core._sampling.tails import error_of_constant
 from mlrr_core._util.arrays import Floats
+from mlrr_core._util.errors import MlrrError
 
 NOT_REACHED = "The accuracy was not reached"
 _COVERAGE = 0.95
@@ -90,7 +92,9 @@ def summarise(
         plan=plan,
         levels=tuple(map(level, columns_in(plan), batches, unit_costs(plan), variances.T)),
         warnings=tuple(warnings),
-        _plain_cost=_plain_cost(executor, [columns[j] for j in used], outputs),
+        _plain=plain_monte_carlo(
+            executor, batches, plan.h_inverse * plan.refiners[-1], (x.std_error for x in outputs)
+        ),
         _cdf=_cdf([columns[j] for j in used]),
     )
 
@@ -99,15 +103,16 @@ def _rates(problem: Problem) -> tuple[float | None, float | None]:
     return (None, None) if problem.exact else (problem.alpha, problem.beta)
 
 
-def _plain_cost(
-    executor: Executor, columns: Sequence[tuple[Column, Batch]], outputs: Sequence["_Output"]
-) -> float:
-    """The cost of the same standard errors from the finest resolution alone, on random points."""
-    finest = max(column.resolutions[-1] for column, _ in columns)
-    _, batch = max(columns, key=lambda c: (min(c[1].count, _ENOUGH), c[0].resolutions[-1]))
-    pairs = zip(batch.outputs, outputs, strict=True)
-    counts = [m.variances()[-1] / x.std_error / x.std_error for m, x in pairs if x.std_error]
-    return float(max(counts, default=0) * executor.unit_cost((finest,)))
+def plain_monte_carlo(
+    executor: Executor, batches: Sequence[Batch], resolution: int, errors: Iterable[float]
+) -> tuple[int, float]:
+    """A resolution, and the cost of these standard errors from it alone, on random points."""
+    batch = max(reversed(batches), key=lambda batch: min(batch.count, _ENOUGH))
+    pairs = zip(batch.outputs, errors, strict=True)
+    counts = [moments.variances()[-1] / error / error for moments, error in pairs if error]
+    with suppress(MlrrError):  # a rule for the cost may know only the resolutions in use
+        return resolution, float(max(counts, default=0) * executor.unit_cost((resolution,)))
+    return 0, 0.0
 
 
 def missed_accuracy(rmse: float, tolerance: float) -> str:

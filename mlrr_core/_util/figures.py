@@ -34,7 +34,7 @@ def finished(figure: "Figure", file: FileName) -> "Figure":
     """Return the figure in the common style, saved if there is a file."""
     for axes in figure.axes:
         axes.title.set_fontsize(10)
-        axes.tick_params(labelsize=8)
+        axes.tick_params(which="both", labelsize=8)
         for label in (axes.xaxis.label, axes.yaxis.label):
             label.set_fontsize(9)
         if not axes.images:
@@ -66,10 +66,10 @@ def legend(axes: Any, **options: Any) -> None:
 
 def _figure_class() -> type["Figure"]:
     try:
-        from matplotlib.figure import Figure  # without pyplot, no window system is needed
+        import matplotlib.figure  # without pyplot, no window system is needed
     except ImportError:
         raise MlrrError("A plot needs matplotlib; install it, or mlrr's plot extra.") from None
-    return Figure
+    return matplotlib.figure.Figure
 
 
 def line(axes: Any, x: Any, y: Any, label: str) -> None:

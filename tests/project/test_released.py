@@ -41,7 +41,7 @@ def described(name, item):
         fields = attrs.fields_dict(item) if attrs.has(item) else {}
         for own in sorted({*dir(item), *fields}):
             member = getattr(item, own, None)
-            if not own.startswith("_"):
+            if not (own.startswith("_") or member is getattr(dict, own, ...)):
                 yield f"{name}.{own}", parameters(member) if inspect.isroutine(member) else {}
 
 

@@ -16,9 +16,11 @@ from mlrr_core._planners.pilot.warnings import find_warnings
 from mlrr_core._problem.problem import Problem, for_output
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Result
-from mlrr_core._results.summary import summarise
+from mlrr_core._results.summary import plain_monte_carlo, summarise
 from mlrr_core._sampling.moments import Batch
 from mlrr_core._util.arrays import Floats
+
+_FINEST_QUOTED = 1e12  # a slow bias would ask for any resolution at all
 
 
 class Loop(ABC):
@@ -86,10 +88,24 @@ class Loop(ABC):
         fitted = enumerate(zip(choice.fit.models, betas, strict=True) if problem.outputs else ())
         return attrs.evolve(
             result,
+            _plain=result._plain if problem.exact else self._plain(choice, batches, result),
             rates=tuple(_rates(for_output(problem, o), *own) for o, own in fitted),
             alpha=problem.alpha if problem.exact else choice.fit.order,
             beta=problem.beta or min((beta for beta in betas if beta is not None), default=None),
             warnings=(*result.warnings, *self._stops),
+        )
+
+    def _plain(self, choice: Choice, batches: list[Batch], result: Result) -> tuple[int, float]:
+        """Plain Monte Carlo with the same RMSE, of which its best bias takes 1 / (1 + 2 alpha)."""
+        finest, alpha = choice.candidate.resolutions[-1], choice.fit.order
+        errors, share = np.atleast_1d(result.rmse), 1 / (1 + 2 * alpha)
+        biases = [abs(x.means[x.resolutions.index(finest)]) for x in choice.fit.models]
+        with np.errstate(all="ignore"):
+            ratios = np.nan_to_num(biases * self.pilot.tolerances / (errors * share**0.5), posinf=0)
+            needed = np.clip(finest * ratios.max() ** (1 / alpha), 1, _FINEST_QUOTED)
+        resolution = self.store.coarsest * int(float(f"{needed:.2g}"))
+        return plain_monte_carlo(
+            self.store.executor, batches, resolution, errors * (1 - share) ** 0.5
         )
 
 

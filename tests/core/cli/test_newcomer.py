@@ -12,6 +12,7 @@ import exact_values as exact
 import level_problems
 import mlrr_core as mlrr
 from mlrr_core import _timed
+from mlrr_core._problem.problem import description_of
 from mlrr_core._registry.registry import installed
 from support import GAUSSIAN, SIGMAS, Counting, assert_close, stop_after
 
@@ -22,7 +23,7 @@ BUNDLED = sorted(installed().entries("problem"))
 def test_a_shown_problem_is_its_commented_file(name, command, tmp_path):
     (path := tmp_path / "copy.toml").write_text(text := command("show", name).out, "utf-8")
     assert text.startswith("# ")
-    assert mlrr.load_problem(path) == mlrr.load_problem(name)
+    assert description_of(mlrr.load_problem(path)) == description_of(mlrr.load_problem(name))
 
 
 @pytest.mark.parametrize(
@@ -109,19 +110,30 @@ def test_tables_fit_80_columns(line, command):
     assert 0 < max(map(len, done.out.splitlines())) <= 80, done.out + done.err
 
 
-def test_a_run_shows_its_design_and_its_saving(command):
-    line = "run paper-barrier --epsilon 0.02 --seed 0"
+def test_a_run_shows_its_design_and_its_saving(command, install):
+    """The bias is h + h^2 and the variance 4, so plain Monte Carlo's best cost is known."""
+    install("bundling", BUNDLING)
+    line = "run gaussian --epsilon 0.005 --seed 0"
     text, result = command(line).out, json.loads(command(line, "--json").out)
     assert f"{result['plan']['matrix'][-1][-1]:.4g}" in text.partition("level 1")[2]
-    finest, ratio = re.search(
-        r"resolution (\d+) would cost (\S+) times", " ".join(text.split())
-    ).groups()
-    plain = mlrr.Plan(mlrr.Design([[1]], [int(finest)]), [20_000])
-    (level,) = mlrr.run(mlrr.load_problem("paper-barrier"), plain, seed=0).levels
-    cost = level.variance / result["std_error"] ** 2 * int(finest)
-    assert float(ratio) == pytest.approx(
-        cost / result["cost"], rel=0.3
-    )  # two digits of an estimate
+    found = re.search(r"resolution (\d+), would cost (\S+) times", " ".join(text.split()))
+    resolution = 3**0.5 / result["rmse"]
+    cost = resolution * 4 / (2 / 3 * result["rmse"] ** 2)
+    expected = resolution, cost / result["cost"]
+    assert [*map(float, found.groups())] == pytest.approx(expected, rel=0.2)  # a rough figure
+
+
+BUNDLING = """
+    import mlrr_core, support
+
+    @mlrr_core.hookimpl
+    def mlrr_samplers():
+        return {"gaussian": lambda: support.GAUSSIAN}
+
+    @mlrr_core.hookimpl
+    def mlrr_problems():
+        return {"gaussian": {"sampler": {"name": "gaussian"}}}
+"""
 
 
 def test_set_changes_keys_in_the_command_and_in_python(command):

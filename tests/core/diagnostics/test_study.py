@@ -50,7 +50,7 @@ def test_several_outputs_each_get_their_figures(tmp_path):
     (row,) = json.loads(json.dumps(study.to_dict()))["rows"]
     assert np.array(row["bias"]) == pytest.approx(np.subtract(row["mean"], [3, -1.5]))
     assert row["rmse"][1] == pytest.approx(row["rmse"][0] / 2)
-    assert len(str(study).splitlines()) == 1 + 2 + 2
+    assert len(str(study).splitlines()) == 2 * (1 + 2 + 1) + 1
     assert (
         study.to_latex().count(r"a\_b \& 100\% & $0.2$")
         == study._repr_html_().count("a_b &amp;")

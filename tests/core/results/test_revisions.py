@@ -113,14 +113,14 @@ def test_a_python_sampler_is_still_known_when_its_coarsest_resolution_changes(tm
     ("name", "then"), [("digital", 0.5193439656), ("Heston down-and-out", 8.1414162561)]
 )
 def test_files_from_before_smoothing_go_on_without_it(name, then, tmp_path):
-    """`then` is what version 0.4.0 gives for the plan."""
+    """`then` is what version 0.4.0 gives for the plan. A short job's moments are rounded."""
     stem, value = name.lower().replace(" ", "-"), level_problems.value(name)
     path, problem = saved("plan", stem, tmp_path, version=2)
     planned = mlrr.run(problem, mlrr.Plan.load(path), seed=0)
     path, _ = saved("checkpoint", stem, tmp_path, version=2)
     held = json.loads(path.read_text())["records"]
     resumed = mlrr.estimate(problem, value / 200, checkpoint=path)
-    assert (problem.revision, planned.value) == (3, pytest.approx(then, abs=1e-9))
+    assert (problem.revision, planned.value) == (3, pytest.approx(then, rel=2**-24))
     assert_close(resumed, value)
     assert (resumed.plan.revision, resumed.plan.points, resumed.warnings) == (0, "random", ())
     kept = json.loads(path.read_text())["inherited"][: len(held)]

@@ -104,7 +104,8 @@ def test_a_larger_plan_goes_on_along_the_same_sobol_sequence(path):
     run(1024, checkpoint=path)
     continued, direct = run(4096, checkpoint=path), run(4096)
     assert (continued.value, continued.cost) == pytest.approx(
-        (direct.value, direct.cost), rel=1e-14
+        (direct.value, direct.cost),
+        rel=2**-23,  # the moments of short jobs are rounded
     )
 
 

@@ -14,7 +14,7 @@ import pytest
 
 import mlrr_core as mlrr
 from hard_problems import part, sde
-from mlrr_plugins._engine import checked_code, numpy_kernels, skeleton, sobol
+from mlrr_plugins._engine import checked_code, compiled, numpy_kernels, skeleton, sobol
 from mlrr_plugins._engine.compiled import availability, cache, compiler, launch
 from support import PAPER, REFERENCE, assert_close, paper_tables
 
@@ -123,6 +123,25 @@ def test_with_no_compiler_numpy_does_the_work(points, monkeypatch, caplog):
     assert caplog.text.count("NumPy does the work, slowly (RuntimeError: NUMBA_DISABLE_JIT") == 1
     with pytest.raises(mlrr.MlrrError, match="NUMBA_DISABLE_JIT"):
         mlrr.estimate(mlrr.load_problem(paper_tables("call", backend="compiled")), 0.1)
+
+
+@pytest.mark.usefixtures("fresh")
+@pytest.mark.parametrize("stage", ["compiler", "linker", "import"])
+def test_any_failure_of_compiled_code_gives_its_cause(stage, monkeypatch, caplog):
+    def broken(*arguments):
+        raise RuntimeError("LLVM is unwell")
+
+    monkeypatch.setattr(cache, "_loaded", {})
+    monkeypatch.setattr(cache, "_read", lambda path: None if stage == "compiler" else "code")
+    monkeypatch.setattr(compiler, "compile_source", broken)
+    monkeypatch.setattr(cache, "_link", broken)
+    if stage == "import":
+        monkeypatch.delattr(compiled, "cache")
+        monkeypatch.delitem(sys.modules, cache.__name__)
+        monkeypatch.setitem(sys.modules, "llvmlite", None)
+    result = mlrr.run(mlrr.load_problem("paper-call"), LONG, seed=0, points="sobol")
+    assert abs(result.value - PAPER["call"]["level_means"]["1"]) < 4 * result.std_error + 5e-5
+    assert ("llvmlite halted" if stage == "import" else "LLVM is unwell") in caplog.text
 
 
 @pytest.mark.usefixtures("fresh")

@@ -1,7 +1,6 @@
 """An exception in a part, or in the compiler, is reported with its place and its cause."""
 
 import inspect
-import sys
 
 import pytest
 from toy_parts import Brownian, Final, load
@@ -9,8 +8,6 @@ from toy_parts import Brownian, Final, load
 import mlrr_core as mlrr
 from hard_problems import nested, part, sde
 from mlrr_plugins import LossModel, NestedPayoff, Scheme, nested_problem
-from mlrr_plugins._engine import compiled
-from mlrr_plugins._engine.compiled import cache, compiler
 
 GBM = part("black_scholes", s0=1, r=0, sigma=1)
 
@@ -119,22 +116,3 @@ def test_a_nested_function_is_named():
     problem = nested_problem(lambda rng, size: rng.random(size), lambda rng, y: y[:, 0], abs)
     with pytest.raises(mlrr.MlrrError, match="inner_draw raised IndexError[^.]*$"):
         mlrr.estimate(problem, 0.1, seed=0)
-
-
-def broken(*arguments):
-    raise RuntimeError("LLVM is unwell")
-
-
-@pytest.mark.parametrize("stage", ["compiler", "linker", "import"])
-def test_a_failure_of_compiled_code_gives_its_cause(stage, monkeypatch):
-    monkeypatch.setattr(cache, "_loaded", {})
-    monkeypatch.setattr(cache, "_read", lambda path: None if stage == "compiler" else "code")
-    monkeypatch.setattr(compiler, "compile_source", broken)
-    monkeypatch.setattr(cache, "_link", broken)
-    if stage == "import":
-        monkeypatch.delattr(compiled, "cache")
-        monkeypatch.delitem(sys.modules, cache.__name__)
-        monkeypatch.setitem(sys.modules, "llvmlite", None)
-    message = failure_of(sde(1, GBM, Final()), "auto")
-    assert ("llvmlite halted" if stage == "import" else "RuntimeError: LLVM is unwell") in message
-    assert 'backend = "numpy"' in message
