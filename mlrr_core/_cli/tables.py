@@ -91,8 +91,13 @@ def _design(plan: Plan) -> dict[str, str]:
     return {
         "design": _shape(plan),
         "resolutions": _listed(plan.h_inverse * n for n in plan.refiners),
-        "weights": ", ".join(f"{weight:.4g}" for weight in plan.design.weights),
+        "weights": ", ".join(f"{_tidy(weight):.4g}" for weight in plan.design.weights),
     }
+
+
+def _tidy(weight: float) -> float:
+    """Without the rounding that a row's sum leaves in place of 0."""
+    return round(weight, 12) + 0.0
 
 
 def _matrix(plan: Plan) -> list[RenderableType]:
@@ -111,7 +116,7 @@ def _saving(result: Result) -> dict[str, str]:
     if not 0 < (ratio := cost / result.cost) < math.inf:
         return {}
     times = f"{float(f'{ratio:.2g}'):,g} times as much" if ratio >= _WORTH_TELLING else "no more"
-    return {"saving": f"plain Monte Carlo, at resolution {resolution:,}, would cost {times}"}
+    return {"saving": f"plain Monte Carlo (resolution {resolution:,}) costs {times}"}
 
 
 def of_plan(plan: Plan) -> RenderableType:

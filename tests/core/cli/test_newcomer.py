@@ -116,7 +116,7 @@ def test_a_run_shows_its_design_and_its_saving(command, install):
     line = "run gaussian --epsilon 0.005 --seed 0"
     text, result = command(line).out, json.loads(command(line, "--json").out)
     assert f"{result['plan']['matrix'][-1][-1]:.4g}" in text.partition("level 1")[2]
-    found = re.search(r"resolution (\d+), would cost (\S+) times", " ".join(text.split()))
+    found = re.search(r"resolution (\d+)\) costs (\S+) times", " ".join(text.split()))
     resolution = 3**0.5 / result["rmse"]
     cost = resolution * 4 / (2 / 3 * result["rmse"] ** 2)
     expected = resolution, cost / result["cost"]
