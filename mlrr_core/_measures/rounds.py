@@ -192,6 +192,8 @@ class Rounds:
     def _read(self, means: Result) -> tuple[Result, Reading]:
         result, reading = self._current.read(means, self.base.journal)
         cost = self._spent + self._executor().cost()
+        if self._current.transform:  # plain sampling of the last round is no fair baseline
+            result = attrs.evolve(result, _plain=(0, 0.0))
         return attrs.evolve(result, cost=cost), reading
 
     def _after(self, means: Result, result: Result, reading: Reading) -> Round:
