@@ -27,7 +27,8 @@ def timed(line, folder):
 
 def cold_and_warm():
     with tempfile.TemporaryDirectory() as full:
-        compiling, _ = timed("run paper-lookback --epsilon 0.005", full)
+        compiling, _ = timed(f"{LINE} 0 --set sampler.backend=compiled", full)
+        assert os.listdir(full)
         pairs = []
         for seed in range(10):
             with tempfile.TemporaryDirectory() as empty:

@@ -1,6 +1,7 @@
 """Why a sample is not finite. Its path is run again, with a check on every call of a part."""
 
-from collections.abc import Iterator
+import copy
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -67,3 +68,10 @@ class _CheckedPart:
             return call_checked(place, member, arguments, shown, name in ("update", "on_date"))
 
         return checked
+
+
+def rewound(rng: np.random.Generator, state: Mapping[str, Any]) -> np.random.Generator:
+    """A copy of the generator as it was in that state."""
+    earlier = copy.deepcopy(rng)
+    earlier.bit_generator.state = state
+    return earlier

@@ -7,7 +7,7 @@ import numpy as np
 
 from mlrr_core import MlrrError, Points, Problem
 from mlrr_core.measures import Piece
-from mlrr_plugins._engine.backends import as_resolutions
+from mlrr_plugins._engine.resolutions import as_resolutions
 from mlrr_plugins._parts.values import Floats
 from mlrr_plugins._samplers.roulette import Band, Focus, Inner, Look, looks, weighted_pieces
 from mlrr_plugins._samplers.tilt import Tilt, find_tilt

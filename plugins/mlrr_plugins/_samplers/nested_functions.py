@@ -9,9 +9,10 @@ import attrs
 import numpy as np
 
 from mlrr_core import MlrrError, Points, Problem, checks
-from mlrr_plugins._engine.backends import as_resolutions, numpy_chunk_size
 from mlrr_plugins._engine.grid import Integers
 from mlrr_plugins._engine.numpy_path import nested_values
+from mlrr_plugins._engine.numpy_sampler import numpy_chunk_size
+from mlrr_plugins._engine.resolutions import as_resolutions
 from mlrr_plugins._parts.values import Floats
 from mlrr_plugins._samplers.focused import focused
 from mlrr_plugins._samplers.roulette import Focus

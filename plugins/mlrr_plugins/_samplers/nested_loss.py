@@ -6,9 +6,11 @@ import attrs
 import numpy as np
 
 from mlrr_core import Points, Problem
-from mlrr_plugins._engine.backends import CompiledSampler, NumpySampler, Sampler
+from mlrr_plugins._engine.backends import Sampler
 from mlrr_plugins._engine.compiled.layout import padded
+from mlrr_plugins._engine.compiled_sampler import CompiledSampler
 from mlrr_plugins._engine.grid import Integers
+from mlrr_plugins._engine.numpy_sampler import NumpySampler
 from mlrr_plugins._parts.values import Floats
 from mlrr_plugins._samplers.focused import focused
 from mlrr_plugins._samplers.roulette import Focus
