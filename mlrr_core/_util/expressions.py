@@ -39,12 +39,37 @@ _GRAMMAR = "use numbers, names, + - * / ^ and brackets, with * between factors"
 _Step = tuple[Any, int]
 
 
+def _as_steps(tree: ast.expr | tuple[_Step, ...]) -> tuple[_Step, ...]:
+    """In postfix order, since a long sum is a tree too deep to recurse into, or to pickle."""
+    if isinstance(tree, tuple):
+        return tree
+    steps, waiting = list[_Step](), [tree]
+    while waiting:
+        what: Any
+        match node := waiting.pop():
+            case ast.Constant(literal):
+                what, operands = literal, list[ast.expr]()
+            case ast.Name(name):
+                what, operands = name[1:], []
+            case ast.UnaryOp(op, operand):
+                what, operands = _OPERATORS[type(op)], [operand]
+            case ast.BinOp(left, op, right):
+                what, operands = _OPERATORS[type(op)], [left, right]
+            case ast.Call(ast.Name(name), operands):
+                what = name[1:]
+            case _:
+                raise AssertionError(node)
+        steps.append((what, len(operands)))
+        waiting += operands
+    return tuple(reversed(steps))
+
+
 @attrs.frozen
 class Expression:
     """A checked expression. Get one from `parse_expression`."""
 
     text: str
-    _steps: tuple[_Step, ...] = attrs.field(repr=False, eq=False)
+    _steps: tuple[_Step, ...] = attrs.field(alias="tree", converter=_as_steps, repr=False, eq=False)
 
     def evaluate(
         self,
@@ -80,10 +105,11 @@ def parse_expression(
         exact: Also refuse an exact value that could have too many digits, as in a tower of powers.
     """
     try:
-        (walk := _Walk(names, functions, exact)).digits(_syntax(with_plain_spaces(text)), 0)
+        tree = _syntax(with_plain_spaces(text))
+        _Measure(names, functions, exact).digits(tree, 0)
     except MlrrError as error:
         raise MlrrError(f"{show(text)} {error}{comma_hint(text)}") from None
-    return Expression(text, tuple(walk.steps))
+    return Expression(text, tree)
 
 
 def _syntax(text: str) -> ast.expr:
@@ -102,13 +128,12 @@ def _syntax(text: str) -> ast.expr:
 
 
 @attrs.frozen
-class _Walk:
-    """Checks each node against the whitelist, bounds its exact value, and lists it in `steps`."""
+class _Measure:
+    """Checks each node against the whitelist, and bounds the digits of its exact value."""
 
     names: Mapping[str, float]
     functions: Mapping[str, int | None]
     exact: bool
-    steps: list[_Step] = attrs.Factory(list)
 
     def digits(self, node: ast.expr, depth: int) -> float:
         if depth > MAX_NESTING:
@@ -121,7 +146,6 @@ class _Walk:
         for link in reversed(chain):
             carry = math.log10(2) if isinstance(link.op, ast.Add | ast.Sub) else 0.0
             size += self.digits(link.right, depth + 1) + carry
-            self.steps.append((_OPERATORS[type(link.op)], 2))
         if self.exact and not size <= MAX_DIGITS:
             raise MlrrError(
                 f"is too large: its value could pass the limit of {MAX_DIGITS:,} digits. "
@@ -132,26 +156,19 @@ class _Walk:
     def _digits(self, node: ast.expr, depth: int) -> float:
         match node:
             case ast.Constant(int() | float() as literal):
-                self.steps.append((literal, 0))
                 return abs(math.log10(literal)) if literal else 0.0
             case ast.Name(name) if name[1:] in self.names:
-                self.steps.append((name[1:], 0))
                 return math.log10(max(2, self.names[name[1:]]))
             case ast.Name(name):
                 word = name[1:]
                 raise MlrrError(f"has the unknown name {word!r}. {suggest(word, self.names)}")
             case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
-                size = self.digits(operand, depth)
-                self.steps.append((_OPERATORS[type(op)], 1))
-                return size
+                return self.digits(operand, depth)
             case ast.BinOp(left, ast.Pow(), right):
-                size = _power(self.digits(left, depth), self.digits(right, depth))
-                self.steps.append((operator.pow, 2))
-                return size
+                return _power(self.digits(left, depth), self.digits(right, depth))
             case ast.Call(ast.Name(name), [_, *_] as arguments, []):
                 self._check_call(name[1:], len(arguments))
                 size = sum(self.digits(argument, depth) for argument in arguments)
-                self.steps.append((name[1:], len(arguments)))
                 return _power(math.log10(math.e), size) if name == "_exp" else size
         raise MlrrError(f"is not an expression; {_GRAMMAR}.")
 

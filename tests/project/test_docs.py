@@ -95,3 +95,40 @@ def test_the_catalogue_has_the_registrys_names_and_keys(kind):
 def test_the_manual_shows_giles_planner_as_it_is():
     source = (ROOT / "plugins/mlrr_plugins/_planners/giles.py").read_text("utf-8")
     assert source[source.index("import math") :] in text("planners.md")
+
+
+FIGURE = r"\d+(?:[,.]\d+)*(?:e-?\d+)?"
+
+
+def section(link):
+    """The text under a link's heading, or its whole page."""
+    name, _, anchor = link.partition("#")
+    for part in re.split(r"^(?=## )", text(name), flags=re.M) if anchor else [text(name)]:
+        heading = re.sub(r"[^\w -]", "", part.partition("\n")[0]).strip().lower()
+        if anchor in ("", heading.replace(" ", "-")):
+            return part
+    raise AssertionError(link)
+
+
+def test_each_figure_of_the_readme_is_in_the_section_that_it_links_to():
+    listed = PAGES[0].read_text("utf-8").split("## Figures and limits")[1].split("\n## ")[0]
+    claims = listed.split("\n- ")[1:]
+    assert claims
+    for claim in claims:
+        source = " ".join(map(section, re.findall(r"\]\(docs/(.*?)\)", claim)))
+        figures = set(re.findall(FIGURE, re.sub(r"\]\(.*?\)", "", claim)))
+        assert figures <= set(re.findall(FIGURE, source)), claim
+
+
+def test_the_readme_shows_what_its_command_prints(command):
+    """Other processors and versions may draw other samples, so the values agree to their error."""
+    readme = PAGES[0].read_text("utf-8")
+    line, shown = re.search(r"bin/mlrr (.*?)\n```\s*```text\n(.*?)```", readme, re.S).groups()
+    shown, printed = (
+        dict(re.findall(r"^(\S+(?: \S+)?)  +(.*)", table.split("\nseed")[0], re.M))
+        for table in (shown, command(line).out)
+    )
+    assert list(shown) == list(printed)
+    assert float(shown["value"]) == pytest.approx(float(printed["value"]), abs=4 * 0.05)
+    costs = (float(table["cost"].split()[0]) for table in (shown, printed))
+    assert next(costs) == pytest.approx(next(costs), rel=0.5)

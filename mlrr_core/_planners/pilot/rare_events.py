@@ -19,7 +19,7 @@ def search_for_events(store: SampleStore, tolerances: Floats) -> list[int]:
         # Its values are weights, and a coarse grid shows just the faint fringe of a rare event.
         wishes = [(len(levels) - 1, max(n, _to_meet_weights(levels[-1]))) for _, n in wishes]
     more = [0] * len(levels)
-    for level, wanted in [(0, declared), *wishes]:
+    for level, wanted in [(0, declared), (0, _cheap_search(store)), *wishes]:
         steps, have = sum(store.actual(store.hierarchy(level + 1))), levels[level].count
         affordable = max(tuning.SEARCH_STEPS // steps, 2**10)
         more[level] = max(more[level], min(3 * have, int(min(wanted, affordable)) - have))
@@ -75,6 +75,17 @@ def _wanted(store: SampleStore, output: int, tolerance: float) -> tuple[int, flo
         return level, tuning.SEARCH_FOR_CONSTANT
     needed = error_of_constant(top.mean.sum(), 1) / (tuning.CONSTANT_AIM * tolerance)
     return level, min(needed, tuning.LONGEST_SEARCH)
+
+
+def _cheap_search(store: SampleStore) -> int:
+    """Samples that an exact problem takes anyway, if its sampler calls that a short job.
+
+    Many small payments can hide a rare large one, and no finer level would add to its few samples.
+    """
+    problem, count = store.problem, tuning.SEARCH_FOR_CONSTANT
+    if not (problem.exact and problem.variance != 0 and hasattr(problem.sample, "short_job")):
+        return 0
+    return count if problem.sample.short_job(store.actual(store.hierarchy(1)), count) else 0
 
 
 def _to_meet_weights(batch: Batch) -> int:

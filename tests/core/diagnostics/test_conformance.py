@@ -121,6 +121,7 @@ def test_the_advice_on_determinism_suits_what_was_written():
     assert "Draw from `rng`" in advice(mlrr.Problem(module_generator))
 
 
+@pytest.mark.long
 def test_every_built_in_conforms(command):
     done = command("plugins check mlrr --json")
     checks = json.loads(done.out)["checks"]

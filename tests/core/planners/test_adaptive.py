@@ -7,7 +7,17 @@ import pytest
 import mlrr_core as mlrr
 import mlrr_theory
 import synthetic
-from support import PAPER, SIGMAS, TABLES, Counting, assert_accurate, gaussian, is_accurate, warns
+from support import (
+    PAPER,
+    SIGMAS,
+    TABLES,
+    Counting,
+    assert_accurate,
+    first_then_long,
+    gaussian,
+    is_accurate,
+    warns,
+)
 from synthetic import FAMILY, TRUTH, series
 
 UNIT = FAMILY["unit"]
@@ -36,7 +46,7 @@ def test_so_many_runs_tell_a_planner_that_is_a_third_off():
 
 @pytest.mark.parametrize(
     ("name", "estimator"),
-    [*((name, "ml2r") for name in PAPER), ("call", "mlmc"), ("nested", "mlmc")],
+    first_then_long([*((name, "ml2r") for name in PAPER), ("call", "mlmc"), ("nested", "mlmc")]),
 )
 def test_the_papers_problems_get_the_accuracy_and_the_coverage(name, estimator):
     problem, options = mlrr.load_problem(f"paper-{name}"), {"estimator": estimator, "workers": 1}
@@ -45,7 +55,9 @@ def test_the_papers_problems_get_the_accuracy_and_the_coverage(name, estimator):
     assert all(result.bias_source == "estimated" for result in results)
 
 
-@pytest.mark.parametrize(("name", "epsilon"), [("wrong alpha", 0.1), ("logarithm", 0.03)])
+@pytest.mark.parametrize(
+    ("name", "epsilon"), first_then_long([("wrong alpha", 0.1), ("logarithm", 0.03)])
+)
 def test_a_declared_alpha_that_is_wrong_is_tested_at_a_loose_tolerance(name, epsilon):
     problem = synthetic.OUTSIDE[name]
     results = [mlrr.estimate(problem, epsilon, seed=seed, workers=1) for seed in range(RUNS)]

@@ -73,3 +73,18 @@ def test_a_first_column_that_meets_no_event_is_not_taken_for_sure():
 
     problem = mlrr.Problem(sample, 1, 0.5, complexity="max")
     assert_accurate(runs(problem, 5e-4, 12, points="sobol"), exact.cdf(-2.8), 5e-4)
+
+
+@pytest.mark.parametrize("unit", [1, 1e4])
+def test_small_payments_of_an_exact_problem_do_not_hide_a_rare_large_one(unit):
+    """The bridge gives most paths a small chance of knocking in, and a few a large payment."""
+    model = {"s0": 100 * unit, "r": 0.07, "sigma": 0.4}
+    payoff = {"strike": 96 * unit, "lower": 86.5 * unit, "upper": 102.5 * unit}
+    tables = {
+        "sampler": {"name": "sde", "maturity": 0.018},
+        "model": {"name": "black_scholes", **model},
+        "payoff": {"name": "double_in_put", **payoff},
+    }
+    problem = mlrr.load_problem(tables)
+    truth = problem.sample(np.random.default_rng(0), (1,), 2**22).mean()  # good to 0.25%
+    assert_accurate(runs(problem, 0.07 * truth, 100, points="random"), truth, 0.07 * truth)

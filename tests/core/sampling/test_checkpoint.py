@@ -15,7 +15,17 @@ import pytest
 
 import mlrr_core as mlrr
 from mlrr_core._sampling import checkpoint as saving
-from support import DATA, GAUSSIAN, PAPER, SIGMAS, Counting, gaussian, paper_tables, stop_after
+from support import (
+    DATA,
+    GAUSSIAN,
+    PAPER,
+    SIGMAS,
+    Counting,
+    first_then_long,
+    gaussian,
+    paper_tables,
+    stop_after,
+)
 
 CALL, CALL_VALUE = mlrr.load_problem("paper-call"), PAPER["call"]["value"]
 MILSTEIN = mlrr.load_problem(paper_tables("call") | {"scheme": {"name": "milstein"}})
@@ -83,7 +93,7 @@ def test_a_smaller_epsilon_repeats_no_draw_and_the_costs_add_up(options, path):
     assert abs(result.value - 3) < SIGMAS * result.rmse <= SIGMAS * 0.01
 
 
-@pytest.mark.parametrize("points", ["random", "sobol"])
+@pytest.mark.parametrize("points", first_then_long(["sobol", "random"]))
 def test_going_on_costs_about_as_much_in_all_as_starting_afresh(points, tmp_path):
     def costs(seed):
         options = {"seed": seed, "points": points}
@@ -159,7 +169,7 @@ def test_sigkill_at_random_moments_change_no_bit(path):
     assert mlrr.estimate(CALL, 0.003, checkpoint=path) == expected
 
 
-@pytest.mark.parametrize("executor", ["threads", "processes", "dask"])
+@pytest.mark.parametrize("executor", first_then_long(["processes", "threads", "dask"]))
 def test_ctrl_c_prints_the_estimate_so_far_and_no_traceback(executor, path):
     with started(path, "--workers", "1", "--executor", executor) as process:
         os.killpg(process.pid, signal.SIGINT)  # as a terminal does: to the workers too
