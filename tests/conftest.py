@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import textwrap
+from collections import defaultdict
 from types import SimpleNamespace
 
 import pytest
@@ -12,6 +13,18 @@ from mlrr_core._registry.registry import installed
 
 settings.register_profile("fixed", derandomize=True, deadline=None, database=None)
 settings.load_profile("fixed")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    cases = defaultdict(list)
+    for item in items:
+        if item.get_closest_marker("mostly_long"):
+            cases[item.function].append(item)
+    for own in cases.values():
+        for index, item in enumerate(own):
+            if index % 4:
+                item.add_marker("long")
 
 
 @pytest.fixture(autouse=True, scope="session")

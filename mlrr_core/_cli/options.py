@@ -24,7 +24,7 @@ def number(text: str) -> float:
     try:
         return math.pow(float(base), float(exponent[0])) if exponent else float(base)
     except (ValueError, OverflowError):
-        raise ValueError(
+        raise click.BadParameter(  # click 8.2 drops the words of a ValueError
             f"{text!r} is not a number; write it like 0.004, 4e-3 or 2^-8.{comma_hint(text)}"
         ) from None
 

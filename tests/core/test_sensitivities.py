@@ -104,6 +104,7 @@ def test_a_rebate_of_0_is_approached_from_above():
 
 
 @pytest.mark.parametrize(("name", "edge", "side"), [("rho", -1, 1), ("rho", 1, -1), ("v0", 0, 1)])
+@pytest.mark.mostly_long
 def test_hestons_edges(name, edge, side):
     keys = HESTON | {"maturity": 1, "strike": 110}
     step = side * (0.02 if name == "rho" else 1e-3)
@@ -123,6 +124,7 @@ def test_jumps(name):
     assert_last(tables, name, slope(exact.merton, name, **MARKET, **JUMPS, maturity=1, strike=100))
 
 
+@pytest.mark.long
 def test_the_rate_of_a_jump_adapted_grid():
     """No jump moves the price, so the derivative is 0; but each changes the random numbers."""
     model = part("merton", **MARKET, intensity=1, jump_mean=0, jump_sd=0)

@@ -5,7 +5,6 @@ import json
 from pathlib import Path
 
 import numpy as np
-import pytest
 from scipy import stats
 
 import mlrr_core as mlrr
@@ -97,10 +96,3 @@ def stop_after(chunks):
             raise KeyboardInterrupt
 
     return progress
-
-
-def first_then_long(cases):
-    """The cases of a slow test: one for the default run, and the others for `pytest -m long`."""
-    first, *others = cases
-    rows = (case if isinstance(case, tuple) else (case,) for case in others)
-    return [first, *(pytest.param(*row, marks=pytest.mark.long) for row in rows)]

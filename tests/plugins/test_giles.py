@@ -16,6 +16,7 @@ def giles(problem, epsilon, seed=0, **options):
 
 
 @pytest.mark.parametrize("name", ["unit", "alpha 2", "undeclared", "no bias"])
+@pytest.mark.mostly_long
 def test_it_meets_its_tolerance(name):
     results = [giles(synthetic.FAMILY[name], 0.03, seed, workers=1) for seed in range(20)]
     assert_accurate(results, synthetic.TRUTH, 0.03)

@@ -15,7 +15,7 @@ from mlrr_plugins._parts.values import Floats
 MAX_DIMENSION = 256  # later coordinates do no better than random numbers
 
 _BITS = 52
-_SOBOL = Kernel("quasi", "sobol", "the Sobol generator", numpy_kernels.sobol)
+_SOBOL = Kernel("quasi", "sobol", "the Sobol generator", numpy_kernels.sobol, checked_columns=LANES)
 
 
 def sobol(

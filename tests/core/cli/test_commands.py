@@ -9,7 +9,7 @@ import sys
 import pytest
 
 import mlrr_core as mlrr
-from support import PAPER, SIGMAS, TABLES, first_then_long
+from support import PAPER, SIGMAS, TABLES
 
 RESULT_KEYS = "value std_error bias rmse interval converged cost seconds seed plan levels warnings"
 PLAN_KEYS = "depth root refiners h_inverse matrix samples cost"
@@ -161,7 +161,8 @@ def test_plugins_lists_the_built_ins(command):
         assert name in listed
 
 
-@pytest.mark.parametrize("name", first_then_long(PAPER))
+@pytest.mark.parametrize("name", PAPER)
+@pytest.mark.mostly_long
 def test_study_matches_the_papers_bias_and_variance(command, name):
     runs, printed_runs = 256, 256
     done = command(

@@ -13,7 +13,6 @@ from support import (
     TABLES,
     Counting,
     assert_accurate,
-    first_then_long,
     gaussian,
     is_accurate,
     warns,
@@ -46,8 +45,9 @@ def test_so_many_runs_tell_a_planner_that_is_a_third_off():
 
 @pytest.mark.parametrize(
     ("name", "estimator"),
-    first_then_long([*((name, "ml2r") for name in PAPER), ("call", "mlmc"), ("nested", "mlmc")]),
+    [*((name, "ml2r") for name in PAPER), ("call", "mlmc"), ("nested", "mlmc")],
 )
+@pytest.mark.mostly_long
 def test_the_papers_problems_get_the_accuracy_and_the_coverage(name, estimator):
     problem, options = mlrr.load_problem(f"paper-{name}"), {"estimator": estimator, "workers": 1}
     results = [mlrr.estimate(problem, 2**-4, seed=seed, **options) for seed in range(RUNS)]
@@ -55,9 +55,8 @@ def test_the_papers_problems_get_the_accuracy_and_the_coverage(name, estimator):
     assert all(result.bias_source == "estimated" for result in results)
 
 
-@pytest.mark.parametrize(
-    ("name", "epsilon"), first_then_long([("wrong alpha", 0.1), ("logarithm", 0.03)])
-)
+@pytest.mark.parametrize(("name", "epsilon"), [("wrong alpha", 0.1), ("logarithm", 0.03)])
+@pytest.mark.mostly_long
 def test_a_declared_alpha_that_is_wrong_is_tested_at_a_loose_tolerance(name, epsilon):
     problem = synthetic.OUTSIDE[name]
     results = [mlrr.estimate(problem, epsilon, seed=seed, workers=1) for seed in range(RUNS)]
@@ -74,6 +73,7 @@ def test_it_costs_less_than_the_paper(name):
 
 
 @pytest.mark.parametrize("name", FAMILY)
+@pytest.mark.mostly_long
 def test_synthetic_problems(name):
     problem, epsilon = FAMILY[name], 0.02
     results = [mlrr.estimate(problem, epsilon, seed=seed, workers=1) for seed in range(6)]

@@ -52,6 +52,7 @@ def test_smooth_levels_gain_from_auto_and_the_seed_repeats_them():
     assert 10 * auto.cost < mlrr.estimate(problem, 0.003, points="random", seed=1).cost
 
 
+@pytest.mark.long
 def test_auto_leaves_the_point_set_where_it_is_slow():
     class Slow:
         def __init__(self, ratio):

@@ -14,6 +14,7 @@ def test_every_file_has_its_outcome():
 
 
 @pytest.mark.parametrize("name", [name for name, fault in FAULTS.items() if not fault.words])
+@pytest.mark.mostly_long
 def test_the_value_is_right(name):
     results = [run(name, seed, workers=1) for seed in range(COSTLY.get(name, 8))]
     assert_accurate(results, FAULTS[name].value, FAULTS[name].epsilon)
@@ -29,6 +30,7 @@ def test_the_message_is_given(name):
     assert any(FAULTS[name].words in message for message in messages)
 
 
+@pytest.mark.long
 def test_the_tail_of_a_nested_put_from_a_plain_function():
     results = [mlrr.estimate(PUT, 0.002, seed=seed, workers=1) for seed in range(6)]
     assert_accurate(results, PUT_TAIL, 0.002)

@@ -81,6 +81,7 @@ def test_a_pilot_gives_the_moments_of_the_corrections():
 
 
 @pytest.mark.parametrize("executor", ["processes", "dask"])
+@pytest.mark.mostly_long
 def test_other_workers_give_the_same_bits(executor):
     here = mlrr.estimate(GAUSSIAN, 0.1, planner=Doubling(), seed=0, workers=1)
     options = {"executor": executor, "workers": 2 if executor == "processes" else 1}

@@ -21,7 +21,6 @@ from support import (
     PAPER,
     SIGMAS,
     Counting,
-    first_then_long,
     gaussian,
     paper_tables,
     stop_after,
@@ -93,7 +92,8 @@ def test_a_smaller_epsilon_repeats_no_draw_and_the_costs_add_up(options, path):
     assert abs(result.value - 3) < SIGMAS * result.rmse <= SIGMAS * 0.01
 
 
-@pytest.mark.parametrize("points", first_then_long(["sobol", "random"]))
+@pytest.mark.parametrize("points", ["sobol", "random"])
+@pytest.mark.mostly_long
 def test_going_on_costs_about_as_much_in_all_as_starting_afresh(points, tmp_path):
     def costs(seed):
         options = {"seed": seed, "points": points}
@@ -169,7 +169,8 @@ def test_sigkill_at_random_moments_change_no_bit(path):
     assert mlrr.estimate(CALL, 0.003, checkpoint=path) == expected
 
 
-@pytest.mark.parametrize("executor", first_then_long(["processes", "threads", "dask"]))
+@pytest.mark.parametrize("executor", ["processes", "threads", "dask"])
+@pytest.mark.mostly_long
 def test_ctrl_c_prints_the_estimate_so_far_and_no_traceback(executor, path):
     with started(path, "--workers", "1", "--executor", executor) as process:
         os.killpg(process.pid, signal.SIGINT)  # as a terminal does: to the workers too

@@ -91,6 +91,7 @@ def test_stream_indices_neither_wrap_nor_run_together():
     assert len(firsts) == len(places)
 
 
+@pytest.mark.long
 def test_more_than_2_to_the_32_samples():
     count = 2**32 + 5
     result = mlrr.run(mlrr.load_problem("paper-barrier"), mlrr.Plan(CRUDE, [count]), seed=0)

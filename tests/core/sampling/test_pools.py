@@ -39,6 +39,7 @@ def shifted_by(shift):
 @pytest.mark.parametrize(
     ("problem", "points"), [(BARRIER, "random"), (BARRIER, "sobol"), (shifted_by(2), "random")]
 )
+@pytest.mark.mostly_long
 def test_one_seed_gives_the_same_bits_everywhere(problem, points, client):
     def estimate(**options):
         return mlrr.estimate(problem, 0.03, seed=3, points=points, **options)

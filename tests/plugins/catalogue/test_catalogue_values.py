@@ -37,6 +37,7 @@ def test_a_reference_problem_on_default_settings(name):
 
 
 @pytest.mark.parametrize("name", HARD)
+@pytest.mark.mostly_long
 def test_a_problem_with_harder_parameters(name):
     tables, value, epsilon = HARD[name]
     assert_estimates(tables, value, 2 * epsilon)

@@ -96,6 +96,7 @@ def test_a_double_barriers_rebate_at_the_hit():
 
 
 @pytest.mark.parametrize(("scheme", "extremum"), [("euler", "bridge"), (None, "grid")])
+@pytest.mark.mostly_long
 def test_a_rebate_at_the_hit_and_a_double_barrier_under_the_levels(scheme, extremum):
     keys = {"strike": 100, "extremum": extremum}
     single = exact.barrier_option(**MARKET, strike=100, barrier=130)

@@ -96,6 +96,7 @@ def test_a_flat_surface_is_black_scholes():
 
 
 @pytest.mark.parametrize("name", [name for name in CONTRACTS if name.startswith("cev")])
+@pytest.mark.mostly_long
 def test_a_cev_surface_has_the_cev_values(name):
     tables = CONTRACTS[name]["problem"]
     keys, s0 = tables["model"]["parameters"], tables["model"]["state"]["s"]
@@ -116,6 +117,7 @@ SMILE = [
 
 
 @pytest.mark.parametrize("scheme", [None, "milstein"])
+@pytest.mark.mostly_long
 def test_a_surface_against_finite_differences(scheme):
     value = known.finite_differences(100, 0.05, known.surface_function(SMILE), 1, 100, 5, 1000)
     problem = mlrr.load_problem(sde(1, surface_model(SMILE), CALL, scheme))

@@ -81,6 +81,7 @@ def roundings(x):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:numpy.fix is deprecated")
 def test_rounding_equals_numpys_to_the_bit():
     points = draw(sampler_of("compiled", Brownian(), Final()), (1,), 2000)[:, 0]
     assert {-2.5, -1.5, -0.5, 0.5, 1.5, 2.5, 0.25, -0.125} <= set(np.floor(40 * points) / 8)

@@ -171,6 +171,7 @@ def test_many_noises_antithetic_paths_and_several_outputs():
 
 
 @pytest.mark.parametrize(("scheme", "gain"), [("euler", 100), ("milstein", 400)])
+@pytest.mark.mostly_long
 def test_the_papers_call_costs_far_less_and_is_as_accurate(scheme, gain):
     problem, runs = mlrr.load_problem({**paper_tables("call"), "scheme": part(scheme)}), 40
     results = [mlrr.estimate(problem, 2**-8, points="sobol", seed=seed) for seed in range(runs)]
@@ -180,6 +181,7 @@ def test_the_papers_call_costs_far_less_and_is_as_accurate(scheme, gain):
 
 
 @pytest.mark.parametrize("name", ["bs_call", "bs_digital_call", "bs_lookback_call"])
+@pytest.mark.mostly_long
 def test_the_interval_allows_for_few_replicates(name):
     """A digital's replicates often agree exactly, and are all wrong."""
     (tables, value, epsilon), runs = REFERENCE[name], 200

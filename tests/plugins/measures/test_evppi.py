@@ -20,6 +20,7 @@ def test_values_worked_out_elsewhere(make, value):
 
 
 @pytest.mark.parametrize("gain", [0, -0.03])
+@pytest.mark.mostly_long
 def test_decisions_that_a_pilot_cannot_tell_apart(gain):
     problem, value = risks.two_decisions(gain=gain)
     results = [mlrr.estimate(problem, 0.01, seed=seed, workers=1) for seed in range(12)]

@@ -60,6 +60,7 @@ def test_the_risk_problems(name, quantile, shortfall):
         ("shortfall:0.2", shortfall_of(0.2), 0.03),
     ],
 )
+@pytest.mark.mostly_long
 def test_the_error_bar_over_many_seeds(measure, value, epsilon):
     results = [mlrr.estimate(PLAIN, epsilon, measure=measure, seed=s, workers=1) for s in range(16)]
     assert_accurate(results, value, min(epsilon, 2 * max(result.rmse for result in results)))
@@ -275,6 +276,7 @@ def test_memory_does_not_grow_with_the_run():
 
 
 @pytest.mark.parametrize("measure", ["quantile:0.05", "shortfall:0.9", "cdf:0,1"])
+@pytest.mark.mostly_long
 def test_the_command_draws_the_law(measure, command, tmp_path):
     source, picture = tmp_path / "loss.json", tmp_path / "law.svg"
     source.write_text(json.dumps(MILD.tables()))

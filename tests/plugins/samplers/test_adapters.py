@@ -119,6 +119,7 @@ def test_a_level_function_runs_unchanged(root, with_cost, options):
     assert function.threads == {threading.get_ident()}
 
 
+@pytest.mark.long
 def test_a_level_functions_errors_are_as_large_as_it_says():
     problem, runs = level_function_problem(LevelFunction(4), 4, alpha=1), 100
     results = [mlrr.estimate(problem, 0.3, seed=0) for _ in range(runs)]
@@ -159,6 +160,7 @@ def biased_by_ten(rng, resolutions, size):
 
 
 @pytest.mark.parametrize("beta", [2, None])
+@pytest.mark.mostly_long
 def test_the_unbiased_estimator_has_no_bias(beta):
     problem = mlrr.Problem(biased_by_ten, 1, beta)
     plan = mlrr.plan(problem, 0.5, estimator="unbiased", seed=0)

@@ -77,6 +77,7 @@ def test_the_steps_end_at_the_jumps_and_cover_the_time_once():
 
 
 @pytest.mark.parametrize("points", ["random", "sobol"])
+@pytest.mark.mostly_long
 def test_a_barrier_on_a_formula_with_jumps(points):
     model = part(
         "formula",

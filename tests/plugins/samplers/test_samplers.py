@@ -184,6 +184,7 @@ def test_a_diffusion_of_the_wrong_shape(backend, rows):
         draw(sampler_of(backend, Wrong(), Final()), (1,), 5)
 
 
+@pytest.mark.long
 def test_errors_over_many_seeds_are_as_large_as_the_standard_error_says():
     means, runs = PAPER["call"]["level_means"], 400
     design = mlrr.Design.from_weights(mlrr.weights([1, 4, 16], 1), [1, 4, 16])

@@ -70,6 +70,7 @@ def test_a_resolution_has_one_mean_wherever_it_stands(name):
 
 
 @pytest.mark.parametrize("name", SMOOTHED[:-1])
+@pytest.mark.mostly_long
 def test_the_levels_vary_far_less(name):
     smooth, plain = (mlrr.load_problem(problems.tables(name, smoothing=x)) for x in (True, False))
     assert 3 * correction_variance(smooth, 8) < correction_variance(plain, 8)
@@ -220,6 +221,7 @@ def test_a_third_partys_scheme_can_leave_a_prices_own_noise_undrawn():
 
 
 @pytest.mark.parametrize("payoff", ["call", "digital_put"])
+@pytest.mark.mostly_long
 def test_bates_keeps_the_mean_of_each_resolution(payoff):
     model = part("bates", **problems.HESTON, intensity=1, jump_mean=-0.1, jump_sd=0.2)
     tables = sde(2, model, part(payoff, strike=95))
@@ -245,6 +247,7 @@ def test_a_knock_in_is_found_though_coarse_paths_give_it_small_weights(barrier):
 
 
 @pytest.mark.parametrize(("scheme", "coarsest"), [("milstein", 16), ("euler", 240)])
+@pytest.mark.mostly_long
 def test_a_centred_bridge_starts_coarser_near_a_barrier(scheme, coarsest):
     """The barrier is 1/40 of a deviation away, so a plain bridge needs 0.15 x 40^2 steps."""
     payoff = part("down_and_out_call", strike=100, barrier=99.5)

@@ -41,12 +41,14 @@ class Kernel:
     of the same types at every call.
 
     Any `stand_in` does the same in NumPy. Both write their result to their last argument.
+    New code is compared with it on its first call: on all of that, or on its `checked_columns`.
     """
 
     module: str
     function: str
     what: str
     stand_in: Callable[..., None] | None = None
+    checked_columns: int | None = None
     _entry: Callable[[bytes], None] | None = None
 
     def __call__(self, *arguments: Any) -> None:
@@ -70,11 +72,13 @@ class Kernel:
             return self.stand_in(*arguments)
         *inputs, out = arguments
         if self.stand_in:
-            self.stand_in(*inputs, expected := out.copy())
+            found, expected = (out[..., : self.checked_columns].copy() for _ in range(2))
+            self.stand_in(*inputs, expected)
+            entry(_packed((*inputs, found)))
+            if not np.allclose(found, expected, rtol=_AGREEMENT, atol=_AGREEMENT):
+                distrust(source, f"{self.what} gave other numbers than NumPy")
+                return self.stand_in(*arguments)
         entry(_packed(arguments))
-        if self.stand_in and not np.allclose(out, expected, rtol=_AGREEMENT, atol=_AGREEMENT):
-            out[...] = expected
-            return distrust(source, f"{self.what} gave other numbers than NumPy")
         self._entry = entry if not self.stand_in or out.size else None
         return None
 
