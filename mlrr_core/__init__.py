@@ -17,9 +17,11 @@ from mlrr_core._registry.hooks import hookimpl
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Interrupted, Level, Result
 from mlrr_core._sampling.points import Points
+from mlrr_core._sampling.sampler import Sampler
+from mlrr_core._sampling.samples import Samples
 from mlrr_core._search.report import Search
 from mlrr_core._search.search import search
-from mlrr_core._util.errors import MlrrError
+from mlrr_core._util.errors import MlrrError, SampleError
 
 __all__ = [
     "Design",
@@ -33,6 +35,9 @@ __all__ = [
     "Points",
     "Problem",
     "Result",
+    "SampleError",
+    "Sampler",
+    "Samples",
     "Search",
     "Study",
     "checks",

@@ -3,7 +3,7 @@
 import json
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -12,43 +12,46 @@ import attrs
 from mlrr_core._design.design import Design
 from mlrr_core._design.estimators import DEFAULT_ESTIMATOR, Estimator
 from mlrr_core._design.templates import Template
+from mlrr_core._hierarchy import hierarchy_of
+from mlrr_core._ledger.checkpoint import read_checkpoint
+from mlrr_core._ledger.ledger import Ledger, Progress
+from mlrr_core._ledger.run_options import RunOptions
+from mlrr_core._legacy.revisions import for_checkpoint, for_plan
 from mlrr_core._loading import overridden
-from mlrr_core._measures.base import Measure, as_measure
-from mlrr_core._measures.points import points_for
+from mlrr_core._measures.base import Measure, as_measure, is_mean
 from mlrr_core._measures.rounds import Rounds
 from mlrr_core._measures.transformed import Transformed
 from mlrr_core._measures.verdict import run_measured
-from mlrr_core._planners.base import Planner, Task, as_planner, estimate_with, plan_with
-from mlrr_core._planners.goal import Goal, as_goal, as_max_cost, too_costly
-from mlrr_core._planners.request import Request, as_estimator, as_request, prepared
-from mlrr_core._planners.run_plan import PlanRunner
 from mlrr_core._problem.overrides import Overrides
 from mlrr_core._problem.problem import MEAN, Problem, as_problem, description_of, names_of
-from mlrr_core._results.plan import PerOutput, Plan, as_relative, label_of
+from mlrr_core._request.goal import as_goal, as_max_cost, too_costly
+from mlrr_core._request.options import Request, as_estimator, as_request, prepared
+from mlrr_core._results.outcomes import Outcome
+from mlrr_core._results.plan import Plan, label_of
 from mlrr_core._results.result import Interrupted, Result
-from mlrr_core._results.revisions import for_checkpoint, for_plan
-from mlrr_core._sampling.executor import Executor, Progress
-from mlrr_core._sampling.points import DEFAULT_POINTS
-from mlrr_core._sampling.run_options import FileName, RunOptions
+from mlrr_core._sampling.points import DEFAULT_POINTS, RANDOM
+from mlrr_core._sampling.sampler import Sampler
+from mlrr_core._task.planner import (
+    DEFAULT_PLANNER,
+    Planner,
+    Settings,
+    as_planner,
+    estimate_with,
+    plan_with,
+)
+from mlrr_core._task.run_plan import PlanRunner
+from mlrr_core._task.task import Task
 from mlrr_core._timed import estimate_in_time, plan_for_time
-from mlrr_core._util.errors import MlrrError, show
-from mlrr_core._util.saved_files import versions
+from mlrr_core._util.errors import MlrrError, instance, show
+from mlrr_core._util.saved_files import FileName, versions
 from mlrr_core._util.spelling import Default, plain_name
 
 DesignOption = Design | Template | FileName | None
 
 MAX_RUN_COST = 1e13  # some hours of one core on the compiled path
 MAX_PLAN_COST = 1e18  # a plan is cheap to look at, so only the absurd is refused
-_OPTIONS = (
-    "estimator",
-    "design",
-    "depth",
-    "root",
-    "budget",
-    "pilot_samples",
-    "max_resolution",
-    "h_inverse",
-)
+_OPTIONS = (*attrs.fields_dict(Request), "budget", "max_resolution")  # a planner may heed these
+_GOAL = "epsilon", "budget", "max_cost", "max_resolution", "relative"
 
 
 def plan(
@@ -62,7 +65,7 @@ def plan(
     measure: str | Measure = MEAN,
     estimator: str | Estimator = DEFAULT_ESTIMATOR,
     design: DesignOption = None,
-    planner: str | Planner = "adaptive",
+    planner: str | Planner = DEFAULT_PLANNER,
     depth: int | None = None,
     root: int | None = None,
     h_inverse: int | None = None,
@@ -77,22 +80,10 @@ def plan(
     progress: Progress | None = None,
 ) -> Plan:
     """Return the cheapest plan that a pilot can find. The arguments are those of `estimate`."""
-    problem = overridden(as_problem(problem), set)
+    given = dict(locals()) | {"problem": overridden(as_problem(problem), set)}
     if seconds is not None:
-        return plan_for_time(plan, estimate, dict(locals()))
-    given = estimator, design, depth, root, budget, pilot_samples, max_resolution, h_inverse
-    relative, epsilon = _tolerances(relative, epsilon, budget)
-    chosen, estimator, request, goal = _checked(problem, planner, epsilon, max_cost, given)
-    points = points_for(points, problem, measure, chosen)
-    options = RunOptions(problem, points, seed, workers, executor, scheduler, progress)
-    if rounds := _rounds(problem, measure, relative, options, chosen, request, estimator, goal):
-        with options.opened(problem) as sampling:
-            found = rounds(sampling).plan()
-        return signed(found, options, estimator)
-    sampled, spent = prepared(problem, estimator)
-    with options.opened(sampled) as sampling:
-        found = plan_with(chosen, Task(sampling, request, goal.after(spent)))
-    return signed(found, options, estimator)
+        return plan_for_time(plan, estimate, _with_points(given))
+    return _planned(given, plan_with, Rounds.plan)
 
 
 def run(
@@ -113,28 +104,27 @@ def run(
     The other arguments are those of `estimate`.
     """
     started, problem = time.perf_counter(), as_problem(problem)
-    if not isinstance(plan, Plan):
-        raise MlrrError(f"plan is {show(plan)}; give a Plan, such as one from mlrr.plan.")
+    plan = instance("plan", plan, Plan, "give a Plan, such as one from mlrr.plan")
     points, estimator = plan.points if points is None else points, plan.prepared_by
     problem, plan = for_plan(problem, plan)
     problem = for_checkpoint(problem, checkpoint)
     options = RunOptions(problem, points, seed, workers, executor, scheduler, progress)
     measure = as_measure(plan.measure, problem)
-    current = Transformed.of(problem, measure, plan.anchor, estimator or DEFAULT_ESTIMATOR)
-    sampled, plan = current.problem, attrs.evolve(plan, complexity=current.problem.complexity)
+    current = Transformed.of(options.ledger, measure, plan.anchor, estimator or DEFAULT_ESTIMATOR)
+    plan = attrs.evolve(plan, complexity=hierarchy_of(current.problem).complexity)
     if plan.cost > as_max_cost(max_cost):
         raise too_costly(plan.cost, plan.epsilon, max_cost)
     aims = {key: getattr(plan, key) for key in ("matrix", "refiners", "h_inverse", "samples")}
     fixed = {"planner": None, "prepared_by": estimator, "measure": label_of(plan.measure)}
     fixed["anchor"] = json.dumps(plan.anchor)
 
-    def sample(sampling: Executor) -> Result:
+    def sample(ledger: Ledger) -> Result:
         if type(measure) is Measure and plan.relative is None:
-            return PlanRunner(sampling).run(plan)
-        return run_measured(current, plan, sampling)
+            return PlanRunner(ledger).run(plan)
+        return run_measured(current, plan, ledger)
 
-    opened = options.opened(sampled, checkpoint, fixed, aims)
-    return _result(sample, opened, options, estimator, current.cost, started)
+    opened = options.opened(current.problem, checkpoint, fixed, aims)
+    return _completed(sample, opened, options, estimator, current.cost, started)
 
 
 def estimate(
@@ -148,7 +138,7 @@ def estimate(
     measure: str | Measure = MEAN,
     estimator: str | Estimator = DEFAULT_ESTIMATOR,
     design: DesignOption = None,
-    planner: str | Planner = "adaptive",
+    planner: str | Planner = DEFAULT_PLANNER,
     depth: int | None = None,
     root: int | None = None,
     h_inverse: int | None = None,
@@ -201,115 +191,110 @@ def estimate(
 
     Ctrl-C raises `Interrupted`, which holds the estimate so far.
     """
-    problem = overridden(as_problem(problem), set)
+    given = dict(locals()) | {"problem": overridden(as_problem(problem), set)}
     if seconds is not None:
-        return estimate_in_time(estimate, dict(locals()))
-    started = time.perf_counter()
-    given = estimator, design, depth, root, budget, pilot_samples, max_resolution, h_inverse
-    relative, epsilon = _tolerances(relative, epsilon, budget)
-    chosen, estimator, request, goal = _checked(problem, planner, epsilon, max_cost, given)
-    problem = for_checkpoint(problem, checkpoint)
-    points = points_for(points, problem, measure, chosen, checkpoint)
-    options = RunOptions(problem, points, seed, workers, executor, scheduler, progress)
-    name = planner if isinstance(planner, str) else type(planner).__qualname__
-    fixed = attrs.asdict(request, recurse=False)
-    aims = {key: None if x == math.inf else x for key, x in attrs.asdict(goal).items()}
-    fixed = {"planner": name, **fixed, "estimator": estimator, "measure": label_of(measure)}
-    if rounds := _rounds(problem, measure, relative, options, chosen, request, estimator, goal):
-        opened = options.opened(problem, checkpoint, fixed, aims | {"relative": relative})
-        result = _result(lambda e: rounds(e).estimate(), opened, options, estimator, None, started)
-        return attrs.evolve(result, budget=budget and goal.budget)
-    sampled, spent = prepared(problem, estimator)
-
-    def sample(sampling: Executor) -> Result:
-        return estimate_with(chosen, Task(sampling, request, goal.after(spent)))
-
-    opened = options.opened(sampled, checkpoint, fixed, aims)
-    result = _result(sample, opened, options, estimator, spent, started)
-    return attrs.evolve(result, budget=budget and goal.budget)
+        return estimate_in_time(estimate, _with_points(given))
+    result = _planned(given, estimate_with, Rounds.estimate)
+    return attrs.evolve(result, budget=budget and float(budget))
 
 
-def _checked(
-    problem: Problem, name: str | Planner, epsilon: Any, max_cost: float, values: Iterable[Any]
-) -> tuple[Planner, str | Estimator, Request, Goal]:
-    """Return the planner, the estimator's name, and the options, if the planner heeds them all."""
-    planner, given = as_planner(name), dict(zip(_OPTIONS, values, strict=True))
-    if isinstance(given["estimator"], Default):
-        given["estimator"] = Default(planner.estimator)
-    request = as_request(as_problem(problem), given)
-    for key, value in given.items():
+def _planned(
+    given: Mapping[str, Any],
+    once: Callable[[Planner, Task], Outcome],
+    in_rounds: Callable[[Rounds], Outcome],
+) -> Outcome:
+    """Call the planner `once` for a mean to an epsilon or a budget, and otherwise `in_rounds`."""
+    started, settings, file = time.perf_counter(), _settings(given), given.get("checkpoint")
+    problem, points = for_checkpoint(given["problem"], file), _with_points(given)["points"]
+    keys = "seed", "workers", "executor", "scheduler", "progress"
+    options, name = RunOptions(problem, points, *map(given.get, keys)), given["planner"]
+    fixed: dict[str, Any] = {"planner": name if isinstance(name, str) else type(name).__qualname__}
+    fixed |= attrs.asdict(settings.request, recurse=False) | {"estimator": settings.estimator}
+    fixed["measure"], measure = label_of(settings.measure), as_measure(settings.measure, problem)
+    aims = {key: None if x == math.inf else x for key, x in attrs.asdict(settings.goal).items()}
+    sampled, spent = problem, None
+    if type(measure) is Measure and settings.goal.relative is None:
+        sampled, spent = prepared(problem, settings.estimator)
+        del aims["relative"]  # a checkpoint has it only from a run in rounds
+
+    def sample(ledger: Ledger) -> Outcome:
+        if spent is None:
+            return in_rounds(Rounds(ledger, settings, settings.goal, measure, options.points))
+        return once(settings.planner, Task(ledger, settings.request, settings.goal.after(spent)))
+
+    opened = options.opened(sampled, file, fixed, aims)
+    return _completed(sample, opened, options, settings.estimator, spent, started)
+
+
+def _settings(given: Mapping[str, Any]) -> Settings:
+    """Return the arguments, checked, if the planner heeds them all."""
+    planner, options = as_planner(name := given["planner"]), {key: given[key] for key in _OPTIONS}
+    if isinstance(options["estimator"], Default):
+        options["estimator"] = Default(planner.estimator)
+    request = as_request(given["problem"], options)
+    for key, value in options.items():
         is_own = key == "estimator" and plain_name(value) == planner.estimator
         if not (value is None or is_own or key in planner.options):
             raise MlrrError(
                 f"{key} is {show(value)}, but the {name if isinstance(name, str) else 'given'} "
                 "planner has no use for it; leave it out, or choose another planner."
             )
-    goal = as_goal(epsilon, given["budget"], max_cost, given["max_resolution"])
-    return planner, given["estimator"], request, goal
+    goal = as_goal(*(given[key] for key in _GOAL))
+    return Settings(planner, request, goal, options["estimator"], given["measure"])
 
 
-def _tolerances(relative: Any, epsilon: Any, budget: Any) -> tuple[PerOutput | None, Any]:
-    """Return the relative tolerance, and an epsilon that stands in for it until a size is known."""
-    if (shares := as_relative(relative)) is None:
-        return None, epsilon
-    if epsilon is not None or budget is not None:
-        other = "a budget" if epsilon is None else "an epsilon"
-        raise MlrrError(f"relative is {show(relative)}, and {other} is given too; keep one.")
-    return shares, shares
+def _with_points(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Settle the points. By default they are random, unless the planner can find better ones."""
+    points, problem = given["points"], given["problem"]
+    if isinstance(points, Default):
+        saved = read_checkpoint(given.get("checkpoint"))
+        is_open = not (saved and saved.options.get("points") == RANDOM)
+        can_choose = as_planner(given["planner"]).chooses_points
+        may_gain = can_choose and is_mean(given["measure"], problem)
+        is_timed = Sampler.of(problem.sample).point_slowdown
+        points = str(points) if is_open and may_gain and is_timed else RANDOM
+    return {**given, "points": points}
 
 
-def _rounds(
-    problem: Problem,
-    measure: str | Measure,
-    relative: PerOutput | None,
-    options: RunOptions,
-    planner: Planner,
-    request: Request,
-    estimator: str | Estimator,
-    goal: Goal,
-) -> Callable[[Executor], Rounds] | None:
-    """Return what starts the rounds, or None for a mean that one run of the planner can give."""
-    chosen = as_measure(measure, problem)
-    if type(chosen) is Measure and relative is None:
-        return None
-    settings = planner, request, estimator, goal, chosen, measure, relative, options.points
-    return lambda executor: Rounds(executor, *settings)
-
-
-def _result(
-    sample: Callable[[Executor], Result],
-    opened: AbstractContextManager[Executor],
+def _completed(
+    sample: Callable[[Ledger], Outcome],
+    opened: AbstractContextManager[Ledger],
     options: RunOptions,
     estimator: str | Estimator | None,
     spent: float | None,
     started: float,
-) -> Result:
-    """Sample, and add what no planner knows to the result, or to that of an interrupted run.
+) -> Outcome:
+    """Sample, and add what no planner knows to the outcome, or to that of an interrupted run.
 
-    `spent` is the cost beside the executor's, or None if the result has it all.
+    `spent` is the cost beside the ledger's, or None if a result has it all.
     """
 
+    ledger: Ledger
+
     def complete(result: Result) -> Result:
-        plan, seconds = signed(result.plan, options, estimator), time.perf_counter() - started
-        cost = result.cost if spent is None else executor.cost() + spent
-        return attrs.evolve(result, plan=plan, cost=cost, seconds=seconds)
+        plan = with_provenance(result.plan, options, estimator)
+        cost = result.cost if spent is None else ledger.cost() + spent
+        return attrs.evolve(result, plan=plan, cost=cost, seconds=time.perf_counter() - started)
 
     try:
-        with opened as executor:
-            result = sample(executor)
-        return complete(result)
+        with opened as ledger:
+            found = sample(ledger)
+        if isinstance(found, Plan):
+            return with_provenance(found, options, estimator)
+        return complete(found)
     except KeyboardInterrupt as stop:
         so_far = stop.result if isinstance(stop, Interrupted) else None
         raise Interrupted(so_far and complete(so_far)) from None
 
 
-def signed(plan: Plan, options: RunOptions, estimator: str | Estimator | None) -> Plan:
-    is_mean = type(as_measure(plan.measure, options.problem)) is Measure
+def with_provenance(plan: Plan, options: RunOptions, estimator: str | Estimator | None) -> Plan:
+    """The plan with the problem, the points and the versions that made it."""
+    may_choose = options.ledger.may_choose_points
     return attrs.evolve(
         plan,
-        outputs=names_of(options.problem) if is_mean else (),
-        points=options.points_of(plan.point_columns),
-        point_columns=plan.point_columns if options.is_optional else (),
+        outputs=names_of(options.problem) if is_mean(plan.measure, options.problem) else (),
+        points=RANDOM if may_choose and not plan.point_columns else options.points,
+        point_columns=plan.point_columns if may_choose else (),
         prepared_by=estimator if estimator and as_estimator(estimator).prepare else None,
         problem=description_of(options.problem),
         revision=options.problem.revision,

@@ -1,13 +1,10 @@
-"""The core's own estimators, planners, commands and so on, registered like any plugin's."""
+"""The core's own estimators, templates and commands, registered like any plugin's."""
 
 from collections.abc import Mapping
 
 from mlrr_core._design import templates
 from mlrr_core._design.estimators import ESTIMATORS, Estimator
 from mlrr_core._measures.base import Measure
-from mlrr_core._planners.base import Planner
-from mlrr_core._planners.default import Adaptive
-from mlrr_core._planners.paper import Paper
 from mlrr_core._problem.problem import MEAN
 from mlrr_core._registry.hooks import hookimpl
 
@@ -21,11 +18,6 @@ def mlrr_estimators() -> Mapping[str, Estimator]:
 def mlrr_templates() -> Mapping[str, templates.Template]:
     found = templates.telescopic, templates.anchored, templates.triangular, templates.single
     return {template.__name__: template for template in found}
-
-
-@hookimpl
-def mlrr_planners() -> Mapping[str, Planner]:
-    return {"adaptive": Adaptive(), "paper": Paper()}
 
 
 @hookimpl

@@ -9,17 +9,16 @@ from typing import Any
 import attrs
 
 from mlrr_core import checks
-from mlrr_core._measures.points import points_for
-from mlrr_core._planners.base import as_planner
-from mlrr_core._planners.goal import as_max_cost
-from mlrr_core._problem.cost import unit_cost
+from mlrr_core._backends.pools import open_pool
+from mlrr_core._hierarchy import hierarchy_of
+from mlrr_core._ledger.checkpoint import read_checkpoint
+from mlrr_core._ledger.run_options import RunOptions
+from mlrr_core._request.goal import as_max_cost
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Result
-from mlrr_core._sampling.checkpoint import as_path, read_checkpoint
-from mlrr_core._sampling.pools import open_pool
 from mlrr_core._sampling.random_streams import resolve_seed
-from mlrr_core._sampling.run_options import RunOptions
-from mlrr_core._util.errors import MlrrError
+from mlrr_core._task.planner import as_planner
+from mlrr_core._util.errors import CostError, MlrrError
 
 Arguments = dict[str, Any]  # all those of `estimate` or `plan`
 
@@ -56,12 +55,12 @@ class _Pace:
         """Run ever larger trials, until one is long enough to show the pace of so many seconds."""
         problem, self._most = self._arguments["problem"], as_max_cost(self._arguments["max_cost"])
         aim = min(_TRIAL_SHARE * seconds, _TRIAL_SECONDS + _LONG_SHARE * seconds)
-        budget = _FIRST_BUDGET * unit_cost(problem.complexity, (problem.coarsest,))
+        budget = _FIRST_BUDGET * hierarchy_of(problem).cost((problem.coarsest,))
         while True:
             try:
                 self.run(budget := self._rounded(budget), checkpoint=None, progress=None)
-            except MlrrError as error:
-                if "budget is" not in str(error) or budget >= self._most:
+            except CostError:
+                if budget >= self._most:
                     raise
                 budget *= _GROWTH
                 continue
@@ -83,8 +82,7 @@ class _Pace:
 
 def estimate_in_time(estimate: Callable[..., Result], given: Arguments) -> Result:
     """A checkpoint that has a budget goes on with it, so that a run resumes to the same bits."""
-    path = given["checkpoint"]
-    saved = None if path is None else read_checkpoint(as_path(path))
+    saved = read_checkpoint(path := given["checkpoint"])
     given = given | {"seed": saved.seed} if saved and given["seed"] is None else given
     with _prepared(given) as (arguments, seconds, started):
         pace, deadline = _Pace(estimate, arguments), started + seconds
@@ -118,11 +116,10 @@ def _prepared(given: Arguments) -> Iterator[tuple[Arguments, float, float]]:
     for name in ("epsilon", "relative", "budget"):
         if given[name] is not None:
             raise MlrrError(f"seconds is {seconds:g}, and {name} is given too; keep one.")
-    if "budget" not in (planner := as_planner(given["planner"])).options:
+    if "budget" not in as_planner(given["planner"]).options:
         raise MlrrError("This planner takes no budget, and so no seconds; give an epsilon.")
-    points, seed = points_for(given["points"], problem, given["measure"], planner), given["seed"]
-    RunOptions(problem, points, seed, None, None, None, None).compile()
+    RunOptions(problem, given["points"]).compile()
     started = time.perf_counter()
     with open_pool(given["executor"], given["scheduler"], given["workers"]) as pool:
-        fixed = {"seconds": None, "set": (), "seed": resolve_seed(seed)}
+        fixed = {"seconds": None, "set": (), "seed": resolve_seed(given["seed"])}
         yield given | fixed | {"executor": pool, "scheduler": None}, seconds, started

@@ -22,13 +22,7 @@ from mlrr_core._util.errors import MlrrError
 
 
 @click.command()
-@options.problem
-@options.epsilon()
-@options.relative
-@options.budget
-@options.seconds
-@options.contender()
-@options.planning
+@options.estimating
 @click.option("--plan", "plan_file", metavar="FILE", help="Run what `mlrr plan --json` saved.")
 @click.option("--checkpoint", metavar="FILE", help="Save here as it runs, and go on from here.")
 @options.plot
@@ -68,13 +62,7 @@ def run(
 
 
 @click.command()
-@options.problem
-@options.epsilon()
-@options.relative
-@options.budget
-@options.seconds
-@options.contender()
-@options.planning
+@options.estimating
 def plan(
     problem: str, overrides: tuple[str, ...], as_json: bool, seed: int | None, **settings: Any
 ) -> None:
@@ -114,12 +102,4 @@ def diagnose(
         raise click.exceptions.Exit(output.FAILED)
 
 
-COMMANDS = {
-    "run": run,
-    "plan": plan,
-    "study": study,
-    "search": search,
-    "diagnose": diagnose,
-    "show": show,
-    "plugins": plugins,
-}
+COMMANDS = {str(own.name): own for own in (run, plan, study, search, diagnose, show, plugins)}

@@ -10,8 +10,8 @@ import click
 from mlrr_core._cli import options, output
 from mlrr_core._diagnostics.study import study as run_study
 from mlrr_core._loading import load_problem
-from mlrr_core._planners.base import as_planner
 from mlrr_core._search.search import search as run_search
+from mlrr_core._task.planner import DEFAULT_PLANNER, as_planner
 from mlrr_core._util import figures
 from mlrr_core._util.errors import MlrrError
 from mlrr_core._util.read_files import is_file_name
@@ -91,7 +91,7 @@ def _contenders(lists: Sequence[Sequence[_Given]]) -> Iterator[tuple[str, dict[s
     mixes = [*(mixes if estimators or templates or not files else []), *((x,) for x in files)]
     varies = {"estimator": True, "design": len(designs) > 1, "planner": len(planners) > 1}
     for planner in _each_or_none(planners):
-        chosen = as_planner(planner[0].name if planner else "adaptive")
+        chosen = as_planner(planner[0].name if planner else DEFAULT_PLANNER)
         is_alone = varies["planner"] and "estimator" not in chosen.options
         for parts in [planner] if is_alone else [(*mix, *planner) for mix in mixes]:
             shown = (x for x in parts if x.label or varies[x.option] or x in files)

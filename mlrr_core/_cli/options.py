@@ -10,7 +10,6 @@ from typing import Any
 import click
 
 from mlrr_core._api import MAX_PLAN_COST, MAX_RUN_COST
-from mlrr_core._planners.paper import PILOT_SAMPLES
 from mlrr_core._util.spelling import comma_hint
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -115,11 +114,12 @@ planning = together(
     click.option("--depth", type=int, help="Fix the number of refiners R."),
     click.option("--root", type=int, help="Fix the ratio M of geometric refiners."),
     click.option("--h-inverse", type=int, help="Fix the first step at h_max over this."),
-    _number("--pilot-samples", help=f"For the paper planner's pilot.  [default: {PILOT_SAMPLES}]"),
+    _number("--pilot-samples", help="The size of a planner's pilot.  [default: its own]"),
     _number("--max-resolution", help="The finest that a planner may choose.  [default: 2^20]"),
     _name("--points", help="auto (the default for a mean), random, sobol, or a plugin's."),
     sampling,
 )
+estimating = together(problem, epsilon(), relative, budget, seconds, contender(), planning)
 
 
 def given(options: dict[str, Any]) -> dict[str, Any]:

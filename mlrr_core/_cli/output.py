@@ -10,7 +10,7 @@ from typing import Any
 import click
 from rich.console import Console, RenderableType
 
-from mlrr_core._sampling.executor import Progress
+from mlrr_core._ledger.ledger import Progress
 
 FAILED = 1  # the exit status
 

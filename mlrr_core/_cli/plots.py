@@ -1,27 +1,24 @@
 """The picture of a run, with its measure's own."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mlrr_core._api import MAX_RUN_COST, estimate
+from mlrr_core._ledger.run_options import RunOptions
 from mlrr_core._measures.base import Measure, as_measure
 from mlrr_core._measures.pilot import Pilot
-from mlrr_core._planners.goal import as_goal
 from mlrr_core._problem.problem import Problem
+from mlrr_core._request.goal import as_goal
 from mlrr_core._results.picture import draw_result, picture_of
 from mlrr_core._results.result import Result
 from mlrr_core._sampling.points import RANDOM
-from mlrr_core._sampling.run_options import RunOptions
 from mlrr_core._util.errors import located
-from mlrr_core._util.figures import blank
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from mlrr_core._util.figures import Figure, blank
 
 _POOL = "workers", "executor", "scheduler"
 
 
-def of_result(problem: Problem, settings: Mapping[str, Any], result: Result) -> "Figure":
+def of_result(problem: Problem, settings: Mapping[str, Any], result: Result) -> Figure:
     """The levels; and above them the measure's own picture, which may draw more samples."""
     measure = as_measure(result.measure, problem)
     if type(measure).draw is Measure.draw:

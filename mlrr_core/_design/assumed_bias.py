@@ -39,7 +39,7 @@ def bounded_exp(exponent: float) -> float:
 
 def assumed_terms(
     weights: Sequence[float],
-    refiners: Sequence[int],
+    refiners: Sequence[float],
     expansion: Expansion,
     problem: Problem,
     h: float,

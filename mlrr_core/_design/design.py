@@ -109,6 +109,15 @@ class Design:
         """The row sums."""
         return tuple(math.fsum(row) for row in self.matrix)
 
+    def columns(self, h_inverse: int = 1) -> tuple[Column, ...]:
+        """Return each column's `resolutions`, `coefficients` and `tails`, from this first step."""
+
+        def column_of(entries: tuple[float, ...]) -> Column:
+            used = (h_inverse * n for n, entry in zip(self.refiners, entries, strict=True) if entry)
+            return Column(tuple(used), tuple(filter(None, entries)))
+
+        return tuple(map(column_of, zip(*self.matrix, strict=True)))
+
 
 def as_template(template: str | Template) -> Template:
     found: Template = template if callable(template) else installed().get("template", template)
@@ -122,15 +131,3 @@ def as_weights(weights: Iterable[float], refiners: tuple[int, ...]) -> Floats:
     if abs(sums.sum() - 1) > _TOTAL_TOLERANCE * np.abs(sums).sum():
         raise MlrrError(f"The weights total {sums.sum():.12g}; make them total 1.")
     return sums
-
-
-def given_rows(design: Design) -> Rows[Any]:
-    return design._given
-
-
-def columns_of(design: Design, h_inverse: int) -> tuple[Column, ...]:
-    def column_of(entries: tuple[float, ...]) -> Column:
-        used = (h_inverse * n for n, entry in zip(design.refiners, entries, strict=True) if entry)
-        return Column(tuple(used), tuple(filter(None, entries)))
-
-    return tuple(map(column_of, zip(*design.matrix, strict=True)))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from mlrr_core._design.design import Design, given_rows
+from mlrr_core._design.design import Design
 from mlrr_core._design.entries import Rows, T, as_float, as_rows, convert_entries, require_row_each
 from mlrr_core._design.refiners import as_refiners
 from mlrr_core._problem.tables import call_with_keys
@@ -39,7 +39,7 @@ def read_design(
         with located(os.fspath(source)):
             return read_design(read_table(Path(source)), convert)
     if isinstance(source, Design):
-        return convert_entries(given_rows(source), convert), source.refiners
+        return convert_entries(source._given, convert), source.refiners
     if not isinstance(source, Mapping):
         raise MlrrError(
             f"The design is {show(source)}; give a Design, a design file, or a mapping with "

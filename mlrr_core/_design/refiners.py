@@ -52,6 +52,6 @@ def root_of(refiners: tuple[int, ...]) -> int | None:
     return None if remainder else root
 
 
-def levels_to(resolution: int, root: int) -> int:
-    """The levels of the shortest hierarchy that reaches a resolution."""
+def levels_to(resolution: float, root: int) -> int:
+    """The levels of the shortest chain of powers that reaches a resolution."""
     return 1 + math.ceil(math.log(resolution, root) - 1e-9)

@@ -9,10 +9,10 @@ import numpy as np
 
 from mlrr_core._api import estimate
 from mlrr_core._diagnostics.check_report import Conformance, attempt
-from mlrr_core._planners.base import Planner
 from mlrr_core._problem.problem import Problem
 from mlrr_core._sampling.points import Points
 from mlrr_core._sampling.random_streams import resolve_seed
+from mlrr_core._task.planner import Planner
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import MlrrError, name_of
 

@@ -14,16 +14,16 @@ import attrs
 import numpy as np
 
 from mlrr_core import checks
+from mlrr_core._backends.parcels import packed, unpacked
 from mlrr_core._diagnostics.check_report import Conformance, NotApplicableError, attempt
-from mlrr_core._diagnostics.level_statistics import Evidence, gather, hierarchy_of
+from mlrr_core._diagnostics.level_statistics import Evidence, chain_of, gather
+from mlrr_core._ledger.ledger import Ledger
 from mlrr_core._loading import load_problem
-from mlrr_core._problem.problem import Problem, Sampler, is_serial
-from mlrr_core._sampling.call_sampler import sample_chunk
-from mlrr_core._sampling.executor import Executor
-from mlrr_core._sampling.jobs import Chunk, Job
+from mlrr_core._problem.problem import Problem
+from mlrr_core._sampling.jobs import Job
 from mlrr_core._sampling.moments import Batch, Moments
-from mlrr_core._sampling.parcels import packed, unpacked
 from mlrr_core._sampling.random_streams import Purpose, resolve_seed
+from mlrr_core._sampling.sampler import Sampler
 from mlrr_core._util.errors import MlrrError
 from mlrr_core._util.fields import checked_field
 
@@ -86,12 +86,12 @@ class _Probe:
     trial: Trial
 
     def shapes(self) -> None:
-        one, two, three = self._hierarchy
-        cases = [((one,), 1), ((one, two), 2), ((two,), 3), ((one, three), 5), (self._hierarchy, 4)]
-        batches = [self._draw(self.problem.sample, *case) for case in cases]
+        one, two, three = self._chain
+        cases = [((one,), 1), ((one, two), 2), ((two,), 3), ((one, three), 5), (self._chain, 4)]
+        batches = [self._draw(*case) for case in cases]
         if self.problem.root is None:
             try:
-                batches.append(self._draw(self.problem.sample, (2 * one, 3 * one), 7))
+                batches.append(self._draw((2 * one, 3 * one), 7))
             except MlrrError as error:
                 raise MlrrError(f"{error} If it needs powers of 2, set root=2.") from error
         for batch in batches:
@@ -102,7 +102,7 @@ class _Probe:
         before, remedy = _global_states(), "Draw from `rng` alone, and seed nothing."
         if self.problem._origin and self.problem._origin.has_parts:
             remedy = "A model, scheme or payoff must take all its randomness from its arguments."
-        first, again, other = (self._summary(self.problem.sample, shift) for shift in (0, 0, 1))
+        first, again, other = (self._summary(shift) for shift in (0, 0, 1))
         if before != _global_states() or not np.array_equal(first, again):
             raise MlrrError(
                 "It uses a global generator, or keeps state between calls, so a seed does not "
@@ -121,16 +121,16 @@ class _Probe:
         """Compare the means in pairs, and then in one wide row, which may go through `moments`."""
         for evidence in self._evidence:
             _refuse([*evidence.unequal(_MEAN_SIGMAS), *evidence.biased(_MEAN_SIGMAS)])
-        (wide,) = self._executor.measure([Job(self._hierarchy, self.trial.samples, Purpose.RUN)])
+        (wide,) = self._ledger.draw([Job(self._chain, self.trial.samples, Purpose.RUN)])
         for moments, evidence in zip(wide.outputs, self._evidence, strict=True):
-            for i, level in enumerate(evidence.levels[: len(self._hierarchy)]):
-                column = [1.0 if k <= i else 0.0 for k in range(len(self._hierarchy))]
+            for i, level in enumerate(evidence.levels[: len(self._chain)]):
+                column = [1.0 if k <= i else 0.0 for k in range(len(self._chain))]
                 error = math.sqrt((moments.variance_of(column) + level.fine_variance) / wide.count)
                 mean = moments.mean_of(column)
                 if abs(mean - level.fine_mean) > _MEAN_SIGMAS * error + _ROUNDING * abs(mean):
                     raise MlrrError(
                         f"At resolution {level.resolution} the mean is {mean:.6g} among "
-                        f"{self._hierarchy}, but {level.fine_mean:.6g} in a shorter row. Make a "
+                        f"{self._chain}, but {level.fine_mean:.6g} in a shorter row. Make a "
                         "column's mean depend on its own resolution alone."
                     )
 
@@ -142,20 +142,20 @@ class _Probe:
         # Rates are asymptotic, so the verdict goes to finer resolutions: further ones, and then
         # those whose means the same cost in samples brings out of the noise.
         levels, samples = self.trial.levels, self.trial.samples
-        deeper = gather(self._executor, levels + _MORE_LEVELS, samples, None, math.inf)
+        deeper = gather(self._ledger, levels + _MORE_LEVELS, samples, None, math.inf)
         with suppress(MlrrError):
             return _judge_rates(self.problem, deeper)
-        sharper = gather(self._executor, levels, samples << _MORE_LEVELS, None, math.inf)
+        sharper = gather(self._ledger, levels, samples << _MORE_LEVELS, None, math.inf)
         return _judge_rates(self.problem, sharper)
 
     def nodes(self) -> None:
         """Whether the mean moves smoothly from one resolution to the next, as an expansion does."""
-        _refuse(list(getattr(self.problem.sample, "grid_faults", ())))
+        _refuse(list(self._ledger.sampler.grid_faults))
         if self.problem.root is not None:
             raise NotApplicableError("The sampler has a root, so it has no neighbouring grids.")
         pairs = list(pairwise(n * self.problem.coarsest for n in _NEIGHBOURS))
         jobs = [Job(pair, self.trial.samples, Purpose.RUN, k) for k, pair in enumerate(pairs, 1)]
-        for outputs in zip(*(batch.outputs for batch in self._executor.measure(jobs)), strict=True):
+        for outputs in zip(*(batch.outputs for batch in self._ledger.draw(jobs)), strict=True):
             for k in range(len(pairs) - 2):
                 if _is_bent(outputs[k : k + 3]):
                     moves = ", ".join(f"{moments.mean[1]:+.2g}" for moments in outputs[k : k + 3])
@@ -166,13 +166,13 @@ class _Probe:
                     )
 
     def reference(self) -> None:
-        sampler, seed = self.problem.sample, self.trial.seed
-        if not hasattr(sampler, "reference"):
+        sampler, seed = self._ledger.sampler, self.trial.seed
+        if sampler.reference is None:
             raise NotApplicableError("The sampler has only one implementation.")
-        for resolutions in (self._hierarchy[:1], self._hierarchy):
+        for resolutions in (self._chain[:1], self._chain):
             fast, plain = (
-                np.asarray(draw(np.random.default_rng(seed), resolutions, _ROWS))
-                for draw in (sampler, sampler.reference)
+                draw(np.random.default_rng(seed), self._ledger.hierarchy.labels(resolutions), _ROWS)
+                for draw in (sampler, Sampler(sampler.reference))
             )
             if not np.abs(fast - plain).max() <= _ROUNDING * np.abs(plain).max():
                 raise MlrrError(
@@ -183,37 +183,36 @@ class _Probe:
     def pickling(self) -> None:
         """Whether a copy made as the executors make it gives the same samples."""
         self._require_seeded()
-        copy = unpacked(packed(self.problem.sample))
-        first, again = (self._summary(self.problem.sample) for _ in range(2))
-        if np.array_equal(first, again) and not np.array_equal(first, self._summary(copy)):
+        copied = attrs.evolve(self.problem, sample=unpacked(packed(self._ledger.sampler)))
+        copy = _Probe(copied, self.trial)
+        first, again = (self._summary() for _ in range(2))
+        if np.array_equal(first, again) and not np.array_equal(first, copy._summary()):
             raise MlrrError("A pickled copy gives other samples; keep all its state in the copy.")
 
     @cached_property
-    def _hierarchy(self) -> tuple[int, ...]:
-        return hierarchy_of(self.problem, 3, None)
+    def _chain(self) -> tuple[int, ...]:
+        return chain_of(self._ledger, 3, None)
 
     @cached_property
-    def _executor(self) -> Executor:
-        return Executor(self.problem, self.trial.seed, None)
+    def _ledger(self) -> Ledger:
+        return Ledger(self.problem, self.trial.seed)
 
     @cached_property
     def _evidence(self) -> list[Evidence]:
-        return gather(self._executor, self.trial.levels, self.trial.samples, None, math.inf)
+        return gather(self._ledger, self.trial.levels, self.trial.samples, None, math.inf)
 
     def _require_seeded(self) -> None:
-        if is_serial(self.problem):
+        if self._ledger.sampler.serial:
             raise NotApplicableError("The sampler is serial, and draws its own random numbers.")
 
-    def _draw(
-        self, sampler: Sampler, resolutions: tuple[int, ...], size: int, shift: int = 0
-    ) -> Batch:
+    def _draw(self, resolutions: tuple[int, ...], size: int, shift: int = 0) -> Batch:
         job = Job(resolutions, size, Purpose.PILOT)
-        return sample_chunk(sampler, self.trial.seed, Chunk(job, shift, size))
+        return self._ledger.probe(job, seed=self.trial.seed, index=shift)
 
-    def _summary(self, sampler: Sampler, shift: int = 0) -> np.ndarray:
+    def _summary(self, shift: int = 0) -> np.ndarray:
         """Two rows: the means and the variances."""
         size = min(_ROWS_FOR_EVENTS, self.trial.samples)
-        outputs = self._draw(sampler, self._hierarchy, size, shift).outputs
+        outputs = self._draw(self._chain, size, shift).outputs
         return np.hstack([[moments.mean, moments.comoment.diagonal()] for moments in outputs])
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import attrs
 
-from mlrr_core._results.result import plain
 from mlrr_core._util.errors import describe
+from mlrr_core._util.reports import plain
 
 
 @attrs.frozen

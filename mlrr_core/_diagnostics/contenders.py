@@ -6,9 +6,9 @@ from typing import Any
 
 from mlrr_core._design.design import Design
 from mlrr_core._design.estimators import Estimator
-from mlrr_core._planners.base import Planner
-from mlrr_core._planners.request import OPTIMAL
 from mlrr_core._registry.registry import installed
+from mlrr_core._request.options import OPTIMAL
+from mlrr_core._task.planner import Planner
 from mlrr_core._util.errors import MlrrError, located, name_of, show, suggest
 from mlrr_core._util.read_files import is_file_name
 from mlrr_core._util.spelling import respelled

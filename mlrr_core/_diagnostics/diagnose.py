@@ -2,9 +2,8 @@
 
 import json
 import math
-import os
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 
@@ -13,27 +12,22 @@ from mlrr_core._api import MAX_RUN_COST
 from mlrr_core._diagnostics.level_statistics import LevelStatistics, gather
 from mlrr_core._diagnostics.picture import picture_of
 from mlrr_core._diagnostics.suggest_terms import slowest_first, suggested_terms
-from mlrr_core._planners.goal import as_max_cost
+from mlrr_core._ledger.ledger import Progress
+from mlrr_core._ledger.run_options import RunOptions
 from mlrr_core._problem.bias_terms import MAX_TERMS, leading_terms, parse_bias_terms
 from mlrr_core._problem.problem import Problem, as_problem, expansion_of, names_of
-from mlrr_core._results.result import plain
-from mlrr_core._sampling.executor import Progress
+from mlrr_core._request.goal import as_max_cost
 from mlrr_core._sampling.points import RANDOM
-from mlrr_core._sampling.run_options import RunOptions
 from mlrr_core._sampling.tails import HEAVY_KURTOSIS
-from mlrr_core._util import figures
 from mlrr_core._util.errors import MlrrError
-from mlrr_core._util.html import as_html
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from mlrr_core._util.reports import Plotted
 
 LEVELS = 8
 SAMPLES = 100_000
 
 
 @attrs.frozen(kw_only=True)
-class Diagnosis:
+class Diagnosis(Plotted):
     """Level statistics and fitted rates. `passed` is false if the sampler looks wrong.
 
     `bias_terms` are the simplest that fit the level means; none if the means do not tell.
@@ -49,20 +43,7 @@ class Diagnosis:
     seed: int
     bias_terms: tuple[str, ...] = ()
 
-    def to_dict(self) -> dict[str, Any]:
-        return dict(plain(self))
-
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Return a matplotlib figure of the level statistics.
-
-        Args:
-            path: A .png, .pdf or .svg file to save it to.
-        """
-        figures.check(path)
-        return figures.finished(picture_of(self), path)
-
-    def _repr_html_(self) -> str:
-        return as_html(self.to_dict())
+    _picture = picture_of
 
 
 def diagnose(

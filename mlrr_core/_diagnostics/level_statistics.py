@@ -7,23 +7,16 @@ from itertools import pairwise
 import attrs
 import numpy as np
 
+from mlrr_core import _tuning as tuning
 from mlrr_core._design.design import Column
 from mlrr_core._design.refiners import geometric_refiners
 from mlrr_core._design.weights import weights
-from mlrr_core._planners import tuning
-from mlrr_core._planners.goal import too_costly
-from mlrr_core._planners.pilot import rates
-from mlrr_core._planners.pilot.bias_fit import fit_bias, precision_floor
-from mlrr_core._planners.pilot.warnings import contradicted_terms
-from mlrr_core._problem.problem import (
-    Problem,
-    expansion_of,
-    first_resolution,
-    for_output,
-    may_diverge,
-    root_for,
-)
-from mlrr_core._sampling.executor import Executor
+from mlrr_core._exploration.warnings import contradicted_terms
+from mlrr_core._inference import rates
+from mlrr_core._inference.bias_fit import fit_bias, precision_floor
+from mlrr_core._ledger.ledger import Ledger
+from mlrr_core._problem.problem import Problem, expansion_of, for_output, may_diverge, root_for
+from mlrr_core._request.goal import too_costly
 from mlrr_core._sampling.jobs import Job
 from mlrr_core._sampling.moments import Moments
 from mlrr_core._sampling.random_streams import Purpose
@@ -117,32 +110,31 @@ class Evidence:
         ]
 
 
-def hierarchy_of(problem: Problem, levels: int, root: int | None) -> tuple[int, ...]:
+def chain_of(ledger: Ledger, levels: int, root: int | None) -> tuple[int, ...]:
     """Powers of the root, from the first that is no coarser than the problem allows."""
-    root = root_for(problem, root) or 2
-    coarsest = first_resolution(problem, root)
-    return tuple(coarsest * n for n in geometric_refiners(levels, root))
+    root = root_for(ledger.problem, root) or 2
+    return tuple(ledger.hierarchy.first(root) * n for n in geometric_refiners(levels, root))
 
 
 def gather(
-    executor: Executor, levels: int, samples: int, root: int | None, max_cost: float
+    ledger: Ledger, levels: int, samples: int, root: int | None, max_cost: float
 ) -> list[Evidence]:
     """The evidence on each output."""
-    problem = executor.problem
-    hierarchy = hierarchy_of(problem, levels, root)
-    pairs = [hierarchy[max(level - 1, 0) : level + 1] for level in range(levels)]
-    costs = [executor.unit_cost(pair) for pair in pairs]
+    problem = ledger.problem
+    chain = chain_of(ledger, levels, root)
+    pairs = [chain[max(level - 1, 0) : level + 1] for level in range(levels)]
+    costs = [ledger.price(pair) for pair in pairs]
     if samples * sum(costs) > max_cost:
         raise too_costly(samples * sum(costs), None, max_cost)
-    batches = executor.measure([Job(p, samples, Purpose.PILOT, j) for j, p in enumerate(pairs)])
+    batches = ledger.draw([Job(p, samples, Purpose.PILOT, j) for j, p in enumerate(pairs)])
     outputs = zip(*(batch.outputs for batch in batches), strict=True)
-    return [_evidence(for_output(problem, o), hierarchy, costs, x) for o, x in enumerate(outputs)]
+    return [_evidence(for_output(problem, o), chain, costs, x) for o, x in enumerate(outputs)]
 
 
 def _evidence(
-    problem: Problem, hierarchy: Sequence[int], costs: Sequence[float], moments: Sequence[Moments]
+    problem: Problem, chain: Sequence[int], costs: Sequence[float], moments: Sequence[Moments]
 ) -> Evidence:
-    samples, root = moments[0].count, hierarchy[1] // hierarchy[0]
+    samples, root = moments[0].count, chain[1] // chain[0]
     means = np.array([m.mean[-1] for m in moments])
     variances = np.array([m.last_variance() for m in moments])
     kurtosis = np.array([m.kurtosis()[-1] for m in moments])
@@ -150,16 +142,14 @@ def _evidence(
     weak = strong = rates.Rate()
     if not problem.exact:  # its corrections are rounding errors, or have no mean
         weak = _weak_rate(means, errors, root)
-        strong = rates.variance_rate(
-            variances, np.full(len(hierarchy), float(samples)), kurtosis, root
-        )
+        strong = rates.variance_rate(variances, np.full(len(chain), float(samples)), kurtosis, root)
     order = problem.bias_terms or problem.alpha or (weak.value if weak.value > rates.FLAT else None)
     levels = []
     for j, m in enumerate(moments):
-        left = _bias_left(hierarchy, means, errors, order, j) if order else []
+        left = _bias_left(chain, means, errors, order, j) if order else []
         levels.append(
             LevelStatistics(
-                resolution=hierarchy[j],
+                resolution=chain[j],
                 mean=float(means[j]),
                 variance=float(variances[j]),
                 kurtosis=float(kurtosis[j]),
@@ -190,7 +180,7 @@ def _gap(before: Moments, level: Moments) -> float:
 
 
 def _bias_left(
-    hierarchy: Sequence[int],
+    chain: Sequence[int],
     means: np.ndarray,
     errors: np.ndarray,
     alpha: float | Sequence[str],
@@ -199,12 +189,12 @@ def _bias_left(
     """Each extrapolation that ends at `level`, less the best one that ends at the finest level."""
 
     def tails(order: int, end: int) -> np.ndarray:
-        row_sums = np.zeros(len(hierarchy))
-        used = hierarchy[end - order : end + 1]
+        row_sums = np.zeros(len(chain))
+        used = chain[end - order : end + 1]
         row_sums[end - order : end + 1] = weights([n // used[0] for n in used], alpha)
-        return np.array(Column(tuple(hierarchy), tuple(row_sums)).tails)
+        return np.array(Column(tuple(chain), tuple(row_sums)).tails)
 
-    top = len(hierarchy) - 1
+    top = len(chain) - 1
     best = tails(min(top, _MAX_ORDER), top)
     gaps = [(tails(order, level) - best)[1:] for order in range(min(level + 1, top, _MAX_ORDER))]
     return [(float(gap @ means[1:]), float(np.linalg.norm(gap * errors[1:]))) for gap in gaps]

@@ -1,14 +1,11 @@
 """The picture of a diagnosis."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from mlrr_core._util.figures import legend, line, panels
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from mlrr_core._util.figures import Figure, legend, line, panels
 
 
-def picture_of(diagnosis: Any) -> "Figure":
+def picture_of(diagnosis: Any) -> Figure:
     figure, (means, variances, bias, kurtosis, gaps, costs) = panels(3, 2)
     levels, later = diagnosis.levels, diagnosis.levels[1:]
     n = [level.resolution for level in levels]

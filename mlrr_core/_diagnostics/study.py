@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
 from itertools import product
 from statistics import fmean, median
 from typing import Any
@@ -11,14 +12,15 @@ import numpy as np
 
 from mlrr_core import checks
 from mlrr_core._api import MAX_RUN_COST, estimate, plan
+from mlrr_core._backends.pools import open_pool
 from mlrr_core._diagnostics.contenders import Options, as_contenders
 from mlrr_core._diagnostics.study_report import Study, StudyRow
+from mlrr_core._ledger.ledger import Progress
 from mlrr_core._problem.problem import Problem, as_problem
+from mlrr_core._results.outcomes import per_output
 from mlrr_core._results.plan import PerOutput, Plan, as_per_output
 from mlrr_core._results.result import Result
-from mlrr_core._sampling.executor import Progress
 from mlrr_core._sampling.points import RANDOM
-from mlrr_core._sampling.pools import open_pool
 from mlrr_core._sampling.random_streams import Purpose, resolve_seed, stream
 from mlrr_core._util.errors import MlrrError, located
 
@@ -104,16 +106,12 @@ def _row(
     values = np.array([result.value for result in results])
     truth = np.reshape(exact, values.shape[1:]) if exact is not None else None
 
-    def figure(array: Any) -> Any:
-        return tuple(array.tolist()) if np.ndim(array) else float(array)
-
+    figure = partial(per_output, is_vector=values.ndim > 1)
     spread, bias, rmse, coverage = values.var(axis=0, ddof=1), None, None, None
     if truth is not None:
         low, high = np.moveaxis(np.array([result.interval for result in results]), -1, 0)
-        bias, rmse = (
-            figure((values - truth).mean(axis=0)),
-            figure(np.sqrt(((values - truth) ** 2).mean(axis=0))),
-        )
+        bias = figure((values - truth).mean(axis=0))
+        rmse = figure(np.sqrt(((values - truth) ** 2).mean(axis=0)))
         coverage = figure(((low <= truth) & (truth <= high)).mean(axis=0))
     return StudyRow(
         estimator=label,

@@ -1,22 +1,15 @@
 """A study's figures: as data, a table, LaTeX and a picture."""
 
-import os
 from collections.abc import Container, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
 from mlrr_core._results.plan import PerOutput
-from mlrr_core._results.result import Figure as PerOutputFigure
-from mlrr_core._results.result import plain
 from mlrr_core._util import figures
-from mlrr_core._util.html import table_of
-from mlrr_core._util.typeset import Cells, as_latex, as_text, to_precision
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
+from mlrr_core._util.reports import Plotted
+from mlrr_core._util.typeset import Cells, as_html, as_latex, as_text, to_precision
 
 # In a terminal these columns make two tables, so that each fits.
 _OF_ERROR = {"mean", "RMSE", "covered", "bias", "+/-", "variance"}
@@ -30,12 +23,12 @@ class StudyRow:
     estimator: str
     epsilon: float
     replications: int
-    mean: PerOutputFigure
-    bias: PerOutputFigure
-    bias_std_error: PerOutputFigure
-    variance: PerOutputFigure
-    rmse: PerOutputFigure
-    coverage: PerOutputFigure
+    mean: Any
+    bias: Any
+    bias_std_error: Any
+    variance: Any
+    rmse: Any
+    coverage: Any
     converged: float
     predicted_cost: float
     cost: float
@@ -44,7 +37,7 @@ class StudyRow:
 
 
 @attrs.frozen(kw_only=True)
-class Study:
+class Study(Plotted):
     """What `study` measured. The attributes of a row are the keys of its JSON.
 
     A row's `estimator` is its label. `predicted_cost` is that of one call of `plan`, and `cost` the
@@ -55,9 +48,6 @@ class Study:
     exact: PerOutput | None
     rows: tuple[StudyRow, ...]
 
-    def to_dict(self) -> dict[str, Any]:
-        return dict(plain(self))
-
     def to_latex(self) -> str:
         """Return the columns that fit a page, as a `tabular` that needs no package."""
         omitted = {"covered", "bias", "variance", "M", "1/h", "seconds"}
@@ -65,14 +55,8 @@ class Study:
         omitted |= {"converged"} if all(row.converged == 1 for row in self.rows) else set()
         return as_latex(self._cells(omitted))
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Return a matplotlib figure of the costs and the errors.
-
-        Args:
-            path: A .png, .pdf or .svg file to save it to.
-        """
-        figures.check(path)
-        return figures.finished(_picture(self), path)
+    def _picture(self) -> figures.Figure:
+        return _picture(self)
 
     def __str__(self) -> str:
         note = f"{self.rows[0].replications} replications, seed {self.seed}"
@@ -80,7 +64,7 @@ class Study:
         return f"{errors}\n\n{costs}\n\n{note}"
 
     def _repr_html_(self) -> str:
-        return table_of(self._cells())
+        return as_html(self._cells())
 
     def _cells(self, omitted: Container[str] = ()) -> Cells:
         lines = [line for row in self.rows for line in _lines(row)]
@@ -90,18 +74,10 @@ class Study:
 
 def _lines(row: StudyRow) -> Iterator[dict[str, str]]:
     """Yield the cells by heading, for each output."""
+    columns = row.mean, row.bias, row.bias_std_error, row.variance, row.rmse, row.coverage
     for output in range(np.size(row.mean)):
-        mean, bias, error, variance, rmse, coverage = (
-            figure[output] if isinstance(figure, tuple) else figure
-            for figure in (
-                row.mean,
-                row.bias,
-                row.bias_std_error,
-                row.variance,
-                row.rmse,
-                row.coverage,
-            )
-        )
+        own = (figure[output] if isinstance(figure, tuple) else figure for figure in columns)
+        mean, bias, error, variance, rmse, coverage = own
         line = {"estimator": row.estimator, "epsilon": f"{row.epsilon:.4g}"}
         name = (row.plan.get("outputs") or [None] * (output + 1))[output] or str(output + 1)
         line |= {"output": name} if isinstance(row.mean, tuple) else {}
@@ -122,7 +98,7 @@ def _lines(row: StudyRow) -> Iterator[dict[str, str]]:
         }
 
 
-def _picture(study: Study) -> "Figure":
+def _picture(study: Study) -> figures.Figure:
     """The paper's figures: cost times the squared error, against the worst output's error."""
     figure, (costs, scaled, ratios) = figures.panels(1, 3)
     for label in dict.fromkeys(row.estimator for row in study.rows):

@@ -3,41 +3,23 @@
 import inspect
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 import attrs
 from numpy.typing import ArrayLike
 
 from mlrr_core import checks
-from mlrr_core._measures.mapped import Focus
 from mlrr_core._measures.pilot import Pilot
 from mlrr_core._problem.problem import MEAN, Problem
 from mlrr_core._registry.registry import installed
-from mlrr_core._results.result import Result
-from mlrr_core._results.summary import NORMAL_FACTOR
+from mlrr_core._results.result import Estimate, Result
+from mlrr_core._sampling.sampler import Focus
 from mlrr_core._util.arrays import Floats
-from mlrr_core._util.errors import MlrrError, blaming, located, show
+from mlrr_core._util.errors import MlrrError, blaming, instance, located, show
 from mlrr_core._util.fields import checked_field
 from mlrr_core._util.spelling import unquoted
 
 _SMOOTHNESS = partial(checks.choice, choices=("linear", "smooth", "kinked", "rough"))
-
-
-@attrs.frozen
-class Estimate:
-    """One figure and its error, which mean what they do in a `Result`."""
-
-    value: float
-    std_error: float
-    bias: float
-    rmse: float
-    interval: tuple[float, float]
-
-    @classmethod
-    def rough(cls, value: float, rmse: float) -> Self:
-        """Return an estimate whose error is taken to be normal."""
-        margin = NORMAL_FACTOR * rmse
-        return cls(value, rmse, 0.0, rmse, (value - margin, value + margin))
 
 
 @attrs.frozen(eq=False)
@@ -115,12 +97,12 @@ def as_measure(given: str | Measure, problem: Problem) -> Measure:
     measure = _named(given) if isinstance(given, str) else given
     if type(measure) is Measure and problem.measure is not None:
         measure = _named(problem.measure) if isinstance(problem.measure, str) else problem.measure
-    if not isinstance(measure, Measure):
-        raise MlrrError(
-            f'The measure is {show(measure)}; give text such as "quantile:0.99", or an instance '
-            "of mlrr_core.measures.Measure."
-        )
-    return measure
+    remedy = 'give text such as "quantile:0.99", or an instance of mlrr_core.measures.Measure'
+    return instance("The measure", measure, Measure, remedy)
+
+
+def is_mean(given: str | Measure, problem: Problem) -> bool:
+    return type(as_measure(given, problem)) is Measure
 
 
 def _named(text: str) -> Any:

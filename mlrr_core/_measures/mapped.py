@@ -1,36 +1,24 @@
-"""A problem with a function applied to its samples. It keeps its fast path and its points."""
+"""A sampler with a function applied to its samples. It keeps its fast path and its points."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlrr_core import checks
-from mlrr_core._problem.problem import Problem, Sampler
-from mlrr_core._sampling.call_sampler import NOT_FINITE, as_reals
+from mlrr_core._problem.problem import Problem, problem_and_cost
 from mlrr_core._sampling.jobs import MAX_ROWS, usual_chunk_size
 from mlrr_core._sampling.points import Points
-from mlrr_core._util.arrays import Floats
-from mlrr_core._util.errors import MlrrError, name_of, show
+from mlrr_core._sampling.sampler import Draw, Focus, Sampler
+from mlrr_core._sampling.samples import Piece, Samples, require_finite
+from mlrr_core._util.arrays import Floats, Resolutions
+from mlrr_core._util.errors import MlrrError
 
-Focus = Sequence[tuple[float, float]]
+Function = Callable[[Floats], ArrayLike]
 
 _SHARED_ROWS = 2**10  # a chunk of a plain sampler has at least these, unless they are costly
-
-
-class Piece(NamedTuple):
-    """Weighted values of some `rows`, each at most once, which count in some `columns`.
-
-    For any g, the total of weight times g(value) in a row and a column has the mean of g(Y) at
-    that resolution. `weights` is None for weights of 1.
-    """
-
-    columns: slice
-    rows: Any
-    values: Floats
-    weights: Floats | None = None
 
 
 def for_law(problem: Problem, focus: Focus, weighted: bool) -> tuple[Problem, float]:
@@ -38,119 +26,107 @@ def for_law(problem: Problem, focus: Focus, weighted: bool) -> tuple[Problem, fl
 
     Unless it is `weighted`, a row's last values must have about that law without their weights.
     """
-    if not hasattr(problem.sample, "for_law"):
+    if (convert := Sampler.of(problem.sample).for_law) is None:
         return problem, 0.0
-    other, cost = problem.sample.for_law(problem, tuple(focus), weighted)
-    if not isinstance(other, Problem):
-        raise MlrrError(f"for_law returned {show(other)}; it must return a Problem and a cost.")
-    return other, checks.number("The cost that for_law returned", cost, at_least=0)
+    other, cost = convert(problem, tuple(focus), weighted)
+    return problem_and_cost("for_law", other, cost)
+
+
+def mapped(sample: Draw, function: Function = np.asarray, at: Sequence[Floats] = ()) -> Sampler:
+    """The sampler of `function(Y)`, with a tally of the values of Y at or below each of `at`."""
+    inner = Sampler.of(sample)
+    return _wrapped(inner, _Mapped(inner, function, at))
+
+
+def last_values(sample: Draw) -> Sampler:
+    """The sampler of the last value of Y that each row reached in each column, with no weight."""
+    inner = Sampler.of(sample)
+    return _wrapped(inner, partial(_last_values, inner))
+
+
+def _wrapped(inner: Sampler, draw: Draw) -> Sampler:
+    return inner.wrapped(
+        draw,
+        chunk_size=partial(_chunk_size, inner),
+        point_slowdown=None,  # the function takes a time of its own
+        short_job=None,  # a function with a jump would turn a last bit into a whole sample
+        _is_weighted=bool(inner.weighted),
+    )
+
+
+def _chunk_size(inner: Sampler, resolutions: Resolutions, remaining: int) -> int:
+    if inner.chunk_size:  # it may be meant for moments, with no rows stored
+        return min(int(inner.chunk_size(resolutions, remaining)), 2 * MAX_ROWS)
+    return usual_chunk_size(resolutions, remaining if remaining < _SHARED_ROWS else 4 * remaining)
+
+
+def _pieces(
+    sampler: Sampler, rng: np.random.Generator, resolutions: Resolutions, size: int, points: Any
+) -> tuple[Sequence[Piece], float | None]:
+    cost: float | None
+    if sampler.weighted:
+        given = {} if points is None else {"points": points}
+        pieces, cost = sampler.weighted(rng, resolutions, size, **given)
+    else:
+        samples = sampler.samples(rng, resolutions, size, points)
+        columns, cost = enumerate(samples.values.swapaxes(0, 1)), samples.cost
+        pieces = [Piece(slice(j, j + 1), slice(None), values) for j, values in columns]
+    require_finite(*(piece.values for piece in pieces))  # a comparison would turn a NaN into a 0
+    return pieces, cost
+
+
+def _last_values(
+    sampler: Sampler, rng: np.random.Generator, resolutions: Resolutions, size: int
+) -> Samples:
+    pieces, cost = _pieces(sampler, rng, resolutions, size, None)
+    columns = np.zeros((len(resolutions), size, *pieces[0].values.shape[1:]))
+    for piece in pieces:
+        columns[piece.columns, piece.rows] = piece.values
+    return Samples(columns.swapaxes(0, 1), cost)
 
 
 @attrs.frozen(eq=False)
-class Mapped:
-    """Samples of `function(Y)`, with a tally of the values of Y at or below each of `points`."""
-
+class _Mapped:
     sampler: Sampler
-    function: Callable[[Floats], ArrayLike] = np.asarray
-    points: Sequence[Floats] = ()
-
-    @property
-    def name(self) -> str:
-        return name_of(self.sampler)
-
-    @property
-    def serial(self) -> bool:
-        return bool(getattr(self.sampler, "serial", False))
-
-    @property
-    def is_weighted(self) -> bool:
-        return hasattr(self.sampler, "weighted")
+    function: Function
+    at: Sequence[Floats]
 
     def __call__(
         self,
         rng: np.random.Generator,
-        resolutions: tuple[int, ...],
+        resolutions: Resolutions,
         size: int,
         points: Points | None = None,
-    ) -> Floats:
-        return self.tallied(rng, resolutions, size, points)[0]
-
-    def tallied(
-        self,
-        rng: np.random.Generator,
-        resolutions: tuple[int, ...],
-        size: int,
-        points: Points | None = None,
-    ) -> tuple[Floats, Floats | None, float | None]:
-        """Return the samples, the tally (one row a resolution), and the cost if it is random."""
-        pieces, cost = self._pieces(rng, resolutions, size, points)
-        tally = np.zeros((len(resolutions), sum(map(len, self.points))))
+    ) -> Samples:
+        pieces, cost = _pieces(self.sampler, rng, resolutions, size, points)
+        tally = np.zeros((len(resolutions), sum(map(len, self.at))))
         columns = np.empty(0)
         for piece in pieces:
-            mapped = self._mapped(piece.values)
+            values, weights = self._mapped(piece.values), piece.weights
             if not columns.size:
-                columns = np.zeros((len(resolutions), size, *mapped.shape[1:]))
-            weights = piece.weights
-            columns[piece.columns, piece.rows] += (
-                mapped if weights is None else (mapped.T * weights).T
-            )
-            if self.points:
+                columns = np.zeros((len(resolutions), size, *values.shape[1:]))
+            weighted = values if weights is None else (values.T * weights).T
+            columns[piece.columns, piece.rows] += weighted
+            if self.at:
                 tally[piece.columns] += self._below(piece)
-        return columns.swapaxes(0, 1), tally if self.points else None, cost
-
-    def latest(
-        self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
-    ) -> tuple[Floats, float | None]:
-        """Return the last value of Y that each row reached in each column, and any cost."""
-        pieces, cost = self._pieces(rng, resolutions, size, None)
-        columns = np.zeros((len(resolutions), size, *pieces[0].values.shape[1:]))
-        for piece in pieces:
-            columns[piece.columns, piece.rows] = piece.values
-        return columns.swapaxes(0, 1), cost
-
-    def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
-        if hasattr(self.sampler, "chunk_size"):  # it may be meant for moments, with no rows stored
-            return min(int(self.sampler.chunk_size(resolutions, remaining)), 2 * MAX_ROWS)
-        return usual_chunk_size(
-            resolutions, remaining if remaining < _SHARED_ROWS else 4 * remaining
-        )
-
-    def _pieces(
-        self,
-        rng: np.random.Generator,
-        resolutions: tuple[int, ...],
-        size: int,
-        points: Points | None,
-    ) -> tuple[Sequence[Piece], float | None]:
-        given, cost = {} if points is None else {"points": points}, None
-        if hasattr(self.sampler, "weighted"):
-            pieces, cost = self.sampler.weighted(rng, resolutions, size, **given)
-        else:
-            drawn = self.sampler(rng, resolutions, size, **given)
-            rows = as_reals(drawn, (size, len(resolutions)), vector=True)
-            pieces = [
-                Piece(slice(j, j + 1), slice(None), rows[:, j]) for j in range(len(resolutions))
-            ]
-        # A comparison would turn a NaN into a quiet 0.
-        if not all(np.isfinite(piece.values).all() for piece in pieces):
-            raise MlrrError(NOT_FINITE)
-        return pieces, cost
+        return Samples(columns.swapaxes(0, 1), cost, _tally=tally if self.at else None)
 
     def _mapped(self, values: Floats) -> Floats:
-        mapped = np.asarray(self.function(values), dtype=np.float64)
-        if mapped.shape[:1] != values.shape[:1] or mapped.ndim > 2:
+        found = np.asarray(self.function(values), dtype=np.float64)
+        if found.shape[:1] != values.shape[:1] or found.ndim > 2:
             raise MlrrError(
-                f"the measure's function returned shape {mapped.shape} for {len(values)} values; "
+                f"the measure's function returned shape {found.shape} for {len(values)} values; "
                 "return one row for each."
             )
-        return mapped
+        return found
 
     def _below(self, piece: Piece) -> Floats:
-        outputs = zip(np.atleast_2d(piece.values.T), self.points, strict=True)
+        outputs = zip(np.atleast_2d(piece.values.T), self.at, strict=True)
         if piece.weights is None:  # sorting is several times as fast as a search for each value
             counts = [np.searchsorted(np.sort(own), x, side="right") for own, x in outputs]
-            return np.concatenate(counts, dtype=float)
-        bins = (np.bincount(np.searchsorted(x, own), piece.weights, len(x)) for own, x in outputs)
-        return np.concatenate(
-            [own[: len(x)].cumsum() for own, x in zip(bins, self.points, strict=True)], dtype=float
-        )
+        else:
+            counts = [
+                np.bincount(np.searchsorted(x, own), piece.weights, len(x))[: len(x)].cumsum()
+                for own, x in outputs
+            ]
+        return np.concatenate(counts, dtype=float)

@@ -2,28 +2,20 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from functools import partial
-from typing import cast
 
 import attrs
 
 from mlrr_core import checks
 from mlrr_core._design.refiners import as_refiners
-from mlrr_core._measures.mapped import Focus, Mapped, for_law
-from mlrr_core._planners.goal import Goal
-from mlrr_core._problem.problem import Sampler, first_resolution
-from mlrr_core._sampling.call_sampler import blaming_sampler
-from mlrr_core._sampling.executor import Executor
-from mlrr_core._sampling.jobs import Chunk, Job
-from mlrr_core._sampling.random_streams import Purpose, stream
+from mlrr_core._ledger.ledger import Ledger
+from mlrr_core._measures.mapped import for_law, last_values
+from mlrr_core._request.goal import Goal
+from mlrr_core._sampling.jobs import Job
+from mlrr_core._sampling.random_streams import Purpose
+from mlrr_core._sampling.sampler import Focus
 from mlrr_core._util.arrays import Floats
-from mlrr_core._util.errors import MlrrError
 
 _SHARE = 0.5  # of the limit on cost, as for a planner's pilot
-
-
-class CostError(MlrrError):
-    """A pilot's samples would take more than half of the limit on cost."""
 
 
 class Pilot:
@@ -36,39 +28,34 @@ class Pilot:
         cost: What has been spent so far.
     """
 
-    def __init__(self, executor: Executor, goal: Goal, coarsest: int = 1) -> None:
-        self.problem = problem = executor.problem
-        self.first_resolution = max(first_resolution(problem, problem.root), coarsest)
+    def __init__(self, executor: Ledger, goal: Goal, coarsest: int = 1) -> None:
+        ledger = executor  # the argument keeps its released name
+        self.problem = ledger.problem
+        self.first_resolution = max(ledger.hierarchy.first(), coarsest)
         self.max_resolution, self.cost = goal.max_resolution, 0.0
-        self._executor, self._goal, self._jobs = executor, goal, itertools.count()
-        self._by_focus: dict[Focus, Executor] = {}
+        self._ledger, self._goal, self._jobs = ledger, goal, itertools.count()
+        self._by_focus: dict[Focus, Ledger] = {}
 
     def draw(self, resolutions: Iterable[int], size: int, focus: Focus = ()) -> Iterator[Floats]:
         """Yield `size` fresh rows, a few thousand at a time, with one column for each resolution.
 
-        With a `focus`, values far outside it may be rough. It may raise `CostError`.
+        With a `focus`, values far outside it may be rough. It raises `CostError` rather than
+        spend more than half of the limit on cost.
         """
-        executor = self._focused(tuple(focus))
+        ledger = self._focused(tuple(focus))
         size = checks.integer("size", size, at_least=1)
         job = Job(as_refiners(resolutions), size, Purpose.LOCATE, next(self._jobs))
-        price = executor.unit_cost(job.resolutions)
+        price = ledger.price(job.resolutions)
         if (least := (self.cost + size * price) / _SHARE) > self._goal.limit:
-            raise CostError(self._goal.too_little(least))
-        work = partial(_rows, executor.problem.sample, executor.seed)
-        for chunk, (rows, cost) in executor.each_chunk(work, job):
-            self.cost += chunk.size * price if cost is None else cost
+            raise self._goal.too_little(least)
+        for rows, cost in ledger.rows(job):
+            self.cost += cost
             yield rows
 
-    def _focused(self, focus: Focus) -> Executor:
+    def _focused(self, focus: Focus) -> Ledger:
         if focus not in self._by_focus:
             problem, cost = for_law(self.problem, focus, weighted=False)
-            problem = attrs.evolve(problem, sample=Mapped(problem.sample))
-            self._by_focus[focus] = attrs.evolve(self._executor, problem=problem)
+            problem = attrs.evolve(problem, sample=last_values(problem.sample))
+            self._by_focus[focus] = attrs.evolve(self._ledger, problem=problem)
             self.cost += cost
         return self._by_focus[focus]
-
-
-def _rows(sampler: Sampler, seed: int, chunk: Chunk) -> tuple[Floats, float | None]:
-    rng = stream(seed, *chunk.job.streams, chunk.index)
-    with blaming_sampler(sampler, seed, chunk):
-        return cast(Mapped, sampler).latest(rng, chunk.job.resolutions, chunk.size)

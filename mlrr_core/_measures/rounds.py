@@ -7,33 +7,23 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mlrr_core._design.estimators import Estimator
-from mlrr_core._measures.base import Estimate, Measure, Reading
-from mlrr_core._measures.mapped import Mapped
+from mlrr_core._ledger.ledger import Ledger
+from mlrr_core._measures import schedule
+from mlrr_core._measures.base import Measure, Reading
 from mlrr_core._measures.pilot import Pilot
-from mlrr_core._measures.schedule import (
-    Round,
-    aim_of,
-    figures_of,
-    has_stalled,
-    is_near_zero,
-    targets_for,
-    tolerances_for,
-)
-from mlrr_core._measures.transformed import Transformed, estimates_in, locate
+from mlrr_core._measures.schedule import Round, figures_of, targets_for, tolerances_for
+from mlrr_core._measures.transformed import Transformed, locate
 from mlrr_core._measures.verdict import judged, too_near_zero
-from mlrr_core._planners.base import Planner, Task, estimate_with, plan_with
-from mlrr_core._planners.goal import Goal, too_costly
-from mlrr_core._planners.request import Request
 from mlrr_core._problem.outputs import prefix_for
-from mlrr_core._problem.problem import first_resolution, names_of
+from mlrr_core._problem.problem import names_of
+from mlrr_core._request.goal import Goal, too_costly
 from mlrr_core._results.plan import PerOutput, Plan, label_of
-from mlrr_core._results.result import Interrupted, Result, not_converged
-from mlrr_core._sampling.call_sampler import sample_chunk
-from mlrr_core._sampling.executor import Executor
-from mlrr_core._sampling.jobs import Chunk, Job
-from mlrr_core._sampling.points import require_opt_in
+from mlrr_core._results.result import Estimate, Interrupted, Result, estimates_in, not_converged
+from mlrr_core._sampling.jobs import Job
 from mlrr_core._sampling.random_streams import Purpose
+from mlrr_core._sampling.sampler import require_points
+from mlrr_core._task.planner import Settings, estimate_with, plan_with
+from mlrr_core._task.task import Task
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import MlrrError, located
 
@@ -57,14 +47,10 @@ _NO_PROGRESS = (
 class Rounds:
     """One call of `plan` or `estimate`. `base` samples the user's problem."""
 
-    base: Executor
-    planner: Planner
-    request: Request
-    estimator: str | Estimator
+    base: Ledger
+    settings: Settings
     goal: Goal
     measure: Measure
-    name: str | Measure
-    relative: PerOutput | None
     points: str
     _state: Round = attrs.field(init=False)
     _current: Transformed = attrs.field(init=False)
@@ -80,9 +66,9 @@ class Rounds:
             prefix = prefix_for(names_of(self._current.problem), index, len(state.values) > 1)
             rough = Estimate.rough(state.values[index], state.errors[index])
             raise MlrrError(prefix + too_near_zero(rough))
-        aim = _PLAN_AIM if self.relative or (transform and transform.points) else 1
+        aim = _PLAN_AIM if self.goal.relative or (transform and transform.points) else 1
         with self._named():
-            plan = plan_with(self.planner, self._task(aim))
+            plan = plan_with(self.settings.planner, self._task(aim))
         return self._signed(plan, self._state.values)
 
     def estimate(self) -> Result:
@@ -96,7 +82,7 @@ class Rounds:
             self._enter(Round(**saved), is_fresh=False)
         else:
             self._locate(Round(None, [], [], 0.0))
-        if self.relative is not None and not self._state.values:
+        if self.goal.relative is not None and not self._state.values:
             self._continue(self._guessed())
 
     def _locate(self, state: Round, coarsest: int = 1) -> None:
@@ -108,12 +94,10 @@ class Rounds:
 
     def _enter(self, state: Round, is_fresh: bool = True) -> None:
         """Go to another anchor, or to the one whose samples a checkpoint has."""
-        self._current = Transformed.of(
-            self.base.problem, self.measure, state.anchor, self.estimator
-        )
-        is_required = self.base.point_set and not self.base.may_choose_points
-        if is_required and not isinstance(self._current.problem.sample, Mapped):
-            require_opt_in(self._current.problem.sample, self.points)
+        estimator = self.settings.estimator
+        self._current = Transformed.of(self.base, self.measure, state.anchor, estimator)
+        if self.base.point_set and not self.base.may_choose_points:
+            require_points(self._ledger().sampler, self.points)
         self._state = state
         self.base.journal.set_round(attrs.asdict(state), "drop" if is_fresh else "resume")
 
@@ -123,20 +107,21 @@ class Rounds:
 
     def _guessed(self) -> Round:
         """The state with an order of size for each figure, all of it taken as error."""
-        executor, problem = self._executor(), self._current.problem
-        job = Job((first_resolution(problem, problem.root),), _GUESS_ROWS, Purpose.LOCATE)
-        outputs = sample_chunk(problem.sample, executor.seed, Chunk(job, 0, job.count)).outputs
+        ledger = self._ledger()
+        job = Job((ledger.hierarchy.first(),), _GUESS_ROWS, Purpose.LOCATE)
+        outputs = ledger.probe(job, seed=ledger.seed).outputs
         means = [
             Estimate.rough(0.0, math.hypot(m.mean[0], m.last_variance() ** 0.5)) for m in outputs
         ]
-        spent = self._state.spent + job.count * executor.unit_cost(job.resolutions)
+        spent = self._state.spent + job.count * ledger.price(job.resolutions)
         return attrs.evolve(self._state, spent=spent, **figures_of(means))
 
     def _named(self) -> AbstractContextManager[None]:
         """The planner's messages speak of the round's tolerance and limit, not of the user's."""
-        return located(f"In round {self._state.number + 1} of the measure {label_of(self.name)!r}")
+        label = label_of(self.settings.measure)
+        return located(f"In round {self._state.number + 1} of the measure {label!r}")
 
-    def _executor(self) -> Executor:
+    def _ledger(self) -> Ledger:
         return attrs.evolve(self.base, problem=self._current.problem)
 
     def _tolerances(self, aim: float = 1.0) -> tuple[PerOutput | None, bool]:
@@ -145,9 +130,9 @@ class Rounds:
         if self.goal.epsilon is None:
             return None, True
         if state.values:
-            targets, is_last = tolerances_for(state, self.goal, self.relative)
+            targets, is_last = tolerances_for(state, self.goal)
         else:
-            targets, is_last = aim_of(state) * np.atleast_1d(self.goal.epsilon), True
+            targets, is_last = schedule.aim_of(state) * np.atleast_1d(self.goal.epsilon), True
         loosest = transform.loosest if transform else math.inf
         targets = np.minimum(aim * targets * state.gains, loosest)
         is_single = (targets == targets[0]).all() and np.ndim(self.goal.epsilon) == 0
@@ -156,7 +141,7 @@ class Rounds:
     def _task(self, aim: float = 1.0) -> Task:
         goal, (epsilon, _) = self.goal.after(self._spent), self._tolerances(aim)
         goal = attrs.evolve(goal, epsilon=epsilon, budget=_BUDGET_AIM * goal.budget)
-        return Task(self._executor(), self.request, goal)
+        return Task(self._ledger(), self.settings.request, goal)
 
     @property
     def _spent(self) -> float:
@@ -168,30 +153,30 @@ class Rounds:
         epsilon, is_last = self._tolerances()
         try:
             with self._named():
-                means = estimate_with(self.planner, self._task())
+                means = estimate_with(self.settings.planner, self._task())
         except Interrupted as stop:
             raise Interrupted(stop.result and self._judged(*self._read(stop.result))) from None
         result, reading = self._read(means)
         state = self._after(means, result, reading)
-        is_met = (np.array(state.errors) <= self._targets(state.values)) | state.at_zero
+        is_met = (np.array(state.errors) <= targets_for(self.goal, state.values)) | state.at_zero
         is_done = is_last and (is_met.all() or not result.converged) and not reading.is_off
         is_over = state.number >= _MAX_ROUNDS or state.misses > _MAX_MISSES or epsilon is None
         can_go_on = (means.plan.reliable or reading.is_off) and np.isfinite(state.errors).all()
         if is_done or is_over or not can_go_on:
             return self._judged(result, reading)
-        if not has_stalled(self._state, state, self.goal, self.relative) or reading.is_off:
+        if not schedule.has_stalled(self._state, state, self.goal) or reading.is_off:
             self._require_affordable(result, state)
             self._advance(state, means, reading)
         elif self._has_tried(means):
             return not_converged(self._judged(result, reading), _NO_PROGRESS)
         else:  # the level may only be near a gap, which a few more samples would show
-            tolerances = tolerances_for(state, self.goal, self.relative)[0]
+            tolerances = tolerances_for(state, self.goal)[0]
             self._go_on(state, means, _STALLED_STEP * tolerances)
         return None
 
     def _read(self, means: Result) -> tuple[Result, Reading]:
         result, reading = self._current.read(means, self.base.journal)
-        cost = self._spent + self._executor().cost()
+        cost = self._spent + self._ledger().cost()
         if self._current.transform:  # plain sampling of the last round is no fair baseline
             result = attrs.evolve(result, _plain=(0, 0.0))
         return attrs.evolve(result, cost=cost), reading
@@ -199,7 +184,8 @@ class Rounds:
     def _after(self, means: Result, result: Result, reading: Reading) -> Round:
         """The next round's state, if it begins afresh."""
         figures, state = figures_of(reading.estimates), self._state
-        at_zero = is_near_zero(**figures) & (self.relative is not None and self._has_tried(means))
+        may_settle = self.goal.relative is not None and self._has_tried(means)
+        at_zero = schedule.is_near_zero(**figures) & may_settle
         return Round(
             reading.anchor,
             spent=result.cost,
@@ -211,14 +197,14 @@ class Rounds:
 
     def _has_tried(self, means: Result) -> bool:
         """Whether a round was long enough to give up after."""
-        executor, problem = self._executor(), self._current.problem
-        work = executor.cost() / executor.unit_cost((first_resolution(problem, problem.root),))
+        ledger = self._ledger()
+        work = ledger.cost() / ledger.price((ledger.hierarchy.first(),))
         return sum(means.plan.samples) >= _ENOUGH_SAMPLES or work >= _ENOUGH_WORK
 
     def _advance(self, state: Round, means: Result, reading: Reading) -> None:
         """Enter the next round: on the same samples, if they are a good part of it."""
         errors, plan = np.array(state.errors), means.plan
-        tolerances, _ = tolerances_for(state, self.goal, self.relative)
+        tolerances, _ = tolerances_for(state, self.goal)
         if reading.is_off and reading.anchor is None:
             self._locate(state, plan.h_inverse * plan.refiners[len(plan.refiners) // 2])
         elif reading.is_off or (errors > _WORTH_KEEPING * tolerances).any():
@@ -238,28 +224,25 @@ class Rounds:
         """Refuse a goal that is out of reach now, and not after the rounds that lead up to it."""
         sizes = np.abs(state.values) + 3 * np.array(state.errors)
         errors = np.atleast_1d(result.std_error) * np.logical_not(state.at_zero)
-        ratio = float((errors / self._targets(sizes.tolist()).clip(1e-100)).max())
+        ratio = float((errors / targets_for(self.goal, sizes.tolist()).clip(1e-100)).max())
         power = 2 / 3 if self.base.point_set else 2  # the best that each can do
         least = sum(level.cost for level in result.levels) * min(ratio, 1e100) ** power
         if ratio > _WORTH_KEEPING and least > self.goal.max_cost:
             epsilon = self._epsilon(state.values)
             raise too_costly(least, epsilon, self.goal.max_cost, at_least=True)
 
-    def _targets(self, values: list[float]) -> Floats:
-        return targets_for(self.goal.epsilon, self.relative, values)
-
     def _judged(self, result: Result, reading: Reading) -> Result:
         names = names_of(self._current.problem)
-        result = judged(result, reading, names, self.goal.epsilon, self.relative)
+        result = judged(result, reading, names, self.goal)
         plan = self._signed(result.plan, [x.value for x in reading.estimates])
         return attrs.evolve(result, plan=plan)
 
     def _signed(self, plan: Plan, values: list[float]) -> Plan:
-        goal: dict[str, Any] = {"epsilon": self._epsilon(values), "relative": self.relative}
-        return attrs.evolve(plan, measure=self.name, anchor=self._state.anchor, **goal)
+        goal: dict[str, Any] = {"epsilon": self._epsilon(values), "relative": self.goal.relative}
+        return attrs.evolve(plan, measure=self.settings.measure, anchor=self._state.anchor, **goal)
 
     def _epsilon(self, values: list[float]) -> PerOutput | None:
-        if self.relative is None:
+        if self.goal.relative is None:
             return self.goal.epsilon
-        targets = self._targets(values).clip(1e-300).tolist()
+        targets = targets_for(self.goal, values).clip(1e-300).tolist()
         return tuple(targets) if len(targets) > 1 else targets[0]

@@ -9,9 +9,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mlrr_core._measures.base import Estimate
-from mlrr_core._planners.goal import Goal
-from mlrr_core._results.plan import PerOutput, for_outputs
+from mlrr_core._request.goal import Goal
+from mlrr_core._results.plan import Plan, for_outputs
+from mlrr_core._results.result import Estimate
 from mlrr_core._util.arrays import Floats
 
 _REACH = 12  # times the tolerance: the most that an anchor may be off
@@ -49,13 +49,11 @@ def figures_of(estimates: Sequence[Estimate]) -> dict[str, Any]:
     return {"values": [x.value for x in estimates], "errors": [x.rmse for x in estimates]}
 
 
-def targets_for(
-    epsilon: PerOutput | None, relative: PerOutput | None, values: Sequence[float]
-) -> Floats:
+def targets_for(goal: Goal | Plan, values: Sequence[float]) -> Floats:
     """The RMSE that figures of these values must reach; infinite under a budget."""
-    if relative is not None:
-        return np.abs(values) * for_outputs("relative", relative, len(values))
-    return np.array(for_outputs("epsilon", epsilon or np.inf, len(values)))
+    if goal.relative is not None:
+        return np.abs(values) * for_outputs("relative", goal.relative, len(values))
+    return np.array(for_outputs("epsilon", goal.epsilon or np.inf, len(values)))
 
 
 def aim_of(state: Round) -> float:
@@ -66,12 +64,12 @@ def is_near_zero(values: Sequence[float], errors: Sequence[float]) -> Any:
     return np.abs(values) < _DISTINCT * np.array(errors)
 
 
-def tolerances_for(state: Round, goal: Goal, relative: PerOutput | None) -> tuple[Floats, bool]:
+def tolerances_for(state: Round, goal: Goal) -> tuple[Floats, bool]:
     """Return the tolerance of each figure in this round, and whether it may be the last."""
     errors = np.array(state.errors)
-    if relative is not None:
-        return _relative(state, np.array(for_outputs("relative", relative, len(errors))))
-    targets = targets_for(goal.epsilon, None, state.values)
+    if goal.relative is not None:
+        return _relative(state, np.array(for_outputs("relative", goal.relative, len(errors))))
+    targets = targets_for(goal, state.values)
     if (steps := _steps_to(targets, errors)) > 0:
         return targets * _STEP**steps, False
     return aim_of(state) * targets, True
@@ -100,9 +98,9 @@ def _relative(state: Round, shares: Floats) -> tuple[Floats, bool]:
     return targets * _STEP**rounds, rounds == 0
 
 
-def has_stalled(before: Round, after: Round, goal: Goal, relative: PerOutput | None) -> bool:
+def has_stalled(before: Round, after: Round, goal: Goal) -> bool:
     """Whether some error hardly fell in a round that should have halved it."""
     if not before.number or len(before.errors) != len(after.errors):
         return False
-    asked, errors = tolerances_for(before, goal, relative)[0], np.array(before.errors)
+    asked, errors = tolerances_for(before, goal)[0], np.array(before.errors)
     return bool(((errors > 2 * asked) & (np.array(after.errors) > _STALLED * errors)).any())

@@ -12,15 +12,15 @@ import attrs
 import numpy as np
 
 from mlrr_core._design.estimators import Estimator
-from mlrr_core._measures.base import Estimate, Measure, Reading, Transform
-from mlrr_core._measures.mapped import Mapped, for_law
+from mlrr_core._ledger.journal import Journal
+from mlrr_core._ledger.ledger import Ledger
+from mlrr_core._measures.base import Measure, Reading, Transform
+from mlrr_core._measures.mapped import for_law, mapped
 from mlrr_core._measures.pilot import Pilot
-from mlrr_core._planners.request import prepared
-from mlrr_core._problem.problem import Problem, first_resolution
-from mlrr_core._results.result import Result
-from mlrr_core._sampling.call_sampler import sample_chunk
-from mlrr_core._sampling.jobs import Chunk, Job
-from mlrr_core._sampling.journal import Journal
+from mlrr_core._problem.problem import Problem
+from mlrr_core._request.options import prepared
+from mlrr_core._results.result import Estimate, Result, estimates_in, figures_in
+from mlrr_core._sampling.jobs import Job
 from mlrr_core._sampling.moments import Batch, Moments
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.errors import MlrrError, blaming, name_of, show
@@ -28,7 +28,6 @@ from mlrr_core._util.errors import MlrrError, blaming, name_of, show
 _PROBE_ROWS = 64
 _SIGMAS = 6  # every resolution and output is tested, and few samples have long tails
 _LEAST_SAMPLES = 64  # for a variance to test with
-_FIGURES = "value", "std_error", "bias", "rmse", "interval"
 
 
 @attrs.frozen(eq=False)
@@ -42,14 +41,12 @@ class Transformed:
     cost: float
 
     @classmethod
-    def of(
-        cls, problem: Problem, measure: Measure, anchor: Any, estimator: str | Estimator
-    ) -> Self:
+    def of(cls, ledger: Ledger, measure: Measure, anchor: Any, estimator: str | Estimator) -> Self:
         with _faults_of(measure):
             transform = measure.transform(anchor)
-        mapped, cost = (problem, 0.0) if transform is None else _mapped(problem, transform)
-        sampled, spent = prepared(mapped, estimator)
-        if transform and transform.points and sampled.sample is not mapped.sample:
+        source, cost = (ledger.problem, 0.0) if transform is None else _mapped(ledger, transform)
+        sampled, spent = prepared(source, estimator)
+        if transform and transform.points and sampled.sample is not source.sample:
             raise MlrrError(
                 f"The estimator {show(estimator)} draws samples of its own, which give means "
                 "alone; choose another estimator for this measure."
@@ -65,14 +62,11 @@ class Transformed:
         with _faults_of(self.measure):
             reading = _checked(self.measure.read(self.anchor, means, cdfs))
         is_vector = len(reading.estimates) > 1 or (len(means) == 1 and np.ndim(result.value))
-        columns = ([getattr(x, key) for x in reading.estimates] for key in _FIGURES)
-        each = (tuple(own) if is_vector else own[0] for own in columns)
-        figures: dict[str, Any] = dict(zip(_FIGURES, each, strict=True))
         needs_law = self.transform and self.transform.smoothness != "linear"
         faults = [*_other_laws(journal)][:1] if needs_law else []
         return attrs.evolve(
             result,
-            **figures,
+            **figures_in(reading.estimates, bool(is_vector)),
             converged=result.converged and not faults,
             warnings=(*result.warnings, *reading.warnings, *faults),
         ), reading
@@ -83,21 +77,15 @@ def locate(measure: Measure, pilot: Pilot) -> Reading:
         return _checked(measure.locate(pilot))
 
 
-def estimates_in(result: Result) -> list[Estimate]:
-    figures = [getattr(result, key) for key in _FIGURES]
-    outputs = zip(*figures, strict=True) if isinstance(result.value, tuple) else [figures]
-    return [Estimate(*output) for output in outputs]
-
-
-def _mapped(problem: Problem, transform: Transform) -> tuple[Problem, float]:
-    is_linear = transform.smoothness == "linear"
+def _mapped(ledger: Ledger, transform: Transform) -> tuple[Problem, float]:
+    problem, is_linear = ledger.problem, transform.smoothness == "linear"
     source, cost = (problem, 0.0) if is_linear else for_law(problem, transform.focus, True)
     beta = source.beta and source.beta / (2 if transform.smoothness == "rough" else 1)
     return attrs.evolve(
         source,
-        sample=Mapped(source.sample, transform.function, transform.points),
+        sample=mapped(source.sample, transform.function, transform.points),
         beta=beta,
-        exact=source.exact and (is_linear or _has_exact_paths(source)),
+        exact=source.exact and (is_linear or _has_exact_paths(ledger, source)),
         coarsest=max(source.coarsest, transform.coarsest),
         variance=0.0 if source.variance == 0 else None,
         v1=None,
@@ -107,18 +95,18 @@ def _mapped(problem: Problem, transform: Transform) -> tuple[Problem, float]:
     ), cost
 
 
-def _has_exact_paths(problem: Problem) -> bool:
+def _has_exact_paths(ledger: Ledger, problem: Problem) -> bool:
     """Whether the columns are equal. An exact mean alone, as of a nested loss, leaves a bias."""
-    first = first_resolution(problem, problem.root)
-    job = Job((first, first * (problem.root or 2)), _PROBE_ROWS, Purpose.PROBE)
-    batch = sample_chunk(Mapped(problem.sample), 0, Chunk(job, 0, job.count))
+    ledger = attrs.evolve(ledger, problem=attrs.evolve(problem, sample=mapped(problem.sample)))
+    first = ledger.hierarchy.first()
+    batch = ledger.probe(Job((first, first * (problem.root or 2)), _PROBE_ROWS, Purpose.PROBE))
     return not any(m.last_variance() or m.mean[1] for m in batch.outputs)
 
 
 def _other_laws(journal: Journal) -> Iterator[str]:
     """Compare each resolution's samples as the finest of a row with those below a finer one."""
     by_role: dict[int, tuple[list[Batch], list[Batch]]] = defaultdict(lambda: ([], []))
-    for record in (*journal.inherited, *journal.records.values()):
+    for record in journal.held:
         resolutions = record.job.resolutions
         for place, n in enumerate(resolutions if record.batch.count else ()):
             outputs = (m.restricted([place]) for m in record.batch.outputs)

@@ -4,16 +4,17 @@ from collections.abc import Iterator, Sequence
 
 import attrs
 
-from mlrr_core._measures.base import Estimate, Reading
+from mlrr_core._ledger.ledger import Ledger
+from mlrr_core._measures.base import Reading
 from mlrr_core._measures.schedule import is_near_zero, targets_for
 from mlrr_core._measures.transformed import Transformed
-from mlrr_core._planners.run_plan import PlanRunner
 from mlrr_core._problem.outputs import prefix_for
 from mlrr_core._problem.problem import names_of
-from mlrr_core._results.plan import PerOutput, Plan
-from mlrr_core._results.result import Interrupted, Result
+from mlrr_core._request.goal import Goal
+from mlrr_core._results.plan import Plan
+from mlrr_core._results.result import Estimate, Interrupted, Result
 from mlrr_core._results.summary import NOT_REACHED, missed_accuracy
-from mlrr_core._sampling.executor import Executor
+from mlrr_core._task.run_plan import PlanRunner
 
 _OFF_ANCHOR = (
     "The measure's pilot placed it too far from where the run found it, so the error bar may be "
@@ -21,16 +22,10 @@ _OFF_ANCHOR = (
 )
 
 
-def judged(
-    result: Result,
-    reading: Reading,
-    names: Sequence[str],
-    epsilon: PerOutput | None,
-    relative: PerOutput | None,
-) -> Result:
+def judged(result: Result, reading: Reading, names: Sequence[str], goal: Goal | Plan) -> Result:
     missed = [
         prefix_for(names, index, isinstance(result.value, tuple)) + text
-        for index, text in _misses(reading, epsilon, relative)
+        for index, text in _misses(reading, goal)
     ]
     kept = [text for text in result.warnings if not (missed and NOT_REACHED in text)]
     faults = *missed, *[_OFF_ANCHOR] * reading.is_off
@@ -46,28 +41,26 @@ def too_near_zero(estimate: Estimate) -> str:
     )
 
 
-def run_measured(current: Transformed, plan: Plan, executor: Executor) -> Result:
+def run_measured(current: Transformed, plan: Plan, ledger: Ledger) -> Result:
     """Return the measure from a run of a plan, whose tolerances are those of its figures."""
 
     def read(means: Result) -> Result:
-        result, reading = current.read(means, executor.journal)
+        result, reading = current.read(means, ledger.journal)
         converged = result.converged and (plan.epsilon is None or result.bias_source != "unknown")
         as_run = attrs.evolve(result.plan, epsilon=plan.epsilon)
         result = attrs.evolve(result, converged=converged, plan=as_run)
-        return judged(result, reading, names_of(current.problem), plan.epsilon, plan.relative)
+        return judged(result, reading, names_of(current.problem), plan)
 
     try:
-        return read(PlanRunner(executor).run(attrs.evolve(plan, epsilon=None)))
+        return read(PlanRunner(ledger).run(attrs.evolve(plan, epsilon=None)))
     except Interrupted as stop:
         raise Interrupted(stop.result and read(stop.result)) from None
 
 
-def _misses(
-    reading: Reading, epsilon: PerOutput | None, relative: PerOutput | None
-) -> Iterator[tuple[int, str]]:
-    targets = targets_for(epsilon, relative, [x.value for x in reading.estimates])
+def _misses(reading: Reading, goal: Goal | Plan) -> Iterator[tuple[int, str]]:
+    targets = targets_for(goal, [x.value for x in reading.estimates])
     for index, (x, target) in enumerate(zip(reading.estimates, targets, strict=True)):
         if x.rmse > target:
-            is_zero = relative is not None and is_near_zero([x.value], [x.rmse])[0]
+            is_zero = goal.relative is not None and is_near_zero([x.value], [x.rmse])[0]
             text = too_near_zero(x) if is_zero else missed_accuracy(x.rmse, target)
             yield index, text

@@ -7,16 +7,15 @@ from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mlrr_core import checks
 from mlrr_core._problem.bias_terms import MAX_RATE, Expansion, as_texts, parse_bias_terms
 from mlrr_core._problem.cost import UNDECLARED, Complexity, as_complexity
 from mlrr_core._problem.outputs import Output, as_outputs
-from mlrr_core._util.errors import MlrrError, name_of, show
+from mlrr_core._util.errors import MlrrError, instance, name_of, show
 from mlrr_core._util.fields import checked_field
 
-Sampler = Callable[[np.random.Generator, tuple[int, ...], int], ArrayLike]
+SampleFunction = Callable[[np.random.Generator, tuple[int, ...], int], Any]
 
 MEAN = "mean"
 STRONG_ERRORS = ("mean_square", "variance", "increment")
@@ -30,7 +29,7 @@ def as_root(root: int) -> int:
     return _ROOT("root", root)
 
 
-def _as_sampler(sample: Sampler) -> Sampler:
+def _as_sampler(sample: SampleFunction) -> SampleFunction:
     if not callable(sample):
         raise MlrrError(
             f"sample is {show(sample)}; give a function sample(rng, resolutions, size), "
@@ -56,7 +55,7 @@ def _as_warnings(warnings: Iterable[str]) -> tuple[str, ...]:
 class Origin(NamedTuple):
     """The sampler that `load_problem` made, and its tables unless a part came as an object."""
 
-    sample: Sampler
+    sample: SampleFunction
     tables: Mapping[str, Any] | None
     has_parts: bool
 
@@ -69,6 +68,7 @@ class Problem:
         sample: `sample(rng, resolutions, size)` returns `size` independent rows, with one column
             for each resolution. The columns of a row share their randomness. A third axis may hold
             several outputs. It may be called from several threads, and must draw from `rng` alone.
+            It may return `Samples`, and it may be a `Sampler`, which has further traits.
         alpha: The bias is expected to be a sum of terms c_k h^(alpha k).
         beta: var(Y_h - Y_0) is expected to fall like h^beta. The adaptive planner tests both
             rates, or estimates them. The paper planner needs them.
@@ -94,7 +94,7 @@ class Problem:
         outputs: For a sampler with several, a name or an `Output` for each.
     """
 
-    sample: Sampler = attrs.field(converter=_as_sampler)
+    sample: SampleFunction = attrs.field(converter=_as_sampler)
     alpha: float | None = checks.number_field(above=0, at_most=MAX_RATE, default=None)
     beta: float | None = checks.number_field(above=0, at_most=MAX_RATE, default=None)
     h_max: float = checks.number_field(above=0, default=1.0)
@@ -173,39 +173,6 @@ def description_of(problem: Problem) -> dict[str, Any]:
     return {"python": name_of(problem.sample), **rates, **terms, "complexity": rule}
 
 
-def is_serial(problem: Problem) -> bool:
-    """Whether its sampler draws its own random numbers, and so must stay on the calling thread."""
-    return bool(getattr(problem.sample, "serial", False))
-
-
-def is_chained(problem: Problem) -> bool:
-    """Whether each column of its sampler is the one before plus a correction of its own."""
-    return getattr(problem.sample, "chained", False) is True
-
-
-def first_resolution(problem: Problem, root: int | None) -> int:
-    """`coarsest`, or the first power of a root that is no coarser."""
-    resolution = 1 if root else problem.coarsest
-    while root and resolution < problem.coarsest:
-        resolution *= root
-    return resolution
-
-
-def drawn_as(problem: Problem, revision: int) -> Problem | None:
-    """The problem with the draws of one of its revisions, or None if it no longer offers them."""
-    found: Problem | None = problem
-    while found is not None and found.revision != revision:
-        found = found.earlier
-    if found is None or found is problem:
-        return found
-    keys: tuple[str, ...] = "sample", "complexity", "h_max", "revision", "earlier", "beta"
-    if (found.exact, found.alpha) != (problem.exact, problem.alpha):  # it has another bias
-        keys += "exact", "alpha", "coarsest"
-    origin = problem._origin if "python" not in description_of(problem) else None
-    origin = origin and origin._replace(sample=found.sample)
-    return attrs.evolve(problem, _origin=origin, **{key: getattr(found, key) for key in keys})
-
-
 def rates_of(problem: Problem) -> tuple[float, float]:
     """Alpha and beta, for the paper's formulas."""
     if problem.alpha is None or problem.beta is None:
@@ -218,11 +185,15 @@ def rates_of(problem: Problem) -> tuple[float, float]:
 
 
 def as_problem(problem: Problem) -> Problem:
+    remedy = "give Problem(sample, ...) or load_problem(source)"
+    return instance("problem", problem, Problem, remedy)
+
+
+def problem_and_cost(source: str, problem: object, cost: object) -> tuple[Problem, float]:
+    """Return what a plugin's function made of a problem, checked."""
     if not isinstance(problem, Problem):
-        raise MlrrError(
-            f"problem is {show(problem)}; give Problem(sample, ...) or load_problem(source)."
-        )
-    return problem
+        raise MlrrError(f"{source} returned {show(problem)}; it must return a Problem and a cost.")
+    return problem, checks.number(f"The cost that {source} returned", cost, at_least=0)
 
 
 def root_for(problem: Problem, root: int | None) -> int | None:

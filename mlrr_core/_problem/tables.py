@@ -12,7 +12,7 @@ import attrs
 from mlrr_core import checks
 from mlrr_core._problem.problem import Problem
 from mlrr_core._registry.registry import installed
-from mlrr_core._util.errors import MlrrError, blaming, located, show, suggest
+from mlrr_core._util.errors import MlrrError, blaming, instance, located, show, suggest
 from mlrr_core._util.spelling import respelled, unquoted, with_known_keys
 from mlrr_core._util.two_way_tables import MARK, as_two_way_table
 
@@ -164,9 +164,7 @@ def _parameters(factory: Callable[..., object]) -> tuple[list[str] | None, list[
 
 
 def as_table(table: object) -> Mapping[str, Any]:
-    if not isinstance(table, Mapping):
-        raise MlrrError(f"This is {show(table)}; give a table of keys and values.")
-    return table
+    return instance("This", table, Mapping, "give a table of keys and values")  # type: ignore[type-abstract]
 
 
 def _choices(kind: str) -> str:

@@ -1,7 +1,7 @@
 """The picture of a result: its design, and where the samples, the cost and the error lie."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,14 +9,11 @@ from mlrr_core._results.plan import Plan
 from mlrr_core._util import figures
 from mlrr_core._util.typeset import to_precision
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _LABELLED = 7  # the most columns whose entries can be read
 _MAX_OUTPUTS = 16  # those with the largest share of bias are shown, if there are more
 
 
-def picture_of(result: Any) -> "Figure":
+def picture_of(result: Any) -> figures.Figure:
     figure, axes = figures.panels(2, 2)
     draw_result(result, axes)
     return figure

@@ -1,6 +1,5 @@
 """A plan: a design, its first step and its sample sizes."""
 
-import os
 from collections.abc import Iterable, Mapping, Sized
 from functools import partial
 from typing import Any
@@ -8,36 +7,28 @@ from typing import Any
 import attrs
 
 from mlrr_core import checks
-from mlrr_core._design.design import Column, Design, Matrix, columns_of
+from mlrr_core._design.design import Column, Design, Matrix
 from mlrr_core._design.estimators import Estimator
 from mlrr_core._problem.cost import Complexity, as_complexity, unit_cost
 from mlrr_core._problem.outputs import as_outputs
-from mlrr_core._problem.problem import MEAN
+from mlrr_core._problem.problem import MEAN, Problem
 from mlrr_core._sampling.points import RANDOM
 from mlrr_core._util import saved_files
-from mlrr_core._util.errors import MlrrError, show
+from mlrr_core._util.errors import MlrrError, instance, show
 from mlrr_core._util.fields import checked_field
 from mlrr_core._util.formats import PLAN, Json
-from mlrr_core._util.html import as_html
+from mlrr_core._util.reports import Stored, plain
 
 PerOutput = float | tuple[float, ...]  # one number, or one for each of the outputs
 
 
-# The saved keys. A new one needs a step in `formats`, to give it to older files.
-_KEYS = (
-    *("epsilon", "depth", "root", "refiners", "h_inverse", "matrix", "samples", "cost", "bias"),
-    *("reliable", "checked_resolution", "warnings", "points", "prepared_by", "complexity"),
-    *(
-        "measure",
-        "anchor",
-        "relative",
-        "point_columns",
-        "outputs",
-        "problem",
-        "revision",
-        "versions",
-    ),
+# The saved keys. A new one needs a step in `_legacy/migrations.py`, to give it to older files.
+_DERIVED = "depth", "root", "refiners", "matrix", "cost"
+_AS_SAVED = (
+    *("epsilon", "h_inverse", "samples", "bias", "checked_resolution", "points", "prepared_by"),
+    *("measure", "anchor", "relative", "point_columns", "outputs", "revision"),
 )
+_CONVERTED = "reliable", "warnings", "complexity", "problem", "versions"
 _POSITIVE, _COUNT = (partial(checks.integer, at_least=least) for least in (1, 0))
 
 
@@ -76,9 +67,7 @@ def _as_bias(value: float | Iterable[float] | None) -> PerOutput | None:
 
 
 def _as_design(design: Design) -> Design:
-    if not isinstance(design, Design):
-        raise MlrrError(f"design is {show(design)}; give a Design(matrix, refiners).")
-    return design
+    return instance("design", design, Design, "give a Design(matrix, refiners)")
 
 
 def _as_samples(samples: Iterable[int]) -> tuple[int, ...]:
@@ -91,16 +80,13 @@ def _as_names(names: Iterable[str]) -> tuple[str, ...]:
 
 
 def _as_columns(columns: Iterable[int]) -> tuple[int, ...]:
-    listed = (
-        ()
-        if isinstance(columns, Sized) and not len(columns)
-        else checks.sequence("point_columns", columns)
-    )
+    is_empty = isinstance(columns, Sized) and not len(columns)
+    listed = () if is_empty else checks.sequence("point_columns", columns)
     return tuple(_COUNT("a column in point_columns", column) for column in listed)
 
 
 @attrs.frozen
-class Plan:
+class Plan(Stored):
     """Everything that a run needs but the problem and the seed.
 
     Args:
@@ -148,6 +134,7 @@ class Plan:
     )
 
     format, format_version = PLAN.name, PLAN.version
+    _kind = PLAN
 
     def __attrs_post_init__(self) -> None:
         columns = columns_in(self)
@@ -186,23 +173,28 @@ class Plan:
 
     def to_dict(self) -> dict[str, Any]:
         by, rule = self.prepared_by, self.complexity
-        table = PLAN.header | {key: _listed(getattr(self, key)) for key in _KEYS}
+        table = PLAN.header | {key: getattr(self, key) for key in _DERIVED + _AS_SAVED + _CONVERTED}
         table["prepared_by"] = show(by) if isinstance(by, Estimator) else by
         table["measure"] = label_of(self.measure)
         table["complexity"] = rule if isinstance(rule, str) else unit_costs(self)
-        return table
+        return {key: plain(value) for key, value in table.items()}
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `to_dict()` to `path` as JSON."""
-        saved_files.save(path, self.to_dict())
-
-    @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Plan":
-        """Return the plan in a file that `save` or `mlrr plan --json` wrote."""
-        return saved_files.load(path, PLAN, plan_from)
-
-    def _repr_html_(self) -> str:
-        return as_html(self.to_dict())
+    @staticmethod
+    def _from_table(table: Json) -> "Plan":
+        table = PLAN.migrated(table)
+        design, rule = Design(table["matrix"], table["refiners"]), table["complexity"]
+        if not isinstance(rule, str):  # a function is saved as its value on each column
+            columns = design.columns(_POSITIVE("h_inverse", table["h_inverse"]))
+            rule = _KnownCosts(tuple(zip((c.resolutions for c in columns), rule, strict=True)))
+        return Plan(
+            design,
+            complexity=rule,
+            reliable=checks.flag("reliable", table["reliable"]),
+            warnings=tuple(map(str, table["warnings"])),
+            problem=None if table["problem"] is None else dict(table["problem"]),
+            versions=dict(table["versions"]),
+            **{key: table[key] for key in _AS_SAVED},
+        )
 
 
 def label_of(measure: object) -> str:
@@ -215,25 +207,6 @@ def label_of(measure: object) -> str:
     )
 
 
-def plan_from(table: Json) -> Plan:
-    table = PLAN.migrated(table)
-    design, rule = Design(table["matrix"], table["refiners"]), table["complexity"]
-    if not isinstance(rule, str):  # a function is saved as its value on each column
-        columns = columns_of(design, _POSITIVE("h_inverse", table["h_inverse"]))
-        rule = _KnownCosts(tuple(zip((c.resolutions for c in columns), rule, strict=True)))
-    keys = "samples", "h_inverse", "epsilon", "bias", "prepared_by", "points"
-    more = "checked_resolution", "revision", "measure", "anchor", "relative", "point_columns"
-    return Plan(
-        design,
-        complexity=rule,
-        reliable=checks.flag("reliable", table["reliable"]),
-        warnings=tuple(map(str, table["warnings"])),
-        problem=None if table["problem"] is None else dict(table["problem"]),
-        versions=dict(table["versions"]),
-        **{key: table[key] for key in (*keys, *more, "outputs")},
-    )
-
-
 @attrs.frozen
 class _KnownCosts:
     costs: tuple[tuple[tuple[int, ...], float], ...]
@@ -242,13 +215,27 @@ class _KnownCosts:
         return dict(self.costs)[resolutions]
 
 
-def _listed(value: Any) -> Any:
-    return list(map(_listed, value)) if isinstance(value, tuple) else value
-
-
 def columns_in(plan: Plan) -> tuple[Column, ...]:
-    return columns_of(plan.design, plan.h_inverse)
+    return plan.design.columns(plan.h_inverse)
 
 
 def unit_costs(plan: Plan) -> list[float]:
     return [unit_cost(plan.complexity, column.resolutions) for column in columns_in(plan)]
+
+
+def without_bias(plan: Plan, warning: str, reliable: bool) -> Plan:
+    warnings = *plan.warnings, warning
+    return attrs.evolve(
+        plan, bias=None, checked_resolution=None, reliable=reliable, warnings=warnings
+    )
+
+
+def drop_bias_if_too_coarse(problem: Problem, plan: Plan) -> Plan:
+    finest = plan.h_inverse * plan.refiners[-1]
+    if plan.bias is None or plan.prepared_by is not None or finest >= problem.coarsest:
+        return plan
+    warning = (
+        f"The plan ends at resolution {finest:,}, and the problem's bias can be estimated only "
+        f"from coarsest = {problem.coarsest:,} on; make a new plan."
+    )
+    return without_bias(plan, warning, False)

@@ -1,21 +1,17 @@
 """What a run returns."""
 
 import math
-import os
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from statistics import NormalDist
+from typing import Any, Self
 
 import attrs
 
 from mlrr_core._results.picture import picture_of
-from mlrr_core._results.plan import Plan, plan_from
-from mlrr_core._util import figures, saved_files
+from mlrr_core._results.plan import Plan
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.formats import RESULT, Json
-from mlrr_core._util.html import as_html
-
-if TYPE_CHECKING:
-    import matplotlib.figure
+from mlrr_core._util.reports import Plotted, Stored
 
 # The keys that a file must have. A new one needs a step in `formats`, to give it to older files.
 _FIGURES = "value", "std_error", "bias", "rmse", "warnings"
@@ -23,7 +19,26 @@ _PLAIN = "bias_source", "converged", "cost", "seconds", "seed", "alpha", "beta",
 _OF_PLAN = "measure", "outputs", "checked_resolution", "problem", "versions"
 _LEVEL = "resolutions", "coefficients", "samples", "mean", "variance", "std_error", "cost"
 
+NORMAL_FACTOR = NormalDist().inv_cdf(0.975)  # for a 95% interval
+
 Figure = Any  # a float; for a sampler with several outputs, a tuple with one entry for each
+
+
+@attrs.frozen
+class Estimate:
+    """One figure and its error, which mean what they do in a `Result`."""
+
+    value: float
+    std_error: float
+    bias: float
+    rmse: float
+    interval: tuple[float, float]
+
+    @classmethod
+    def rough(cls, value: float, rmse: float) -> Self:
+        """Return an estimate whose error is taken to be normal."""
+        margin = NORMAL_FACTOR * rmse
+        return cls(value, rmse, 0.0, rmse, (value - margin, value + margin))
 
 
 @attrs.frozen(kw_only=True)
@@ -40,7 +55,7 @@ class Level:
 
 
 @attrs.frozen(kw_only=True)
-class Result:
+class Result(Stored, Plotted):
     """An estimate of E[Y_0], or of another `measure` of the law of Y_0, with its error.
 
     `std_error` is measured, with an allowance for large values not yet met. `bias` is a size, and
@@ -76,6 +91,7 @@ class Result:
     _cdf: Floats | None = attrs.field(default=None, alias="_cdf", eq=False, repr=False)
 
     format, format_version = RESULT.name, RESULT.version
+    _kind, _picture = RESULT, picture_of
 
     @property
     def problem(self) -> Mapping[str, Any] | None:
@@ -102,31 +118,17 @@ class Result:
         return self.plan.checked_resolution
 
     def to_dict(self) -> dict[str, Any]:
-        """Return plain values for JSON, in which None stands for infinity."""
-        table = plain(self)
-        of_plan = {key: table["plan"][key] for key in _OF_PLAN}
-        return {**RESULT.header, **table, **of_plan}
+        table = super().to_dict()
+        return RESULT.header | table | {key: table["plan"][key] for key in _OF_PLAN}
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `to_dict()` to `path` as JSON."""
-        saved_files.save(path, self.to_dict())
-
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "matplotlib.figure.Figure":
-        """Return a matplotlib figure of the design, the samples, the cost and the error.
-
-        Args:
-            path: A .png, .pdf or .svg file to save it to.
-        """
-        figures.check(path)
-        return figures.finished(picture_of(self), path)
-
-    @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Result":
-        """Return the result in a file that `save` or `mlrr run --json` wrote."""
-        return saved_files.load(path, RESULT, _result_from)
-
-    def _repr_html_(self) -> str:
-        return as_html(self.to_dict())
+    @staticmethod
+    def _from_table(table: Json) -> "Result":
+        table = RESULT.migrated(table)
+        levels = (Level(**{key: _figure(row[key]) for key in _LEVEL}) for row in table["levels"])
+        own = {key: _figure(table[key]) for key in _FIGURES} | {key: table[key] for key in _PLAIN}
+        interval, plan = _interval(table["interval"]), Plan._from_table(table["plan"])
+        rates = tuple((alpha, beta) for alpha, beta in table["rates"])
+        return Result(**own, interval=interval, plan=plan, levels=tuple(levels), rates=rates)
 
 
 class Interrupted(KeyboardInterrupt):
@@ -137,6 +139,18 @@ class Interrupted(KeyboardInterrupt):
         self.result = result
 
 
+def estimates_in(result: Result) -> list[Estimate]:
+    figures = [getattr(result, key) for key in attrs.fields_dict(Estimate)]
+    outputs = zip(*figures, strict=True) if isinstance(result.value, tuple) else [figures]
+    return [Estimate(*output) for output in outputs]
+
+
+def figures_in(estimates: Sequence[Estimate], is_vector: bool) -> dict[str, Figure]:
+    """The inverse: the fields of a result with these outputs."""
+    each = {key: tuple(getattr(x, key) for x in estimates) for key in attrs.fields_dict(Estimate)}
+    return each if is_vector else {key: figures[0] for key, figures in each.items()}
+
+
 def interrupted(result: Result | None) -> Interrupted:
     warning = "The run was interrupted, and this is the estimate so far."
     return Interrupted(result and not_converged(result, warning))
@@ -144,15 +158,6 @@ def interrupted(result: Result | None) -> Interrupted:
 
 def not_converged(result: Result, *warnings: str) -> Result:
     return attrs.evolve(result, converged=False, warnings=(*result.warnings, *warnings))
-
-
-def _result_from(table: Json) -> Result:
-    table = RESULT.migrated(table)
-    levels = (Level(**{key: _figure(level[key]) for key in _LEVEL}) for level in table["levels"])
-    fields = {key: _figure(table[key]) for key in _FIGURES} | {key: table[key] for key in _PLAIN}
-    interval, plan = _interval(table["interval"]), plan_from(table["plan"])
-    rates = tuple((alpha, beta) for alpha, beta in table["rates"])
-    return Result(**fields, interval=interval, plan=plan, levels=tuple(levels), rates=rates)
 
 
 def _interval(ends: list[Any]) -> tuple[Any, ...]:
@@ -166,14 +171,3 @@ def _figure(value: Any) -> Any:
     if isinstance(value, list):
         return tuple(map(_figure, value))
     return math.inf if value is None else value
-
-
-def plain(value: Any) -> Any:
-    if isinstance(value, Plan):
-        return value.to_dict()
-    if attrs.has(type(value)):
-        fields = attrs.asdict(value, recurse=False).items()
-        return {name: plain(item) for name, item in fields if not name.startswith("_")}
-    if isinstance(value, tuple | list):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

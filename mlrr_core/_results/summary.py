@@ -3,19 +3,17 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import Any
 
-import attrs
 import numpy as np
 
 from mlrr_core._design.assumed_bias import assumed_terms
 from mlrr_core._design.design import Column
+from mlrr_core._ledger.ledger import Ledger
 from mlrr_core._problem.outputs import prefix_for
 from mlrr_core._problem.problem import Problem, expansion_of, for_output, names_of
-from mlrr_core._results.plan import PerOutput, Plan, columns_in, for_outputs, unit_costs
-from mlrr_core._results.result import Level, Result
-from mlrr_core._sampling.executor import Executor
+from mlrr_core._results.plan import Plan, columns_in, for_outputs, unit_costs
+from mlrr_core._results.result import NORMAL_FACTOR, Estimate, Level, Result, figures_in
 from mlrr_core._sampling.moments import Batch, Moments
 from mlrr_core._sampling.tails import error_of_constant
 from mlrr_core._util.arrays import Floats
@@ -24,22 +22,21 @@ from mlrr_core._util.errors import MlrrError
 NOT_REACHED = "The accuracy was not reached"
 _COVERAGE = 0.95
 _ENOUGH = 1000  # samples, for a variance that is only quoted
-NORMAL_FACTOR = NormalDist().inv_cdf((1 + _COVERAGE) / 2)
 
 
 def summarise(
-    executor: Executor, plan: Plan, batches: Sequence[Batch], least_variances: Floats | None = None
+    ledger: Ledger, plan: Plan, batches: Sequence[Batch], least_variances: Floats | None = None
 ) -> Result:
     """The result of `plan`. Its time is the caller's to add.
 
     `least_variances` are what a planner expects of the columns' means, one row an output. They
     take the place of smaller measured ones.
     """
-    problem, shape = executor.problem, max(batches, key=lambda batch: batch.count)
+    problem, shape = ledger.problem, max(batches, key=lambda batch: batch.count)
     is_random, count = any(b.is_random for b in batches if b.count), len(shape.outputs)
     declared = [for_output(problem, output) for output in range(count)]
     source = _bias_source(problem, plan)
-    bias = _assumed_bias(problem, plan) if plan.bias is None else plan.bias
+    bias = _assumed_bias(ledger, plan) if plan.bias is None else plan.bias
     biases = for_outputs("bias", 0.0 if problem.exact else bias, count)
     tolerances = for_outputs("epsilon", plan.epsilon or math.inf, count)
     columns = list(zip(columns_in(plan), batches, strict=True))
@@ -61,7 +58,7 @@ def summarise(
             return each([of(moments, column.tails) for moments in batch.outputs] or [0.0] * count)
 
         return Level(
-            resolutions=column.resolutions,
+            resolutions=ledger.hierarchy.labels(column.resolutions),
             coefficients=column.coefficients,
             samples=batch.count,
             mean=figure(Moments.mean_of),
@@ -76,16 +73,12 @@ def summarise(
         warnings += [prefix + warning for warning in _warnings(output, tolerance, declared[index])]
     reached = all(t >= o.rmse < math.inf for o, t in zip(outputs, tolerances, strict=True))
     return Result(
-        value=each(output.value for output in outputs),
-        std_error=each(output.std_error for output in outputs),
-        bias=each(biases),
+        **figures_in(outputs, shape.is_vector),
         bias_source=source,
-        rmse=each(output.rmse for output in outputs),
-        interval=each(output.interval for output in outputs),
         converged=reached and plan.reliable and (plan.epsilon is None or source != "unknown"),
-        cost=executor.cost(),
+        cost=ledger.cost(),
         seconds=0.0,
-        seed=executor.seed,
+        seed=ledger.seed,
         alpha=problem.alpha,
         beta=problem.beta,
         rates=tuple(map(_rates, declared)) if problem.outputs else (),
@@ -93,7 +86,7 @@ def summarise(
         levels=tuple(map(level, columns_in(plan), batches, unit_costs(plan), variances.T)),
         warnings=tuple(warnings),
         _plain=plain_monte_carlo(
-            executor, batches, plan.h_inverse * plan.refiners[-1], (x.std_error for x in outputs)
+            ledger, batches, plan.h_inverse * plan.refiners[-1], (x.std_error for x in outputs)
         ),
         _cdf=_cdf([columns[j] for j in used]),
     )
@@ -104,14 +97,14 @@ def _rates(problem: Problem) -> tuple[float | None, float | None]:
 
 
 def plain_monte_carlo(
-    executor: Executor, batches: Sequence[Batch], resolution: int, errors: Iterable[float]
+    ledger: Ledger, batches: Sequence[Batch], resolution: int, errors: Iterable[float]
 ) -> tuple[int, float]:
     """A resolution, and the cost of these standard errors from it alone, on random points."""
     batch = max(reversed(batches), key=lambda batch: min(batch.count, _ENOUGH))
     pairs = zip(batch.outputs, errors, strict=True)
     counts = [moments.variances()[-1] / error / error for moments, error in pairs if error]
     with suppress(MlrrError):  # a rule for the cost may know only the resolutions in use
-        return resolution, float(max(counts, default=0) * executor.unit_cost((resolution,)))
+        return resolution, float(max(counts, default=0) * ledger.price((resolution,)))
     return 0, 0.0
 
 
@@ -129,42 +122,18 @@ def _cdf(columns: Sequence[tuple[Column, Batch]]) -> Floats | None:
     return np.asarray(total)
 
 
-def widened(result: Result, gaps: Floats) -> Result:
-    """The result, with a further bias of these sizes in its error bar."""
-    rmse = np.hypot(result.std_error, np.add(result.bias, gaps))
-    ends = np.reshape(result.interval, (-1, 2)) + np.outer(gaps, [-NORMAL_FACTOR, NORMAL_FACTOR])
-    intervals, is_vector = tuple(map(tuple, ends.tolist())), isinstance(result.value, tuple)
-    return attrs.evolve(
-        result,
-        bias=with_more_bias(result.bias, gaps),
-        rmse=tuple(rmse.tolist()) if is_vector else rmse.item(),
-        interval=intervals if is_vector else intervals[0],
-    )
-
-
-def with_more_bias(bias: PerOutput | None, gaps: Floats) -> PerOutput:
-    total = np.add(bias or 0.0, gaps).tolist()
-    return tuple(total) if isinstance(bias, tuple) else float(total[0])
-
-
-class _Output(NamedTuple):
-    value: float
-    std_error: float
-    rmse: float
-    interval: tuple[float, float]
-
-
 def _output(
     levels: Sequence[tuple[Column, Moments]], variances: list[float], bias: float, is_random: bool
-) -> _Output:
+) -> Estimate:
     value = _value(levels)
     std_error = math.sqrt(sum(variances))
-    if is_random and not std_error:
-        bias = math.hypot(bias, error_of_constant(value, sum(m.count for _, m in levels)))
+    unmet = error_of_constant(value, sum(m.count for _, m in levels))
+    miss = math.hypot(bias, unmet) if is_random and not std_error else bias
     factor = coverage_factor(variances, [moments.independent for _, moments in levels])
     # The first covers a bias of known size, and the second one that is itself uncertain.
-    margin = max(bias + factor * std_error, math.hypot(factor * std_error, NORMAL_FACTOR * bias))
-    return _Output(value, std_error, math.hypot(std_error, bias), (value - margin, value + margin))
+    margin = max(miss + factor * std_error, math.hypot(factor * std_error, NORMAL_FACTOR * miss))
+    interval = value - margin, value + margin
+    return Estimate(value, std_error, bias, math.hypot(std_error, miss), interval)
 
 
 def _value(levels: Sequence[tuple[Column, Moments]]) -> float:
@@ -182,11 +151,12 @@ def _bias_source(problem: Problem, plan: Plan) -> str:
     return "estimated" if plan.bias is not None else "assumed" if problem.alpha else "unknown"
 
 
-def _assumed_bias(problem: Problem, plan: Plan) -> float:
-    if (expansion := expansion_of(problem)) is None:
+def _assumed_bias(ledger: Ledger, plan: Plan) -> float:
+    if (expansion := expansion_of(ledger.problem)) is None:
         return 0.0
-    h = problem.h_max / plan.h_inverse
-    terms = assumed_terms(plan.design.weights, plan.refiners, expansion, problem, h)
+    unit, *sizes = ledger.hierarchy.sizes(plan.h_inverse, (1, *plan.refiners))
+    h, refiners = ledger.hierarchy.step(plan.h_inverse), [size / unit for size in sizes]
+    terms = assumed_terms(plan.design.weights, refiners, expansion, ledger.problem, h)
     return max(term.at(h) for term in terms)
 
 
@@ -204,7 +174,7 @@ def _bias_warnings(problem: Problem, source: str) -> Iterator[str]:
         )
 
 
-def _warnings(output: _Output, tolerance: float, problem: Problem) -> Iterator[str]:
+def _warnings(output: Estimate, tolerance: float, problem: Problem) -> Iterator[str]:
     if math.isinf(output.std_error):
         yield "A level has one sample, so its error is unknown; give every level at least 2."
     elif output.rmse > tolerance:

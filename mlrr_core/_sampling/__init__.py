@@ -1,1 +1,1 @@
-"""Jobs in, moments out: random streams, point sets, workers and checkpoints."""
+"""One call of a sampler: its contract, its random numbers, and the moments that it gives."""

@@ -1,12 +1,15 @@
 """Chunks: the unit of sampling. How work is cut never depends on who carries it out."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import attrs
 
 from mlrr_core import checks
-from mlrr_core._problem.problem import Sampler
 from mlrr_core._sampling.random_streams import Purpose
+from mlrr_core._sampling.sampler import Sampler
+
+Labels = tuple[Any, ...]
 
 MAX_ROWS = 2**15
 MAX_BLOCKS = 2**12  # of a job: several for each of 1,000 workers, and a moment for the caller
@@ -45,9 +48,10 @@ class Job:
 
 @attrs.frozen
 class Chunk:
-    """The rows of one call of a sampler."""
+    """The rows of one call of a sampler. `labels` are the job's resolutions as it is given them."""
 
     job: Job
+    labels: Labels
     index: int
     size: int
     offset: int = 0
@@ -68,45 +72,47 @@ class Block:
         return self.first.job
 
     def chunks(self) -> Iterator[Chunk]:
-        job, index, step, offset = attrs.astuple(self.first, recurse=False)
+        job, labels, index, step, offset = attrs.astuple(self.first, recurse=False)
         for k, done in enumerate(range(0, self.size, step)):
-            yield Chunk(job, index + k, min(step, self.size - done), offset + done)
+            yield Chunk(job, labels, index + k, min(step, self.size - done), offset + done)
 
     @property
     def chunk_count(self) -> int:
         return -(-self.size // self.first.size)
 
 
-def blocks_of(sampler: Sampler, job: Job, index: int = 0, done: int = 0) -> Iterator[Block]:
+def blocks_of(
+    sampler: Sampler, job: Job, labels: Labels, index: int = 0, done: int = 0
+) -> Iterator[Block]:
     """Yield a job's chunks as `chunks_of` would; but in `MAX_BLOCKS` groups, if they are more."""
-    step = _chunk_size(sampler, job, job.count) if job.resolutions and job.count else 1
+    step = _chunk_size(sampler, job, labels, job.count) if job.resolutions and job.count else 1
     if (each := -(-job.count // (step * MAX_BLOCKS))) <= 1 or not job.resolutions:
-        yield from (Block(chunk, chunk.size) for chunk in chunks_of(sampler, job, index, done))
+        yield from (Block(x, x.size) for x in chunks_of(sampler, job, labels, index, done))
         return
     for k, offset in enumerate(range(done, job.count, each * step)):
-        yield Block(
-            Chunk(job, index + k * each, step, offset), min(each * step, job.count - offset)
-        )
+        first = Chunk(job, labels, index + k * each, step, offset)
+        yield Block(first, min(each * step, job.count - offset))
 
 
-def chunks_of(sampler: Sampler, job: Job, index: int = 0, done: int = 0) -> Iterator[Chunk]:
+def chunks_of(
+    sampler: Sampler, job: Job, labels: Labels, index: int = 0, done: int = 0
+) -> Iterator[Chunk]:
     """Yield a job's chunks from number `index` on, which comes after `done` samples."""
     remaining = job.count - done if job.resolutions else 0
     while remaining:
-        size = min(remaining, _chunk_size(sampler, job, remaining))
-        yield Chunk(job, index, size, job.count - remaining)
+        size = min(remaining, _chunk_size(sampler, job, labels, remaining))
+        yield Chunk(job, labels, index, size, job.count - remaining)
         index, remaining = index + 1, remaining - size
 
 
-def _chunk_size(sampler: Sampler, job: Job, remaining: int) -> int:
+def _chunk_size(sampler: Sampler, job: Job, labels: Labels, remaining: int) -> int:
     if job.replicates:  # the coordinates of a chunk are held at once
         rows = min(2 * MAX_ROWS, max(_MAX_COORDINATES // job.resolutions[-1], _MIN_POINT_ROWS))
-        if getattr(sampler, "is_weighted", False):  # its points decide the scenario alone
-            rows = max(min(sampler.chunk_size(job.resolutions, remaining), MAX_ROWS), rows)  # type: ignore[attr-defined]
+        if sampler.chunk_size and sampler._is_weighted:
+            rows = max(min(sampler.chunk_size(labels, remaining), MAX_ROWS), rows)
         return 1 << rows.bit_length() - 1
-    if hasattr(sampler, "chunk_size"):
-        size = sampler.chunk_size(job.resolutions, remaining)
-        size = checks.integer("chunk_size", size, at_least=1)
+    if sampler.chunk_size:
+        size = checks.integer("chunk_size", sampler.chunk_size(labels, remaining), at_least=1)
         return min(size, MAX_ROWS) if job.higher else size  # these samples are stored
     return usual_chunk_size(job.resolutions, job.count)
 

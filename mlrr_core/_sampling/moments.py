@@ -10,7 +10,7 @@ import numpy as np
 
 from mlrr_core._sampling.tails import missing_events
 from mlrr_core._util.arrays import Floats
-from mlrr_core._util.errors import MlrrError
+from mlrr_core._util.errors import SampleError
 
 _ROUNDING = 1e-11  # of the deviation of Y: a million steps leave a hundredth of it
 _GRID = 2.0**-24  # of a deviation: well below the error of a short job, even on a point set
@@ -230,7 +230,7 @@ class Batch:
     def require_alike(self, other: "Batch") -> "Batch":
         counts = [len(b.outputs) if b.is_vector else "no axis of" for b in (self, other)]
         if self.outputs and other.outputs and counts[0] != counts[1]:
-            raise MlrrError(
+            raise SampleError(
                 f"The sampler returned {counts[0]} outputs in one call and {counts[1]} outputs in "
                 "another; return the same number every time."
             )

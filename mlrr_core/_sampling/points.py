@@ -1,7 +1,5 @@
 """Point sets: quasi-random numbers for samplers that opt in, in independent replicates."""
 
-import inspect
-import math
 from collections.abc import Callable
 
 import attrs
@@ -9,7 +7,7 @@ import numpy as np
 
 from mlrr_core import checks
 from mlrr_core._util.arrays import Floats
-from mlrr_core._util.errors import MlrrError, name_of, show
+from mlrr_core._util.errors import MlrrError
 from mlrr_core._util.spelling import Default
 
 PointSet = Callable[[np.random.Generator, int, range, int, bool], Floats]
@@ -72,27 +70,3 @@ def replicates_for(count: int) -> int:
 def is_optional(point_set: PointSet | None) -> bool:
     """Whether a planner may take random points in its place, wherever those are quicker."""
     return getattr(point_set, "is_optional", False) is True
-
-
-def slowdown_of(sampler: Callable[..., object], resolutions: tuple[int, ...]) -> float:
-    """The time of a sample on a point set over that on random points; infinite if it takes none."""
-    if not hasattr(sampler, "point_slowdown"):
-        return 1.0 if _takes_points(sampler) else math.inf
-    ratio = sampler.point_slowdown(resolutions)
-    return ratio if ratio == math.inf else checks.number("point_slowdown", ratio, above=0)
-
-
-def _takes_points(sampler: Callable[..., object]) -> bool:
-    try:
-        return "points" in inspect.signature(sampler).parameters
-    except (TypeError, ValueError):
-        return False
-
-
-def require_opt_in(sampler: Callable[..., object], points: str) -> None:
-    if not _takes_points(sampler):
-        name = name_of(sampler)
-        raise MlrrError(
-            f"points is {show(points)}, but the sampler {name!r} draws from `rng` alone. Use "
-            f'"{RANDOM}", or give it the keyword points=None and draw from points.normals(d).'
-        )

@@ -5,11 +5,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from mlrr_core._allocation.optimal_columns import column_variances
 from mlrr_core._design.templates import telescopic
-from mlrr_core._planners.adaptive.optimal_columns import column_variances
-from mlrr_core._planners.pilot.samples import Resolutions
 from mlrr_core._search.measured import Measured
-from mlrr_core._util.arrays import Floats
+from mlrr_core._util.arrays import Floats, Resolutions
 
 _STARTS = 4  # the first resolutions tried: 1, and the least ratios
 
@@ -32,8 +31,9 @@ def least_cost(
     for chain in chains:
         sums = weights(chain)
         if (room := 1 - measured.squared_biases(chain, sums).max()) > 0:
-            variances = column_variances(telescopic(sums), measured.expected([chain])[0])
-            prices = [store.unit_cost(chain[max(j - 1, 0) : j + 1]) for j in range(len(chain))]
-            least = store.least(chain[-2:]) * prices[-1]
+            increments = measured.covariances.expected([chain])[0]
+            variances = column_variances(telescopic(sums), increments)
+            prices = [store.price(chain[max(j - 1, 0) : j + 1]) for j in range(len(chain))]
+            least = store.min_samples(chain[-2:]) * prices[-1]
             costs.append(float(np.sqrt(variances * prices).sum() ** 2 / room) + least)
     return min(costs, default=None)

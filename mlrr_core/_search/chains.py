@@ -8,18 +8,10 @@ from itertools import groupby
 
 import numpy as np
 
-from mlrr_core._planners.adaptive.optimal_columns import factor_of
-from mlrr_core._planners.pilot.samples import Resolutions
-from mlrr_core._search.measured import Measured, unseen_bias
-from mlrr_core._search.optimum import (
-    ROW_PRICE,
-    best_tails,
-    cost_factor,
-    in_tails,
-    next_risk,
-    room_beside,
-)
-from mlrr_core._util.arrays import Floats
+from mlrr_core._allocation import best_groups as best
+from mlrr_core._allocation.optimal_columns import factor_of
+from mlrr_core._search.measured import Measured
+from mlrr_core._util.arrays import Floats, Resolutions
 
 MOST_REFINERS = 6  # their groups are few enough to try them all
 _MOST_CHAINS = 6000  # of one length: ranked in a fraction of a second
@@ -52,22 +44,22 @@ def _by_length(chains: Sequence[Resolutions]) -> Iterator[list[Resolutions]]:
 def _scores(measured: Measured, chains: Sequence[Resolutions]) -> Floats:
     """Alternate between the best sample sizes for the row sums, and the best row sums for those."""
     store, places = measured.pilot.store, measured.places(chains)
-    factors, unseen = (
-        factor_of(measured.expected(chains)),
-        measured.unseen.max(axis=0)[places],
-    )
-    blended = np.tensordot(measured.shares, measured.squares, 1)
-    squares = in_tails(blended[places[:, :, np.newaxis], places[:, np.newaxis]])
-    totals = np.array([[store.unit_cost(c[: j + 1]) for j in range(len(c))] for c in chains])
+    factors = factor_of(measured.covariances.expected(chains))
+    unseen = measured.unseen.max(axis=0)[places]
+    blended = np.tensordot(measured.covariances.shares, measured.squares, 1)
+    squares = best.in_tails(blended[places[:, :, np.newaxis], places[:, np.newaxis]])
+    totals = np.array([[store.price(c[: j + 1]) for j in range(len(c))] for c in chains])
     roots = np.sqrt(np.maximum(np.diff(totals, prepend=0), 1e-9 * totals))
     tails, bias, risk = np.ones(places.shape), np.zeros(len(chains)), np.ones(len(chains))
     for _ in range(_ROUNDS):
         loadings = np.abs(np.einsum("ci,cij->cj", tails, factors)) + 1e-9
-        counts = loadings / roots * ((loadings * roots).sum(axis=1) / room_beside(bias))[:, None]
+        efforts = (loadings * roots).sum(axis=1) / best.room_beside(bias)
+        counts = loadings / roots * efforts[:, None]
         variances = (factors / counts[:, np.newaxis]) @ factors.swapaxes(1, 2)
-        tails = best_tails(variances + risk[:, np.newaxis, np.newaxis] * squares)
-        bias = np.einsum("ci,cij,cj->c", tails, squares, tails).clip(0) + unseen_bias(unseen, tails)
-        risk = next_risk(risk, bias)
+        tails = best.best_tails(variances + risk[:, np.newaxis, np.newaxis] * squares)
+        bias = np.einsum("ci,cij,cj->c", tails, squares, tails).clip(0)
+        bias += best.unseen_bias(unseen, tails)
+        risk = best.next_risk(risk, bias)
     effort = (np.abs(np.einsum("ci,cij->cj", tails, factors)) * roots).sum(axis=1) ** 2
-    least = np.array([store.least(chain) for chain in chains]) * totals[:, -1]
-    return np.asarray((effort + least) * cost_factor(bias) * ROW_PRICE ** places.shape[1])
+    least = np.array([store.min_samples(chain) for chain in chains]) * totals[:, -1]
+    return np.asarray((effort + least) * best.cost_factor(bias) * best.ROW_PRICE ** places.shape[1])

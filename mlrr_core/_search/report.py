@@ -10,9 +10,8 @@ import attrs
 
 from mlrr_core._results.plan import Plan
 from mlrr_core._util.errors import MlrrError, located
-from mlrr_core._util.html import table_of
 from mlrr_core._util.saved_files import write_text
-from mlrr_core._util.typeset import Cells, as_latex, as_text
+from mlrr_core._util.typeset import Cells, as_html, as_latex, as_text
 
 
 @attrs.frozen(kw_only=True)
@@ -79,7 +78,7 @@ class Search:
         return f"{as_text(self._cells())}\n\n{summary}"
 
     def _repr_html_(self) -> str:
-        return table_of(self._cells())
+        return as_html(self._cells())
 
     def _gain(self, cost: float | None) -> str:
         return "-" if cost is None else f"{cost / self.plan.cost:.3g}"

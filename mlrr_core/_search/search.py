@@ -8,32 +8,35 @@ from typing import Any
 import attrs
 import numpy as np
 
+from mlrr_core import _tuning as tuning
 from mlrr_core import checks
-from mlrr_core._api import MAX_PLAN_COST, signed
-from mlrr_core._design.design import Design, columns_of
+from mlrr_core._allocation.best_groups import Optimum
+from mlrr_core._allocation.counts import top_up
+from mlrr_core._api import MAX_PLAN_COST, with_provenance
+from mlrr_core._design.design import Design
 from mlrr_core._design.estimators import ESTIMATORS, finest_weight
 from mlrr_core._design.weights import weights
-from mlrr_core._planners import tuning
-from mlrr_core._planners.adaptive.loop import RandomLoop
-from mlrr_core._planners.allocation import top_up
-from mlrr_core._planners.goal import as_goal
-from mlrr_core._planners.pilot.check import checked
-from mlrr_core._planners.pilot.pilot import Pilot, ending_at
-from mlrr_core._planners.pilot.rare_events import variance_factors
-from mlrr_core._planners.pilot.samples import Resolutions, SampleStore
-from mlrr_core._planners.request import Request
+from mlrr_core._exploration.loop import Loop
+from mlrr_core._exploration.pilot import counts_by_last_level
+from mlrr_core._inference.rare_events import variance_factors
+from mlrr_core._ledger.ledger import Progress
+from mlrr_core._ledger.pilot_samples import PilotSamples
+from mlrr_core._ledger.run_options import RunOptions
 from mlrr_core._problem.bias_terms import Expansion, Terms, leading_terms
 from mlrr_core._problem.problem import Problem, as_problem, expansion_of
+from mlrr_core._request.goal import as_goal
+from mlrr_core._request.options import Request
+from mlrr_core._results.outcomes import per_output
 from mlrr_core._results.plan import Plan
-from mlrr_core._sampling.executor import Progress
 from mlrr_core._sampling.points import RANDOM
-from mlrr_core._sampling.run_options import RunOptions
 from mlrr_core._search.baselines import geometric_chains, least_cost
 from mlrr_core._search.chains import MOST_REFINERS, chains_up_to, ranked
 from mlrr_core._search.measured import Measured
-from mlrr_core._search.optimum import Optimum, optimum
 from mlrr_core._search.report import Search
-from mlrr_core._util.errors import MlrrError
+from mlrr_core._task.planner import DEFAULT_PLANNER, as_planner, plan_with
+from mlrr_core._task.task import Task
+from mlrr_core._util.arrays import Resolutions
+from mlrr_core._util.errors import SampleError
 
 RUNS = 5  # the default budget, in runs: the level means are then known well within the tolerance
 
@@ -78,24 +81,25 @@ def search(
     budget = None if budget is None else checks.number("budget", budget, above=0)
     options = RunOptions(as_problem(problem), RANDOM, seed, workers, executor, scheduler, progress)
     request = Request(ESTIMATORS["ml2r"], None, None, problem.root, None, None)
-    with options.opened(problem) as sampling:
-        loop = RandomLoop(Pilot.start(sampling, request, goal))
-        usual = checked(loop, lambda own: own.plan())
-        found = Search(plan=usual, cost=0.0, seed=sampling.seed)
+    with options.opened(problem) as ledger:
+        task = Task(ledger, request, goal)
+        usual, loop = plan_with(as_planner(DEFAULT_PLANNER), task), task.explore()._loop
+        found = Search(plan=usual, cost=0.0, seed=ledger.seed)
         if not problem.exact and usual.reliable and loop.choice.target_mse <= 1:
             found = _improved(loop, found, budget)
-        return attrs.evolve(found, plan=signed(found.plan, options, None), cost=sampling.cost())
+        plan = with_provenance(found.plan, options, None)
+        return attrs.evolve(found, plan=plan, cost=ledger.cost())
 
 
-def _improved(loop: RandomLoop, found: Search, budget: float | None) -> Search:
+def _improved(loop: Loop[Any], found: Search, budget: float | None) -> Search:
     pilot, store, usual = loop.pilot, loop.store, loop.choice.candidate.resolutions
     ratios, limit = _ratios(store), pilot.goal.max_resolution // store.coarsest
     chains = sorted({usual[-MOST_REFINERS:], *chains_up_to(min(_REACH * usual[-1], limit), ratios)})
     _explore(loop, chains, budget)
     geometric = geometric_chains(limit, ratios)
-    measured = Measured.of(pilot, loop.variances(), {n for c in (*chains, *geometric) for n in c})
-    sampled = [chain for chain in chains if store.having(chain).count >= store.least(chain)]
-    finalists = (optimum(measured, chain) for chain in [*ranked(measured, sampled)][:_FINALISTS])
+    measured = Measured.of(pilot, {n for c in (*chains, *geometric) for n in c})
+    sampled = [chain for chain in chains if store.having(chain).count >= store.min_samples(chain)]
+    finalists = (measured.optimum(chain) for chain in [*ranked(measured, sampled)][:_FINALISTS])
     winner = _without_idle_rows(measured, min(finalists, key=lambda own: own.score))
     bias = measured.squared_biases(winner.chain, winner.matrix.sum(axis=1)).max()
     if bias > tuning.MAX_BIAS_SHARE:
@@ -122,12 +126,12 @@ def _improved(loop: RandomLoop, found: Search, budget: float | None) -> Search:
     )
 
 
-def _explore(loop: RandomLoop, chains: Sequence[Resolutions], budget: float | None) -> None:
+def _explore(loop: Loop[Any], chains: Sequence[Resolutions], budget: float | None) -> None:
     """Sample the most promising chains in ever larger rounds, until the budget is spent."""
     pilot, store, wanted = loop.pilot, loop.store, {n for chain in chains for n in chain}
     most = min(budget or _MOST_RUNS * loop.choice.cost, pilot.goal.max_cost)
     for _ in range(_MOST_ROUNDS):
-        measured = Measured.of(pilot, loop.variances(), wanted)
+        measured = Measured.of(pilot, wanted)
         scores = ranked(measured, chains)
         # While the bias is unclear the best plan is costly, and so the search goes on.
         aim = min(budget or RUNS * max(min(scores.values()), loop.choice.cost), most)
@@ -135,19 +139,19 @@ def _explore(loop: RandomLoop, chains: Sequence[Resolutions], budget: float | No
             return
         funds, best = min(aim - pilot.spent, _GROWTH * pilot.spent), _distinct([*scores])
         # The levels go past the best chain, since its bias is what the finer ones would add.
-        levels = [n for n in store.hierarchy(pilot.max_levels) if n <= _REACH * best[0][-1]]
+        levels = [n for n in store.chain(pilot.max_levels) if n <= _REACH * best[0][-1]]
         _sample(measured, tuple(levels), funds / 2)
         for chain in best:
             _sample(measured, chain, funds / 2 / len(best))
 
 
-def _ratios(store: SampleStore) -> list[int]:
+def _ratios(store: PilotSamples) -> list[int]:
     """The ratios that the sampler can refine by. Many serve only the powers of 2."""
     if root := store.problem.root:
         return [root**k for k in (1, 2, 3) if k == 1 or root**k <= _RATIOS[-1]]
     try:
         store.draw_check((1, 3, 15), 2, 0)
-    except MlrrError:
+    except SampleError:
         return [ratio for ratio in _RATIOS if ratio.bit_count() == 1]
     return list(_RATIOS)
 
@@ -165,12 +169,13 @@ def _sample(measured: Measured, chain: Resolutions, funds: float) -> None:
     """Spend funds on a chain's corrections. Resolution 1 ties its means to all the others."""
     store, chain = measured.pilot.store, tuple(sorted({1, *chain}))
     groups = [chain[: j + 1] for j in range(len(chain))]
-    costs = np.array([store.unit_cost(group) for group in groups])
+    costs = np.array([store.price(group) for group in groups])
     added = np.maximum(np.diff(costs, prepend=0), 1e-9 * costs)
-    shape = np.sqrt(measured.expected([chain])[0].diagonal() / added) * added**-tuning.TILT
+    variances = measured.covariances.expected([chain])[0].diagonal()
+    shape = np.sqrt(variances / added) * added**-tuning.COARSE_TILT
     shape[0] = 0  # Y_1 alone says nothing of the bias
     shape = np.maximum.accumulate(shape[::-1])[::-1]
-    counts = ending_at(np.floor(funds * shape / max(shape @ added, 1e-300)))
+    counts = counts_by_last_level(np.floor(funds * shape / max(shape @ added, 1e-300)))
     store.draw_columns(groups, [count if count > 1 else 0 for count in counts])
 
 
@@ -184,7 +189,7 @@ def _without_idle_rows(measured: Measured, best: Optimum) -> Optimum:
     """The best part of a chain may skip more than any of the ratios that were tried."""
     sizes = np.abs(best.matrix).max(axis=1)
     chain = tuple(compress(best.chain, sizes > _IDLE * sizes.max()))
-    if chain == best.chain or (shorter := optimum(measured, chain)).score > _PLAINER * best.score:
+    if chain == best.chain or (shorter := measured.optimum(chain)).score > _PLAINER * best.score:
         return best
     return _without_idle_rows(measured, shorter)
 
@@ -193,7 +198,7 @@ def _plainest(measured: Measured, best: Optimum, expansion: Expansion) -> tuple[
     """Return the design that cancels the most terms exactly, of those that cost about as little."""
     for count in range(len(best.chain) - 1, 0, -1):
         terms = leading_terms(expansion, count)
-        if (own := optimum(measured, best.chain, terms)).score <= _PLAINER * best.score:
+        if (own := measured.optimum(best.chain, terms)).score <= _PLAINER * best.score:
             return own, terms
     return best, ()
 
@@ -207,25 +212,24 @@ def _plan_of(measured: Measured, found: Optimum, usual: Plan) -> Plan:
     """Count the samples from each column's own variance, with a margin for its error."""
     pilot, store, chain = measured.pilot, measured.pilot.store, found.chain
     design = Design(found.matrix, [n // chain[0] for n in chain])
-    columns, tolerances = columns_of(design, chain[0]), pilot.tolerances
+    columns, tolerances = design.columns(chain[0]), pilot.tolerances
     held = [store.having(column.resolutions) for column in columns]
     pairs = zip(columns, held, strict=True)
     variances = np.array([[m.variance_of(c.tails) for m in b.outputs] for c, b in pairs]).T
-    costs = [store.unit_cost(column.resolutions) for column in columns]
+    costs = [store.price(column.resolutions) for column in columns]
     biases = measured.squared_biases(chain, found.matrix.sum(axis=1))
-    counts = [store.least(column.resolutions) for column in columns]
+    counts = [store.min_samples(column.resolutions) for column in columns]
     for o, own in enumerate(variances / tolerances[:, np.newaxis] ** 2):
         deviations, room = np.sqrt(own).tolist(), 1 - biases[o]
         sizes = np.array(top_up(counts, deviations, costs, math.sqrt(room)))
-        kurtosis = measured.variances[o].worst_kurtosis
+        kurtosis = measured.covariances.variances[o].worst_kurtosis
         noise = (own / sizes / room) ** 2 * kurtosis * (1 / sizes + [1 / b.count for b in held])
         room /= (1 + _SIGMAS * math.sqrt(noise.sum())) * variance_factors(store, sizes.sum())[o]
         counts = top_up(counts, deviations, costs, math.sqrt(room))
-    bias = (np.sqrt(biases) * tolerances).tolist()
     return attrs.evolve(
         usual,
         design=design,
         samples=tuple(counts),
         h_inverse=store.coarsest * chain[0],
-        bias=bias if held[0].is_vector else bias[0],
+        bias=per_output(np.sqrt(biases) * tolerances, held[0].is_vector),
     )

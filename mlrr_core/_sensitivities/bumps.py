@@ -10,10 +10,11 @@ from contextlib import suppress
 import attrs
 import numpy as np
 
-from mlrr_core._problem.cost import unit_cost
-from mlrr_core._problem.problem import Problem, first_resolution
+from mlrr_core._hierarchy import hierarchy_of
+from mlrr_core._problem.problem import Problem
 from mlrr_core._problem.tables import Tables, build_problem
-from mlrr_core._sampling.call_sampler import NOT_FINITE, as_reals
+from mlrr_core._sampling.sampler import Sampler
+from mlrr_core._sampling.samples import require_finite
 from mlrr_core._sensitivities.parameters import Parameter, shifted
 from mlrr_core._sensitivities.stencils import CENTRAL, Stencil
 from mlrr_core._util.arrays import Floats
@@ -61,15 +62,14 @@ class Trials:
         return found
 
     def _sample(self, parameter: Parameter | None, shift: float) -> Floats:
-        base = self.problem
+        base, hierarchy = self.problem, hierarchy_of(self.problem)
         problem = build_problem(shifted(self.tables, {parameter: shift})) if parameter else base
-        n = first_resolution(base, base.root) * (1 if base.exact else base.root or _REFINEMENT)
-        rows = int(np.clip(_STEPS / unit_cost(base.complexity, (n,)), _LEAST_ROWS, _ROWS))
+        n = hierarchy.first() * (1 if base.exact else base.root or _REFINEMENT)
+        rows = int(np.clip(_STEPS / hierarchy.cost((n,)), _LEAST_ROWS, _ROWS))
         with blaming("The sampler", "Mend that first."), np.errstate(all="ignore"):
-            drawn = problem.sample(np.random.default_rng(0), (n,), rows)
-        samples = as_reals(drawn, (rows, 1), vector=True)[:, 0]
-        if not np.isfinite(samples).all():
-            raise MlrrError(NOT_FINITE)
+            rng, labels = np.random.default_rng(0), hierarchy.labels((n,))
+            samples: Floats = Sampler.of(problem.sample)(rng, labels, rows)[:, 0]
+        require_finite(samples)
         self.is_sure &= problem.variance == 0
         return samples
 

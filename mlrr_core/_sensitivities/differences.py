@@ -9,19 +9,18 @@ from typing import Any, NoReturn
 import attrs
 import numpy as np
 
+from mlrr_core._hierarchy import hierarchy_of
 from mlrr_core._problem.cost import unit_cost
-from mlrr_core._problem.problem import Problem, Sampler, first_resolution
+from mlrr_core._problem.problem import Problem
 from mlrr_core._problem.tables import Tables, build_problem
-from mlrr_core._sampling.call_sampler import as_reals
 from mlrr_core._sampling.jobs import MAX_ROWS, usual_chunk_size
-from mlrr_core._sampling.moments import Moments
-from mlrr_core._sampling.points import Points, slowdown_of
+from mlrr_core._sampling.points import Points
+from mlrr_core._sampling.sampler import Draw, Sampler, slowdown_of
+from mlrr_core._sampling.samples import Samples
 from mlrr_core._sensitivities.parameters import shifted
 from mlrr_core._sensitivities.stencils import Point, Stencil, quotient
-from mlrr_core._util.arrays import Floats
-from mlrr_core._util.errors import MlrrError, located, name_of
-
-Resolutions = tuple[int, ...]
+from mlrr_core._util.arrays import Floats, Resolutions
+from mlrr_core._util.errors import MlrrError, located
 
 
 @attrs.frozen(slots=False)
@@ -41,13 +40,15 @@ class Differences:
         """Another machine must find out for itself whether the copies can share a pass."""
         return {key: value for key, value in vars(self).items() if key != "_joints"}
 
-    @property
-    def name(self) -> str:
-        return name_of(self.problem.sample)
-
-    @property
-    def chained(self) -> bool:
-        return getattr(self.problem.sample, "chained", False) is True
+    def sampler(self) -> Sampler:
+        return self._inner.wrapped(
+            self,
+            moments=self._moments,
+            chunk_size=self._chunk_size,
+            point_slowdown=self._point_slowdown,
+            short_job=None,  # a difference would magnify the last bits
+            for_law=_refuse_law,
+        )
 
     def __call__(
         self,
@@ -55,36 +56,29 @@ class Differences:
         resolutions: Resolutions,
         size: int,
         points: Points | None = None,
-    ) -> Floats:
+    ) -> Samples:
         resolutions = tuple(resolutions)
         if (joint := self._joint(resolutions)) is None:
             return self._in_turn(rng, resolutions, size, points)
-        return _draw(joint, rng, resolutions, size, points)
+        return joint.samples(rng, resolutions, size, points)
 
-    def moments(
-        self, rng: np.random.Generator, resolutions: Resolutions, size: int
-    ) -> tuple[Floats, Floats]:
-        if hasattr(joint := self._joint(resolutions), "moments"):
-            return joint.moments(rng, resolutions, size)  # type: ignore[no-any-return]
-        each = [Moments.of(x, False, 0) for x in np.moveaxis(self(rng, resolutions, size), 2, 0)]
-        return np.stack([m.mean for m in each], -1), np.stack([m.comoment for m in each], -1)
+    def _moments(self, rng: np.random.Generator, resolutions: Resolutions, size: int) -> Any:
+        joint = self._joint(resolutions)
+        return joint.moments(rng, resolutions, size) if joint and joint.moments else None
 
-    def chunk_size(self, resolutions: Resolutions, remaining: int) -> int:
-        sampler = self.problem.sample
-        if not hasattr(sampler, "chunk_size"):
+    def _chunk_size(self, resolutions: Resolutions, remaining: int) -> int:
+        if self._inner.chunk_size is None:
             return usual_chunk_size(resolutions, 4 * remaining)
-        return min(int(sampler.chunk_size(self.stepped(resolutions), remaining)), MAX_ROWS)
+        return min(int(self._inner.chunk_size(self.stepped(resolutions), remaining)), MAX_ROWS)
 
-    def point_slowdown(self, resolutions: Resolutions) -> float:
+    def _point_slowdown(self, resolutions: Resolutions) -> float:
         """The copies share the time that the points take."""
         copies = len(self.points) + 1 if self.is_joint else 1
-        return 1 + (slowdown_of(self.problem.sample, self.stepped(resolutions)) - 1) / copies
+        return 1 + (slowdown_of(self._inner, self.stepped(resolutions)) - 1) / copies
 
-    def for_law(self, *arguments: Any) -> NoReturn:
-        raise MlrrError(
-            "Sensitivities are derivatives of a mean, and no other measure has them; leave out the "
-            "measure or the sensitivities."
-        )
+    @cached_property
+    def _inner(self) -> Sampler:
+        return Sampler.of(self.problem.sample)
 
     def stepped(self, resolutions: Resolutions) -> Resolutions:
         """The resolutions that are simulated. An exact problem needs only its bumps to shrink."""
@@ -94,9 +88,9 @@ class Differences:
     def is_joint(self) -> bool:
         return self._joint((self._coarsest,)) is not None
 
-    @property
+    @cached_property
     def _coarsest(self) -> int:
-        return first_resolution(self.problem, self.problem.root)
+        return hierarchy_of(self.problem).first()
 
     @cached_property
     def points(self) -> list[Point]:
@@ -105,24 +99,24 @@ class Differences:
         return sorted(point for point in used if any(point))
 
     @cached_property
-    def _built(self) -> dict[int, list[Sampler]]:
+    def _built(self) -> dict[int, list[Draw]]:
         return {}
 
     @cached_property
-    def _joints(self) -> dict[Resolutions, Any]:
+    def _joints(self) -> dict[Resolutions, Sampler | None]:
         return {}
 
     def _bumps(self, resolution: int) -> list[float]:
         return [stencil.bump_at(resolution / self._coarsest) for stencil in self.stencils]
 
-    def _copies(self, resolution: int) -> list[Sampler]:
+    def _copies(self, resolution: int) -> list[Draw]:
         """The sampler at each point. Threads that build it twice get the same."""
         if resolution not in self._built:
             bumps = self._bumps(resolution)
             self._built[resolution] = [self._copy(point, bumps) for point in self.points]
         return self._built[resolution]
 
-    def _copy(self, point: Point, bumps: Sequence[float]) -> Sampler:
+    def _copy(self, point: Point, bumps: Sequence[float]) -> Draw:
         moves = zip(self.stencils, point, bumps, strict=True)
         shifts = {stencil.parameter: offset * bump for stencil, offset, bump in moves if offset}
         with located(
@@ -138,35 +132,37 @@ class Differences:
             columns.append([weights.get(point, 0.0) / unit for point in self.points])
         return np.array(columns).T
 
-    def _joint(self, resolutions: Resolutions) -> Any:
-        sampler = self.problem.sample
-        if resolutions not in self._joints and hasattr(sampler, "with_differences"):
+    def _joint(self, resolutions: Resolutions) -> Sampler | None:
+        if resolutions not in self._joints and self._inner.with_differences:
             copies = [self._copies(n) for n in resolutions]
             weights = np.array([self._weights(n) for n in resolutions])
             stepped = self.stepped(resolutions)
             stepped *= len(resolutions) // len(stepped)
-            self._joints[resolutions] = sampler.with_differences(stepped, copies, weights)
+            joint = self._inner.with_differences(stepped, copies, weights)
+            self._joints[resolutions] = None if joint is None else Sampler.of(joint)
         return self._joints.get(resolutions)
 
     def _in_turn(
         self, rng: np.random.Generator, resolutions: Resolutions, size: int, points: Points | None
-    ) -> Floats:
-        state, stepped = rng.bit_generator.state, self.stepped(resolutions)
+    ) -> Samples:
+        state, stepped, costs = rng.bit_generator.state, self.stepped(resolutions), list[Any]()
 
-        def draw(sampler: Sampler) -> Floats:
+        def draw(sample: Draw) -> Floats:
             rng.bit_generator.state = state
-            drawn = _draw(sampler, rng, stepped, size, copy.copy(points))
-            drawn = drawn.reshape(size, len(stepped), -1)
-            return np.broadcast_to(drawn, (size, len(resolutions), drawn.shape[2]))
+            drawn = Sampler.of(sample).samples(rng, stepped, size, copy.copy(points))
+            costs.append(drawn.cost)
+            rows = drawn.values.reshape(size, len(stepped), -1)
+            return np.broadcast_to(rows, (size, len(resolutions), rows.shape[2]))
 
-        values = draw(self.problem.sample)
+        values = draw(self._inner)
         samples = np.zeros((*values.shape[:2], 1 + len(self.orders), values.shape[2]))
         samples[:, :, 0] = values
         for j, n in enumerate(resolutions):
             for sampler, weights in zip(self._copies(n), self._weights(n), strict=True):
                 change = draw(sampler)[:, j] - values[:, j]
                 samples[:, j, 1:] += weights[:, np.newaxis] * change[:, np.newaxis]
-        return samples.reshape(size, len(resolutions), -1)
+        cost = None if None in costs else sum(costs)
+        return Samples(samples.reshape(size, len(resolutions), -1), cost)
 
 
 @attrs.frozen
@@ -182,8 +178,8 @@ class CostWithCopies:
         return each * (1 + len(sampler.points) * passes)
 
 
-def _draw(
-    sampler: Any, rng: np.random.Generator, resolutions: Resolutions, size: int, points: Any
-) -> Floats:
-    drawn = sampler(rng, resolutions, size, **({} if points is None else {"points": points}))
-    return as_reals(drawn, (size, len(resolutions)), vector=True)
+def _refuse_law(*arguments: Any) -> NoReturn:
+    raise MlrrError(
+        "Sensitivities are derivatives of a mean, and no other measure has them; leave out the "
+        "measure or the sensitivities."
+    )

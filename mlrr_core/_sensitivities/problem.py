@@ -38,14 +38,14 @@ def with_sensitivities(problem: Problem, tables: Tables, wanted: object) -> Prob
             side = "above" if edge > 0 else "below"
             warnings.append(f"{name} is on the edge of its range, so it is approached from {side}.")
     orders = tuple(tuple(map(own.count, stencils)) for own in derivatives)
-    sampler = Differences(problem, tables, tuple(stencils.values()), orders)
+    differences = Differences(problem, tables, tuple(stencils.values()), orders)
     return attrs.evolve(
         problem,
-        sample=sampler,
+        sample=differences.sampler(),
         alpha=_order(problem),
         bias_terms=None,
         beta=tables.get("structure", {}).get("beta"),
-        complexity=CostWithCopies(sampler),
+        complexity=CostWithCopies(differences),
         exact=False,
         variance=0 if trials.is_sure else None,
         v1=None,

@@ -1,4 +1,4 @@
-"""The one exception type, and the phrases that error messages share."""
+"""The types of errors, and the phrases that error messages share."""
 
 import difflib
 import math
@@ -7,6 +7,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from traceback import extract_tb
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 _FEW_CHOICES = 12  # fit on two lines
 
@@ -27,9 +30,24 @@ class MlrrError(Exception):
     """Every error that mlrr raises on purpose. The message names the value and the remedy."""
 
 
+class SampleError(MlrrError):
+    """The sampler failed, or returned what cannot be used."""
+
+
+class CostError(MlrrError):
+    """The limit on cost is too low for samples that must be drawn."""
+
+
 def show(value: object) -> str:
     """A repr short enough for a message."""
     return " ".join(line.strip() for line in _BRIEF.repr(value).splitlines())
+
+
+def instance(subject: str, value: Any, kind: type[T], remedy: str) -> T:
+    """Return the value, which must be of this kind."""
+    if not isinstance(value, kind):
+        raise MlrrError(f"{subject} is {show(value)}; {remedy}.")
+    return value
 
 
 def name_of(sampler: object) -> str:
@@ -78,8 +96,9 @@ def blaming(subject: str, remedy: str) -> Iterator[None]:
 
 @contextmanager
 def located(where: str) -> Iterator[None]:
-    """Prefix the errors raised inside with the file or table that they concern."""
+    """Prefix the errors raised inside with the file or table that they concern. Types stay."""
     try:
         yield
     except MlrrError as error:
-        raise MlrrError(f"{where}: {error}") from error.__cause__
+        kind = next(k for k in (SampleError, CostError, MlrrError) if isinstance(error, k))
+        raise kind(f"{where}: {error}") from error.__cause__

@@ -1,24 +1,24 @@
 """What all pictures share. matplotlib is an extra, imported only here."""
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mlrr_core._util.errors import MlrrError
+from mlrr_core._util.saved_files import FileName
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-FileName = str | os.PathLike[str] | None
+    from matplotlib.figure import Figure as Figure
+else:
+    Figure = Any
 
 _SUFFIXES = (".png", ".pdf", ".svg")
 _PANEL = (3.3, 2.6)  # inches: two fill the width of a page, with the text at its own size
 _DPI = 200
 
 
-def check(file: FileName) -> None:
+def check(file: FileName | None) -> None:
     """Refuse a plot that cannot be made, so that no long run ends without its picture."""
     if file is not None:
         path = Path(file)
@@ -30,7 +30,7 @@ def check(file: FileName) -> None:
         _figure_class()
 
 
-def finished(figure: "Figure", file: FileName) -> "Figure":
+def finished(figure: Figure, file: FileName | None) -> Figure:
     """Return the figure in the common style, saved if there is a file."""
     for axes in figure.axes:
         axes.title.set_fontsize(10)
@@ -47,13 +47,13 @@ def finished(figure: "Figure", file: FileName) -> "Figure":
     return figure
 
 
-def blank(rows: float, columns: int) -> "Figure":
+def blank(rows: float, columns: int) -> Figure:
     """Return a figure with room for so many panels."""
     size = _PANEL[0] * columns, _PANEL[1] * rows
     return _figure_class()(figsize=size, layout="constrained")
 
 
-def panels(rows: int, columns: int) -> tuple["Figure", Any]:
+def panels(rows: int, columns: int) -> tuple[Figure, Any]:
     (figure := blank(rows, columns)).subplots(rows, columns)
     return figure, figure.axes
 
@@ -64,7 +64,7 @@ def legend(axes: Any, **options: Any) -> None:
             text.set_parse_math(False)  # labels may come from users
 
 
-def _figure_class() -> type["Figure"]:
+def _figure_class() -> type[Figure]:
     try:
         import matplotlib.figure  # without pyplot, no window system is needed
     except ImportError:

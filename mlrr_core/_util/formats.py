@@ -1,13 +1,11 @@
-"""The saved formats, and the steps that bring an older file up to date.
-
-To change a format, append a step that gives an older table the new keys. That raises its version.
-"""
+"""The saved formats, and their versions."""
 
 from collections.abc import Callable
 from typing import Any
 
 import attrs
 
+from mlrr_core._legacy import migrations
 from mlrr_core._util.errors import MlrrError, show
 
 Json = dict[str, Any]
@@ -56,36 +54,6 @@ class Format:
         return table | self.header
 
 
-def _plan_1_to_2(table: Json) -> Json:
-    """Record that nothing was checked, and that no sampler had been revised."""
-    return table | {"checked_resolution": None, "revision": None if table["problem"] is None else 0}
-
-
-def _checkpoint_1_to_2(table: Json) -> Json:
-    """Record that no sampler had been revised, and that all drew random numbers."""
-    lists = {k: [r | {"random": True} for r in table[k]] for k in ("inherited", "records")}
-    return table | lists | {"revision": 0}
-
-
-def _checkpoint_2_to_3(table: Json) -> Json:
-    """Record that it was of a mean, in one round."""
-    new = {"tally": None, "cost": None}
-    lists = {key: [record | new for record in table[key]] for key in ("inherited", "records")}
-    return table | lists | {"round": None, "options": table["options"] | {"measure": "mean"}}
-
-
-def _adding(**keys: Any) -> Callable[[Json], Json]:
-    return lambda table: table | keys
-
-
-_PLAN_3 = _adding(measure="mean", anchor=None, relative=None, point_columns=[])
-PLAN = Format("plan", (_plan_1_to_2, _PLAN_3, _adding(outputs=[])))
-RESULT = Format(
-    "result",
-    (
-        _adding(checked_resolution=None),
-        _adding(measure="mean"),
-        _adding(outputs=[], rates=[], budget=None),
-    ),
-)
-CHECKPOINT = Format("checkpoint", (_checkpoint_1_to_2, _checkpoint_2_to_3))
+PLAN = Format("plan", migrations.OF_PLANS)
+RESULT = Format("result", migrations.OF_RESULTS)
+CHECKPOINT = Format("checkpoint", migrations.OF_CHECKPOINTS)

@@ -20,7 +20,7 @@ from mlrr_core._util.formats import OTHER_FILE, Format, Json
 from mlrr_core._util.read_files import read_text
 
 T = TypeVar("T")
-
+FileName = str | os.PathLike[str]
 
 _MAX_BYTES = 2**30
 _PAUSES = (0.05, 0.2, 1.0)  # seconds: a virus scanner holds a new file for a moment
@@ -31,14 +31,12 @@ def versions() -> dict[str, str]:
     return {"mlrr": _version("mlrr"), "numpy": np.__version__, "python": platform.python_version()}
 
 
-def save(path: str | os.PathLike[str], table: Mapping[str, Any]) -> None:
+def save(path: FileName, table: Mapping[str, Any]) -> None:
     with located(os.fspath(path)):
         write_json(Path(path), table)
 
 
-def load(
-    path: str | os.PathLike[str], kind: Format, build: Callable[[Json], T], label: str = ""
-) -> T:
+def load(path: FileName, kind: Format, build: Callable[[Json], T], label: str = "") -> T:
     """Return what `build` makes of a file's table, which it is to migrate."""
     with located(label + os.fspath(path)):
         try:

@@ -1,8 +1,9 @@
-"""A table of text cells, for a terminal or for LaTeX; and a figure to the digits that it has."""
+"""A table of text cells, for a terminal, LaTeX or a notebook; and a figure to its digits."""
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from html import escape
 
 Cells = Sequence[Sequence[str]]  # the first row has the headings
 
@@ -31,6 +32,26 @@ def as_latex(rows: Cells) -> str:
     columns = "l" + "r" * (len(rows[0]) - 1)
     lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", head, r"\hline", *body, r"\hline"]
     return "\n".join([*lines, r"\end{tabular}"])
+
+
+def as_html(rows: Iterable[Iterable[object]], by_rows: bool = False) -> str:
+    """Return a table whose headings are its first row, or else the first cell of each row."""
+
+    def cell(is_heading: bool, value: object) -> str:
+        tag = "th" if is_heading else "td"
+        return f"<{tag}>{escape(_text(value))}</{tag}>"
+
+    lines = (
+        "".join(cell((j if by_rows else i) == 0, value) for j, value in enumerate(row))
+        for i, row in enumerate(rows)
+    )
+    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(f"[{_text(x)}]" if isinstance(x, list) else _text(x) for x in value)
+    return f"{value:.8g}" if isinstance(value, float) else "" if value is None else str(value)
 
 
 def to_precision(value: float, error: float) -> str:

@@ -11,6 +11,7 @@ from mlrr_core.planning import Planner
 from mlrr_plugins._engine.sobol import OptionalSobol, sobol
 from mlrr_plugins._estimators.unbiased import UNBIASED
 from mlrr_plugins._examples import examples
+from mlrr_plugins._legacy.sde_revisions import with_earlier
 from mlrr_plugins._measures.distribution import cdf
 from mlrr_plugins._measures.quantile import Quantile
 from mlrr_plugins._measures.shortfall import Shortfall
@@ -27,10 +28,12 @@ from mlrr_plugins._payoffs.european import Basket, Digital, Exchange, Vanilla
 from mlrr_plugins._payoffs.extremum import FixedTerms, FloatingTerms
 from mlrr_plugins._payoffs.formula import FormulaTerms
 from mlrr_plugins._payoffs.losses import Loss, LossProbability, PositivePart
+from mlrr_plugins._payoffs.on_grid import watched_on_grid
 from mlrr_plugins._payoffs.resets import Cliquet, ForwardStart
-from mlrr_plugins._payoffs.revision_1 import watched_on_grid
 from mlrr_plugins._payoffs.strikes import SIDES
+from mlrr_plugins._planners.adaptive import Adaptive
 from mlrr_plugins._planners.giles import Giles
+from mlrr_plugins._planners.paper import Paper
 from mlrr_plugins._samplers.nested import nested
 from mlrr_plugins._samplers.sde import sde
 from mlrr_plugins._samplers.sde_parts import PartRules
@@ -38,7 +41,6 @@ from mlrr_plugins._schemes.defaults import explicit_scheme, preferred_scheme
 from mlrr_plugins._schemes.euler import Euler, TamedEuler
 from mlrr_plugins._schemes.exact import Exact
 from mlrr_plugins._schemes.milstein import AntitheticMilstein, Milstein
-from mlrr_plugins._schemes.revision_0 import revision_0_scheme, was_sound
 
 Factories = dict[str, Callable[..., object]]
 
@@ -53,9 +55,8 @@ def mlrr_samplers() -> dict[str, Callable[..., Problem]]:
     rules = PartRules(
         preferred=preferred_scheme,
         explicit=explicit_scheme,
-        revision_0=revision_0_scheme,
-        was_sound=was_sound,
-        revision_1=watched_on_grid,
+        on_grid=watched_on_grid,
+        with_earlier=with_earlier,
     )
     return {"sde": partial(sde, rules), "nested": nested}
 
@@ -140,7 +141,7 @@ def mlrr_estimators() -> dict[str, Estimator]:
 
 @hookimpl
 def mlrr_planners() -> dict[str, Planner]:
-    return {"giles": Giles()}
+    return {"adaptive": Adaptive(), "paper": Paper(), "giles": Giles()}
 
 
 @hookimpl

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import mlrr_core as mlrr
-from mlrr_core._sampling.executor import Executor
+from mlrr_core._ledger.ledger import Ledger
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 from support import PAPER, TABLES
@@ -69,8 +69,8 @@ def synthetic(pool, seeds, family=FAMILY):
 
 
 def planning(pool, seeds):
-    """The time of an estimate outside the executor."""
-    sampling, measure_jobs = [], Executor.measure
+    """The time of an estimate outside the ledger."""
+    sampling, measure_jobs = [], Ledger.draw
 
     def timed(self, jobs):
         start = time.perf_counter()
@@ -78,7 +78,7 @@ def planning(pool, seeds):
         sampling.append(time.perf_counter() - start)
         return batches
 
-    Executor.measure = timed
+    Ledger.draw = timed
     for name in PAPER:
         times = []
         for seed in seeds[:21]:

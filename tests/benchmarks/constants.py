@@ -17,9 +17,10 @@ from pathlib import Path
 import attrs
 
 import mlrr_core as mlrr
-from mlrr_core._planners import tuning
-from mlrr_core._planners.pilot import bias_prior, candidates
-from mlrr_core._sampling import executor
+from mlrr_core import _tuning as tuning
+from mlrr_core._allocation import candidates
+from mlrr_core._inference import bias_prior
+from mlrr_core._ledger import ledger
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 import census
@@ -74,7 +75,7 @@ def outcome(label):
     problem, value, epsilon, options = CASES[label]
     shared = {"seed": list(CASES).index(label), "workers": 1}
     options = {"max_cost": MAX_COST, **options, **shared}
-    executor.sample_chunk = partial(remembered, label)
+    ledger.sample_chunk = partial(remembered, label)
     try:
         if options.pop("planned", False):
             plan = mlrr.plan(problem, epsilon, **options)
@@ -87,7 +88,7 @@ def outcome(label):
     return error, result.cost, (result.rmse, result.warnings, result.checked_resolution)
 
 
-def remembered(label, sampler, seed, chunk, point_set, draw=executor.sample_chunk):
+def remembered(label, sampler, seed, chunk, point_set, draw=ledger.sample_chunk):
     """A change that leaves the jobs alone then costs only the planning."""
     if (label, chunk) not in CHUNKS:
         CHUNKS[label, chunk] = draw(sampler, seed, chunk, point_set)

@@ -56,7 +56,7 @@ def sample_time(given):
                 problems[which].sample.moments(np.random.default_rng(turn), resolutions, size)
                 times[turn, which] = time.perf_counter() - start
             plain, full = times.min(axis=0)
-            row(name, scheme, len(problems[1].sample.points), f"{full / plain:.1f}")
+            row(name, scheme, len(problems[1].sample.draw.points), f"{full / plain:.1f}")
 
 
 def by_two_runs(tables, bump, epsilon, seed, points):

@@ -74,7 +74,7 @@ def test_a_jump_in_a_formula_is_not_missed_however_small_the_parameter(r, scheme
 
 def test_an_exact_scheme_does_not_hide_the_bias_of_the_bump():
     problem = mlrr.load_problem(asking(DIGITAL["problem"], "s0"))
-    (bump,) = (stencil.bump for stencil in problem.sample.stencils)
+    (bump,) = (stencil.bump for stencil in problem.sample.draw.stencils)
 
     def price(s0):
         return math.exp(-0.05) * exact.cdf((math.log(s0 / 100) + 0.03) / 0.2)
@@ -227,8 +227,8 @@ def test_one_pass_gives_what_the_copies_give_in_turn(scheme):
     tables = sde(1, MODEL, part("asian_call", strike=[95, 105], dates=3), scheme)
     sampler = mlrr.load_problem(asking(tables, "s0,s0", "sigma", "s0,r")).sample
     joint = sampler(np.random.default_rng(0), (1, 2), 300)
-    in_turn = sampler._in_turn(np.random.default_rng(0), (1, 2), 300, None)
-    assert sampler.is_joint
+    in_turn = sampler.draw._in_turn(np.random.default_rng(0), (1, 2), 300, None).values
+    assert sampler.draw.is_joint
     np.testing.assert_allclose(joint, in_turn, atol=1e-9)
     mean, _ = pickle.loads(pickle.dumps(sampler)).moments(np.random.default_rng(0), (1, 2), 300)
     np.testing.assert_allclose(mean.cumsum(axis=0), joint.mean(axis=0), atol=1e-9)

@@ -7,6 +7,7 @@ from itertools import chain
 
 import pytest
 
+import manual
 import mlrr_core
 import mlrr_plugins
 import mlrr_theory
@@ -92,9 +93,11 @@ def test_the_catalogue_has_the_registrys_names_and_keys(kind):
     assert documented == registered
 
 
-def test_the_manual_shows_giles_planner_as_it_is():
-    source = (ROOT / "plugins/mlrr_plugins/_planners/giles.py").read_text("utf-8")
-    assert source[source.index("import math") :] in text("planners.md")
+def test_the_manuals_planner_is_short_and_uses_the_fit_and_the_check():
+    source = manual.planner_source()
+    assert len(source.splitlines()) <= 40
+    assert all(call in source for call in ("task.explore(", "exploration.bias(", "task.check("))
+    assert not re.search(r"\b_\w", source)
 
 
 FIGURE = r"\d+(?:[,.]\d+)*(?:e-?\d+)?"

@@ -7,6 +7,7 @@ from functools import cache
 
 import pytest
 
+from mlrr_core._registry.registry import installed
 from support import ROOT
 
 SOURCES = ROOT / "mlrr_core", ROOT / "plugins" / "mlrr_plugins", ROOT / "theory" / "mlrr_theory"
@@ -14,28 +15,21 @@ SOURCES = ROOT / "mlrr_core", ROOT / "plugins" / "mlrr_plugins", ROOT / "theory"
 # An entry may import those before it. Those that share a string may not import one another.
 ORDER = {
     "mlrr_core": [
-        *("_util", "checks", "_registry", "_problem", "_design", "_sampling", "_results"),
-        *(
-            "_sensitivities",
-            "_loading",
-            "_planners",
-            "_measures",
-            "_timed",
-            "_api",
-            "_diagnostics _search",
-            "_cli",
-            "_builtin inputs measures planning testing __main__",
-        ),
+        *("_util _tuning", "checks", "_registry", "_problem", "_design _hierarchy", "_sampling"),
+        *("_backends", "_ledger", "_results", "_sensitivities _request _inference", "_loading"),
+        *("_allocation", "_exploration", "_task", "_measures", "_timed", "_api"),
+        *("_diagnostics _search", "_cli", "_builtin inputs measures planning testing __main__"),
     ],
-    "mlrr_core._planners": [
-        "tuning goal request allocation run_plan",
-        *("base", "pilot", "paper adaptive", "quasi", "default"),
+    "mlrr_core._exploration": [
+        *("pilot", "fit covariances", "warnings", "loop", "check random_points", "point_sets"),
+        "exploration",
     ],
     "mlrr_plugins": [
         "_parts",
         "_engine _models _schemes _payoffs _estimators _planners _measures",
         "_timeline",
         "_samplers _examples",
+        "_legacy",
         "_catalogue",
     ],
     "mlrr_theory": ["_algebra", "_designs", "_paper", "_cli", "_plugin"],
@@ -67,6 +61,8 @@ def graph():
 
 def entry_of(module, package):
     """The file or folder directly under a package that holds a module, if any does."""
+    if module.startswith("mlrr_core._legacy"):  # it has no one place; see its own test
+        return None
     found = re.match(rf"{package}\.(\w+)", module)
     return found and found[1]
 
@@ -88,6 +84,35 @@ def test_the_samplers_name_no_built_in_part():
     assert {entry_of(b, "mlrr_plugins") for b in used}.isdisjoint(
         ["_models", "_schemes", "_payoffs"]
     )
+
+
+def test_few_modules_know_of_older_releases():
+    users = {a for a in graph() if any("._legacy" in b for b in graph()[a]) and "._legacy" not in a}
+    assert users == {"mlrr_core._util.formats", "mlrr_core._api", "mlrr_plugins._catalogue"}
+
+
+@pytest.mark.parametrize("name", installed().entries("planner"))
+def test_a_built_in_planner_uses_only_what_any_planner_has(name):
+    module = type(installed().get("planner", name)).__module__
+    assert graph()[module] <= {"mlrr_core", "mlrr_core.planning"}
+    nodes = list(ast.walk(ast.parse(modules()[module].read_text("utf-8"))))
+    members = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    assert [member for member in members if member.startswith("_")] == []
+    assert {node.id for node in nodes if isinstance(node, ast.Name)}.isdisjoint(["getattr", "vars"])
+
+
+@pytest.mark.parametrize("module", ["_sampling.call_sampler", "_backends.workers"])
+def test_samples_are_drawn_through_the_ledger_alone(module):
+    users = {entry_of(a, "mlrr_core") for a in graph() if f"mlrr_core.{module}" in graph()[a]}
+    assert users == {"_ledger"}
+
+
+def test_only_the_adapter_looks_for_a_samplers_members():
+    pattern = r"(has|get)attr\([\w.]*\bsampler?\b"
+    found = {
+        name for name, path in modules().items() if re.search(pattern, path.read_text("utf-8"))
+    }
+    assert found == {"mlrr_core._sampling.sampler", "mlrr_core._util.errors"}  # that is for a name
 
 
 def test_the_top_of_the_core_has_few_loose_modules():

@@ -10,7 +10,6 @@ from itertools import pairwise
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 import mlrr_core as mlrr
 
@@ -27,30 +26,33 @@ _ROWS = 2**19
 class Randomised:
     """Samples with a random correction: from `hierarchy[l]` to the next, with `chances[l]`."""
 
-    problem: mlrr.Problem
+    sampler: mlrr.Sampler
     hierarchy: tuple[int, ...]
     chances: tuple[float, ...]
-    name: str = "unbiased"
 
     def __call__(
         self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
-    ) -> NDArray[np.float64]:
-        rows = self._draw(rng, self.hierarchy[:1], size)
+    ) -> mlrr.Samples:
+        drawn = [self.sampler.samples(rng, self.hierarchy[:1], size)]
+        rows = drawn[0].values.copy()
         counts = rng.multinomial(size, [*self.chances, 0.0])[:-1]  # the rest get no correction
         places = rng.choice(size, counts.sum(), replace=False)
         shares = np.split(places, counts.cumsum()[:-1])
         for pair, chance, share in zip(pairwise(self.hierarchy), self.chances, shares, strict=True):
             if len(share):
-                rows[share] += np.diff(self._draw(rng, pair, len(share)), axis=1) / chance
-        return np.repeat(rows, len(resolutions), axis=1)
+                drawn.append(self.sampler.samples(rng, pair, len(share)))
+                rows[share] += np.diff(drawn[-1].values, axis=1) / chance
+        costs = [samples.cost for samples in drawn if samples.cost is not None]
+        cost = sum(costs) if len(costs) == len(drawn) else None
+        return mlrr.Samples(np.repeat(rows, len(resolutions), axis=1), cost)
 
     def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
-        return _ROWS if hasattr(self.problem.sample, "moments") else _ROWS // 16
+        return _ROWS if self.sampler.moments else _ROWS // 16
 
-    def _draw(
-        self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
-    ) -> NDArray[np.float64]:
-        return np.array(self.problem.sample(rng, resolutions, size), dtype=np.float64)
+    def wrapped(self) -> mlrr.Sampler:
+        """Its columns are all the same, and a short job may reach any resolution."""
+        changes = {"chunk_size": self.chunk_size, "chained": False, "short_job": None}
+        return self.sampler.wrapped(self, name="unbiased", **changes)
 
 
 @attrs.frozen
@@ -86,7 +88,9 @@ def randomise(problem: mlrr.Problem) -> tuple[mlrr.Problem, float]:
         chances.append(chances[-1] * decay)
     scaled = np.array(chances) / max(1.0, sum(chances) * (1 + 1e-9))
     randomised = mlrr.Problem(
-        Randomised(problem, tuple(hierarchy), tuple(scaled.tolist())),
+        Randomised(
+            mlrr.Sampler.of(problem.sample), tuple(hierarchy), tuple(scaled.tolist())
+        ).wrapped(),
         problem.alpha,
         problem.beta,
         complexity=_ExpectedCost(first.cost + float(scaled @ costs)),

@@ -1,11 +1,6 @@
-"""The SDE sampler: a scheme run at several steps on one Brownian path.
+"""The SDE sampler: a scheme run at several steps on one Brownian path."""
 
-Revision 0 had a uniform grid. Revision 1 added nodes at a model's jumps in t, revision 2 the
-parts' dates and the bridge between jumps, and revision 3 smoothing. A problem keeps the lowest that
-draws as it does.
-"""
-
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -13,15 +8,13 @@ import attrs
 import numpy as np
 
 from mlrr_core import MlrrError, Problem, checks
-from mlrr_plugins._engine.grid import UNIFORM
 from mlrr_plugins._engine.part_errors import describe_failure, locating_errors
 from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.jumps import LognormalJumps, with_jumps
 from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._samplers.sde_parts import PartRules, Parts, fit_parts
-from mlrr_plugins._samplers.sde_problem import problem_of, program_of
+from mlrr_plugins._samplers.sde_problem import program_of
 from mlrr_plugins._samplers.smoothing import smoothed
-from mlrr_plugins._timeline.scan import Timeline
 
 
 def sde(
@@ -46,15 +39,10 @@ def sde(
         parts, notes = fit(payoff), []
         if parts.stops_at_jumps and (failure := _failure_on_jump_times(parts)):
             reason = f"The bridge between jumps needs a t and an h for each path, but {failure}."
-            if (payoff := rules.revision_1(payoff)) is None:
+            if (payoff := rules.on_grid(payoff)) is None:
                 raise MlrrError(f"{reason} Use NumPy's functions on them, and no Python branch.")
             parts, notes = fit(payoff), [f"{reason} So the path is watched at the nodes alone."]
-        if parts.calendar.has_dates or parts.stops_at_jumps:
-            old = _revision_1(rules, parts, payoff, partial(fit, reads_dates=False))
-            earlier = None if old is None else _with_revision_0(rules, old, backend)
-            problem = attrs.evolve(problem_of(parts, backend), revision=2, earlier=earlier)
-        else:
-            problem = _with_revision_0(rules, parts, backend)
+        problem = rules.with_earlier(parts, payoff, fit, backend)
         problem = attrs.evolve(problem, warnings=(*problem.warnings, *notes))
         if checks.flag("smoothing", smoothing) and (smooth := smoothed(problem, parts, backend)):
             return attrs.evolve(smooth, revision=3, earlier=problem)
@@ -82,31 +70,3 @@ def _failure_on_jump_times(parts: Parts) -> str | None:
     except Exception as error:
         return describe_failure(error).rstrip(".")
     return None
-
-
-def _revision_1(
-    rules: PartRules, parts: Parts, payoff: object, fit: Callable[[object], Parts]
-) -> Parts | None:
-    """Return the parts as revision 1 fitted them, if it could and was right."""
-    calendar = parts.calendar
-    if calendar.model.acts or calendar.payoff.acts or parts.model is not parts.continuous:
-        return None
-    if parts.stops_at_jumps and (payoff := rules.revision_1(payoff)) is None:
-        return None
-    missed = calendar.fractions(calendar.payoff).tolist()
-    return fit(payoff) if rules.was_sound(parts.model, parts.scheme, missed, parts.nodes) else None
-
-
-def _with_revision_0(rules: PartRules, parts: Parts, backend: str) -> Problem:
-    """Return the problem of parts that need nothing of revision 2."""
-    problem, model, nodes = problem_of(parts, backend), parts.model, parts.nodes
-    if model is not parts.continuous:  # no earlier revision had it
-        return problem
-    uniform = Timeline(coarsest=problem.coarsest * parts.maturity / problem.h_max)
-    scheme = rules.revision_0(model, parts.scheme, nodes, parts.is_scheme_default)
-    old = attrs.evolve(parts, scheme=scheme, timeline=uniform)
-    is_alike = type(scheme) is type(parts.scheme) and old.is_mirrored == parts.is_mirrored
-    if parts.timeline.base == UNIFORM and is_alike:
-        return problem
-    is_sound = rules.was_sound(model, scheme, parts.timeline.dates, nodes)
-    return attrs.evolve(problem, revision=1, earlier=problem_of(old, backend) if is_sound else None)

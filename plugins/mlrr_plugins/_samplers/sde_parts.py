@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from mlrr_core import MlrrError, checks
+from mlrr_core import MlrrError, Problem, checks
 from mlrr_plugins._parts.arguments import is_declared, require
 from mlrr_plugins._parts.dynamics import MAX_NOISES, Model, Scheme, has_late_jumps
 from mlrr_plugins._parts.jumps import continuous_part, scheme_for
@@ -25,18 +25,15 @@ class PartRules:
     Attributes:
         preferred: The scheme that a model names or implies, if any.
         explicit: The scheme for any other model, given the nodes.
-        revision_0: What revision 0 took in place of a scheme, given the nodes and whether
-            `explicit` chose it.
-        was_sound: Whether that scheme was right on a uniform grid, given the dates and the nodes.
-        revision_1: What revision 1 took in place of a payoff that uses the bridge between jumps;
-            or None, if it refused that payoff.
+        on_grid: A payoff that uses the bridge, as it is watched at the nodes alone; or None.
+        with_earlier: The problem of some parts with its revision, and as earlier ones drew it. It
+            is also given the payoff's terms, a function that fits others, and the backend.
     """
 
     preferred: Callable[[Model], Scheme | None]
     explicit: Callable[[Model, Sequence[float]], Scheme]
-    revision_0: Callable[[Model, Scheme, Sequence[float], bool], Scheme]
-    was_sound: Callable[[Model, Scheme, Sequence[float], Sequence[float]], bool]
-    revision_1: Callable[[Any], Any]
+    on_grid: Callable[[Any], Any]
+    with_earlier: "Callable[[Parts, Any, Callable[..., Parts], str], Problem]"
 
 
 @attrs.frozen(kw_only=True)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mlrr_core._planners.allocation import allocate, top_up
+from mlrr_core._allocation.counts import allocate, top_up
 
 sizes = st.floats(1e-2, 1e2)
 levels = st.lists(st.tuples(sizes, sizes, st.integers(2, 10**6)), min_size=1, max_size=6)

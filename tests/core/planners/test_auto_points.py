@@ -8,7 +8,7 @@ from scipy import optimize
 
 import level_problems as problems
 import mlrr_core as mlrr
-from mlrr_core._planners.quasi.pricing import Levels
+from mlrr_core._allocation.doublings import Levels
 from support import GAUSSIAN, PAPER, assert_close, stop_after
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import mlrr_core as mlrr
-from mlrr_core._planners.pilot.bias_fit import fit_bias, increment_means
-from mlrr_core._planners.pilot.covariance import covariance_of, measure_variances
+from mlrr_core._inference.bias_fit import fit_bias, increment_means
+from mlrr_core._inference.covariance import covariance_of, measure_variances
 from mlrr_core._sampling.moments import Moments
 from support import SIGMAS
 

@@ -79,7 +79,10 @@ def powers_up_to(finest):
 def test_a_sampler_of_powers_of_two_is_checked_at_one():
     result = mlrr.estimate(powers_up_to(2**20), 0.05, seed=0)
     assert_close(result, 3)
-    assert (result.warnings, math.log2(result.checked_resolution) % 1) == ((), 0)
+    assert math.log2(result.checked_resolution) % 1 == 0
+    (warning,) = result.warnings
+    assert ("no such mesh" in warning, "declare root=2" in warning) == (True, True)
+    assert not mlrr.estimate(attrs.evolve(powers_up_to(2**20), root=2), 0.05, seed=0).warnings
     sampler = Counting()
     mlrr.estimate(mlrr.Problem(sampler, 1, 1, root=3), 0.05, seed=0)
     assert {n for resolutions, _ in sampler.batches for n in resolutions} <= {
@@ -95,6 +98,15 @@ def test_a_run_that_cannot_be_checked_says_so(options, reason):
     assert_close(result, 3)
     assert result.checked_resolution is None
     assert (warns(result, "not checked"), warns(result, reason)) == (True, True)
+
+
+def test_no_failure_in_the_check_goes_unsaid():
+    """Not for an exact problem, which needs no check, nor for a run that has other faults."""
+    exact = mlrr.estimate(attrs.evolve(powers_up_to(1), exact=True), 0.02, seed=0)
+    never = mlrr.Problem(lambda *arguments: 0 * powers_up_to(8).sample(*arguments), 1, 1)
+    short = mlrr.estimate(never, 0.1, seed=0)
+    assert not short.converged
+    assert (warns(exact, "no such mesh"), warns(short, "no such mesh")) == (True, True)
 
 
 @pytest.mark.parametrize("points", ["random", "sobol"])

@@ -6,8 +6,8 @@ from hypothesis.extra.numpy import arrays
 from scipy import optimize
 
 import mlrr_core as mlrr
-from mlrr_core._planners.adaptive import optimal_columns
-from mlrr_core._planners.adaptive.optimal_columns import column_variances
+from mlrr_core._allocation import optimal_columns
+from mlrr_core._allocation.optimal_columns import column_variances
 
 WEIGHTS = mlrr.weights([1, 4, 16], 1)
 COSTS = np.array([1.0, 5.0, 21.0])

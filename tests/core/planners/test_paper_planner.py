@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 import mlrr_core as mlrr
-from mlrr_core._planners.paper import find_strong_error
-from mlrr_core._sampling.executor import Executor
+from mlrr_plugins._planners.paper import find_strong_error
 from support import DECLARED, GAUSSIAN, PAPER, SIGMAS, TABLES, Counting, gaussian, paper_tables
 
 
@@ -27,11 +26,26 @@ def test_the_papers_tables(row):
     assert plan.cost == pytest.approx(float(row["cost"]), rel=0.01)
 
 
+def piloted(problem, seed, size):
+    """The paper planner's constants, and what they cost."""
+    found = []
+
+    class Pilot(mlrr.planning.Planner):
+        options = ("pilot_samples",)
+
+        def plan(self, task):
+            found.extend([find_strong_error(task), task.cost])
+            return mlrr.Plan(mlrr.Design([[1]], [1]), [2])
+
+    mlrr.plan(problem, 1.0, planner=Pilot(), pilot_samples=size, seed=seed, workers=1)
+    return found
+
+
 @pytest.mark.parametrize("name", PAPER)
 def test_the_pilot_finds_the_papers_constants(name):
     """The paper's figures are one pilot of this size, so they vary as our replications do."""
     problem = mlrr.load_problem(paper_tables(name))
-    pilots = [find_strong_error(Executor(problem, seed, 1), 100_000) for seed in range(30)]
+    pilots = [piloted(problem, seed, 100_000)[0] for seed in range(30)]
     for key, rounding in [("variance", 0.5 if name == "lookback" else 0.05), ("v1", 0.05)]:
         found = np.array([getattr(pilot, key) for pilot in pilots])
         printed = PAPER[name]["structure"][key]
@@ -49,8 +63,7 @@ def test_the_pilot_finds_the_papers_constants(name):
 def test_the_pilot_under_each_assumption(assumption, v1):
     size = 200_000
     problem = attrs.evolve(GAUSSIAN, strong_error=assumption, h_max=2)
-    executor = Executor(problem, 0, 1)
-    strong, cost = find_strong_error(executor, size), executor.cost()
+    strong, cost = piloted(problem, 0, size)
     assert strong.v1 == pytest.approx(v1 / 2, rel=SIGMAS * math.sqrt(2 / size))
     assert strong.variance == pytest.approx(5, rel=SIGMAS * math.sqrt(2 / size))
     assert cost == 11 * size

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import mlrr_core as mlrr
-from mlrr_core._sampling import checkpoint as saving
+from mlrr_core._ledger import checkpoint as saving
 from support import (
     DATA,
     GAUSSIAN,
@@ -122,7 +122,7 @@ def test_a_larger_plan_goes_on_along_the_same_sobol_sequence(path):
 # It saves and dawdles after every chunk, so that a signal finds it in mid-run on any machine.
 QUICK_SAVES = """
 import time
-from mlrr_core._sampling.checkpoint import _Saver
+from mlrr_core._ledger.checkpoint import _Saver
 from mlrr_core._cli.main import main
 
 def changed(saver, note=_Saver.changed):

@@ -147,7 +147,7 @@ def test_a_large_sampler_is_sent_once(client):
 
 def test_the_default_workers_keep_to_the_cpu_quota():
     """loky reads a container's quota, and treats this variable alike."""
-    script = "from mlrr_core._sampling.pools import *; print(resolve_workers(None))"
+    script = "from mlrr_core._backends.pools import *; print(resolve_workers(None))"
     environment = os.environ | {"LOKY_MAX_CPU_COUNT": "1"}
     assert subprocess.check_output([sys.executable, "-c", script], env=environment) == b"1\n"
 

@@ -3,6 +3,7 @@
 import math
 import time
 
+import manual
 import mlrr_core as mlrr
 from census import FAMILIES, case
 
@@ -32,7 +33,10 @@ def _outcome(drawn, seed, given):
     options = {"points": drawn.points, "seed": seed, "workers": 1, "max_cost": limit}
     options["measure"] = drawn.measure
     epsilon = (*drawn.loose, drawn.epsilon) if drawn.loose else drawn.epsilon
-    result = mlrr.estimate(drawn.build(), epsilon, **options | given)
+    options |= given
+    if options.get("planner") == "manual":
+        options["planner"] = manual.planner()
+    result = mlrr.estimate(drawn.build(), epsilon, **options)
     figures = result.value, result.rmse, result.interval
     value, rmse, (low, high) = (x[-1] for x in figures) if drawn.loose else figures
     return {

@@ -8,7 +8,7 @@ from scipy import stats
 
 import mlrr_core as mlrr
 import risk_problems as risks
-from mlrr_core._measures.mapped import Mapped
+from mlrr_core._measures.mapped import mapped
 from mlrr_plugins import nested_problem
 from mlrr_plugins._samplers.tilt import find_tilt
 from support import assert_close, assert_means, warns
@@ -23,8 +23,9 @@ def test_each_resolution_keeps_its_mean(form, focus):
     problem, counts, size = getattr(RISK, form)(), (5, 16, 100, 1024), 40_000
     focused, _ = problem.sample.for_law(problem, focus, True)
     x = np.array([focus[-1][0] if focus[-1][0] > -np.inf else -2])
-    sampler = Mapped(focused.sample, lambda values: values <= x, [x])
-    samples, tally, cost = sampler.tallied(np.random.default_rng(0), counts, size)
+    sampler = mapped(focused.sample, lambda values: values <= x, [x])
+    drawn = sampler.samples(np.random.default_rng(0), counts, size)
+    samples, tally, cost = drawn.values, drawn._tally, drawn.cost
     assert_means(samples, stats.norm.cdf(x / np.sqrt(1 + 9 / np.array(counts))))
     assert tally[:, 0] / size == pytest.approx(samples.mean(axis=0))
     assert cost < size * counts[-1] / 2 or focused.sample.tilt

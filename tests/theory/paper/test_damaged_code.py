@@ -5,9 +5,9 @@ import sys
 
 import pytest
 
+from mlrr_core._allocation import counts as allocation
+from mlrr_core._allocation import optimal_columns
 from mlrr_core._design import estimators, templates
-from mlrr_core._planners import allocation
-from mlrr_core._planners.adaptive import optimal_columns
 from mlrr_core._registry.registry import installed
 from mlrr_theory._paper import catalogue
 
@@ -33,7 +33,10 @@ def everywhere(monkeypatch, function, damaged):
     """As if its source were changed: in every module that has imported it."""
     damaged.__name__ = function.__name__
     for name, module in list(sys.modules.items()):
-        if name.startswith("mlrr_core") and vars(module).get(function.__name__) is function:
+        if (
+            name.startswith(("mlrr_core", "mlrr_plugins._planners"))
+            and vars(module).get(function.__name__) is function
+        ):
             monkeypatch.setattr(module, function.__name__, damaged)
 
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mlrr_core as mlrr
-from mlrr_core._planners.paper import MIN_SAMPLES
+from mlrr_plugins._planners.paper import MIN_SAMPLES
 from mlrr_theory import verify
 from mlrr_theory._algebra import symbols as s
 from mlrr_theory._designs import formulas

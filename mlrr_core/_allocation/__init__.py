@@ -1,0 +1,1 @@
+"""Pure functions from variances and costs to designs, columns and sample sizes."""

@@ -1,0 +1,29 @@
+"""The choice of a back end.
+
+Each has `results(blocks, costs, due)`, which yields every block with the merged results of its
+chunks, in order. `costs` has that of one sample of each job, and `due` is that of all the blocks.
+"""
+
+from typing import Any
+
+import attrs
+
+from mlrr_core._backends.dispatch import Dispatcher
+from mlrr_core._backends.pools import as_workers, is_dask, resolve_workers
+from mlrr_core._backends.threads import Threads, Work
+
+Backend = Threads | Dispatcher
+
+
+@attrs.frozen
+class Workers:
+    """So many threads, or a `pool` that has `submit`. None stands for as many as there are."""
+
+    count: int | None = attrs.field(default=None, converter=as_workers)
+    pool: Any = None
+
+    def backend(self, work: Work, serial: bool) -> Backend:
+        if serial or self.pool is None:
+            return Threads(work, 1 if serial else resolve_workers(self.count))
+        count = self.count or (None if is_dask(self.pool) else resolve_workers(None))
+        return Dispatcher.to(self.pool, work, count)

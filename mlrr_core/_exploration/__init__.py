@@ -1,0 +1,1 @@
+"""Exploring a problem: the pilot, the fit of its bias, the best design, and the check."""

@@ -1,0 +1,182 @@
+"""What a planner sees of an exploration."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mlrr_core import _tuning as tuning
+from mlrr_core._design.design import Design
+from mlrr_core._design.refiners import as_refiners, levels_to
+from mlrr_core._exploration.check import check, obstacle_to_restart
+from mlrr_core._exploration.covariances import Covariances
+from mlrr_core._exploration.loop import Loop
+from mlrr_core._exploration.pilot import FailedCheck, Pilot
+from mlrr_core._exploration.point_sets.loop import PointSetLoop, RandomIsQuickerError
+from mlrr_core._exploration.point_sets.samples import has_gone_random
+from mlrr_core._exploration.random_points.loop import RandomLoop
+from mlrr_core._ledger.ledger import Ledger
+from mlrr_core._request.goal import Goal
+from mlrr_core._request.options import Request
+from mlrr_core._results.outcomes import Outcome, amended, per_output, plan_of, widened
+from mlrr_core._results.plan import PerOutput, Plan
+from mlrr_core._results.result import Result, interrupted, not_converged
+from mlrr_core._results.summary import missed_accuracy
+from mlrr_core._util.arrays import Floats
+from mlrr_core._util.errors import MlrrError
+
+
+class Exploration:
+    """A pilot, and the fit of the bias to its level means. It comes from `Task.explore`.
+
+    The pilot starts where the bias falls regularly, and searches for rare events. It grows when it
+    is first asked for something, to a few percent of the cost that it predicts.
+    """
+
+    def __init__(self, ledger: Ledger, request: Request, goal: Goal) -> None:
+        self._goal, self._pilot = goal, Pilot.start(_on_its_points(ledger, request), request, goal)
+        self._own: Plan | Result | None = None  # the latest that `plan` or `result` gave
+        try:
+            self._enter(PointSetLoop if self._pilot.store.ledger.point_set else RandomLoop)
+        except RandomIsQuickerError:
+            self._enter(RandomLoop)
+        self._pilot.goal = attrs.evolve(goal, budget=(1 - tuning.CHECK_SHARE) * goal.budget)
+
+    @property
+    def resolutions(self) -> tuple[int, ...]:
+        """Those that have been measured. No design may use one below the first."""
+        levels = len(self._explored().by_level())
+        return self._pilot.store.actual(self._pilot.chain(levels))
+
+    def covariance(self, resolutions: Iterable[int]) -> tuple[Floats, ...]:
+        """Return each output's covariance of Y_1, Y_2 - Y_1, ... in one sample on random points.
+
+        It allows for large values not yet met, and is extrapolated past the levels measured.
+        """
+        relative, pilot = self._relative(resolutions), self._pilot
+        found = Covariances.of(pilot, levels_to(relative[-1], pilot.store.root))
+        return tuple(found.expected(relative, o) * x**2 for o, x in enumerate(pilot.tolerances))
+
+    def bias(self, design: Design, h_inverse: int = 1) -> PerOutput:
+        """Return the size of any design's bias under the fit, as `Plan` takes it."""
+        used = self._relative(h_inverse * n for n in design.refiners)
+        levels = self._loop.by_level()
+        known = tuple(dict.fromkeys([*self._pilot.chain(len(levels)), *used]))
+        row_sums = np.zeros((1, len(known)))
+        row_sums[0, [*map(known.index, used)]] = np.round(design.weights, 12)  # a 0 must be exact
+        squares = [model.squared_biases(row_sums)[0] for model in self._loop.choice.fit.at(known)]
+        return per_output(np.sqrt(squares) * self._pilot.tolerances, levels[0].is_vector)  # type: ignore[no-any-return]
+
+    def plan(self) -> Plan:
+        """Return the cheapest design that the fit allows, with its bias, for a fresh run."""
+        self._own = plan = self._on_either(lambda loop: loop.plan())
+        return plan  # type: ignore[no-any-return]
+
+    def advance(self) -> bool:
+        """Sample a stage of the best design, and fit and choose again. No sample is wasted.
+
+        Return False, and draw nothing more, once the goal is met or the limit on cost is reached.
+        """
+        try:
+            return bool(self._on_either(lambda loop: next(self._stages, False)))
+        except KeyboardInterrupt:
+            raise interrupted(self._loop.result(is_interrupted=True)) from None
+
+    def result(self) -> Result:
+        """Return the estimate from the stages so far, after any that it takes to have one."""
+        while not (result := self._loop.result()):
+            if not self.advance() and not self._loop.result():
+                raise self._pilot.goal.too_little(self._pilot.spent + self._loop.choice.cost)
+        self._own = result
+        return result
+
+    def _enter(self, kind: Callable[[Pilot], Loop[Any]]) -> None:
+        if kind is RandomLoop and self._pilot.store.ledger.point_set:
+            self._pilot.store.ledger = self._pilot.store.ledger.on_random_points()
+        self._loop, self._restarts = kind(self._pilot), 0
+        self._stages: Iterator[bool] = self._loop.stages()
+        # After a failed check: what is left to return, if an error ends the planning.
+        self._refuted: Callable[[MlrrError], Any] | None = None
+
+    def _on_either(self, action: Callable[[Loop[Any]], Any]) -> Any:
+        try:
+            return action(self._loop)
+        except RandomIsQuickerError:
+            self._enter(RandomLoop)
+            return action(self._loop)
+
+    def _explored(self) -> Loop[Any]:
+        if not self._loop.has_chosen:
+            self.plan()
+        return self._loop
+
+    def _relative(self, resolutions: Iterable[int]) -> tuple[Any, ...]:
+        given, first = as_refiners(resolutions), self.resolutions[0]
+        if given[0] < first:
+            raise MlrrError(
+                f"The resolution {given[0]:,} is below {first:,}, where the bias starts to fall "
+                "regularly; begin the design at Exploration.resolutions[0] or above."
+            )
+        return tuple(n / first for n in given)
+
+    def _checked(self, outcome: Outcome) -> Outcome | None:
+        self._refuted, finest = None, None
+        if outcome is not self._own:
+            plan, outcome = plan_of(outcome), self._held_to_fit(outcome)
+            finest = plan.h_inverse * plan.refiners[-1]
+        try:
+            verdict = check(self._loop, self._goal, outcome, finest)
+        except KeyboardInterrupt:
+            raise interrupted(outcome if isinstance(outcome, Result) else None) from None
+        outcome = amended(outcome, verdict.warnings, checked_resolution=verdict.resolution)
+        if not verdict.gaps.any():
+            return outcome
+
+        def refuted(obstacle: str) -> Outcome:
+            wide = widened(outcome, verdict.gaps)
+            return amended(wide, [verdict.failure(obstacle)], reliable=False)
+
+        if obstacle := obstacle_to_restart(self._pilot.store, self._goal, self._restarts):
+            return refuted(obstacle)
+        self._refuted = lambda error: refuted(f"Planning again from finer up failed: {error}")
+        self._pilot.failed_check = FailedCheck(verdict.resolution or 1, verdict.gaps)
+        try:
+            self._loop.restart()
+            self._stages, self._restarts = self._loop.stages(), self._restarts + 1
+        except RandomIsQuickerError:
+            self._enter(RandomLoop)
+        return None
+
+    def _held_to_fit(self, outcome: Outcome) -> Outcome:
+        """The check tests the fit. So it vouches for no less bias than that gives the design."""
+        plan, loop = plan_of(outcome), self._explored()
+        reliable, warnings = loop.findings(loop.choice)
+        try:
+            gaps = np.atleast_1d(self.bias(plan.design, plan.h_inverse)) - np.array(plan.bias or 0)
+            outcome = widened(outcome, gaps.clip(0))
+        except MlrrError as error:
+            reliable = False
+            warnings.append(str(error))
+        new = [warning for warning in warnings if warning not in plan.warnings]
+        outcome = amended(outcome, new, reliable=plan.reliable and reliable)
+        if isinstance(outcome, Result) and outcome.converged and plan.epsilon:
+            pairs = np.broadcast(outcome.rmse, plan.epsilon)
+            if missed := [missed_accuracy(rmse, limit) for rmse, limit in pairs if rmse > limit]:
+                return not_converged(outcome, *missed)
+        return outcome
+
+
+def _on_its_points(ledger: Ledger, request: Request) -> Ledger:
+    """The ledger, on random points if an optional point set is of no use."""
+    name = request.measured_columns
+    if ledger.may_choose_points:
+        takes_none = ledger.slowdown((ledger.problem.coarsest,)) == math.inf
+        if name or takes_none or has_gone_random(ledger):
+            return ledger.on_random_points()
+    if ledger.point_set and name:
+        raise MlrrError(
+            f"The {name} design rests on the covariances of random points; leave design out."
+        )
+    return ledger

@@ -1,0 +1,1 @@
+"""Exploring and sampling on a point set."""

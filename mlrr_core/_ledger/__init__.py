@@ -1,0 +1,1 @@
+"""All that a run has drawn: asking for samples, holding their moments, and saving them."""

@@ -1,0 +1,94 @@
+"""The journal: how far each job has got. It is all that a checkpoint needs to hold.
+
+A planner's next jobs depend on the moments so far alone. So a resumed run plans again from the
+start, finds its jobs here already done, and arrives at the same state bit for bit.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import Any, Literal
+
+import attrs
+
+from mlrr_core._sampling.jobs import Job
+from mlrr_core._sampling.moments import Batch
+from mlrr_core._sampling.random_streams import Purpose
+
+
+@attrs.frozen(eq=False)
+class Record:
+    """The merged moments of a job's first `chunks` chunks."""
+
+    job: Job
+    chunks: int = 0
+    batch: Batch = attrs.Factory(Batch)
+
+
+class Journal:
+    """The records of this run's jobs, and those `inherited` from earlier goals.
+
+    A run in rounds keeps those of its current round alone, and in `round` what decided it.
+    """
+
+    def __init__(self) -> None:
+        self.round: Any = None
+        self.probed = Counter[tuple[int, ...]]()  # the samples of probes, by their resolutions
+        self.on_change: Callable[[], None] = lambda: None
+        self.hold((), ())
+
+    @property
+    def held(self) -> list[Record]:
+        return [*self.inherited, *self.records.values()]
+
+    def set_round(self, round: Any, samples: Literal["drop", "inherit", "resume"]) -> None:
+        """Begin a round, and say what becomes of the samples so far."""
+        if samples != "resume":
+            self.hold(self.held if samples == "inherit" else (), ())
+        self.round = round
+        self.on_change()
+
+    def hold(self, inherited: Iterable[Record], records: Iterable[Record]) -> None:
+        """Replace all the records."""
+        self.inherited = list(inherited)
+        self.records = {record.job.streams: record for record in records}
+        self._drawn = Counter[tuple[int, ...]]()  # samples, by their resolutions
+        self._begun: set[tuple[Purpose, int, int]] = set()
+        self._first = next((r.batch for r in self.inherited if r.batch.count), Batch())
+        self._has_costs = any(record.batch.cost is not None for record in self.held)
+        for record in self.inherited:
+            self._drawn[record.job.resolutions] += record.batch.count
+
+    def begin(self, job: Job) -> None:
+        self._begun.add(job.streams)
+        # Another processor may round its way to other jobs. Two must never share a stream.
+        if job.streams in self.records and self.records[job.streams].job == job:
+            self._drawn[job.resolutions] += self.batch(job).count
+            return
+        # A pilot of fixed size is the same job whatever the goal.
+        same = (r for r in self.inherited if job.purpose is Purpose.PILOT and r.job == job)
+        self.records[job.streams] = earlier = next(same, Record(job))
+        self.inherited = [record for record in self.inherited if record is not earlier]
+
+    def add(self, job: Job, batch: Batch, chunks: int = 1) -> None:
+        before, self._first = self.records[job.streams], self._first.require_alike(batch)
+        self.records[job.streams] = Record(job, before.chunks + chunks, before.batch.merge(batch))
+        self._drawn[job.resolutions] += batch.count
+        self._has_costs |= batch.cost is not None
+        self.on_change()
+
+    def batch(self, job: Job) -> Batch:
+        record = self.records.get(job.streams)
+        return record.batch if record and record.job == job else Batch()
+
+    def cost(self, price: Callable[[tuple[int, ...]], float]) -> float:
+        """The cost of the samples inherited, and of the jobs that this run has reached."""
+        return sum((n * price(resolutions) for resolutions, n in self._drawn.items()), 0.0)
+
+    def surcharge(self, price: Callable[[tuple[int, ...]], float]) -> float:
+        """How much more those samples took than their price, where their cost is random."""
+        if not self._has_costs:  # planners ask often
+            return 0.0
+        held = [*self.inherited, *(r for key, r in self.records.items() if key in self._begun)]
+        costed = [(r.batch.cost, r) for r in held if r.batch.cost is not None]
+        return math.fsum(cost - r.batch.count * price(r.job.resolutions) for cost, r in costed)

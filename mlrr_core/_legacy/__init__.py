@@ -1,0 +1,1 @@
+"""Code that only serves files from earlier releases."""

@@ -1,0 +1,41 @@
+"""The steps that bring an older file up to date. Appending one raises its format's version."""
+
+from collections.abc import Callable
+from typing import Any
+
+Json = dict[str, Any]
+
+
+def _plan_1_to_2(table: Json) -> Json:
+    """Record that nothing was checked, and that no sampler had been revised."""
+    return table | {"checked_resolution": None, "revision": None if table["problem"] is None else 0}
+
+
+def _checkpoint_1_to_2(table: Json) -> Json:
+    """Record that no sampler had been revised, and that all drew random numbers."""
+    lists = {k: [r | {"random": True} for r in table[k]] for k in ("inherited", "records")}
+    return table | lists | {"revision": 0}
+
+
+def _checkpoint_2_to_3(table: Json) -> Json:
+    """Record that it was of a mean, in one round."""
+    new = {"tally": None, "cost": None}
+    lists = {key: [record | new for record in table[key]] for key in ("inherited", "records")}
+    return table | lists | {"round": None, "options": table["options"] | {"measure": "mean"}}
+
+
+def _adding(**keys: Any) -> Callable[[Json], Json]:
+    return lambda table: table | keys
+
+
+OF_PLANS = (
+    _plan_1_to_2,
+    _adding(measure="mean", anchor=None, relative=None, point_columns=[]),
+    _adding(outputs=[]),
+)
+OF_RESULTS = (
+    _adding(checked_resolution=None),
+    _adding(measure="mean"),
+    _adding(outputs=[], rates=[], budget=None),
+)
+OF_CHECKPOINTS = _checkpoint_1_to_2, _checkpoint_2_to_3

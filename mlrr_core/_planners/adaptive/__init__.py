@@ -1,1 +1,0 @@
-"""The adaptive planner's loop for random points."""

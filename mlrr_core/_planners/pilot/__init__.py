@@ -1,1 +1,0 @@
-"""What the loops for random points and for point sets share: the pilot, the fit and the check."""

@@ -1,1 +1,0 @@
-"""The adaptive planner's loop for point sets, whose errors come from replicates."""

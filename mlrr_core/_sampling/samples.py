@@ -1,0 +1,80 @@
+"""What a draw returns, and the checks on it."""
+
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mlrr_core import checks
+from mlrr_core._util.arrays import Floats
+from mlrr_core._util.errors import SampleError, show
+
+
+@attrs.frozen(eq=False)
+class Samples:
+    """Rows with what they cost and which failed. A sampler may return it in place of an array.
+
+    Args:
+        values: One row a sample and one column a resolution, and a last axis for several outputs.
+        cost: What all the rows took, in the units of the complexity rule. It counts in a result's
+            `cost` and against the limit. None stands for what the rule says.
+        failed: True for each row that could not be simulated. One such row stops the run.
+        reason: Why they failed, for the error's message.
+    """
+
+    values: Any
+    cost: float | None = checks.number_field(at_least=0, default=None)
+    failed: ArrayLike | None = None
+    reason: str = ""
+    # For a measure: a row for each resolution, of how many values were at or below each point.
+    _tally: Floats | None = attrs.field(default=None, alias="_tally", kw_only=True, repr=False)
+
+
+class Piece(NamedTuple):
+    """Weighted values of some `rows`, each at most once, which count in some `columns`.
+
+    For any g, the total of weight times g(value) in a row and a column has the mean of g(Y) at
+    that resolution. `weights` is None for weights of 1.
+    """
+
+    columns: slice
+    rows: Any
+    values: Floats
+    weights: Floats | None = None
+
+
+def as_samples(drawn: Any, size: int, width: int) -> Samples:
+    """Return what a sampler drew with its values as floats, unless a row failed."""
+    samples = drawn if isinstance(drawn, Samples) else Samples(drawn)
+    if samples.failed is not None:
+        if (failed := np.asarray(samples.failed)).shape != (size,) or failed.dtype != bool:
+            raise SampleError(f"failed is {show(failed)}; give True or False for each of {size}.")
+        if failed.any():
+            raise SampleError(
+                f"{failed.sum():,} of {size:,} rows failed, first row {failed.argmax()} "
+                f"({samples.reason or 'no reason given'}). Dropping them would bias the mean, so "
+                "mend their cause; the same seed reproduces them."
+            )
+    values = as_reals(samples.values, (size, width), vector=True)
+    return Samples(values, samples.cost, _tally=samples._tally)
+
+
+def as_reals(values: Any, shape: tuple[int, ...], vector: bool = False) -> Floats:
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf" or np.ma.is_masked(values):
+        raise SampleError(f"it returned {show(values)}; return real numbers in shape {shape}.")
+    if array.shape != shape and not (vector and array.shape[:-1] == shape and array.size):
+        raise SampleError(
+            f"it returned shape {array.shape}; return shape {shape}, with one row a sample and "
+            "one column a resolution, and a last axis only if there are several outputs."
+        )
+    return array.astype(np.float64, copy=False)
+
+
+def require_finite(*arrays: Floats) -> None:
+    if not all(np.isfinite(array).all() for array in arrays):
+        raise SampleError(
+            "it gave NaN, infinity or a value too large to square. Dropping such samples would "
+            "bias the mean, so mend their cause; the same seed reproduces them."
+        )
