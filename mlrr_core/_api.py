@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 import attrs
+import numpy as np
 
 from mlrr_core._design.design import Design
 from mlrr_core._design.estimators import DEFAULT_ESTIMATOR, Estimator
@@ -24,13 +25,14 @@ from mlrr_core._measures.transformed import Transformed
 from mlrr_core._measures.verdict import run_measured
 from mlrr_core._problem.overrides import Overrides
 from mlrr_core._problem.problem import MEAN, Problem, as_problem, description_of, names_of
-from mlrr_core._request.goal import as_goal, as_max_cost, too_costly
+from mlrr_core._request.goal import Goal, as_goal, as_max_cost, tighter_of, too_costly
 from mlrr_core._request.options import Request, as_estimator, as_request, prepared
-from mlrr_core._results.outcomes import Outcome
+from mlrr_core._results.outcomes import Outcome, amended, per_output
 from mlrr_core._results.plan import Plan, label_of
 from mlrr_core._results.result import Interrupted, Result
 from mlrr_core._sampling.points import DEFAULT_POINTS, RANDOM
 from mlrr_core._sampling.sampler import Sampler
+from mlrr_core._sampling.tails import rarest_met
 from mlrr_core._task.planner import (
     DEFAULT_PLANNER,
     Planner,
@@ -205,6 +207,9 @@ def _planned(
 ) -> Outcome:
     """Call the planner `once` for a mean to an epsilon or a budget, and otherwise `in_rounds`."""
     started, settings, file = time.perf_counter(), _settings(given), given.get("checkpoint")
+    asked, saved = settings.goal, read_checkpoint(file)
+    if saved and saved.converged:  # its result meets any looser goal, with a smaller error
+        settings = attrs.evolve(settings, goal=tighter_of(asked, saved.goal))
     problem, points = for_checkpoint(given["problem"], file), _with_points(given)["points"]
     keys = "seed", "workers", "executor", "scheduler", "progress"
     options, name = RunOptions(problem, points, *map(given.get, keys)), given["planner"]
@@ -219,11 +224,25 @@ def _planned(
 
     def sample(ledger: Ledger) -> Outcome:
         if spent is None:
-            return in_rounds(Rounds(ledger, settings, settings.goal, measure, options.points))
-        return once(settings.planner, Task(ledger, settings.request, settings.goal.after(spent)))
+            outcome = in_rounds(Rounds(ledger, settings, settings.goal, measure, options.points))
+        else:
+            task = Task(ledger, settings.request, settings.goal.after(spent))
+            outcome = once(settings.planner, task)
+        if isinstance(outcome, Result) and outcome.converged and not ledger.journal.converged:
+            ledger.journal.converged = True
+            ledger.journal.on_change()
+        return outcome if settings.goal == asked else _for_goal(outcome, asked)
 
     opened = options.opened(sampled, file, fixed, aims)
     return _completed(sample, opened, options, settings.estimator, spent, started)
+
+
+def _for_goal(outcome: Outcome, goal: Goal) -> Outcome:
+    epsilon = goal.epsilon
+    if goal.relative and isinstance(outcome, Result):
+        sizes = np.abs(outcome.value) * np.array(goal.relative)
+        epsilon = per_output(sizes.clip(1e-300), isinstance(outcome.value, tuple))
+    return amended(outcome, (), epsilon=epsilon, relative=goal.relative)
 
 
 def _settings(given: Mapping[str, Any]) -> Settings:
@@ -272,7 +291,7 @@ def _completed(
     ledger: Ledger
 
     def complete(result: Result) -> Result:
-        plan = with_provenance(result.plan, options, estimator)
+        plan = with_provenance(result.plan, ledger, options, estimator)
         cost = result.cost if spent is None else ledger.cost() + spent
         return attrs.evolve(result, plan=plan, cost=cost, seconds=time.perf_counter() - started)
 
@@ -280,18 +299,24 @@ def _completed(
         with opened as ledger:
             found = sample(ledger)
         if isinstance(found, Plan):
-            return with_provenance(found, options, estimator)
+            return with_provenance(found, ledger, options, estimator)
         return complete(found)
     except KeyboardInterrupt as stop:
         so_far = stop.result if isinstance(stop, Interrupted) else None
         raise Interrupted(so_far and complete(so_far)) from None
 
 
-def with_provenance(plan: Plan, options: RunOptions, estimator: str | Estimator | None) -> Plan:
-    """The plan with the problem, the points and the versions that made it."""
+def with_provenance(
+    plan: Plan, ledger: Ledger, options: RunOptions, estimator: str | Estimator | None
+) -> Plan:
+    """The plan with the problem, points and versions that made it, and how far it looked."""
+    finest, count = ledger.journal.extent(plan.h_inverse * plan.refiners[0])
+    rarest = min(rarest_met(count), plan.rarest_met or 1.0)
     may_choose = options.ledger.may_choose_points
     return attrs.evolve(
         plan,
+        finest_seen=max(finest, plan.finest_seen or 0) or None,
+        rarest_met=rarest if rarest < 1 else None,
         outputs=names_of(options.problem) if is_mean(plan.measure, options.problem) else (),
         points=RANDOM if may_choose and not plan.point_columns else options.points,
         point_columns=plan.point_columns if may_choose else (),

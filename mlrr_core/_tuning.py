@@ -62,6 +62,7 @@ IRREGULAR_ODDS = 0.02  # alpha is right and the bias irregular: flexible, so low
 OPEN_IRREGULAR_ODDS = 0.3  # the same in an order that nobody has vouched for
 
 # The fit of the bias
+LOOSE_ERRORS = 4  # of the pilot: a tolerance above this says nothing of the size of the bias
 SCALES = 24  # sizes of the bias that are tried: about four to a power of 10
 CREDIBLE = 0.9  # of the posterior: a mean square over all is set by freak shapes
 SHORT_CAUTION = 4  # on the bias from 2 or 3 resolutions, the likeliest to win by luck
@@ -136,3 +137,22 @@ FEW_SAMPLES = 8  # a variance from this many may be half the true one
 CONFIRMATIONS = 2  # further tries that a disagreement must outlast, since freaks happen
 CHECK_GROWTH = 4  # of the samples from one try to the next, which halves the error
 MAX_RESTARTS = 2  # each multiplies the cost by about 16
+
+# The scan of finer resolutions and rare values
+SCAN_SECONDS = 0.35  # of the sampler's time: with the rest of the work, under half a second
+SCAN_SHARE = 0.1  # of the run's cost, whatever the time: a tighter tolerance needs a closer look
+SCAN_FIRST_STEPS = 2**9  # on each level in the first pass: a slow sampler can still afford it
+SCAN_GROWTH = 8  # from pass to pass, so that the last does nearly all the work
+SCAN_LAST_STEPS = 2**18  # reach resolution 16,384, and take NumPy a tenth of a second in all
+SCAN_FIRST_WIDTH = 2  # times the steps on the first level, which meets an event of chance 1e-5
+SCAN_SAMPLES = 8  # of a pair: on shared paths they show a feature, and roughly its size
+SCAN_REACH = 16  # times the design's finest resolution, if the last pass falls short of that
+SCAN_LEAST_REACH = 256  # a scan that ends below this and short of its reach says so
+STEEP_LEVELS = 11  # up to resolution 1,024, where a logarithm no longer passes for a steep cost
+SCAN_BIAS = 1.2  # a design is allowed 0.77, and the scan's estimate of it has noise of its own
+SCAN_SIGMAS = 3  # by which a correction must stand out, since a dozen are compared
+SCAN_EVENTS = 2.5  # behind a rise in variance: one or two freaks must not cause a restart
+DILUTION = 4  # by which a variance may miss 1 / resolution, when a few events make it
+DILUTED_LEVELS = 0.75  # the share that must follow that law; the others may have met no event
+HARMLESS_SHIFT = 0.02  # of the deviation of Y: rare values that move its mean less are left alone
+SCAN_RESTARTS = 4  # each adds what the scan found, so one is nearly always enough

@@ -15,11 +15,15 @@ import numpy as np
 from mlrr_core._util.arrays import Floats
 
 _JITTER = 1e-10  # relative: keeps a singular covariance, or a free resolution, from dividing by 0
+_LEAST_SHARE = 1e-10  # of a later variance: a level with less would get entries too large to add up
 
 
 def factor_of(increments: Floats) -> Floats:
     """L, for the covariance of Y_1, Y_2 - Y_1, ..., which is better conditioned than Y's."""
-    floor = (_JITTER * increments + 1e-30) * np.eye(increments.shape[-1])
+    variances = np.einsum("...ii->...i", increments)
+    later = np.maximum.accumulate(variances[..., ::-1], axis=-1)[..., ::-1]
+    least = np.maximum(_JITTER * variances + 1e-30, _LEAST_SHARE * later - variances)
+    floor = least[..., np.newaxis] * np.eye(increments.shape[-1])
     return np.linalg.cholesky(increments + floor).astype(float, copy=False)
 
 

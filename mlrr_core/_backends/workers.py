@@ -4,6 +4,7 @@ Each has `results(blocks, costs, due)`, which yields every block with the merged
 chunks, in order. `costs` has that of one sample of each job, and `due` is that of all the blocks.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import attrs
@@ -21,6 +22,11 @@ class Workers:
 
     count: int | None = attrs.field(default=None, converter=as_workers)
     pool: Any = None
+
+    @property
+    def are_remote(self) -> bool:
+        """Whether they may be other processes."""
+        return not (self.pool is None or isinstance(self.pool, ThreadPoolExecutor))
 
     def backend(self, work: Work, serial: bool) -> Backend:
         if serial or self.pool is None:

@@ -35,6 +35,7 @@ def of_result(result: Result) -> RenderableType:
     if result.budget is not None:
         summary["budget"] = f"--budget {result.budget:.15g} --seed {result.seed} repeats this run"
     summary |= _saving(result) | {"seed": str(result.seed)}
+    summary |= {"note": " ".join(result.notes)} if result.notes else {}
     outputs: list[RenderableType] = [_outputs(result), ""] if is_vector else []
     return Group(*outputs, _pairs(summary), "", *_matrix(plan), _levels(result))
 
@@ -202,8 +203,13 @@ def _goal(plan: Plan) -> tuple[str, str]:
 
 
 def _checked(plan: Plan) -> dict[str, str]:
-    resolution = plan.checked_resolution
-    return {} if resolution is None else {"checked": f"against resolution {resolution:,}"}
+    lines, resolution = {}, plan.checked_resolution
+    if resolution is not None:
+        lines["checked"] = f"against resolution {resolution:,}"
+    if plan.finest_seen and plan.rarest_met:
+        odds = int(float(f"{1 / plan.rarest_met:.2g}"))
+        lines["looked"] = f"up to resolution {plan.finest_seen:,}, and for events of 1 in {odds:,}"
+    return lines
 
 
 def _shape(plan: Plan) -> str:

@@ -68,4 +68,4 @@ def _known(
     return rows
 
 
-_KNOWN = Problem(_known, 1, 2)
+_KNOWN = Problem(_known, 1, 2, scan_seconds=0)  # the kit compares costs, which a clock would move

@@ -8,6 +8,7 @@ from itertools import product
 from statistics import fmean, median
 from typing import Any
 
+import attrs
 import numpy as np
 
 from mlrr_core import checks
@@ -43,7 +44,8 @@ def study(
     """Run each contender many times at each tolerance, and measure its error and its cost.
 
     Args:
-        problem: A `Problem`, with one output or several.
+        problem: A `Problem`, with one output or several. It is scanned only if it sets
+            `scan_seconds`.
         epsilons: The tolerances.
         contenders: By label, or in a list. Each is an `Estimator`, a template, a `Design`, a
             `Planner`, the name or the file of one, or a mapping of options of `estimate`.
@@ -55,6 +57,8 @@ def study(
             points are random unless given, so that the contenders differ in nothing else.
     """
     problem, seed = as_problem(problem), resolve_seed(seed)
+    if problem.scan_seconds is None:  # its cost would hide the difference between the contenders
+        problem = attrs.evolve(problem, scan_seconds=0)
     replications = checks.integer("replications", replications, at_least=2)
     tolerances = np.atleast_1d(as_per_output("epsilon", epsilons, above=0) or ()).tolist()
     exact, entries = as_per_output("exact", exact), as_contenders(contenders)

@@ -52,7 +52,11 @@ class Verdict:
 def check(loop: Loop[Any], goal: Goal, outcome: Plan | Result, finest: int | None) -> Verdict:
     """Test the loop's fit past its own design, and past any other that ends at `finest`."""
     store, pilot, hierarchy = loop.store, loop.pilot, loop.store.ledger.hierarchy
-    chain, cost, left = pilot.chain(loop.levels_spanned), pilot.spent, goal.limit - pilot.spent
+    chain, cost, left = (
+        pilot.chain(loop.levels_spanned),
+        pilot.spent,
+        goal.limit - store.ledger.cost(),
+    )
     if isinstance(outcome, Plan):  # its check must stay as quick as its pilot
         cost = min(outcome.cost, cost / tuning.PILOT_SHARE)
     beyond = max((finest or 1) / store.coarsest / chain[-1], 1)
@@ -88,7 +92,7 @@ def _affordable(
     steps = tuning.SHORT_RUN_STEPS * (tuning.POINT_SET_SHARE if ledger.point_set else 1)
     short_run = min(tuning.SHORT_RUN_SHARE * cost, steps * store.price((1,)) / store.coarsest)
     funds = min(max(tuning.CHECK_SHARE * cost, short_run), left)
-    work = ledger.journal.cost(steepest_cost) * max(cost / ledger.cost(), 1)
+    work = ledger.journal.cost(steepest_cost, False) * max(cost / ledger.cost(False), 1)
     for place, (pair, enough) in enumerate(pairs, start=1):
         count = funds / store.price(pair)
         if not is_declared(problem.complexity):

@@ -69,12 +69,13 @@ class Covariances:
         return (self.expected if is_on_levels else self.measured)(resolutions, output)
 
     def correction_means(self, known: Sequence[int]) -> Iterator[tuple[Floats, Floats]]:
-        """Yield each output's means of the corrections between these, and their whitener."""
-        store, tolerances = self.pilot.store, self.pilot.tolerances
+        """Yield the means of the corrections between these, and a whitener, in the fit's units."""
+        store, units = self.pilot.store, self.pilot.units
         groups = [
             (group.resolutions, batch.outputs)
             for group, batch in store.groups.items()
             if len(group.resolutions) > 1 and set(known).issuperset(group.resolutions)
         ]
-        for o, own in enumerate(zip(self.variances, self.by_output, tolerances, strict=True)):
+        for o, ratio in enumerate(self.pilot.tolerances / units):
+            own = self.variances[o], self.by_output[o] * ratio**2, units[o]
             yield increment_means([(n, each[o]) for n, each in groups], *own, store.root, known)

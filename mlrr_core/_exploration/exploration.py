@@ -10,13 +10,15 @@ import numpy as np
 from mlrr_core import _tuning as tuning
 from mlrr_core._design.design import Design
 from mlrr_core._design.refiners import as_refiners, levels_to
-from mlrr_core._exploration.check import check, obstacle_to_restart
+from mlrr_core._exploration.check import Verdict, check, obstacle_to_restart
 from mlrr_core._exploration.covariances import Covariances
+from mlrr_core._exploration.faults import Fault, find_fault, scan_warnings
 from mlrr_core._exploration.loop import Loop
 from mlrr_core._exploration.pilot import FailedCheck, Pilot
 from mlrr_core._exploration.point_sets.loop import PointSetLoop, RandomIsQuickerError
 from mlrr_core._exploration.point_sets.samples import has_gone_random
 from mlrr_core._exploration.random_points.loop import RandomLoop
+from mlrr_core._exploration.scan import draw_scan
 from mlrr_core._ledger.ledger import Ledger
 from mlrr_core._request.goal import Goal
 from mlrr_core._request.options import Request
@@ -36,7 +38,8 @@ class Exploration:
     """
 
     def __init__(self, ledger: Ledger, request: Request, goal: Goal) -> None:
-        self._goal, self._pilot = goal, Pilot.start(_on_its_points(ledger, request), request, goal)
+        self._goal, goal = goal, _after_scans(goal, ledger)
+        self._pilot = Pilot.start(_on_its_points(ledger, request), request, goal)
         self._own: Plan | Result | None = None  # the latest that `plan` or `result` gave
         try:
             self._enter(PointSetLoop if self._pilot.store.ledger.point_set else RandomLoop)
@@ -61,13 +64,10 @@ class Exploration:
 
     def bias(self, design: Design, h_inverse: int = 1) -> PerOutput:
         """Return the size of any design's bias under the fit, as `Plan` takes it."""
-        used = self._relative(h_inverse * n for n in design.refiners)
-        levels = self._loop.by_level()
-        known = tuple(dict.fromkeys([*self._pilot.chain(len(levels)), *used]))
-        row_sums = np.zeros((1, len(known)))
-        row_sums[0, [*map(known.index, used)]] = np.round(design.weights, 12)  # a 0 must be exact
-        squares = [model.squared_biases(row_sums)[0] for model in self._loop.choice.fit.at(known)]
-        return per_output(np.sqrt(squares) * self._pilot.tolerances, levels[0].is_vector)  # type: ignore[no-any-return]
+        self._relative(h_inverse * n for n in design.refiners)
+        models, row_sums = self._loop.fit_for(design, h_inverse)
+        biases = np.sqrt([model.squared_biases(row_sums[np.newaxis])[0] for model in models])
+        return per_output(biases * self._pilot.tolerances, self._loop.by_level()[0].is_vector)  # type: ignore[no-any-return]
 
     def plan(self) -> Plan:
         """Return the cheapest design that the fit allows, with its bias, for a fresh run."""
@@ -95,7 +95,7 @@ class Exploration:
     def _enter(self, kind: Callable[[Pilot], Loop[Any]]) -> None:
         if kind is RandomLoop and self._pilot.store.ledger.point_set:
             self._pilot.store.ledger = self._pilot.store.ledger.on_random_points()
-        self._loop, self._restarts = kind(self._pilot), 0
+        self._loop, self._restarts, self._rescans = kind(self._pilot), 0, 0
         self._stages: Iterator[bool] = self._loop.stages()
         # After a failed check: what is left to return, if an error ends the planning.
         self._refuted: Callable[[MlrrError], Any] | None = None
@@ -127,24 +127,53 @@ class Exploration:
             plan, outcome = plan_of(outcome), self._held_to_fit(outcome)
             finest = plan.h_inverse * plan.refiners[-1]
         try:
+            fault, notes = self._scanned(outcome)
+            if fault:
+                return self._after(fault, outcome)
             verdict = check(self._loop, self._goal, outcome, finest)
         except KeyboardInterrupt:
             raise interrupted(outcome if isinstance(outcome, Result) else None) from None
-        outcome = amended(outcome, verdict.warnings, checked_resolution=verdict.resolution)
+        notes += verdict.warnings
+        outcome = amended(outcome, notes, checked_resolution=verdict.resolution)
         if not verdict.gaps.any():
             return outcome
-
-        def refuted(obstacle: str) -> Outcome:
-            wide = widened(outcome, verdict.gaps)
-            return amended(wide, [verdict.failure(obstacle)], reliable=False)
-
         if obstacle := obstacle_to_restart(self._pilot.store, self._goal, self._restarts):
-            return refuted(obstacle)
-        self._refuted = lambda error: refuted(f"Planning again from finer up failed: {error}")
+            return _refuted(outcome, verdict, obstacle)
         self._pilot.failed_check = FailedCheck(verdict.resolution or 1, verdict.gaps)
+        self._restarts += 1
+        return self._restart(self._loop.levels_to_skip, outcome, verdict)
+
+    def _scanned(self, outcome: Plan | Result) -> tuple[Fault | None, list[str]]:
+        """Scan for an outcome that claims to meet a tolerance. Return any fault, and warnings."""
+        plan, pilot, ledger = plan_of(outcome), self._pilot, self._pilot.store.ledger
+        is_claimed = plan.reliable if isinstance(outcome, Plan) else outcome.converged
+        is_sure = ledger.problem.exact and ledger.problem.variance == 0
+        if ledger.problem.scan_seconds == 0 or self._goal.epsilon is None or is_sure:
+            return None, []
+        if not is_claimed or self._goal.is_missed(self._loop.choice.target_mse):
+            return None, []
+        finest, left = plan.h_inverse * plan.refiners[-1], self._goal.limit - ledger.cost()
+        scan = draw_scan(pilot, finest, pilot.spent, left)
+        pilot.goal = _after_scans(self._goal, ledger)
+        fault = find_fault(self._loop, scan, outcome)
+        if fault.gaps.any():
+            pilot.scan = scan
+            return fault, []
+        return None, scan_warnings(self._loop, scan, finest)
+
+    def _after(self, fault: Fault, outcome: Outcome) -> Outcome | None:
+        if self._rescans == tuning.SCAN_RESTARTS:
+            return _refuted(outcome, fault, "Planning again with what it found did not help.")
+        self._rescans += 1
+        self._pilot.store.wanted |= fault.wanted
+        return self._restart(fault.skipped, outcome, fault)
+
+    def _restart(self, levels: int, outcome: Outcome, found: Verdict | Fault) -> Outcome | None:
+        failed = "Planning again from finer up failed" if levels else "Planning again failed"
+        self._refuted = lambda error: _refuted(outcome, found, f"{failed}: {error}")
         try:
-            self._loop.restart()
-            self._stages, self._restarts = self._loop.stages(), self._restarts + 1
+            self._loop.restart(levels)
+            self._stages = self._loop.stages()
         except RandomIsQuickerError:
             self._enter(RandomLoop)
         return None
@@ -166,6 +195,16 @@ class Exploration:
             if missed := [missed_accuracy(rmse, limit) for rmse, limit in pairs if rmse > limit]:
                 return not_converged(outcome, *missed)
         return outcome
+
+
+def _refuted(outcome: Outcome, found: Verdict | Fault, obstacle: str) -> Outcome:
+    return amended(widened(outcome, found.gaps), [found.failure(obstacle)], reliable=False)
+
+
+def _after_scans(goal: Goal, ledger: Ledger) -> Goal:
+    """A pilot does not count what scans have cost, so that comes off its limit."""
+    scans = ledger.cost() - ledger.cost(scans=False)
+    return attrs.evolve(goal, max_cost=goal.max_cost - scans, budget=goal.budget - scans)
 
 
 def _on_its_points(ledger: Ledger, request: Request) -> Ledger:

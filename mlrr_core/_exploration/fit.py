@@ -9,8 +9,9 @@ import numpy as np
 from mlrr_core import _tuning as tuning
 from mlrr_core._allocation.candidates import Candidate, Table
 from mlrr_core._exploration.pilot import Pilot
-from mlrr_core._inference.bias_fit import BiasModel, fit_bias, no_bias
+from mlrr_core._inference.bias_fit import BiasModel, fit_bias, no_bias, precision_floor
 from mlrr_core._inference.coarse_levels import missed_shares
+from mlrr_core._inference.scanned import Scan, joined_means
 from mlrr_core._problem.bias_terms import Expansion
 from mlrr_core._problem.problem import expansion_of, for_output, may_diverge
 from mlrr_core._sampling.moments import Batch
@@ -25,7 +26,7 @@ class Fit:
     table: Table
     models: list[BiasModel]
     order: float
-    at: Callable[[Resolutions], list[BiasModel]]
+    at: Callable[..., list[BiasModel]]
 
     def squared_biases(self) -> Floats:
         """One row a candidate, one column an output."""
@@ -61,17 +62,32 @@ def bias_models(
     pilot: Pilot,
     levels: Sequence[Batch],
     means: Sequence[tuple[Floats, Floats]],
+    units: Floats,
     resolutions: Resolutions,
+    scan: Scan | None = None,
 ) -> list[BiasModel]:
-    """Return each output's bias at `resolutions`, which begin with those of the `means`."""
-    store, failed = pilot.store, pilot.failed_check
+    """Return each output's bias at `resolutions`, which begin with those of the `means`.
+
+    The means are in `units`. They are joined by a scan's, if there is one.
+    """
+    store, failed, scan = pilot.store, pilot.failed_check, scan or pilot.scan
 
     def model(output: int) -> BiasModel:
         if (problem := for_output(store.problem, output)).exact:
             return no_bias(problem.alpha, store.sizes(resolutions))
-        fitted = fit_bias(*means[output], expansion_of(problem), store.sizes(resolutions))
-        sizes, own = np.array(resolutions, float), [level.outputs[output] for level in levels]
-        missed = missed_shares(own, fitted.order, pilot.ratio, np.emath.logn(pilot.root, sizes))
+        known, own = resolutions[: len(means[output][0]) + 1], list(means[output])
+        if scan and len(chain := scan.chain(store.coarsest)) > 1:
+            scanned, errors = np.array(scan.corrections(store.coarsest, output)[:2]) / units[output]
+            errors = np.sqrt(errors**2 + precision_floor(scanned))
+            known, *own = joined_means(known, own, chain, scanned, errors)
+        wanted = resolutions if scan is None else tuple(dict.fromkeys([*known, *resolutions]))
+        fitted = fit_bias(own[0], own[1], expansion_of(problem), store.sizes(wanted))
+        # Where every resolution gave the same samples, only the prior would speak of a bias.
+        is_seen = own[0].any() or any(x.outputs[output].last_variance() for x in levels[1:])
+        if (factor := is_seen * units[output] / pilot.tolerances[output]) < 1 or scan:
+            fitted = fitted.restricted([*map(wanted.index, resolutions)], factor)
+        sizes, each = np.array(resolutions, float), [level.outputs[output] for level in levels]
+        missed = missed_shares(each, fitted.order, pilot.ratio, np.emath.logn(pilot.root, sizes))
         missed *= not may_diverge(problem)  # its variance drifts for ever
         unseen = failed.gaps[output] * (store.coarsest * sizes < failed.resolution) if failed else 0
         return attrs.evolve(fitted, missed=missed, unseen=unseen / pilot.tolerances[output])
@@ -88,7 +104,7 @@ def fit_candidates(
     """Fit the bias to each output's correction `means`, which come with a whitener."""
     problem = pilot.store.problem
     alpha, declared = problem.alpha, expansion_of(problem)
-    at = partial(bias_models, pilot, levels, [] if problem.exact else list(means))
+    at = partial(bias_models, pilot, levels, [] if problem.exact else list(means), pilot.units)
     models = at(chain)
     worst = min(models, key=lambda model: (model.support, model.order))
     trusted = alpha is not None and worst.support > tuning.CONTRADICTED

@@ -15,6 +15,7 @@ from mlrr_core._exploration.pilot import Pilot
 from mlrr_core._exploration.warnings import find_warnings
 from mlrr_core._inference.bias_fit import BiasModel
 from mlrr_core._inference.covariance import Variances, variances_by_output
+from mlrr_core._inference.scanned import Scan
 from mlrr_core._problem.problem import Problem, for_output
 from mlrr_core._results.outcomes import per_output
 from mlrr_core._results.plan import Plan
@@ -60,11 +61,26 @@ class Loop(ABC, Generic[Chosen]):
         levels = levels_to(self.choice.candidate.resolutions[-1], self.pilot.root)
         return min(max(levels, tuning.FIRST_LEVELS), len(self.by_level()))
 
-    def restart(self) -> None:
-        """Begin again, with the first levels ending no lower than the design did."""
+    @property
+    def levels_to_skip(self) -> int:
+        """For the first levels after a restart to end no lower than the design did."""
         spanned = levels_to(self.pilot.chain(self.levels_spanned)[-1], self.store.root)
-        self.pilot.restart(max(tuning.FIRST_LEVELS, spanned - tuning.FIRST_LEVELS))
+        return max(tuning.FIRST_LEVELS, spanned - tuning.FIRST_LEVELS)
+
+    def restart(self, levels: int) -> None:
+        self.pilot.restart(levels)
         self.has_chosen, self._stops = False, ()
+
+    def fit_for(
+        self, design: Design, h_inverse: int, scan: Scan | None = None
+    ) -> tuple[list[BiasModel], Floats]:
+        """Each output's bias at some resolutions, and the design's row sums at those."""
+        used = [h_inverse * n / self.store.coarsest for n in design.refiners]
+        scanned = scan.chain(self.store.coarsest) if scan else ()
+        known = tuple(dict.fromkeys([*self.pilot.chain(len(self.by_level())), *used, *scanned]))
+        row_sums = np.zeros(len(known))
+        row_sums[[*map(known.index, used)]] = np.round(design.weights, 12)  # a 0 must be exact
+        return self.choice.fit.at(known, scan), row_sums
 
     def variances(self) -> list[Variances]:
         """The level variances of each output."""

@@ -14,6 +14,7 @@ from mlrr_core._design.design import Design
 from mlrr_core._design.refiners import levels_to
 from mlrr_core._inference.coarse_levels import samples_to_judge, unstable_levels
 from mlrr_core._inference.rare_events import attainable, search_for_events
+from mlrr_core._inference.scanned import Scan
 from mlrr_core._ledger.ledger import Ledger
 from mlrr_core._ledger.pilot_samples import PilotSamples, powers
 from mlrr_core._problem.problem import expansion_of, may_diverge
@@ -44,6 +45,7 @@ class Pilot:
     max_levels: int
     tolerances: Floats = attrs.field(init=False)
     failed_check: FailedCheck | None = None
+    scan: Scan | None = None  # one that found a fault, and whose means the fit now heeds
     restart_is_barred: bool = False  # whether a limit has kept it from a finer start
 
     @classmethod
@@ -73,7 +75,20 @@ class Pilot:
 
     @property
     def spent(self) -> float:
-        return self.store.ledger.cost()
+        """Without a scan, whose size may rest on the clock and so must decide nothing."""
+        return self.store.ledger.cost(scans=False)
+
+    @property
+    def units(self) -> Floats:
+        """The least bias that the fit expects of each output: its tolerance, if that is not loose.
+
+        Past the pilot's own error and corrections, a looser one must not make the bias look larger.
+        """
+        sizes = []
+        for levels in zip(*(batch.outputs for batch in self.store.by_level()), strict=True):
+            error = math.sqrt(sum(moments.last_variance() / moments.count for moments in levels))
+            sizes.append(tuning.LOOSE_ERRORS * error + sum(abs(m.mean[-1]) for m in levels[1:]))
+        return np.where(sizes, np.minimum(self.tolerances, sizes), self.tolerances)
 
     @property
     def given(self) -> Floats:
@@ -138,7 +153,9 @@ class Pilot:
         return True
 
     def restart(self, levels: int) -> None:
-        """Begin again, this many levels finer."""
+        """Begin again, this many levels finer; or with 0, go on with the samples at hand."""
+        if not levels:
+            return self._begin()
         if self.is_pinned:
             raise MlrrError(f"h_inverse is {self.store.coarsest:,}; raise it, or leave it out.")
         if self._top(levels) > self.max_levels:
@@ -146,7 +163,7 @@ class Pilot:
         self.space_levels(self.store.root)
         self.store.skip(levels)
         self.max_levels -= levels
-        self._begin()
+        return self._begin()
 
     def restart_if_coarse_levels_unstable(self) -> bool:
         """Restart above such levels if there is room and little is lost. Return whether it did."""

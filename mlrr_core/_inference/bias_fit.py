@@ -56,6 +56,16 @@ class BiasModel:
         squares: Floats = fitted**2 + self.unremoved()[ends] ** 2
         return squares
 
+    def likely_bias(self, weights: Floats) -> float:
+        """The size of the bias of some row sums, with no margin for caution."""
+        return float(self.chances @ np.sqrt(np.abs(self.squares @ weights @ weights)))
+
+    def restricted(self, places: Sequence[int], factor: float) -> "BiasModel":
+        """The model at some of its resolutions, with its biases multiplied by a factor."""
+        resolutions, means = tuple(self.resolutions[i] for i in places), self.means[places] * factor
+        squares = self.squares[:, places][:, :, places] * factor**2
+        return attrs.evolve(self, resolutions=resolutions, means=means, squares=squares)
+
     def unremoved(self) -> Floats:
         """The bias that any extrapolation is taken to leave, if it ends at each resolution."""
         plain = self.chances @ np.sqrt(np.abs(np.einsum("mpp->mp", self.squares)))

@@ -41,6 +41,7 @@ class Saved(NamedTuple):
     inherited: tuple[Record, ...] = ()
     records: tuple[Record, ...] = ()
     round: Any = None
+    converged: bool = False
 
 
 def read_checkpoint(path: FileName | None) -> Saved | None:
@@ -59,7 +60,7 @@ def _saved_from(table: Json) -> Saved:
     seed, revision, problem, options, goal, wrote = (table[key] for key in _HEADER_KEYS)
     inherited, records = (tuple(map(_record, table[key])) for key in ("inherited", "records"))
     header = int(seed), int(revision), problem, options, goal, wrote
-    return Saved(*header, inherited, records, table["round"])
+    return Saved(*header, inherited, records, table["round"], table["converged"])
 
 
 def restore(journal: Journal, saved: Saved, now: Saved) -> None:
@@ -69,6 +70,7 @@ def restore(journal: Journal, saved: Saved, now: Saved) -> None:
     journal.round = saved.round
     if (saved.goal, saved.versions) == (now.goal, now.versions):
         journal.hold(saved.inherited, saved.records)
+        journal.converged = saved.converged
     else:
         journal.hold([*saved.inherited, *saved.records], ())
 
@@ -118,7 +120,7 @@ class _Saver:
     def write(self) -> None:
         table = CHECKPOINT.header | dict(zip(_HEADER_KEYS, self.header, strict=False))
         table["seed"] = str(self.header.seed)  # many JSON readers would round a large one
-        table["round"] = self.journal.round
+        table["round"], table["converged"] = self.journal.round, self.journal.converged
         table["inherited"] = [*map(_table, self.journal.inherited)]
         table["records"] = [*map(_table, self.journal.records.values())]
         write_json(self.path, {**table, "sha256": _digest(table)}, indent=None)
@@ -146,6 +148,7 @@ def _table(record: Record) -> Json:
         "random": record.batch.is_random,
         "tally": None if record.batch.tally is None else record.batch.tally.tolist(),
         "cost": record.batch.cost,
+        "seconds": record.batch.seconds,
         "outputs": [keyed(_MOMENT_KEYS, moments) for moments in record.batch.outputs],
     }
 
@@ -159,5 +162,5 @@ def _record(table: Json) -> Record:
     job = Job(tuple(resolutions), count, Purpose[purpose.upper()], *place)
     outputs, tally = tuple(map(moments, table["outputs"])), table["tally"]
     tally = None if tally is None else np.array(tally, dtype=float)
-    batch = Batch(outputs, table["vector"], table["random"], tally, table["cost"])
+    batch = Batch(outputs, table["vector"], table["random"], tally, table["cost"], table["seconds"])
     return Record(job, table["chunks"], batch)

@@ -1,17 +1,16 @@
 """Whether a checkpoint's samples are those of this problem, seed and options."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
 import attrs
-import numpy as np
 
 from mlrr_core._ledger.checkpoint import Saved
 from mlrr_core._ledger.ledger import Ledger
+from mlrr_core._ledger.worker_check import are_close, figures_of
 from mlrr_core._problem.problem import description_of
 from mlrr_core._sampling.jobs import Job
-from mlrr_core._sampling.moments import Batch
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.errors import MlrrError, SampleError, show
 from mlrr_core._util.spelling import plain_name
@@ -28,7 +27,7 @@ def identity_of(ledger: Ledger) -> dict[str, Any]:
     pair = problem.coarsest, (problem.root or 2) * problem.coarsest
     if not ledger.sampler.serial:
         with suppress(SampleError):  # it may serve only its plan's resolutions; the run will tell
-            description["probe"] = _figures(ledger.probe(Job(pair, _PROBE_ROWS, Purpose.PROBE)))
+            description["probe"] = figures_of(ledger.probe(Job(pair, _PROBE_ROWS, Purpose.PROBE)))
     return description
 
 
@@ -42,7 +41,7 @@ def require_same(saved: Saved, now: Saved, ledger: Ledger) -> None:
         old, new = {"python": old.get("python")}, {"python": new["python"]}
     elif saved.revision < now.revision:
         old.pop("probe", None)
-    elif "probe" in old and not _are_close(old["probe"], new.get("probe", old["probe"])):
+    elif "probe" in old and not are_close(old["probe"], new.get("probe", old["probe"]), _ROUNDING):
         # The probe moves with `coarsest`, so the same sampler may fail it.
         old["probe"] = new["probe"] if _repeats(ledger, saved) else old["probe"]
     if difference := _problem_difference(old, new):
@@ -74,25 +73,14 @@ def _known_to(saved: Any, now: Any) -> Any:
 def _repeats(ledger: Ledger, saved: Saved) -> bool:
     """Whether the sampler draws again what the checkpoint holds of its smallest job."""
     whole = (r for r in (*saved.inherited, *saved.records) if r.chunks == 1)
-    records = [r for r in whole if not r.job.replicates and any(_figures(r.batch))]
+    records = [r for r in whole if not r.job.replicates and any(figures_of(r.batch))]
     if not records:
         return False
     record = min(records, key=lambda r: r.batch.count * sum(r.job.resolutions))
     with suppress(SampleError):
         again = ledger.probe(record.job, seed=saved.seed, size=record.batch.count)
-        return _are_close(_figures(record.batch), _figures(again), _GRID)
+        return are_close(figures_of(record.batch), figures_of(again), _GRID)
     return False
-
-
-def _are_close(old: Sequence[float], new: Sequence[float], share: float = _ROUNDING) -> bool:
-    if len(old) != len(new):
-        return False
-    return bool(np.abs(np.subtract(old, new)).max() <= share * np.abs(old).max())
-
-
-def _figures(batch: Batch) -> list[float]:
-    parts = ([*m.mean, *np.sqrt(m.comoment.diagonal().clip(0))] for m in batch.outputs)
-    return [float(x) for part in parts for x in part]
 
 
 def _problem_difference(saved: dict[str, Any], now: dict[str, Any]) -> str | None:
@@ -100,7 +88,7 @@ def _problem_difference(saved: dict[str, Any], now: dict[str, Any]) -> str | Non
     is_code = "python" in saved and "python" in now
     if not is_code and (difference := _difference(saved, now)):
         return difference
-    if old and new and not _are_close(old, new):
+    if old and new and not are_close(old, new, _ROUNDING):
         return (
             "the sampler gives other samples from the same random numbers, so its code has changed"
         )

@@ -14,6 +14,9 @@ import attrs
 from mlrr_core._sampling.jobs import Job
 from mlrr_core._sampling.moments import Batch
 from mlrr_core._sampling.random_streams import Purpose
+from mlrr_core._util.arrays import Resolutions
+
+Price = Callable[[Resolutions], float]
 
 
 @attrs.frozen(eq=False)
@@ -33,7 +36,8 @@ class Journal:
 
     def __init__(self) -> None:
         self.round: Any = None
-        self.probed = Counter[tuple[int, ...]]()  # the samples of probes, by their resolutions
+        self.converged = False  # whether the run has met its goal
+        self.probed = Counter[Resolutions]()  # the samples of probes, by their resolutions
         self.on_change: Callable[[], None] = lambda: None
         self.hold((), ())
 
@@ -52,28 +56,30 @@ class Journal:
         """Replace all the records."""
         self.inherited = list(inherited)
         self.records = {record.job.streams: record for record in records}
-        self._drawn = Counter[tuple[int, ...]]()  # samples, by their resolutions
+        self._drawn = Counter[tuple[Resolutions, bool]]()  # samples, by resolutions and `is_scan`
         self._begun: set[tuple[Purpose, int, int]] = set()
         self._first = next((r.batch for r in self.inherited if r.batch.count), Batch())
         self._has_costs = any(record.batch.cost is not None for record in self.held)
         for record in self.inherited:
-            self._drawn[record.job.resolutions] += record.batch.count
+            self._drawn[_kind(record.job)] += record.batch.count
 
     def begin(self, job: Job) -> None:
+        is_new = job.streams not in self._begun
         self._begun.add(job.streams)
         # Another processor may round its way to other jobs. Two must never share a stream.
         if job.streams in self.records and self.records[job.streams].job == job:
-            self._drawn[job.resolutions] += self.batch(job).count
+            self._drawn[_kind(job)] += self.batch(job).count * is_new
             return
-        # A pilot of fixed size is the same job whatever the goal.
-        same = (r for r in self.inherited if job.purpose is Purpose.PILOT and r.job == job)
+        # A scan's job, or a pilot of fixed size, is the same whatever the goal.
+        is_fixed = job.purpose in (Purpose.PILOT, Purpose.SCAN)
+        same = (record for record in self.inherited if is_fixed and record.job == job)
         self.records[job.streams] = earlier = next(same, Record(job))
         self.inherited = [record for record in self.inherited if record is not earlier]
 
     def add(self, job: Job, batch: Batch, chunks: int = 1) -> None:
         before, self._first = self.records[job.streams], self._first.require_alike(batch)
         self.records[job.streams] = Record(job, before.chunks + chunks, before.batch.merge(batch))
-        self._drawn[job.resolutions] += batch.count
+        self._drawn[_kind(job)] += batch.count
         self._has_costs |= batch.cost is not None
         self.on_change()
 
@@ -81,14 +87,37 @@ class Journal:
         record = self.records.get(job.streams)
         return record.batch if record and record.job == job else Batch()
 
-    def cost(self, price: Callable[[tuple[int, ...]], float]) -> float:
-        """The cost of the samples inherited, and of the jobs that this run has reached."""
-        return sum((n * price(resolutions) for resolutions, n in self._drawn.items()), 0.0)
+    def has(self, job: Job) -> bool:
+        return any(record.job == job and record.batch.count for record in self.held)
 
-    def surcharge(self, price: Callable[[tuple[int, ...]], float]) -> float:
+    def cost(self, price: Price, scans: bool = True) -> float:
+        """The cost of the samples inherited, and of the jobs that this run has reached."""
+        counted = ((keys, n) for (keys, is_scan), n in self._drawn.items() if scans or not is_scan)
+        return sum((n * price(keys) for keys, n in counted), 0.0)
+
+    def surcharge(self, price: Price, scans: bool = True) -> float:
         """How much more those samples took than their price, where their cost is random."""
         if not self._has_costs:  # planners ask often
             return 0.0
-        held = [*self.inherited, *(r for key, r in self.records.items() if key in self._begun)]
-        costed = [(r.batch.cost, r) for r in held if r.batch.cost is not None]
+        counted = (r for r in self._reached() if scans or r.job.purpose is not Purpose.SCAN)
+        costed = [(r.batch.cost, r) for r in counted if r.batch.cost is not None]
         return math.fsum(cost - r.batch.count * price(r.job.resolutions) for cost, r in costed)
+
+    def pace(self, price: Price) -> float:
+        """The seconds for a unit of cost in the quickest job, since a first call may compile."""
+        timed = (record for record in self._reached() if record.batch.seconds)
+        paces = (r.batch.seconds / r.batch.count / price(r.job.resolutions) for r in timed)
+        return min(paces, default=math.inf)
+
+    def extent(self, coarsest: int) -> tuple[int, int]:
+        """Their finest resolution, and how many of them reach `coarsest` or above."""
+        drawn = [(keys[-1], n) for (keys, _), n in self._drawn.items() if n and keys]
+        finest = max((key for key, _ in drawn), default=0)
+        return finest, sum(n for key, n in drawn if key >= coarsest)
+
+    def _reached(self) -> list[Record]:
+        return [*self.inherited, *(r for key, r in self.records.items() if key in self._begun)]
+
+
+def _kind(job: Job) -> tuple[Resolutions, bool]:
+    return job.resolutions, job.purpose is Purpose.SCAN

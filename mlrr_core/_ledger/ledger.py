@@ -7,16 +7,19 @@ from functools import cache, cached_property, partial
 
 import attrs
 
+from mlrr_core._backends.threads import Work
 from mlrr_core._backends.workers import Backend, Workers
 from mlrr_core._hierarchy import hierarchy_of
 from mlrr_core._hierarchy.base import Hierarchy
 from mlrr_core._ledger.groups import Groups, Key
 from mlrr_core._ledger.journal import Journal, Record
+from mlrr_core._ledger.worker_check import with_check
 from mlrr_core._problem.problem import Problem, require_outputs
 from mlrr_core._sampling.call_sampler import rows_of_chunk, sample_chunk
 from mlrr_core._sampling.jobs import Block, Chunk, Job, blocks_of, chunks_of
 from mlrr_core._sampling.moments import Batch
 from mlrr_core._sampling.points import PointSet, is_optional
+from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._sampling.sampler import Sampler, slowdown_of
 from mlrr_core._util.arrays import Floats, Resolutions
 
@@ -39,6 +42,7 @@ class Ledger:
     point_set: PointSet | None = None
     journal: Journal = attrs.Factory(Journal)
     first_level: int = 0  # added to each job's level
+    _backends: list[Backend] = attrs.field(factory=list, init=False)
 
     @cached_property
     def sampler(self) -> Sampler:
@@ -60,7 +64,7 @@ class Ledger:
         blocks = heapq.merge(
             *map(self._blocks_left, jobs), key=lambda b: b.first.offset / b.job.count
         )
-        with closing(self._backend.results(blocks, costs, due - done)) as results:
+        with closing(self._backend(jobs).results(blocks, costs, due - done)) as results:
             for block, batch in results:
                 require_outputs(self.problem, len(batch.outputs))
                 journal.add(block.job, batch, block.chunk_count)
@@ -114,9 +118,9 @@ class Ledger:
         groups.earlier.clear()
         return groups
 
-    def cost(self) -> float:
+    def cost(self, scans: bool = True) -> float:
         """All that has been spent, on a checkpoint's samples too."""
-        return self.journal.cost(self.price) + self.journal.surcharge(self.price)
+        return self.journal.cost(self.price, scans) + self.journal.surcharge(self.price, scans)
 
     @cached_property
     def price(self) -> Callable[..., float]:
@@ -142,10 +146,20 @@ class Ledger:
         record, labels = self.journal.records[job.streams], self.hierarchy.labels(job.resolutions)
         return blocks_of(self.sampler, job, labels, record.chunks, record.batch.count)
 
-    @cached_property
-    def _backend(self) -> Backend:
-        work = partial(sample_chunk, self.sampler, self.seed, point_set=self.point_set)
-        return self.workers.backend(work, self.sampler.serial)
+    def _backend(self, jobs: Sequence[Job]) -> Backend:
+        """Made for the first jobs, whose cheapest resolutions then serve to check the workers."""
+        if not self._backends:
+            work: Work = partial(sample_chunk, self.sampler, self.seed, point_set=self.point_set)
+            keys = min(filter(None, (job.resolutions for job in jobs)), key=self.price, default=())
+
+            def probe(rows: int) -> tuple[Chunk, Batch]:
+                job = Job(keys, rows, Purpose.PROBE)
+                chunk = Chunk(job, self.hierarchy.labels(keys), 0, rows)
+                return chunk, self.probe(job, seed=self.seed)
+
+            work = with_check(work, probe) if self.workers.are_remote and keys else work
+            self._backends.append(self.workers.backend(work, self.sampler.serial))
+        return self._backends[0]
 
 
 def _moved(job: Job, levels: int) -> Job:

@@ -46,12 +46,13 @@ class PilotSamples:
     coarsest: int
     groups: Groups[Group] = attrs.field(init=False)
     alone: Batch = attrs.Factory(Batch)  # a chained sampler's Y at the last of the first levels
+    wanted: dict[int, float] = attrs.Factory(dict)  # by level: the samples that a scan calls for
     _by_level: list[Batch] = attrs.Factory(list)
     _rounds: int = 0
 
     def __attrs_post_init__(self) -> None:
         """Take over what a checkpoint holds from earlier goals, at the coarsest where it ended."""
-        jobs = [record.job for record in self.ledger.inherited()]
+        jobs = [r.job for r in self.ledger.inherited() if r.job.purpose is not Purpose.SCAN]
         pilots = [job for job in jobs if job.purpose is Purpose.PILOT]
         self.coarsest = max(self.coarsest, pilots[-1].resolutions[0] if pilots else 1)
         own = (job for job in jobs if not job.replicates or job.purpose is Purpose.CHECK)
@@ -60,7 +61,7 @@ class PilotSamples:
 
     def _group_of(self, record: Record) -> Group | None:
         job, own = record.job, self.relative(record.job)
-        is_used = own and not job.replicates and job.purpose is not Purpose.CHECK
+        is_used = own and not job.replicates and job.purpose in (Purpose.PILOT, Purpose.RUN)
         return Group(own, job.purpose) if is_used and record.batch.count > 1 else None
 
     @property
@@ -107,7 +108,7 @@ class PilotSamples:
     def skip(self, levels: int) -> None:
         """Drop every sample, and make the coarsest resolution this many levels finer."""
         self.coarsest *= self.root**levels
-        self.groups, self._by_level, self.alone = Groups(), [], Batch()
+        self.groups, self._by_level, self.alone, self.wanted = Groups(), [], Batch(), {}
 
     def draw_pilot(self, counts: Sequence[int]) -> None:
         """Add `counts[l]` pilot samples that reach level l."""

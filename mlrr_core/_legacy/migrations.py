@@ -24,6 +24,12 @@ def _checkpoint_2_to_3(table: Json) -> Json:
     return table | lists | {"round": None, "options": table["options"] | {"measure": "mean"}}
 
 
+def _checkpoint_3_to_4(table: Json) -> Json:
+    """Record that nothing was timed, and that it is not known to have finished."""
+    lists = {k: [r | {"seconds": 0.0} for r in table[k]] for k in ("inherited", "records")}
+    return table | lists | {"converged": False}
+
+
 def _adding(**keys: Any) -> Callable[[Json], Json]:
     return lambda table: table | keys
 
@@ -32,10 +38,12 @@ OF_PLANS = (
     _plan_1_to_2,
     _adding(measure="mean", anchor=None, relative=None, point_columns=[]),
     _adding(outputs=[]),
+    _adding(finest_seen=None, rarest_met=None),
 )
 OF_RESULTS = (
     _adding(checked_resolution=None),
     _adding(measure="mean"),
     _adding(outputs=[], rates=[], budget=None),
+    _adding(finest_seen=None, rarest_met=None, notes=[]),
 )
-OF_CHECKPOINTS = _checkpoint_1_to_2, _checkpoint_2_to_3
+OF_CHECKPOINTS = _checkpoint_1_to_2, _checkpoint_2_to_3, _checkpoint_3_to_4

@@ -139,9 +139,12 @@ class Rounds:
         return float(targets[0]) if is_single else tuple(targets.tolist()), is_last
 
     def _task(self, aim: float = 1.0) -> Task:
-        goal, (epsilon, _) = self.goal.after(self._spent), self._tolerances(aim)
+        goal, (epsilon, is_last) = self.goal.after(self._spent), self._tolerances(aim)
         goal = attrs.evolve(goal, epsilon=epsilon, budget=_BUDGET_AIM * goal.budget)
-        return Task(self._ledger(), self.settings.request, goal)
+        ledger = self._ledger()
+        if not is_last:  # its result only places the next round
+            ledger = attrs.evolve(ledger, problem=attrs.evolve(ledger.problem, scan_seconds=0))
+        return Task(ledger, self.settings.request, goal)
 
     @property
     def _spent(self) -> float:
@@ -198,7 +201,7 @@ class Rounds:
     def _has_tried(self, means: Result) -> bool:
         """Whether a round was long enough to give up after."""
         ledger = self._ledger()
-        work = ledger.cost() / ledger.price((ledger.hierarchy.first(),))
+        work = ledger.cost(scans=False) / ledger.price((ledger.hierarchy.first(),))
         return sum(means.plan.samples) >= _ENOUGH_SAMPLES or work >= _ENOUGH_WORK
 
     def _advance(self, state: Round, means: Result, reading: Reading) -> None:

@@ -22,6 +22,7 @@ _DISTINCT = 3  # RMSEs from 0, for a value to be told from it
 _SEARCH_STEP = 4  # between the tolerances while it is not: a smaller step overshoots less
 _AIM = 0.98  # of a relative tolerance, which the run itself may shift a little
 _ANCHORED_AIM = 0.9  # lower: a density from a pilot is good to a tenth, and a further round is slow
+_PLAIN_FALL = 1.4  # twice the samples, whose effect no noise in an error can hide
 _STALLED = 0.75  # of the error before, where half was asked for: too far off for chance
 _LOOSEST = 1e100  # where nothing tells the size: the planner then draws the least that it can
 
@@ -99,8 +100,9 @@ def _relative(state: Round, shares: Floats) -> tuple[Floats, bool]:
 
 
 def has_stalled(before: Round, after: Round, goal: Goal) -> bool:
-    """Whether some error hardly fell in a round that should have halved it."""
+    """Whether some error hardly fell in a round that should have cut it plainly."""
     if not before.number or len(before.errors) != len(after.errors):
         return False
     asked, errors = tolerances_for(before, goal)[0], np.array(before.errors)
-    return bool(((errors > 2 * asked) & (np.array(after.errors) > _STALLED * errors)).any())
+    hardly = np.maximum(_STALLED * errors, (errors + asked) / 2)
+    return bool(((errors > _PLAIN_FALL * asked) & (np.array(after.errors) > hardly)).any())

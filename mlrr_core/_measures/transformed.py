@@ -89,6 +89,7 @@ def _mapped(ledger: Ledger, transform: Transform) -> tuple[Problem, float]:
         coarsest=max(source.coarsest, transform.coarsest),
         variance=0.0 if source.variance == 0 else None,
         v1=None,
+        far_tail=None,
         measure=None,
         outputs=(),
         earlier=None,

@@ -91,6 +91,11 @@ class Problem:
             checkpoint then goes on with it.
         measure: A `measures.Measure` that gives the problem's value from its outputs' means, or
             from their law. It stands in for the mean.
+        scan_seconds: The time that a run may take to look for what its samples would miss: 0.35,
+            unless the declared cost grows faster than the resolution. 0 turns that scan off.
+        far_tail: Where the sampler can tell, `far_tail(chance)` returns how much of each output's
+            mean a run of 1 / chance samples would miss. If that is over epsilon it counts as bias.
+        notes: Every result repeats them too, but they warn of nothing.
         outputs: For a sampler with several, a name or an `Output` for each.
     """
 
@@ -116,6 +121,11 @@ class Problem:
     )
     measure: Any = attrs.field(default=None, kw_only=True, repr=False)
     outputs: tuple[Output, ...] = attrs.field(default=(), converter=as_outputs, kw_only=True)
+    scan_seconds: float | None = checks.number_field(at_least=0, default=None, kw_only=True)
+    far_tail: Callable[[float], Any] | None = attrs.field(
+        default=None, kw_only=True, eq=False, repr=False
+    )
+    notes: tuple[str, ...] = attrs.field(default=(), converter=_as_warnings, kw_only=True)
     _origin: Origin | None = attrs.field(
         default=None, alias="_origin", kw_only=True, eq=False, repr=False
     )

@@ -35,6 +35,8 @@ _STRUCTURE = (
     "c_tilde",
     "strong_error",
     "coarsest",
+    "rarest",
+    "scan_seconds",
 )
 
 

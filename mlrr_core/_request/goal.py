@@ -1,6 +1,7 @@
 """What an estimate is to reach, and the limits on reaching it."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import attrs
@@ -92,6 +93,16 @@ def as_goal(
     if (budget := checks.number("budget", budget, above=0)) > max_cost:
         raise too_costly(budget, None, max_cost)
     return Budget(budget=budget, max_cost=max_cost, max_resolution=finest)
+
+
+def tighter_of(goal: Goal, met: Mapping[str, Any]) -> Goal:
+    """The goal, with the tolerance of a saved one that has been met, if that is nowhere looser."""
+    epsilon, relative = as_epsilon(met.get("epsilon")), as_relative(met.get("relative"))
+    if epsilon is None or goal.epsilon is None or (relative is None) != (goal.relative is None):
+        return goal
+    is_alike = len({np.size(epsilon), np.size(goal.epsilon)} - {1}) < 2
+    is_tighter = is_alike and np.less_equal(epsilon, goal.epsilon).all()
+    return attrs.evolve(goal, epsilon=epsilon, relative=relative) if is_tighter else goal
 
 
 def as_max_cost(value: float) -> float:

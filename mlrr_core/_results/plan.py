@@ -27,6 +27,7 @@ _DERIVED = "depth", "root", "refiners", "matrix", "cost"
 _AS_SAVED = (
     *("epsilon", "h_inverse", "samples", "bias", "checked_resolution", "points", "prepared_by"),
     *("measure", "anchor", "relative", "point_columns", "outputs", "revision"),
+    *("finest_seen", "rarest_met"),
 )
 _CONVERTED = "reliable", "warnings", "complexity", "problem", "versions"
 _POSITIVE, _COUNT = (partial(checks.integer, at_least=least) for least in (1, 0))
@@ -102,6 +103,8 @@ class Plan(Stored):
         point_columns: Under "auto", the columns on Sobol points, counted from 0. Others are random.
         prepared_by: The estimator, if it samples a problem of its own in place of the user's.
         checked_resolution: The finest resolution that the design was tested against, if any.
+        finest_seen, rarest_met: The finest resolution sampled at all, and the chance of the
+            rarest event that 19 runs of 20 would have met. A scan's clock may move them.
         measure: What is estimated. The design and the bias are then those of its transform.
         anchor: Where the measure's pilot placed that transform.
         relative: The share of the value that a result is judged against, in place of `epsilon`.
@@ -121,6 +124,8 @@ class Plan(Stored):
     point_columns: tuple[int, ...] = attrs.field(default=(), converter=_as_columns, kw_only=True)
     prepared_by: str | Estimator | None = attrs.field(default=None, kw_only=True)
     checked_resolution: int | None = checked_field(_COUNT, default=None, kw_only=True)
+    finest_seen: int | None = checked_field(_COUNT, default=None, kw_only=True, eq=False)
+    rarest_met: float | None = checks.number_field(above=0, default=None, kw_only=True, eq=False)
     measure: Any = attrs.field(default=MEAN, kw_only=True)
     anchor: Any = attrs.field(default=None, kw_only=True, hash=False, repr=False)
     relative: PerOutput | None = attrs.field(default=None, converter=as_relative, kw_only=True)
@@ -225,9 +230,8 @@ def unit_costs(plan: Plan) -> list[float]:
 
 def without_bias(plan: Plan, warning: str, reliable: bool) -> Plan:
     warnings = *plan.warnings, warning
-    return attrs.evolve(
-        plan, bias=None, checked_resolution=None, reliable=reliable, warnings=warnings
-    )
+    unknown: dict[str, Any] = dict.fromkeys(["checked_resolution", "finest_seen", "rarest_met"])
+    return attrs.evolve(plan, bias=None, reliable=reliable, warnings=warnings, **unknown)
 
 
 def drop_bias_if_too_coarse(problem: Problem, plan: Plan) -> Plan:

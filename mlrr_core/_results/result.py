@@ -14,9 +14,10 @@ from mlrr_core._util.formats import RESULT, Json
 from mlrr_core._util.reports import Plotted, Stored
 
 # The keys that a file must have. A new one needs a step in `formats`, to give it to older files.
-_FIGURES = "value", "std_error", "bias", "rmse", "warnings"
+_FIGURES = "value", "std_error", "bias", "rmse", "warnings", "notes"
 _PLAIN = "bias_source", "converged", "cost", "seconds", "seed", "alpha", "beta", "budget"
-_OF_PLAN = "measure", "outputs", "checked_resolution", "problem", "versions"
+_OF_PLAN = "measure", "outputs", "checked_resolution", "finest_seen", "rarest_met"
+_PROVENANCE = "problem", "versions"
 _LEVEL = "resolutions", "coefficients", "samples", "mean", "variance", "std_error", "cost"
 
 NORMAL_FACTOR = NormalDist().inv_cdf(0.975)  # for a 95% interval
@@ -76,7 +77,7 @@ class Result(Stored, Plotted):
     rmse: Figure
     interval: tuple[Figure, ...]
     converged: bool
-    cost: float
+    cost: float = attrs.field(eq=False)  # a scan's part of it may depend on the clock
     seconds: float = attrs.field(eq=False)
     seed: int
     alpha: float | None
@@ -84,6 +85,7 @@ class Result(Stored, Plotted):
     plan: Plan
     levels: tuple[Level, ...]
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
     budget: float | None = None
     rates: tuple[tuple[float | None, float | None], ...] = ()
     # The resolution and the cost at which plain Monte Carlo would be as accurate.
@@ -117,9 +119,19 @@ class Result(Stored, Plotted):
         """The finest resolution that the design was tested against, or None if there was none."""
         return self.plan.checked_resolution
 
+    @property
+    def finest_seen(self) -> int | None:
+        """The finest resolution that was sampled. A feature that needs a finer one went unseen."""
+        return self.plan.finest_seen
+
+    @property
+    def rarest_met(self) -> float | None:
+        """The chance of the rarest event that the samples would have met, 19 times in 20."""
+        return self.plan.rarest_met
+
     def to_dict(self) -> dict[str, Any]:
         table = super().to_dict()
-        return RESULT.header | table | {key: table["plan"][key] for key in _OF_PLAN}
+        return RESULT.header | table | {key: table["plan"][key] for key in _OF_PLAN + _PROVENANCE}
 
     @staticmethod
     def _from_table(table: Json) -> "Result":

@@ -39,6 +39,9 @@ def summarise(
     bias = _assumed_bias(ledger, plan) if plan.bias is None else plan.bias
     biases = for_outputs("bias", 0.0 if problem.exact else bias, count)
     tolerances = for_outputs("epsilon", plan.epsilon or math.inf, count)
+    unmet = _unmet(problem, shape, tolerances)
+    source = "estimated" if any(unmet) else source
+    biases = [own + more for own, more in zip(biases, unmet, strict=True)]
     columns = list(zip(columns_in(plan), batches, strict=True))
     of_means = [[m.variance_of_mean(c.tails) for m in b.outputs] for c, b in columns]
     variances = np.array([column or [0.0] * count for column in of_means]).T
@@ -68,6 +71,11 @@ def summarise(
         )
 
     warnings = [*problem.warnings, *plan.warnings, *_bias_warnings(problem, source)]
+    if any(unmet):
+        warnings.append(
+            f"About {max(unmet):.3g} of the mean comes from values too rare for {shape.count:,} "
+            "samples, and is counted as bias. Check the units, or consider importance sampling."
+        )
     for index, (output, tolerance) in enumerate(zip(outputs, tolerances, strict=True)):
         prefix = prefix_for(names_of(problem), index, shape.is_vector)
         warnings += [prefix + warning for warning in _warnings(output, tolerance, declared[index])]
@@ -85,11 +93,23 @@ def summarise(
         plan=plan,
         levels=tuple(map(level, columns_in(plan), batches, unit_costs(plan), variances.T)),
         warnings=tuple(warnings),
+        notes=problem.notes,
         _plain=plain_monte_carlo(
             ledger, batches, plan.h_inverse * plan.refiners[-1], (x.std_error for x in outputs)
         ),
         _cdf=_cdf([columns[j] for j in used]),
     )
+
+
+def _unmet(problem: Problem, batch: Batch, tolerances: Sequence[float]) -> list[float]:
+    """Each output's far tail, if that exceeds its tolerance or, without one, its standard error."""
+    parts = np.ravel(problem.far_tail(1 / batch.count) if problem.far_tail else 0.0).tolist()
+    errors = (math.sqrt(own.variances()[-1] / batch.count) for own in batch.outputs)
+    limits = [
+        own if own < math.inf else error for own, error in zip(tolerances, errors, strict=True)
+    ]
+    padded = zip([*parts, *[0.0] * len(limits)], limits, strict=False)
+    return [part if part > limit else 0.0 for part, limit in padded]
 
 
 def _rates(problem: Problem) -> tuple[float | None, float | None]:

@@ -1,5 +1,6 @@
 """The work on one chunk: a call of the sampler, and the moments of what it returns."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from functools import partial
@@ -27,7 +28,7 @@ def sample_chunk(
     """Call the sampler once, and refuse whatever would make the estimate wrong."""
     job, points, short = chunk.job, None, None
     rng = stream(seed, *job.streams, chunk.index)
-    untouched = rng.bit_generator.state
+    untouched, started = _state_of(rng), time.perf_counter()
     if point_set and job.replicates:
         rows = range(first := job.first_row + chunk.offset, first + chunk.size)
         scrambler = partial(stream, seed, Purpose.SCRAMBLE, job.level)
@@ -37,11 +38,18 @@ def sample_chunk(
     with _blaming(sampler, seed, chunk), (short or nullcontext)():
         batch = _batch(sampler, rng, chunk, points)
         require_finite(*(x for m in batch.outputs for x in (m.mean, m.comoment)))
-    is_random = bool(job.replicates) or rng.bit_generator.state != untouched or sampler.serial
+    is_random = bool(job.replicates) or _state_of(rng) != untouched or sampler.serial
     outputs = tuple(moments.without_rounding() for moments in batch.outputs)
     if short and job.purpose is not Purpose.PROBE:  # so that no result shows how it was worked out
         outputs = tuple(moments.rounded() for moments in outputs)
-    return attrs.evolve(batch, outputs=outputs, is_random=is_random)
+    seconds = time.perf_counter() - started
+    return attrs.evolve(batch, outputs=outputs, is_random=is_random, seconds=seconds)
+
+
+def _state_of(rng: np.random.Generator) -> object:
+    """It changes with any draw, also through `rng.spawn`, which `scipy.stats.qmc` uses."""
+    seeds = rng.bit_generator.seed_seq
+    return rng.bit_generator.state, isinstance(seeds, np.random.SeedSequence) and seeds.state
 
 
 def rows_of_chunk(sampler: Sampler, seed: int, chunk: Chunk) -> Samples:

@@ -38,7 +38,7 @@ class Job:
     @property
     def higher(self) -> bool:
         """Whether third and fourth moments are kept. They are too slow for a whole run."""
-        return self.purpose in (Purpose.PILOT, Purpose.CHECK)
+        return self.purpose in (Purpose.PILOT, Purpose.CHECK, Purpose.SCAN)
 
     @property
     def streams(self) -> tuple[Purpose, int, int]:
@@ -114,7 +114,9 @@ def _chunk_size(sampler: Sampler, job: Job, labels: Labels, remaining: int) -> i
     if sampler.chunk_size:
         size = checks.integer("chunk_size", sampler.chunk_size(labels, remaining), at_least=1)
         return min(size, MAX_ROWS) if job.higher else size  # these samples are stored
-    return usual_chunk_size(job.resolutions, job.count)
+    # A scan is timed, and a sampler that loops over its steps in Python pays for each call.
+    shares = _MIN_CHUNKS if job.purpose is Purpose.SCAN else 1
+    return usual_chunk_size(job.resolutions, job.count * shares)
 
 
 def usual_chunk_size(resolutions: tuple[int, ...], count: int) -> int:

@@ -198,7 +198,7 @@ class Batch:
 
     `is_random` is false if the sampler drew no random number for them. `tally` has a row for each
     resolution: how many values were at or below each of a measure's points. `cost` is what the
-    samples took, where that is random.
+    samples took, where that is random, and `seconds` their time, or 0 if that is not known.
     """
 
     outputs: tuple[Moments, ...] = ()
@@ -206,6 +206,7 @@ class Batch:
     is_random: bool = True
     tally: Floats | None = None
     cost: float | None = None
+    seconds: float = 0.0
 
     @property
     def count(self) -> int:
@@ -218,7 +219,8 @@ class Batch:
         outputs = tuple(map(Moments.merge, self.outputs, other.outputs))
         tally = None if self.tally is None or other.tally is None else self.tally + other.tally
         cost = None if self.cost is None or other.cost is None else self.cost + other.cost
-        return Batch(outputs, self.is_vector, self.is_random or other.is_random, tally, cost)
+        is_random, seconds = self.is_random or other.is_random, self.seconds + other.seconds
+        return Batch(outputs, self.is_vector, is_random, tally, cost, seconds)
 
     def restricted(self, kept: Sequence[int]) -> "Batch":
         if not kept:

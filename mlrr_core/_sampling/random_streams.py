@@ -16,6 +16,7 @@ class Purpose(enum.IntEnum):
     PROBE = 4
     CHECK = 5
     LOCATE = 6
+    SCAN = 7
 
 
 def resolve_seed(seed: int | None) -> int:

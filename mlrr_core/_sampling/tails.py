@@ -29,3 +29,8 @@ def variance_factor(kurtosis: float, measured_on: int, count: float) -> float:
 def error_of_constant(value: float, count: int) -> float:
     """The error of a mean of equal samples, if an event not yet met would make the value 0."""
     return _UNSEEN_CHANCE * abs(value) / count
+
+
+def rarest_met(count: int) -> float:
+    """The chance of the rarest event that so many samples meet in 19 runs of 20."""
+    return math.log(20) / max(count, 1)

@@ -41,7 +41,7 @@ class Measured:
         resolutions = (*known, *sorted(wanted.difference(known)))
         covariances = Covariances.of(pilot, levels_to(max(resolutions), store.root))
         means = list(covariances.correction_means(known))
-        models = bias_models(pilot, store.by_level(), means, resolutions)
+        models = bias_models(pilot, store.by_level(), means, pilot.units, resolutions)
         # The mean square over the shapes, since a search would exploit anything milder.
         squares = np.array([np.tensordot(m.chances * m.caution**2, m.squares, 1) for m in models])
         unseen = np.array([model.unremoved() ** 2 for model in models])

@@ -73,7 +73,7 @@ def search(
 
     Args:
         budget: What the search may spend: by default about 5 times the cost of a usual run.
-            The planner's usual pilot comes first, whatever the budget.
+            The planner's usual pilot comes first, whatever the budget. With one, there is no scan.
         problem, epsilon, max_cost, max_resolution, seed, workers, executor, scheduler, progress: As
             for `plan`.
     """
@@ -81,13 +81,14 @@ def search(
     budget = None if budget is None else checks.number("budget", budget, above=0)
     options = RunOptions(as_problem(problem), RANDOM, seed, workers, executor, scheduler, progress)
     request = Request(ESTIMATORS["ml2r"], None, None, problem.root, None, None)
-    with options.opened(problem) as ledger:
+    scanned = problem if budget is None else attrs.evolve(problem, scan_seconds=0)
+    with options.opened(scanned) as ledger:
         task = Task(ledger, request, goal)
         usual, loop = plan_with(as_planner(DEFAULT_PLANNER), task), task.explore()._loop
         found = Search(plan=usual, cost=0.0, seed=ledger.seed)
         if not problem.exact and usual.reliable and loop.choice.target_mse <= 1:
             found = _improved(loop, found, budget)
-        plan = with_provenance(found.plan, options, None)
+        plan = with_provenance(found.plan, ledger, options, None)
         return attrs.evolve(found, plan=plan, cost=ledger.cost())
 
 

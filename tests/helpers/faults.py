@@ -28,14 +28,21 @@ FAULTS = {
     "almost-sure-digital": Fault(
         1e-5, math.exp(-0.05) * exact.cdf((math.log(100 / 47) + 0.03) / 0.2)
     ),
+    "convention-growth-rate": Fault(0.002, words="does not use as an interest rate"),
     "convention-rate-as-state": Fault(0.05, words="not discounted"),
     "convention-state-order": Fault(0.05, words="written on 'v'"),
+    "exit-time": Fault(0.005, 0.912477),  # by the eigenfunction series
     "false-alarm-heston": Fault(0.05, exact.heston(100, 0, 0.04, 0.5, 0.04, 1, 0.1, 1, 100)),
     "heavy-tail-call": Fault(0.01, exact.vanilla(1, 0.0022, 0.8, 10, 1), "sobol"),
+    "message-crossing-zero": Fault(0.002, words='"sqrt(max(p*(1 - p), 0))"'),
     "message-square-root": Fault(0.002, words="write sqrt(max(x, 0))"),
+    "narrow-layer": Fault(0.01, 0.155969),  # by Crank-Nicolson, on two grids
     "near-barrier-grid": Fault(0.05, exact.knock_out(*_PRICE.values(), 1, 100, 99.5)),
     "near-barrier-heston": Fault(0.03, 2.6671),  # by finite differences, on two meshes
     "noisy-nested-tail": Fault(0.001, exact.cdf(-2.5758)),
+    "oscillator-spring": Fault(0.005, 0.303231),  # from the equations of the second moments
+    "percent-volatility": Fault(0.05, words="About 15 of the mean comes from values too rare"),
+    "rare-inner-event": Fault(0.03, 0.697796),  # m Phi(m) + phi(m), where m = 1/2
     "rare-jumps-sobol": Fault(0.002, exact.merton(*_DAY.values(), 1 / 252, 100) + _PARITY, "sobol"),
     "time-forward-start": Fault(0.02, exact.vanilla(*_PRICE.values(), 0.1, 100)),
     "time-late-average": Fault(0.05, 5.44),  # from a million exact paths, to 0.01

@@ -21,7 +21,14 @@ ORDER = {
         *("_diagnostics _search", "_cli", "_builtin inputs measures planning testing __main__"),
     ],
     "mlrr_core._exploration": [
-        *("pilot", "fit covariances", "warnings", "loop", "check random_points", "point_sets"),
+        *(
+            "pilot",
+            "fit covariances scan",
+            "warnings",
+            "loop",
+            "check faults random_points",
+            "point_sets",
+        ),
         "exploration",
     ],
     "mlrr_plugins": [

@@ -27,6 +27,7 @@ def parameters(item):
     for place, p in enumerate(inspect.signature(item).parameters.values()):
         is_plain = isinstance(p.default, int | float | str | tuple | None)
         default = "required" if p.default is p.empty else repr(p.default) if is_plain else "object"
+        default = "optional" if p.kind == p.VAR_KEYWORD else default
         if not p.name.startswith("_"):
             found[p.name] = [None if p.kind == p.KEYWORD_ONLY else place, default]
     return found

@@ -38,10 +38,10 @@ class PairChoice(Choice):
 
 def best_pairs(pilot: Pilot, sequences: Sequences, max_levels: int, reuses: bool) -> PairChoice:
     """Return the best candidate. If it `reuses` the samples at hand, they count as paid."""
-    levels, tolerances = sequences.levels, pilot.tolerances
+    levels, tolerances, units = sequences.levels, pilot.tolerances, pilot.units
     chain, batches = chain_in_view(pilot, levels, max_levels), sequences.by_level()
-    variances = np.array([*map(sequences.correction_variances, range(levels))]) / tolerances**2
-    means = np.array([[m.mean[-1] for m in batch.outputs] for batch in batches]) / tolerances
+    variances = np.array([*map(sequences.correction_variances, range(levels))]) / units**2
+    means = np.array([[m.mean[-1] for m in batch.outputs] for batch in batches]) / units
     whitened = (
         (mean, np.diag((variance + precision_floor(mean)) ** -0.5))
         for mean, variance in zip(means[1:].T, variances[1:].T, strict=True)

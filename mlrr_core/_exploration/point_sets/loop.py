@@ -58,10 +58,12 @@ class PointSetLoop(Loop[choose.PairChoice]):
     def by_level(self) -> list[Batch]:
         return self._sequences.by_level()
 
-    def restart(self) -> None:
-        super().restart()
-        self.pilot.space_levels(choose.root_for_pairs(self.pilot))
-        self._sequences = Sequences(self.store, self.pilot.root, self._sequences.scrambles)
+    def restart(self, levels: int) -> None:
+        coarsest = self.store.coarsest
+        super().restart(levels)
+        if self.store.coarsest != coarsest:
+            self.pilot.space_levels(choose.root_for_pairs(self.pilot))
+            self._sequences = Sequences(self.store, self.pilot.root, self._sequences.scrambles)
         self._begin()
 
     def plan(self) -> Plan:

@@ -96,6 +96,10 @@ def randomise(problem: mlrr.Problem) -> tuple[mlrr.Problem, float]:
         complexity=_ExpectedCost(first.cost + float(scaled @ costs)),
         exact=True,
         warnings=problem.warnings,
+        notes=problem.notes,
+        rarest=problem.rarest,
+        scan_seconds=problem.scan_seconds,
+        far_tail=problem.far_tail,
     )
     return randomised, pilot.samples * sum(level.cost for level in pilot.levels)
 

@@ -17,14 +17,21 @@ from mlrr_plugins._parts.formulas import (
     as_parameters,
     as_table,
     evaluate,
+    mentions,
     parse,
     parse_updates,
     updated,
 )
+from mlrr_plugins._parts.probing.stability import running_away
 from mlrr_plugins._parts.values import Value, Vector, dot
 
 MAX_COMPONENTS = 1000
 MAX_ENTRIES = 40_000  # of the diffusion: each is a formula, evaluated in every step
+_NOT_INTEREST = (
+    "The payoff is discounted because a parameter is named r, which the model does not use as an "
+    'interest rate. For no discount, rename r or give the model discount = "1". To keep it, '
+    'write discount = "exp(-r*t)".'
+)
 
 
 @attrs.frozen(kw_only=True)
@@ -74,6 +81,34 @@ class FormulaModel(Model):
         if self.discount is None:
             return super().discount_to(t, x)
         return evaluate(self.discount, self._values(t, x))
+
+    def discount_remarks(self) -> tuple[Sequence[str], Sequence[str]]:
+        if self.discount is not None or not self.discount_rate:
+            return (), ()
+        note = f"The payoff is discounted at the rate of the parameter r, {self.discount_rate:g}."
+        return (note,), (() if self._uses_r_as_interest() else (_NOT_INTEREST,))
+
+    def _uses_r_as_interest(self) -> bool:
+        """Whether r only makes components grow: each as a price does, or as its logarithm."""
+        if any(mentions(formula, "r") for row in self.diffusions for formula in row):
+            return False
+        x = np.outer([value or 1.0 for value in self.state.values()], [0.7, 1.1, 1.9])
+        higher = attrs.evolve(self, constants={**self.constants, "r": self.discount_rate + 1})
+        drifts = zip(x, higher.drift(0.0, list(x)), self.drift(0.0, list(x)), strict=True)
+        return all(
+            any(
+                np.allclose(up - plain, slope, atol=1e-9 * np.max(abs(up))) for slope in (own, 1, 0)
+            )
+            for own, up, plain in drifts
+        )
+
+    def result_warnings(self, nodes: Sequence[float]) -> Sequence[str]:
+        found = ((self.names[i], self.drifts[i]) for i in running_away(self, nodes))
+        return [
+            f'The noise can take {x} past 0, from where {drift.place} = "{drift.text}" sends it '
+            f"to infinity. If {x} is to stop at 0, write max({x}, 0) for it in that formula."
+            for x, drift in found
+        ]
 
     def on_date(self, t: Value, x: Vector) -> Vector:
         return updated(self.state, self.updates, self._values(t, x))

@@ -16,6 +16,7 @@ from mlrr_plugins._parts.normal_law import normal_cdf
 from mlrr_plugins._parts.own_noise import OwnNoise
 from mlrr_plugins._parts.values import TINY, Rates, Value, Vector
 
+_PERCENT = 3.0  # a variance that hardly any asset keeps, and a common one in percent
 _SWITCH = 1.5  # Andersen's psi_c
 
 
@@ -75,6 +76,14 @@ class Heston(Model):
         """
         swings = maturity * self.xi**2 / (max(self.theta, self.v0) or math.inf)
         return max(self.kappa * maturity / 2, math.sqrt(swings))
+
+    def result_warnings(self, nodes: Sequence[float]) -> Sequence[str]:
+        return [
+            f"{name} is {value:g}, a volatility of {math.sqrt(value):.0%}. "
+            f"If {value:g}% was meant, write {value / 100:g}."
+            for name, value in (("v0", self.v0), ("theta", self.theta))
+            if value >= _PERCENT
+        ]
 
     def default_scheme(self) -> Scheme:
         return QuadraticExponential()

@@ -79,6 +79,10 @@ class Model(ABC):
         """
         return (math.exp if isinstance(t, float) else np.exp)(-self.discount_rate * t)
 
+    def discount_remarks(self) -> tuple[Sequence[str], Sequence[str]]:
+        """Return the notes, and the warnings, that every discounted result is to carry."""
+        return (), ()
+
     def on_date(self, t: Value, x: Vector) -> Vector:
         """Return the state after one of `dates`, as when a dividend is paid.
 

@@ -16,13 +16,14 @@ _MAX_SHOWN = 8  # values in a message
 _ADVICE = "A discrete step can leave the range that the exact path keeps to, so write"
 _CAUSES = {  # by NumPy's words, the likeliest first
     "invalid.*sqrt": f"takes the square root of a negative number{{}}. {_ADVICE} sqrt(max(x, 0)) "
-    "for sqrt(x).",
+    "for sqrt(x), where x is all that stands under the root.",
     "invalid.*power": f"takes a fractional power of a negative number{{}}. {_ADVICE} max(x, 0)^p "
-    "for x^p.",
+    "for x^p, where x is the whole base.",
     "(invalid|divide).*log": f"takes the log of a negative number or of 0{{}}. {_ADVICE} "
-    "log(max(x, 1e-300)) for log(x).",
-    "overflow": "overflows{}. If the path has exploded, choose the scheme tamed_euler, or raise "
-    "coarsest under [structure].",
+    "log(max(x, 1e-300)) for log(x), where x is the whole argument.",
+    "overflow": "overflows{}. If a step took a component x past a bound such as 0, from where the "
+    "drift runs away, write max(x, 0) for x in the drifts. If the path has exploded otherwise, "
+    "choose the scheme tamed_euler, or raise coarsest under [structure].",
     "divide": "divides by zero{}. Keep the divisor away from 0, as in 1 / max(x, 1e-12).",
     "": "gives it{}. Make it finite there.",
 }
@@ -50,8 +51,9 @@ def call_checked(
     arguments: tuple[Any, ...],
     shown: Mapping[str, Value],
     may_be_infinite: bool = False,
+    text: str = "",
 ) -> Value:
-    """What the function returns, if that is finite on the checked path."""
+    """What the function returns, if that is finite on the checked path. `text` is its formula."""
     log = io.StringIO()
     with np.errstate(all="log", under="ignore", call=log):
         result = function(*arguments)
@@ -64,7 +66,20 @@ def call_checked(
         function(*map(_repeat_path, arguments))
     cause = next(text for words, text in _CAUSES.items() if re.search(words, log.getvalue()))
     kind = "NaN" if np.isnan(values).any() else "infinity"
-    raise MlrrError(f"{kind} arises in {name}, which {cause.format(_describe_arguments(shown))}")
+    cure = f' That gives "{_with_safe_roots(text)}".' if text and "sqrt(x)" in cause else ""
+    cause = cause.format(_describe_arguments(shown))
+    raise MlrrError(f"{kind} arises in {name}, which {cause}{cure}")
+
+
+def _with_safe_roots(text: str) -> str:
+    pieces, is_root = [], []
+    for piece in re.split(r"(\bsqrt\s*\(|[()])", text):
+        if piece.endswith("("):
+            is_root.append(piece != "(")
+            pieces.append("sqrt(max(" if is_root[-1] else piece)
+        else:
+            pieces.append(", 0))" if piece == ")" and is_root.pop() else piece)
+    return "".join(pieces)
 
 
 def _on_path(value: Value) -> list[float]:

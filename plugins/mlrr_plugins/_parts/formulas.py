@@ -60,7 +60,8 @@ def evaluate(formula: Formula, values: Mapping[str, Value]) -> Value:
     }
     if is_replaying():
         used = {name: names[name] for name in _NAME.findall(formula.text) if name in values}
-        return call_checked(f'{formula.place} = "{formula.text}"', _value, (formula, names), used)
+        name = f'{formula.place} = "{formula.text}"'
+        return call_checked(name, _value, (formula, names), used, text=formula.text)
     with np.errstate(all="ignore"):
         return _value(formula, names)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mlrr_plugins._parts.nested import LossModel
+from mlrr_plugins._parts.probing.rare_noise import rare_noise
 from mlrr_plugins._parts.values import Floats, as_vector
 
 _SCENARIOS = 256  # a variance to about 10%
@@ -35,7 +36,10 @@ def noise_ratio(model: LossModel) -> float:
                 return 0.0
             if error <= _SMALL * spread:
                 break
-        return float((variances.mean() + means.var(axis=0).mean()) / spread)
+        met = variances.mean() + means.var(axis=0).mean()
+        return float(
+            max(met, rare_noise(model.scenario, model.inner, model.noises).variance) / spread
+        )
 
 
 def _normals(rng: np.random.Generator, rows: int, size: int) -> list[Floats]:

@@ -1,22 +1,44 @@
 """Warnings where a named payoff may read a model otherwise than its author meant."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import takewhile
+from numbers import Real
 
 from mlrr_plugins._parts.dynamics import Model, has_random_discount
 from mlrr_plugins._parts.payoff import Payoff
+from mlrr_plugins._parts.probing.coefficients import relative_noises
 
 _PRICE = re.compile(r"(s|spot|price|stock|asset)_?\d*", re.IGNORECASE)
 _RATE = re.compile(
     r"r_?[fd]?|ir|rate|interest|(interest|short|discount)_?rate|risk_?free(_?rate)?", re.IGNORECASE
 )
+_PERCENT_VOLATILITY = 3.0  # no traded asset keeps 300% for long
+_PERCENT_RATE = 1.0  # rates of 50% have been paid, and of 100% hardly ever
+_ANY_PERCENT = 1000.0  # a larger ratio is that of a state that starts near 0, and is no price
 
 
 def convention_warnings(model: Model, payoff: Payoff) -> tuple[str, ...]:
     return (
         *(_discount_warnings(model) if payoff.discounted else ()),
         *(asset_warnings(model) if payoff.on_first_component else ()),
+        *(_percent_warnings(model) if _PRICE.fullmatch(_names(model)[0]) else ()),
     )
+
+
+def _percent_warnings(model: Model) -> Iterator[str]:
+    prices = sum(1 for _ in takewhile(_PRICE.fullmatch, _names(model)))
+    volatility = relative_noises(model, 0.0, prices).max()
+    if _PERCENT_VOLATILITY <= volatility < _ANY_PERCENT:
+        yield (
+            f"The volatility is {volatility:.4g}, which is {100 * volatility:,.0f}%. If "
+            f"{volatility:.4g}% was meant, write {volatility / 100:.4g}."
+        )
+    if isinstance(rate := model.discount_rate, Real) and abs(rate) >= _PERCENT_RATE:
+        yield (
+            f"The interest rate is {rate:g}, which is {100 * rate:,.0f}%. If {rate:g}% was meant, "
+            f"write {rate / 100:g}."
+        )
 
 
 def asset_warnings(model: Model) -> tuple[str, ...]:

@@ -17,15 +17,19 @@ from mlrr_core import MlrrError, Problem
 from mlrr_core.measures import CostError, Estimate, Measure, Pilot, Reading, Transform
 from mlrr_plugins._parts.values import Floats
 from mlrr_plugins._samplers.nested_functions import nested_problem
+from mlrr_plugins._samplers.structure import with_structure
 
 _SIZES = 2**9, 2**12, 2**15  # of the pilot, in turn, for as long as several decisions contend
 _SIGMAS = 5  # standard errors by which a decision must lose, to be set aside
 _ASIDE = 2.0**-10  # the scale of the others: far below any tolerance, and exact in floats
 _HEAVY = 0.02  # of the samples: a kurtosis above this leaves too few events for that verdict
+_MAY_BE_ZERO = "0 is within the error of this value, so the information may be worth nothing."
 
 
 def evppi_problem(
-    outer_draw: Callable[..., Any], inner_draw: Callable[[np.random.Generator, Any], Any]
+    outer_draw: Callable[..., Any],
+    inner_draw: Callable[[np.random.Generator, Any], Any],
+    **structure: Any,
 ) -> Problem:
     """Return the problem of E[max_d E[x_d | y]] - max_d E[x_d]; resolution n is n inner samples.
 
@@ -34,10 +38,11 @@ def evppi_problem(
             learnt. With the keyword `points`, it can draw them from Sobol points.
         inner_draw: `inner_draw(rng, y)` returns the net benefits x of one draw of the rest for
             each y: an array of shape (size, decisions).
+        structure: Any other keyword of `Problem`, such as `coarsest` or `rarest`.
     """
     problem = nested_problem(outer_draw, inner_draw, _regrets, antithetic=True, beta=1.5)
     sampler = attrs.evolve(problem.sample, name="evppi_problem")  # type: ignore[misc]
-    return attrs.evolve(problem, sample=sampler, measure=LeastRegret())
+    return with_structure(attrs.evolve(problem, sample=sampler, measure=LeastRegret()), structure)
 
 
 def _regrets(means: Floats) -> Floats:
@@ -84,7 +89,10 @@ class LeastRegret(Measure):
         low = min(mean.interval[0] for mean in contenders)
         pairs = zip(means, contends, strict=True)
         now = [was or mean.value / _ASIDE < best.value - best.rmse for mean, was in pairs]
-        return Reading([attrs.evolve(best, interval=(low, best.interval[1]))], now, now != contends)
+        # No regret is negative, though an extrapolation of its mean can be.
+        interval = max(low, 0.0), max(best.interval[1], best.rmse, 0.0)
+        estimate = attrs.evolve(best, value=max(best.value, 0.0), interval=interval)
+        return Reading([estimate], now, now != contends, warnings=(_MAY_BE_ZERO,) * (low <= 0))
 
 
 def _loses(gaps: Floats) -> bool:

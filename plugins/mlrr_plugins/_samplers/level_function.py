@@ -10,6 +10,7 @@ import numpy as np
 
 from mlrr_core import MlrrError, Problem, checks
 from mlrr_plugins._parts.values import Floats
+from mlrr_plugins._samplers.structure import with_structure
 
 _SUMS = 6
 _COSTING_SAMPLES = 2
@@ -23,6 +24,7 @@ def level_function_problem(
     root: int,
     alpha: float | None = None,
     beta: float | None = None,
+    **structure: Any,
 ) -> Problem:
     """Return a problem that samples a level function in the style of Giles's codes.
 
@@ -36,11 +38,13 @@ def level_function_problem(
         root: M, the factor by which each level refines the one before.
         alpha: The weak order; None has the planner estimate it.
         beta: The rate at which the variance of Y falls; None has the planner estimate it.
+        structure: Any other keyword of `Problem`, such as `coarsest` or `rarest`.
     """
     if not callable(mlmc_l):
         raise MlrrError(f"mlmc_l is {mlmc_l!r:.60}; give a function mlmc_l(l, N).")
     sampler = _Levels(mlmc_l, checks.integer("root", root, at_least=2))
-    return Problem(sampler, alpha, beta, complexity=sampler.cost, root=sampler.root)
+    problem = Problem(sampler, alpha, beta, complexity=sampler.cost, root=sampler.root)
+    return with_structure(problem, structure)
 
 
 class _Summary(NamedTuple):

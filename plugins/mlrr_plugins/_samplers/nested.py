@@ -1,5 +1,7 @@
 """The nested sampler: the resolutions of one sample share their inner samples."""
 
+from functools import partial
+
 import attrs
 
 from mlrr_core import MlrrError, Problem, checks
@@ -12,6 +14,7 @@ from mlrr_plugins._parts.arguments import require
 from mlrr_plugins._parts.dynamics import Model
 from mlrr_plugins._parts.jumps import continuous_part
 from mlrr_plugins._parts.nested import LossModel, NestedPayoff
+from mlrr_plugins._parts.probing.rare_noise import rare_noise
 from mlrr_plugins._parts.values import Value, Vector, as_vector, nan_unless_finite
 from mlrr_plugins._samplers.conventions import asset_warnings
 from mlrr_plugins._samplers.declarations import (
@@ -87,11 +90,14 @@ def _build_problem(
     if isinstance(model, Model) and payoff.on_first_component:
         warnings += asset_warnings(model)
     is_mean = checks.flag("is_conditional_mean", payoff.is_conditional_mean)
+    rare = rare_noise(partial(payoff.scenario, model), partial(payoff.inner, model), (outer, inner))
     return Problem(
         loss_sampler(sampler) if is_mean else sampler,
         *rates,
         complexity="max",
         exact=is_mean,
         coarsest=coarsest,
+        rarest=min(rare.chance * coarsest, 1.0),
+        scan_seconds=0,  # the probe of its inner noise has found where to start
         warnings=(*warnings, *too_fine),
     )

@@ -17,6 +17,7 @@ from mlrr_plugins._parts.values import Floats
 from mlrr_plugins._samplers.focused import focused
 from mlrr_plugins._samplers.roulette import Focus
 from mlrr_plugins._samplers.scenarios import SIZES, Take, taker
+from mlrr_plugins._samplers.structure import with_structure
 
 _BATCH = 2**13  # rows in a call: they stay in the cache, and outweigh the call itself
 _NO_ROWS = (
@@ -33,6 +34,8 @@ def nested_problem(
     antithetic: bool = False,
     alpha: float | None = 1.0,
     beta: float | None = None,
+    log_scale: bool = False,
+    **structure: Any,
 ) -> Problem:
     """Return the problem E[outer_function(E[inner | scenario])]; resolution n is n inner samples.
 
@@ -46,6 +49,9 @@ def nested_problem(
         antithetic: Whether a coarse resolution averages over all the finest one's inner samples.
         alpha: The weak order; None has the planner estimate it.
         beta: The rate at which the corrections' variance falls; None has the planner estimate it.
+        log_scale: Whether `inner_draw` returns logarithms, and `outer_function` takes the
+            logarithm of their mean. A likelihood then cannot underflow.
+        structure: Any other keyword of `Problem`, such as `coarsest` or `rarest`.
     """
     functions = {
         "outer_draw": outer_draw,
@@ -56,10 +62,13 @@ def nested_problem(
         if not (callable(function) or (name == "outer_function" and function is None)):
             raise MlrrError(f"{name} is {function!r:.60}; give a function.")
     antithetic = checks.flag("antithetic", antithetic)
-    sampler = _NestedFunctions(outer_draw, inner_draw, outer_function, antithetic)
-    if outer_function is None:  # its mean has no bias, and the rates are those of its law
-        return Problem(sampler, alpha, beta or 1.0, complexity="max", exact=True)
-    return Problem(sampler, alpha, beta, complexity="max")
+    kind = _OnLogScale if checks.flag("log_scale", log_scale) else _NestedFunctions
+    sampler = kind(outer_draw, inner_draw, outer_function, antithetic)
+    if outer_function is None and not log_scale:  # no bias, and the rates are those of its law
+        problem = Problem(sampler, alpha, beta or 1.0, complexity="max", exact=True)
+    else:
+        problem = Problem(sampler, alpha, beta, complexity="max")
+    return with_structure(problem, structure)
 
 
 @attrs.frozen
@@ -88,11 +97,7 @@ class _NestedFunctions:
         def outer(total: Floats, count: int) -> Floats:
             # An outer function such as `mean > c` would turn a NaN into a quiet 0.
             _require_finite(total)
-            if self.outer_function is None:
-                return total / count
-            return _one_per_scenario(
-                "outer_function", self._call("outer_function", total / count), size
-            )
+            return self.outer(total / count, size)
 
         counts = as_resolutions(resolutions).tolist()
         return np.stack(nested_values(totals(), outer, counts, self.antithetic), axis=1)
@@ -118,6 +123,11 @@ class _NestedFunctions:
     def inner(self, rng: np.random.Generator, scenarios: Any, size: int) -> Floats:
         return _one_per_scenario("inner_draw", self._call("inner_draw", rng, scenarios), size)
 
+    def outer(self, means: Floats, size: int) -> Floats:
+        if self.outer_function is None:
+            return means
+        return _one_per_scenario("outer_function", self._call("outer_function", means), size)
+
     def for_law(self, problem: Problem, focus: Focus, weighted: bool) -> tuple[Problem, float]:
         beta = None if self.antithetic and self.outer_function else problem.beta
         plain = attrs.evolve(self, antithetic=False)
@@ -139,6 +149,40 @@ class _NestedFunctions:
             raise
         except Exception as error:
             raise MlrrError(f"{name} raised {type(error).__name__}: {error}") from error
+
+
+@attrs.frozen
+class _OnLogScale(_NestedFunctions):
+    """Each resolution keeps its own total, since logarithms of totals cannot be subtracted."""
+
+    def __call__(
+        self,
+        rng: np.random.Generator,
+        resolutions: tuple[int, ...],
+        size: int,
+        points: Points | None = None,
+    ) -> Floats:
+        scenarios, counts = self.scenarios(rng, size, points), as_resolutions(resolutions).tolist()
+        blocks = [counts[-1] // n if self.antithetic else 1 for n in counts]
+        totals: list[Any] = [-np.inf] * len(counts)
+        values: list[Any] = [0.0] * len(counts)
+        for drawn in range(1, counts[-1] + 1):
+            logs = self.inner(rng, scenarios, size)
+            _require_finite(np.maximum(logs, 0))  # the logarithm of 0 is a sound sample
+            for i, n in enumerate(counts):
+                if drawn <= n * blocks[i]:
+                    totals[i] = np.logaddexp(totals[i], logs)
+                    if drawn % n == 0:
+                        value = self.outer(totals[i] - math.log(n), size)
+                        values[i], totals[i] = values[i] + value / blocks[i], -np.inf
+        return np.stack(values, axis=1)
+
+    def for_law(self, problem: Problem, focus: Focus, weighted: bool) -> tuple[Problem, float]:
+        plain, beta = (
+            attrs.evolve(self, antithetic=False),
+            None if self.antithetic else problem.beta,
+        )
+        return attrs.evolve(problem, sample=plain, beta=beta), 0.0
 
 
 @attrs.frozen

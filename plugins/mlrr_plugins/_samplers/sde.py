@@ -12,6 +12,7 @@ from mlrr_plugins._engine.part_errors import describe_failure, locating_errors
 from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.jumps import LognormalJumps, with_jumps
 from mlrr_plugins._parts.payoff import Payoff
+from mlrr_plugins._samplers.sde_findings import with_findings
 from mlrr_plugins._samplers.sde_parts import PartRules, Parts, fit_parts
 from mlrr_plugins._samplers.sde_problem import program_of
 from mlrr_plugins._samplers.smoothing import smoothed
@@ -45,8 +46,8 @@ def sde(
         problem = rules.with_earlier(parts, payoff, fit, backend)
         problem = attrs.evolve(problem, warnings=(*problem.warnings, *notes))
         if checks.flag("smoothing", smoothing) and (smooth := smoothed(problem, parts, backend)):
-            return attrs.evolve(smooth, revision=3, earlier=problem)
-        return problem
+            problem = attrs.evolve(smooth, revision=3, earlier=problem)
+        return with_findings(problem, parts)
 
 
 def _jump_keys(table: object) -> dict[str, Any]:

@@ -116,6 +116,7 @@ def problem_of(parts: Parts, backend: str) -> Problem:
         coarsest=coarsest,
         variance=0 if sure else None,
         rarest=chance_of_jump or 1.0,
+        scan_seconds=0,  # the probes of its parts have found where to start
         warnings=(
             *slow,
             *faults,

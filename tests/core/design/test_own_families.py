@@ -44,7 +44,8 @@ def test_close_refiners_are_priced_by_their_own_samples():
         return gaussian(rng, resolutions, size) + own
 
     family = mlrr.Estimator(richardson, refiners=lambda depth: {3: [5, 6, 7]}[depth])
-    result = mlrr.estimate(mlrr.Problem(sample, 1, 1), 0.2, estimator=family, seed=0)
+    problem = mlrr.Problem(sample, 1, 1, scan_seconds=0)
+    result = mlrr.estimate(problem, 0.2, estimator=family, seed=0)
     assert_close(result, 3)
     assert result.cost < 2 * result.plan.cost
 

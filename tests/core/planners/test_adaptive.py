@@ -110,7 +110,7 @@ def test_a_bias_constant_of_50_under_any_estimator(options, complexity):
 
 def test_samples_are_counted_kept_and_never_repeated():
     sampler = Counting()
-    result = mlrr.estimate(mlrr.Problem(sampler, 1, 1), 0.01, seed=0)
+    result = mlrr.estimate(mlrr.Problem(sampler, 1, 1, scan_seconds=0), 0.01, seed=0)
     assert result.cost == sampler.cost
     assert 0.8 * result.cost < result.plan.cost <= result.cost
     assert result.plan.samples == tuple(level.samples for level in result.levels)
@@ -208,7 +208,7 @@ def test_a_rare_event_is_found_or_reported():
 
 def test_a_loose_tolerance_takes_few_samples():
     sampler = Counting()
-    mlrr.estimate(mlrr.Problem(sampler, 1, 1), 1.0, seed=0)
+    mlrr.estimate(mlrr.Problem(sampler, 1, 1, scan_seconds=0), 1.0, seed=0)
     assert sum(len(batch) for _, batch in sampler.batches) < 400
 
 
@@ -223,7 +223,7 @@ def test_a_budget_is_spent_and_never_exceeded(budget):
 
 
 def test_a_budget_buys_about_the_accuracy_that_costs_as_much():
-    cost = mlrr.estimate(UNIT, 0.003, seed=0).cost
+    cost = mlrr.estimate(attrs.evolve(UNIT, scan_seconds=0), 0.003, seed=0).cost
     assert mlrr.estimate(UNIT, budget=cost, seed=0).rmse == pytest.approx(0.003, rel=0.2)
 
 

@@ -86,7 +86,7 @@ def test_a_sampler_of_powers_of_two_is_checked_at_one():
     sampler = Counting()
     mlrr.estimate(mlrr.Problem(sampler, 1, 1, root=3), 0.05, seed=0)
     assert {n for resolutions, _ in sampler.batches for n in resolutions} <= {
-        3**k for k in range(9)
+        3**k for k in range(13)
     }
 
 
@@ -124,7 +124,8 @@ def test_a_costly_sampler_pays_by_its_declared_cost(seed):
     """32 samples on each mesh from 1 to 8 are the first pilot of a cheap sampler."""
     declared, undeclared = meshes.Mesh(2, 3), meshes.Mesh(2, 3)
     for mesh in (declared, undeclared):
-        assert_close(mlrr.estimate(mesh.problem(mesh is declared), 0.1, seed=seed), meshes.TRUTH)
+        problem = attrs.evolve(mesh.problem(mesh is declared), scan_seconds=0)
+        assert_close(mlrr.estimate(problem, 0.1, seed=seed), meshes.TRUTH)
     pilot = 32 * declared.cost((1, 2, 4, 8))
     assert declared.work < pilot < undeclared.work < 3 * pilot
 

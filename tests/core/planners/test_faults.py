@@ -7,6 +7,7 @@ from faults import FAULTS, PUT, PUT_TAIL, run
 from support import DATA, assert_accurate
 
 COSTLY = {"near-barrier-grid": 2, "near-barrier-heston": 3, "noisy-nested-tail": 2}
+COSTLY |= {"exit-time": 4, "narrow-layer": 2, "oscillator-spring": 2, "rare-inner-event": 2}
 
 
 def test_every_file_has_its_outcome():

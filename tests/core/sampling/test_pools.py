@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+import uuid
 
 import attrs
 import distributed
@@ -105,10 +106,12 @@ class Waiting:
     """Each call waits until so many are under way, which shows that the pool is fed."""
 
     def __init__(self, folder, together):
-        self.folder, self.together = folder, together
+        self.folder, self.together, self.caller = folder, together, os.getpid()
 
     def __call__(self, rng, resolutions, size):
-        (self.folder / str(rng.integers(2**62))).touch()
+        if os.getpid() == self.caller:
+            return gaussian(rng, resolutions, size)
+        (self.folder / uuid.uuid4().hex).touch()
         for _ in range(600):
             if len(os.listdir(self.folder)) >= self.together:
                 return gaussian(rng, resolutions, size)
@@ -200,8 +203,13 @@ def test_a_sampler_that_raises_in_a_worker(executor, tmp_path, request):
 
 
 def test_a_process_that_dies_is_reported():
+    caller = os.getpid()
+
+    def sample(*arguments):
+        return gaussian(*arguments) if os.getpid() == caller else os._exit(1)
+
     with pytest.raises(mlrr.MlrrError, match="The workers failed"):
-        mlrr.estimate(mlrr.Problem(lambda *_: os._exit(1)), 0.1, executor="processes")
+        mlrr.estimate(mlrr.Problem(sample), 0.1, executor="processes")
 
 
 def test_a_sampler_that_cannot_travel():
@@ -224,6 +232,21 @@ def test_a_script_needs_no_guard_for_processes_and_may_cache(tmp_path):
     )
     done = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("0.5\n", "")
+
+
+def test_a_global_that_the_workers_miss_is_an_error(tmp_path):
+    (tmp_path / "model.py").write_text(
+        "RATE = 1\n"
+        "def sample(rng, resolutions, size):\n"
+        "    return RATE * rng.random((size, 1)).repeat(len(resolutions), axis=1)\n"
+    )
+    (tmp_path / "script.py").write_text(
+        "import model, mlrr_core as mlrr\n"
+        "model.RATE = 2\n"
+        "print(mlrr.estimate(mlrr.Problem(model.sample), 0.01, seed=0, executor='processes'))\n"
+    )
+    done = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
+    assert (done.stdout, "they miss a global" in done.stderr) == ("", True)
 
 
 def test_the_command_starts_its_own_cluster(command):

@@ -136,7 +136,7 @@ def with_costs(costs):
         costs.append(cost := float(rng.poisson(3 * size * sum(resolutions))))
         return mlrr.Samples(MESH(rng, resolutions, size), cost)
 
-    return mlrr.Problem(sample, 2, 4)
+    return mlrr.Problem(sample, 2, 4, scan_seconds=0)
 
 
 @pytest.mark.parametrize("wrapper", ["none", "measure"])

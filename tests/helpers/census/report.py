@@ -11,6 +11,14 @@ MAX_COMPILED_COST, MAX_NUMPY_COST = 2e10, 1e9
 LISTED, FAR = 3, 3.5  # errors, in epsilons
 POINTS = "random", "sobol", "auto"
 MIN_CONVERGED, MAX_RMSE, RUNS_PER_FAR, MIN_COVERED = 0.95, 1.1, 300, 0.93
+HEADINGS = (
+    f"| Family | Runs | Converged | RMSE / ε | Beyond {FAR} ε | Covered | Cost | Seconds |",
+    "|---|---|---|---|---|---|---|---|",
+)
+LINE = (
+    "| {} | {runs} | {converged:.1%} | {rmse:.2f} | {far} | {covered:.1%} | {cost:.1e} "
+    "| {seconds:.1f} |"
+)
 
 
 def row_of(seed, index, points=None, **options):
@@ -81,16 +89,8 @@ def misses(rows):
 def table(rows):
     groups = {name: [row for row in rows if row["family"] == name] for name in FAMILIES}
     groups |= {f"all {p}": [row for row in rows if row["points"] == p] for p in POINTS}
-    line = (
-        "| {} | {runs} | {converged:.1%} | {rmse:.2f} | {far} | {covered:.1%} | {cost:.1e} "
-        "| {seconds:.1f} |"
-    )
-    return [
-        f"| Family | Runs | Converged | RMSE / ε | Beyond {FAR} ε | Covered | Cost | Seconds |",
-        "|---|---|---|---|---|---|---|---|",
-        *(line.format(name, **figures(group)) for name, group in groups.items() if group),
-        line.format("**total**", **figures(rows)),
-    ]
+    lines = (LINE.format(name, **figures(group)) for name, group in groups.items() if group)
+    return [*HEADINGS, *lines, LINE.format("**total**", **figures(rows))]
 
 
 def is_suspect(row):

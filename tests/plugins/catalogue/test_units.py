@@ -104,10 +104,10 @@ def test_taming_holds_a_state_that_swings_far_from_zero():
 
 
 def test_a_spring_bounds_the_states_at_which_stiffness_is_probed():
-    """The position stays within about 2, where the fastest rate is under 4."""
+    """The position stays within about 2, where it swings at a rate under 4, with damping 1/2."""
     keys = {"state": {"x": 0, "v": 0}, "drift": {"x": "v", "v": "x - x^3 - v"}}
     model = part("formula", **keys, diffusion={"x": [0], "v": [1]})
-    assert 100 <= load(sde(100, model, X)).coarsest <= 400
+    assert 100 <= load(sde(100, model, X)).coarsest <= 100 * 4**2
 
 
 def test_taming_leaves_ordinary_paths_and_sums_alone():

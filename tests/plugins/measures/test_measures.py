@@ -3,6 +3,7 @@
 import json
 import tracemalloc
 
+import attrs
 import numpy as np
 import pytest
 from scipy import stats
@@ -70,7 +71,8 @@ def test_the_error_bar_over_many_seeds(measure, value, epsilon):
 def test_other_units_give_the_same_answer_at_the_same_cost(unit):
     def run(scale):
         risk = risks.gaussian(0, scale, 2 * scale)
-        return mlrr.estimate(risk.functions(), 0.05 * scale, measure="quantile:0.9", seed=0)
+        problem = attrs.evolve(risk.functions(), scan_seconds=0)
+        return mlrr.estimate(problem, 0.05 * scale, measure="quantile:0.9", seed=0)
 
     assert (run(unit).value / unit, run(unit).cost) == pytest.approx((run(1).value, run(1).cost))
 
@@ -161,9 +163,10 @@ def test_an_atom_of_rare_inner_events_is_no_part_of_the_limit():
     assert_close(mlrr.estimate(problem, 0.001, measure="quantile:0.5", seed=0), 0.01)
 
 
-def test_a_level_in_a_gap_is_named():
+@pytest.mark.parametrize("seed", range(3))
+def test_a_level_in_a_gap_is_named(seed):
     split = law(lambda rng, n: rng.random(n) + 5 * (rng.random(n) < 0.5))
-    result = mlrr.estimate(split, 0.01, measure="quantile:0.5", seed=0)
+    result = mlrr.estimate(split, 0.01, measure="quantile:0.5", seed=seed)
     assert (result.converged, warns(result, "gap")) == (False, True)
     assert result.interval[0] <= 1 < 5 <= result.interval[1]
 

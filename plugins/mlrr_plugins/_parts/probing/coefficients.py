@@ -39,6 +39,18 @@ def diffusion_of(model: Equation, t: Value, x: Vector) -> Sequence[Vector]:
     return [as_vector(model, "diffusion, in each row,", row, model.noises) for row in rows]
 
 
+def relative_noises(model: Equation, t: float, count: int) -> Floats:
+    """For the first components at their start, the size of the noise over that of the state."""
+    start = np.array(model.initial(), float)[:, np.newaxis]
+    try:
+        with np.errstate(all="ignore"):
+            rows = diffusion_of(model, t, list(start.copy()))[:count]
+            sizes = [np.sqrt(np.max(dot(row, row))) for row in rows]
+            return np.asarray(np.nan_to_num(sizes / np.abs(start[:count, 0])))
+    except Exception:  # its scheme may never call the diffusion
+        return np.zeros(count)
+
+
 @attrs.frozen
 class Coefficients:
     """A model's drift and noise, as tables with the axes (component, time, trial).

@@ -18,6 +18,7 @@ from mlrr_plugins._parts.values import Floats
 _TIMES = 16  # the form of a drift changes less often than its size
 _FAR = (1e6, 1e10)  # times the size of the state
 _SUPERLINEAR = 30  # growth of drift / state between those distances: more than a logarithm's
+_CROSSING = 3  # reaches from 0 at which a start is safe from it
 _FACTORS = 2.0 ** np.arange(-40, 41)  # of the state, at which the drift's curvature is tried
 _MILD = 16  # curvature that moves a state by this many times itself over the whole maturity
 _SLIGHT = 0.25  # curvature beside the drift itself; any power that counts as superlinear has more
@@ -25,6 +26,11 @@ _SLIGHT = 0.25  # curvature beside the drift itself; any power that counts as su
 
 def stiffnesses(region: Region) -> Floats:
     """At each time, the largest rate at which the drift responds to the state."""
+    return largest_typical(np.abs(eigenvalues(region)).max(axis=2))
+
+
+def eigenvalues(region: Region) -> NDArray[np.complex128]:
+    """Those of the drift's Jacobian, with the axes (time, typical state, eigenvalue)."""
     states, count = region.states(*TYPICAL), len(region.start)
     trials = region.nudged(np.eye(count))
     drift = region.coefficients.drift(region.times, trials.reshape(count, -1))
@@ -33,7 +39,7 @@ def stiffnesses(region: Region) -> Floats:
         behind, ahead = changes[:, :, 0], changes[:, :, 1]
         lesser = np.where(np.abs(behind) < np.abs(ahead), behind, ahead)  # a jump is no slope
         jacobians = finite_or_zero(lesser / (NUDGE * states.T)).transpose(1, 2, 0, 3)
-    return largest_typical(np.abs(np.linalg.eigvals(jacobians)).max(axis=2))
+    return np.asarray(np.linalg.eigvals(jacobians), complex)
 
 
 def has_superlinear_drift(region: Region) -> bool:
@@ -44,7 +50,22 @@ def has_superlinear_drift(region: Region) -> bool:
         for s in _FAR
     )
     grows = (far / _SUPERLINEAR > near) | np.isinf(far)
-    return bool(grows.any() and (grows & _feeds_back(region)).any())
+    return bool(grows.any() and (grows & feeds_back(region)).any())
+
+
+def runaways(region: Region) -> list[int]:
+    """The components that noise can take past 0, where their own drift sends them to infinity."""
+    state, times, found = region.states(0.0), region.few_times(1), []
+    near = (region.start != 0) & (np.abs(region.start) < _CROSSING * np.abs(region.reach))
+    for i in np.flatnonzero(near)[:FEW].tolist():
+        trials = state.repeat(4, axis=1)
+        trials[i] *= [*(-s for s in _FAR), *(1 / s for s in _FAR)]
+        with np.errstate(all="ignore"):
+            growth = region.coefficients.drift(times, trials)[i, 0] / trials[i]
+            noise = region.coefficients.noise_size(times, trials)[i, 0] / np.abs(trials[i])
+        if growth[1] > _SUPERLINEAR * growth[0] > 0 and noise[3] > _SUPERLINEAR * noise[2]:
+            found.append(i)
+    return found
 
 
 def centres_of(region: Region) -> Floats:
@@ -78,7 +99,7 @@ def linear_ranges(region: Region, centres: Floats) -> Floats:
     step = region.maturity / max(stiffnesses(region).max() * region.maturity, 1)
     ranges = np.where(is_mild, np.maximum(sizes, speeds * step), 0.0).max(axis=1)
     ranges = np.where(ranges > 0, ranges, np.abs(rays[:, 0]))
-    return np.where(is_mild[:, -1] | ~_feeds_back(region), np.inf, ranges)
+    return np.where(is_mild[:, -1] | ~feeds_back(region), np.inf, ranges)
 
 
 def _rays(state: Floats) -> Floats:
@@ -86,7 +107,7 @@ def _rays(state: Floats) -> Floats:
     return np.hstack([state, state * (1 + np.eye(len(state)))]) if 1 < len(state) <= FEW else state
 
 
-def _feeds_back(region: Region) -> NDArray[np.bool_]:
+def feeds_back(region: Region) -> NDArray[np.bool_]:
     """For each component, whether it leaves 0 and some drift depends on it."""
     times, state = region.few_times(_TIMES), region.states(0.5)
     feeds = np.zeros(len(state), bool)
