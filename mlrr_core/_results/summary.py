@@ -22,6 +22,7 @@ from mlrr_core._util.errors import MlrrError
 NOT_REACHED = "The accuracy was not reached"
 _COVERAGE = 0.95
 _ENOUGH = 1000  # samples, for a variance that is only quoted
+_FRINGE = 64  # times the samples: a nearer tail shows in their kurtosis, which is allowed for
 
 
 def summarise(
@@ -102,14 +103,15 @@ def summarise(
 
 
 def _unmet(problem: Problem, batch: Batch, tolerances: Sequence[float]) -> list[float]:
-    """Each output's far tail, if that exceeds its tolerance or, without one, its standard error."""
-    parts = np.ravel(problem.far_tail(1 / batch.count) if problem.far_tail else 0.0).tolist()
-    errors = (math.sqrt(own.variances()[-1] / batch.count) for own in batch.outputs)
-    limits = [
-        own if own < math.inf else error for own, error in zip(tolerances, errors, strict=True)
-    ]
-    padded = zip([*parts, *[0.0] * len(limits)], limits, strict=False)
-    return [part if part > limit else 0.0 for part, limit in padded]
+    """Each output's far tail, if its farthest part exceeds the tolerance or the standard error."""
+    unmet = [0.0] * len(tolerances)
+    if problem.far_tail:
+        tails = (np.ravel(problem.far_tail(1 / (k * batch.count))) for k in (1, _FRINGE))
+        for i, (whole, farthest) in enumerate(zip(*tails, strict=True)):
+            error = math.sqrt(batch.outputs[i].variances()[-1] / batch.count)
+            limit = tolerances[i] if tolerances[i] < math.inf else error
+            unmet[i] = float(whole) if farthest > limit else 0.0
+    return unmet
 
 
 def _rates(problem: Problem) -> tuple[float | None, float | None]:

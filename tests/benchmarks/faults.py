@@ -9,6 +9,7 @@ from functools import partial
 from itertools import product
 from pathlib import Path
 
+import attrs
 import numpy as np
 
 import mlrr_core as mlrr
@@ -47,19 +48,23 @@ def put(pool, seeds):
         row("put", list(pool.map(partial(put_run, epsilon), seeds)), PUT_TAIL, epsilon)
 
 
-def mesh_work(order, power, declared, tolerance, seed):
+def mesh_work(order, power, seconds, tolerance, seed):
     mesh = meshes.Mesh(order, power)
-    mlrr.estimate(mesh.problem(declared), tolerance * meshes.TRUTH, seed=seed, workers=1)
+    problem = attrs.evolve(mesh.problem(declared=True), scan_seconds=seconds)
+    mlrr.estimate(problem, tolerance * meshes.TRUTH, seed=seed, workers=1)
     return mesh.work
 
 
 def costly(pool, seeds):
-    print(f"| Order | Work | Cost | {' | '.join(f'{x:.1%}' for x in TOLERANCES)} |")
-    print("|---" * (3 + len(TOLERANCES)) + "|")
-    for case in product((2, 1), (2, 3), (True, False)):
-        works = (np.mean(list(pool.map(partial(mesh_work, *case, x), seeds))) for x in TOLERANCES)
-        label = f"{case[0]} | n^{case[1]} | {'declared' if case[2] else 'not declared'}"
-        print(f"| {label} | {' | '.join(f'{work:.2e}' for work in works)} |", flush=True)
+    print(f"| Order | Work | {' | '.join(f'{x:.1%}' for x in TOLERANCES)} |")
+    print("|---" * (2 + len(TOLERANCES)) + "|")
+    for case in product((2, 1), (2, 3)):
+        cells = []
+        for x in TOLERANCES:
+            runs = (pool.map(partial(mesh_work, *case, own, x), seeds) for own in (None, 0))
+            work, plain = (np.mean(list(own)) for own in runs)
+            cells.append(f"{work:.1e} ({work / plain - 1:+.0%})")
+        print(f"| {case[0]} | n^{case[1]} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

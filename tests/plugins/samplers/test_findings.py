@@ -67,7 +67,7 @@ def test_a_zero_a_pole_a_kink_or_a_ripple_is_no_feature(start, drift, noise):
 )
 def test_a_coefficient_that_jumps_declares_no_rates(drift, noise):
     problem = equation(2, "x", x=(0, drift, noise))
-    assert (problem.alpha, problem.beta) == (None, None)
+    assert (problem.alpha, problem.beta, problem.coarsest) == (None, None, 32)
 
 
 def test_an_oscillation_starts_where_it_hardly_grows_over_the_whole_path():

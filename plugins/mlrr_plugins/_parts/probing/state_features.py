@@ -16,13 +16,14 @@ _CELLS = 2048  # a narrower feature needs more steps than a part may ask for
 _ZOOM = 512  # over this factor a square root's rise shrinks 22 times, and a jump not at all
 _SUSPECTS = 4  # cells of each kind that are enlarged
 _CUSP = 1.25  # a zero or a pole keeps this ratio to its neighbours at any scale
+_JUMP_STEPS = 32  # a step then moves under a fifth of the path's spread, and so can place a jump
 _NOTABLE = 1 / 3  # of its width: how far a feature must move a path that crosses it
 _OF_REACH = 0.75  # what stands for that width in another component
 
 
 @attrs.frozen
 class StateFeatures:
-    """Whether a coefficient jumps, and the steps in unit time that resolve its narrow features."""
+    """Whether a coefficient jumps, and the steps in unit time that resolve its features."""
 
     has_jump: bool = False
     rate: float = 0.0
@@ -55,7 +56,10 @@ def state_features(model: Equation, nodes: Sequence[float]) -> StateFeatures:
             found = [*_along_each(region_of(model, nodes))]
     except Exception:  # the model refuses the trial states, and the planner's checks remain
         return StateFeatures()
-    return StateFeatures(any(f.has_jump for f in found), max((f.rate for f in found), default=0))
+    has_jump = any(own.has_jump for own in found)
+    return StateFeatures(
+        has_jump, max([has_jump * _JUMP_STEPS / nodes[-1], *(f.rate for f in found)])
+    )
 
 
 def _along_each(region: Region) -> Iterator[StateFeatures]:
