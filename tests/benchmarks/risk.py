@@ -12,6 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from pathlib import Path
 
+import attrs
 import numpy as np
 
 import mlrr_core as mlrr
@@ -44,8 +45,9 @@ def case(name, measure, form):
     return getattr(risk, form)(), f"{measure}:{risk.level}", getattr(risk, measure)(risk.level)
 
 
-def outcome(name, measure, form, share, points, seed):
+def outcome(name, measure, form, share, points, seed, **keys):
     problem, text, exact = case(name, measure, form)
+    problem = attrs.evolve(problem, **keys) if keys else problem
     found = mlrr.estimate(problem, share * exact, measure=text, points=points, seed=seed, workers=1)
     covered = found.interval[0] <= exact <= found.interval[1]
     return (
@@ -102,7 +104,7 @@ def gain(given):
         for form in ("functions", "compiled"):
             if given.only in f"{name} {measure} {form}":
                 outcome(name, measure, form, 0.1, given.points, 0)  # loads any compiled code
-                run = partial(outcome, name, measure, form, TIGHT, given.points)
+                run = partial(outcome, name, measure, form, TIGHT, given.points, scan_seconds=0)
                 errors, *_, costs, seconds = np.array(
                     [run(given.seed + k) for k in range(given.seeds)]
                 ).T

@@ -89,8 +89,7 @@ def test_a_hand_made_plan_is_priced_by_the_problem():
 @pytest.mark.parametrize("epsilon", [100, 1e300])
 @pytest.mark.parametrize("planner", ["paper", "adaptive"])
 def test_a_huge_epsilon_gives_a_small_plan(estimator, epsilon, planner):
-    problem = attrs.evolve(DECLARED, scan_seconds=0)
-    result = mlrr.estimate(problem, epsilon, estimator=estimator, planner=planner, seed=0)
+    result = mlrr.estimate(DECLARED, epsilon, estimator=estimator, planner=planner, seed=0)
     assert result.converged
     assert result.cost < (200 if planner == "paper" else 2000)  # one pilot of 32 samples costs 480
 

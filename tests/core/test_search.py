@@ -71,7 +71,8 @@ def test_each_output_meets_its_tolerance_on_a_sampler_of_powers_of_2():
 
 
 def test_the_limits_are_kept():
-    found = mlrr.search(GAUSSIAN, 0.05, budget=5e4, max_resolution=32, seed=0)
+    problem = attrs.evolve(GAUSSIAN, scan_seconds=None)
+    found = mlrr.search(problem, 0.05, budget=5e4, max_resolution=32, seed=0)
     assert found.cost <= 5e4
     assert found.plan.h_inverse * found.plan.refiners[-1] <= 32
 

@@ -38,8 +38,9 @@ def gaussian(rng, resolutions, size):
     return (rng.normal(3, 2, (size, 1)) + h + h**2 + steps.cumsum(axis=1))[:, ::-1]
 
 
-GAUSSIAN = mlrr.Problem(gaussian, alpha=1, beta=1)
-DECLARED = mlrr.Problem(gaussian, alpha=1, beta=1, variance=4, v1=1)
+# The scan has tests of its own, and would take most of the time of the others.
+GAUSSIAN = mlrr.Problem(gaussian, alpha=1, beta=1, scan_seconds=0)
+DECLARED = mlrr.Problem(gaussian, alpha=1, beta=1, variance=4, v1=1, scan_seconds=0)
 
 
 class Counting:

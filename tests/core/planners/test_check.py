@@ -130,6 +130,7 @@ def test_a_costly_sampler_pays_by_its_declared_cost(seed):
     assert declared.work < pilot < undeclared.work < 3 * pilot
 
 
+@pytest.mark.long
 def test_a_check_that_meets_no_rare_event_raises_no_alarm():
     """Its few samples have no variance, though the corrections of a digital this rare do."""
     tables, quantile = risk_problems.euler_gbm()
