@@ -47,7 +47,7 @@ def draw_scan(pilot: Pilot, finest: int, cost: float, left: float) -> Scan:
     store, ledger = pilot.store, pilot.store.ledger
     top = 0 if store.problem.exact else ledger.hierarchy.last(pilot.goal.max_resolution)
     allowance = _Allowance(tuning.SCAN_SHARE * cost, _seconds_for(store, top), left)
-    pace, failure = ledger.journal.pace(ledger.price), None
+    pace, failure = _pace(store), None
     batches: dict[Resolutions, Batch] = {}
     seconds: list[float] = []  # of one sample of each level, at the latest timing
     for number in itertools.count():
@@ -73,6 +73,15 @@ def draw_scan(pilot: Pilot, finest: int, cost: float, left: float) -> Scan:
         if jobs and not drawn:
             break
     return Scan(batches, store.ratio, failure)
+
+
+def _pace(store: PilotSamples) -> float:
+    """The seconds for a unit of cost. An older checkpoint has no times, so a probe is timed."""
+    ledger = store.ledger
+    if (pace := ledger.journal.pace(ledger.price)) < math.inf:
+        return pace
+    job = Job((store.coarsest,), tuning.SCAN_SAMPLES, Purpose.PROBE)
+    return ledger.probe(job).seconds / job.count / ledger.price(job.resolutions)
 
 
 def _jobs(store: PilotSamples, steps: int, number: int, top: int) -> Iterator[Job]:

@@ -138,6 +138,15 @@ def test_a_resumed_scan_goes_by_the_times_that_were_saved(tmp_path):
     assert (again, again.cost, again.finest_seen) == (first, first.cost, first.finest_seen)
 
 
+def test_a_checkpoint_with_no_times_is_scanned_too(tmp_path, monkeypatch):
+    """As those of version 3 are, which may hold a finished and wrong run."""
+    file = tmp_path / "run.json"
+    with monkeypatch.context() as patch:
+        patch.setattr("time.perf_counter", lambda: 0.0)
+        assert mlrr.estimate(scanned(repair, 0), 0.02, seed=0, checkpoint=file).value < 1.1
+    assert_close(mlrr.estimate(scanned(repair), 0.02, seed=0, checkpoint=file), 1.3)
+
+
 def test_the_bias_does_not_grow_with_a_loose_tolerance():
     problem = mlrr.load_problem("heston-barrier")
     results = [mlrr.estimate(problem, epsilon, seed=1) for epsilon in (1e3, 1e6)]

@@ -71,7 +71,8 @@ def test_a_jump_that_only_some_states_feel_is_found():
 )
 def test_no_jump_in_time_leaves_the_grid_uniform(drift):
     problem = load(scalar(1, 1, drift, 0.2))
-    assert (problem.h_max, problem.complexity, problem.coarsest) == (1, "sum", 1)
+    coarsest = 32 if "step" in drift and "x" in drift else 1  # those jump in the state
+    assert (problem.h_max, problem.complexity, problem.coarsest) == (1, "sum", coarsest)
     assert (problem.revision, problem.warnings) == (0, ())
 
 
