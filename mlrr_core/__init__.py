@@ -13,6 +13,7 @@ from mlrr_core._diagnostics.study_report import Study
 from mlrr_core._loading import load_problem
 from mlrr_core._problem.outputs import Output
 from mlrr_core._problem.problem import Problem
+from mlrr_core._queue.analyse import analyse, ask
 from mlrr_core._registry.hooks import hookimpl
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Interrupted, Level, Result
@@ -40,6 +41,8 @@ __all__ = [
     "Samples",
     "Search",
     "Study",
+    "analyse",
+    "ask",
     "checks",
     "diagnose",
     "estimate",

@@ -24,15 +24,24 @@ from mlrr_core._measures.rounds import Rounds
 from mlrr_core._measures.transformed import Transformed
 from mlrr_core._measures.verdict import run_measured
 from mlrr_core._problem.overrides import Overrides
-from mlrr_core._problem.problem import MEAN, Problem, as_problem, description_of, names_of
+from mlrr_core._problem.problem import (
+    MEAN,
+    Problem,
+    as_problem,
+    description_of,
+    is_measured,
+    names_of,
+)
 from mlrr_core._request.goal import Goal, as_goal, as_max_cost, tighter_of, too_costly
 from mlrr_core._request.options import Request, as_estimator, as_request, prepared
+from mlrr_core._results.accuracy import in_norm
+from mlrr_core._results.failures import with_failures
 from mlrr_core._results.outcomes import Outcome, amended, per_output
-from mlrr_core._results.plan import Plan, label_of
+from mlrr_core._results.plan import EACH, Plan, label_of
+from mlrr_core._results.provenance import with_reach
 from mlrr_core._results.result import Interrupted, Result
 from mlrr_core._sampling.points import DEFAULT_POINTS, RANDOM
 from mlrr_core._sampling.sampler import Sampler
-from mlrr_core._sampling.tails import rarest_met
 from mlrr_core._task.planner import (
     DEFAULT_PLANNER,
     Planner,
@@ -53,7 +62,7 @@ DesignOption = Design | Template | FileName | None
 MAX_RUN_COST = 1e13  # some hours of one core on the compiled path
 MAX_PLAN_COST = 1e18  # a plan is cheap to look at, so only the absurd is refused
 _OPTIONS = (*attrs.fields_dict(Request), "budget", "max_resolution")  # a planner may heed these
-_GOAL = "epsilon", "budget", "max_cost", "max_resolution", "relative"
+_GOAL = "epsilon", "budget", "max_cost", "max_resolution", "relative", "norm"
 
 
 def plan(
@@ -63,6 +72,7 @@ def plan(
     relative: float | Iterable[float] | None = None,
     budget: float | None = None,
     seconds: float | None = None,
+    norm: str = EACH,
     set: Overrides = (),
     measure: str | Measure = MEAN,
     estimator: str | Estimator = DEFAULT_ESTIMATOR,
@@ -113,7 +123,8 @@ def run(
     options = RunOptions(problem, points, seed, workers, executor, scheduler, progress)
     measure = as_measure(plan.measure, problem)
     current = Transformed.of(options.ledger, measure, plan.anchor, estimator or DEFAULT_ESTIMATOR)
-    plan = attrs.evolve(plan, complexity=hierarchy_of(current.problem).complexity)
+    if not is_measured(problem):  # or else the plan's own prices are the best that there are
+        plan = attrs.evolve(plan, complexity=hierarchy_of(current.problem).complexity)
     if plan.cost > as_max_cost(max_cost):
         raise too_costly(plan.cost, plan.epsilon, max_cost)
     aims = {key: getattr(plan, key) for key in ("matrix", "refiners", "h_inverse", "samples")}
@@ -136,6 +147,7 @@ def estimate(
     relative: float | Iterable[float] | None = None,
     budget: float | None = None,
     seconds: float | None = None,
+    norm: str = EACH,
     set: Overrides = (),
     measure: str | Measure = MEAN,
     estimator: str | Estimator = DEFAULT_ESTIMATOR,
@@ -164,9 +176,11 @@ def estimate(
         budget: A cost to spend, pilot included, in place of `epsilon`.
         seconds: A time to spend, in place of `epsilon`. Trial runs turn it into a budget, which the
             result reports. The time that a first run takes to compile is not counted.
+        norm: With several outputs, "each" must meet the tolerance; or under "rms", the root mean
+            square of their errors must.
         set: Keys of a loaded problem to override, as `load_problem` takes them.
-        measure: "mean", "quantile:LEVEL", "shortfall:LEVEL" or "cdf:X1,X2,...", of the law of Y_0;
-            or a plugin's, or a `measures.Measure`.
+        measure: "mean", "variance", "quantile:LEVEL", "shortfall:LEVEL" or "cdf:X1,X2,...", of
+            the law of Y_0; or a plugin's, or a `measures.Measure`.
         estimator: "ml2r", "mlmc", "multistep", "crude", "unbiased", a plugin's name, or an
             `Estimator`.
         design: "optimal", or a template or its name, to lay out the estimator; or a `Design` or a
@@ -217,6 +231,8 @@ def _planned(
     fixed |= attrs.asdict(settings.request, recurse=False) | {"estimator": settings.estimator}
     fixed["measure"], measure = label_of(settings.measure), as_measure(settings.measure, problem)
     aims = {key: None if x == math.inf else x for key, x in attrs.asdict(settings.goal).items()}
+    if settings.goal.norm == EACH:  # as in a checkpoint from before there was a choice
+        del aims["norm"]
     sampled, spent = problem, None
     if type(measure) is Measure and settings.goal.relative is None:
         sampled, spent = prepared(problem, settings.estimator)
@@ -240,8 +256,9 @@ def _planned(
 def _for_goal(outcome: Outcome, goal: Goal) -> Outcome:
     epsilon = goal.epsilon
     if goal.relative and isinstance(outcome, Result):
-        sizes = np.abs(outcome.value) * np.array(goal.relative)
-        epsilon = per_output(sizes.clip(1e-300), isinstance(outcome.value, tuple))
+        sizes = np.abs(in_norm(outcome.value, goal.norm)) * np.array(goal.relative)
+        is_vector = isinstance(outcome.value, tuple) and goal.norm == EACH
+        epsilon = per_output(sizes.clip(1e-300), is_vector)
     return amended(outcome, (), epsilon=epsilon, relative=goal.relative)
 
 
@@ -293,7 +310,8 @@ def _completed(
     def complete(result: Result) -> Result:
         plan = with_provenance(result.plan, ledger, options, estimator)
         cost = result.cost if spent is None else ledger.cost() + spent
-        return attrs.evolve(result, plan=plan, cost=cost, seconds=time.perf_counter() - started)
+        cost, seconds = cost + ledger.cost_of_probes(), time.perf_counter() - started
+        return with_failures(attrs.evolve(result, plan=plan, cost=cost, seconds=seconds), ledger)
 
     try:
         with opened as ledger:
@@ -310,13 +328,9 @@ def with_provenance(
     plan: Plan, ledger: Ledger, options: RunOptions, estimator: str | Estimator | None
 ) -> Plan:
     """The plan with the problem, points and versions that made it, and how far it looked."""
-    finest, count = ledger.journal.extent(plan.h_inverse * plan.refiners[0])
-    rarest = min(rarest_met(count), plan.rarest_met or 1.0)
     may_choose = options.ledger.may_choose_points
     return attrs.evolve(
-        plan,
-        finest_seen=max(finest, plan.finest_seen or 0) or None,
-        rarest_met=rarest if rarest < 1 else None,
+        with_reach(plan, ledger),
         outputs=names_of(options.problem) if is_mean(plan.measure, options.problem) else (),
         points=RANDOM if may_choose and not plan.point_columns else options.points,
         point_columns=plan.point_columns if may_choose else (),

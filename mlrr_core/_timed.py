@@ -12,6 +12,7 @@ from mlrr_core import checks
 from mlrr_core._backends.pools import open_pool
 from mlrr_core._hierarchy import hierarchy_of
 from mlrr_core._ledger.checkpoint import read_checkpoint
+from mlrr_core._ledger.ledger import Ledger
 from mlrr_core._ledger.run_options import RunOptions
 from mlrr_core._request.goal import as_max_cost
 from mlrr_core._results.plan import Plan
@@ -55,7 +56,7 @@ class _Pace:
         """Run ever larger trials, until one is long enough to show the pace of so many seconds."""
         problem, self._most = self._arguments["problem"], as_max_cost(self._arguments["max_cost"])
         aim = min(_TRIAL_SHARE * seconds, _TRIAL_SECONDS + _LONG_SHARE * seconds)
-        budget = _FIRST_BUDGET * hierarchy_of(problem).cost((problem.coarsest,))
+        budget = _FIRST_BUDGET * Ledger(problem).price((hierarchy_of(problem).first(),))
         while True:
             try:
                 self.run(budget := self._rounded(budget), checkpoint=None, progress=None)

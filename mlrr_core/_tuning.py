@@ -10,6 +10,7 @@ MIN_COSTLY_SAMPLES = 4  # of a costly level, whose variance the cheaper ones vou
 STEEP_COST = 2  # a cost above this many times the steps' grows faster than they do
 PILOT_LIMIT = 1e7  # times the coarsest resolution: spent before a predicted cost is refused
 ROOM_TO_RESTART = 4  # times its cost must fit in the limit, to leave some for the run
+EVEN_SHARE = 0.05  # of a mean square over outputs, so that a quiet one is not held too tight
 
 # Rare events
 EVENTS = 8  # measure a variance to about a third
@@ -19,6 +20,7 @@ HARMLESS_EVENT = 1 / 16  # if one event moves the mean less, a few more do not m
 LIKE_EVENTS = 4  # of one size show that size; fewer may be the faint fringe of a far larger one
 DOMINANT_EVENT = 0.005  # of the mean: if one sample moves it more, much of it is unseen
 ROUGH_VALUE = 0.5  # of the mean: about what a pilot with too few events has reached
+ROUNDING = 1e-12  # of the largest output's deviation: a solver leaves that much at a boundary node
 CONSTANT_AIM = 0.7  # for the error of equal samples, which leaves room for a bias
 SEARCH_FOR_VARIANCE = 2**20  # samples: they meet enough events of probability 1e-5
 SEARCH_FOR_CONSTANT = 2**13  # samples: they rule out an event of probability 1e-3
@@ -137,6 +139,33 @@ FEW_SAMPLES = 8  # a variance from this many may be half the true one
 CONFIRMATIONS = 2  # further tries that a disagreement must outlast, since freaks happen
 CHECK_GROWTH = 4  # of the samples from one try to the next, which halves the error
 MAX_RESTARTS = 2  # each multiplies the cost by about 16
+
+# Groups: a list of meshes or of models, or a field
+FIRST_MESHES = 5  # in the first pilot: a hand-made list is then seen whole
+PILOT_SOLVES = 6  # of the costliest: the fewest that fit two coefficients and leave an error
+FIRST_MODEL_SOLVES = 10  # the same for names, where no coarser mesh shows how the next one errs
+FEWEST_SOLVES = 4  # of a mesh that only tests the bias; its neighbours vouch for its variance
+LEAST_FREEDOM = 3  # left by a regression: with fewer, a perfect fit comes too often by luck
+KNOWN_SAMPLES = 24  # of every model together: they show which are worth using
+LOOK_SHARE = 0.08  # of the cost, for the target or the finer meshes, whatever the others explain
+LOOK_SLACK = 0.6  # of those samples will do, since more would take a round of their own
+MODEL_PRICE = 1.02  # a model must save this much, since a useless one seems to save a little
+EXPECTED_RISE = 3  # the most that a variance from few samples is expected to grow with more
+SPARSE = 0.2  # the greatest chance of a jump that few samples could miss
+ALIKE_JUMPS = 6  # that chance times the kurtosis: 1 for equal jumps, and over 10 for a smooth tail
+FEW_FOR_RESIDUAL = 8  # degrees of freedom, which show about half of a skewed variance
+MODEL_SOLVES = 30  # of a target that is only known by name: they meet inputs of chance 0.1
+SOLVES_A_RATIO = 0.5  # times its deviation over the tolerance, if that is fewer
+UNSEEN_JUMPS = 1.5  # allowed for in a correction that jumps: Laplace's rule has 1, and Wilson's 2
+MOST_UNDERSAMPLED = 1e4  # the most by which few samples are taken to have missed a variance
+EXTRAPOLATION = 1.5  # the power of that factor for a regression, which is then used out of range
+UNSTABLE = 1e7  # a deviation of this many tolerances leaves no digits for the other resolutions
+SEARCH_SOLVES = 256  # of the costliest: the most to spend on outputs that have never varied
+WATCHED_OUTPUTS = 6  # of a field get a fit of their bias; each other is bounded by one of them
+FITTED_OUTPUTS = 12  # or fewer are all fitted
+NOISE_IN_BIAS = 0.1  # a bias may be mere noise until the corrections' errors are this share of it
+SURE_GROWTH = 4  # of the costly samples in a round, while a prediction rests on few
+EARLY_STAGE = 0.2  # of the predicted cost: below it, that prediction may be far off
 
 # The scan of finer resolutions and rare values
 SCAN_SECONDS = 0.35  # of the sampler's time: with the rest of the work, under half a second

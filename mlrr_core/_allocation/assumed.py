@@ -25,9 +25,9 @@ def assumed_designs(
 ) -> Iterator[tuple[Design, int, float]]:
     """Yield each design, its `h_inverse` by Proposition 3.9, and the variance's share of ε²."""
     problem = hierarchy.problem
-    rates_of(problem)
-    if not hierarchy.is_self_similar:
+    if problem.resolutions:
         raise MlrrError("The paper's formulas need a step that can be chosen; use another planner.")
+    rates_of(problem)
     for design, row_sums in _designs(problem, epsilon, request):
         steps, share = _best_steps(problem, epsilon, design.refiners, row_sums)
         if steps * design.refiners[-1] <= _HOPELESS:

@@ -20,9 +20,9 @@ from mlrr_core._design.estimators import (
 )
 from mlrr_core._design.refiners import levels_to, linear_refiners
 from mlrr_core._design.templates import Template
-from mlrr_core._ledger.pilot_samples import PilotSamples, powers
+from mlrr_core._ledger.pilot_samples import PilotSamples
 from mlrr_core._problem.bias_terms import Expansion
-from mlrr_core._problem.problem import Problem
+from mlrr_core._problem.problem import Problem, assuming
 from mlrr_core._request.options import OPTIMAL, Request, guarded
 from mlrr_core._util.arrays import Floats, Resolutions
 
@@ -34,15 +34,11 @@ _LINEAR_DEPTHS = range(2, 7)  # deeper ones have weights in the hundreds
 
 @attrs.frozen(eq=False)
 class Layout:
-    """Refiners and row sums. `columns` is a template, a design, or None for the optimal ones.
-
-    The row sums hold from the resolution `start`, or from any if that is 0.
-    """
+    """Refiners and row sums. `columns` is a template, a design, or None for the optimal ones."""
 
     refiners: tuple[int, ...]
     weights: Floats
     columns: Design | Template | None
-    start: int = 0
 
 
 @attrs.frozen
@@ -105,7 +101,7 @@ class Candidates:
 
     def table(self, chain: Resolutions, orders: tuple[Expansion, ...], safe: bool) -> Table | None:
         """Return those that fit in a chain. If `safe`, they include any fallback."""
-        key = self.store.sizes(chain), orders, safe
+        key = chain, orders, safe
         if key not in self._tables:
             layouts = self._all(len(chain), orders, safe)
             layouts = [x for x in layouts if x.refiners[-1] <= chain[-1]]
@@ -136,8 +132,7 @@ class Candidates:
         if family.fallback is not None or not is_geometric(family) or not layouts:
             return bool(family.fallback)
         deepest = max(reversed(layouts), key=lambda layout: len(layout.refiners))
-        sizes = self.store.sizes(tuple((deepest.start or 1) * n for n in deepest.refiners))
-        ml2r = extrapolating_weights(sizes, self._assuming(order))
+        ml2r = extrapolating_weights(deepest.refiners, assuming(self.store.problem, order))
         return len(ml2r) > 1 and np.allclose(deepest.weights, ml2r)
 
     def _layouts_of(self, estimator: Estimator, order: Expansion, levels: int) -> Iterator[Layout]:
@@ -145,27 +140,14 @@ class Candidates:
         columns = family.template if chosen is None else chosen
         is_optimal = chosen == OPTIMAL or (chosen is None and columns == "telescopic")
         template = None if is_optimal else as_template(cast(Template, columns))
-        problem = self._assuming(order)
-        starts = (0,) if self.store.ledger.hierarchy.is_self_similar else powers(self.root, levels)
+        problem = assuming(self.store.problem, order)
         with guarded(estimator):
-            for refiners, start in product(self._refiners(estimator, problem, levels), starts):
-                if start and start * refiners[-1] > starts[-1]:
-                    continue
-                sizes = self.store.sizes(tuple(start * n for n in refiners)) if start else refiners
-                key = estimator is family, order, refiners, start, sizes
+            for refiners in self._refiners(estimator, problem, levels):
+                key = estimator is family, order, refiners
                 if key not in self._layouts:
-                    sums = as_weights(estimator.weights(sizes, problem), refiners)
-                    self._layouts[key] = Layout(refiners, sums, template, start)
+                    sums = as_weights(estimator.weights(refiners, problem), refiners)
+                    self._layouts[key] = Layout(refiners, sums, template)
                 yield self._layouts[key]
-
-    def _assuming(self, order: Expansion) -> Problem:
-        """The problem as an estimator is to see it: with both rates, and this expansion."""
-        problem = self.store.problem
-        if isinstance(order, tuple):
-            problem = attrs.evolve(problem, bias_terms=tuple(map(str, order)))
-        else:
-            problem = attrs.evolve(problem, alpha=order, bias_terms=None)
-        return attrs.evolve(problem, beta=problem.beta or problem.alpha)
 
     def _refiners(self, family: Estimator, problem: Problem, levels: int) -> list[tuple[int, ...]]:
         depth, root = self.request.depth, self.request.root
@@ -195,9 +177,7 @@ def _tabulate(layouts: list[Layout], chain: Resolutions, firsts: Resolutions) ->
     depth = max(len(layout.refiners) for layout in layouts)
     refiners = np.array([[*x.refiners, *x.refiners[-1:] * depth][:depth] for x in layouts])
     weights = np.array([[*x.weights.tolist(), *[0.0] * depth][:depth] for x in layouts])
-    own = np.array([[x.start] for x in layouts])
-    fits = refiners[:, -1:] <= chain[-1] // np.array(firsts)
-    kinds, levels = np.nonzero(fits & ((own == 0) | (own == firsts)))
+    kinds, levels = np.nonzero(refiners[:, -1:] <= chain[-1] // np.array(firsts))
     starts = np.array(firsts)[levels]
     used = refiners[kinds] * starts[:, np.newaxis]
     resolutions = (*chain, *np.setdiff1d(used, chain).tolist())

@@ -16,8 +16,8 @@ import attrs
 from mlrr_core._backends.parcels import Parcel, packed, unpacked
 from mlrr_core._backends.pools import is_dask
 from mlrr_core._backends.threads import Work
+from mlrr_core._sampling.batch import Batch
 from mlrr_core._sampling.jobs import Block, Job
-from mlrr_core._sampling.moments import Batch
 from mlrr_core._util.errors import MlrrError, describe
 
 Outcome = tuple[list[Batch], float]  # one batch a block, and the seconds that they took
@@ -58,20 +58,15 @@ class Dispatcher:
     _pool: Any
     _call: Callable[[Any, _Order], Outcome]
     _work: Any
-    _workers: int | None  # None to follow a cluster's
+    _count_workers: Callable[[], int]
     _cost: float = 0.0  # of the latest tasks, and their seconds
     _seconds: float = 0.0
-    _counted: tuple[float, int] = (-math.inf, 1)
 
     @classmethod
-    def to(cls, pool: Any, work: Work, workers: int | None) -> "Dispatcher":
+    def to(cls, pool: Any, work: Work, count_workers: Callable[[], int]) -> "Dispatcher":
         if isinstance(pool, ThreadPoolExecutor):
-            return cls(pool, _timed, work, workers)
-        parcel = packed(work)
-        if is_dask(pool) and len(parcel.contents) > _SMALL_PARCEL:
-            with _pool_faults():  # as a task, it goes to each worker once and outlives any of them
-                parcel = pool.submit(_same, parcel, pure=False)
-        return cls(pool, _carry_out, parcel, workers)
+            return cls(pool, _timed, work, count_workers)
+        return cls(pool, _carry_out, shipped(pool, work), count_workers)
 
     def results(
         self, blocks: Iterable[Block], costs: Mapping[Job, float], due: float
@@ -98,7 +93,7 @@ class Dispatcher:
                         raise task.error
                     yield from zip(task.order.blocks, task.batches or (), strict=True)
         finally:
-            self._cancel([task.future for task in running])
+            cancel(self._pool, [task.future for task in running])
 
     def _task_cost(self, due: float, workers: int) -> float:
         """Tasks shrink towards the end of a stage, so that the workers end it together."""
@@ -110,20 +105,9 @@ class Dispatcher:
         shortest = max(_SHORTEST_TASK, math.sqrt(_SCHEDULING * max(due, 0) / pace))
         return min(max(share, pace * shortest), pace * longest)
 
-    def _count_workers(self) -> int:
-        if self._workers is not None:
-            return self._workers
-        if time.monotonic() > self._counted[0] + _POLL:
-            with _pool_faults():
-                count = int(sum(self._pool.nthreads().values()))
-            if self._counted[1] and not count:
-                _log.warning("The cluster has no workers; the run waits for some.")
-            self._counted = time.monotonic(), count
-        return self._counted[1]
-
     def _submit(self, tasks: Sequence[_Task], ended: "SimpleQueue[_Task]") -> None:
         orders = [task.order for task in tasks]
-        with _pool_faults():
+        with pool_faults():
             if is_dask(self._pool) and orders:  # one message for them all
                 futures = self._pool.map(self._call, [self._work] * len(orders), orders, pure=False)
             else:
@@ -145,7 +129,7 @@ class Dispatcher:
                 outcomes = self._pool.gather([task.future for task in tasks])
         for task, outcome in zip(tasks, outcomes, strict=True):
             try:
-                with _pool_faults():
+                with pool_faults():
                     task.batches, seconds = outcome or task.future.result()
             except MlrrError as error:
                 task.error = error
@@ -155,16 +139,43 @@ class Dispatcher:
             task.future = None  # which lets a cluster forget the result
         return tasks
 
-    def _cancel(self, futures: Sequence[Any]) -> None:
-        # loky prints a traceback if it is shut down with a cancelled task in its queue.
-        if type(self._pool).__module__.startswith("loky") or not futures:
-            return
-        with suppress(Exception):  # a pool that has gone has nothing left to cancel
-            if is_dask(self._pool):
-                self._pool.cancel(list(futures))
-            else:
-                for future in futures:
-                    future.cancel()
+
+@attrs.define
+class Headcount:
+    """Call it for the number of a cluster's workers, which it asks for once a second at most."""
+
+    _cluster: Any
+    _counted: tuple[float, int] = (-math.inf, 1)
+
+    def __call__(self) -> int:
+        if time.monotonic() > self._counted[0] + _POLL:
+            with pool_faults():
+                count = int(sum(self._cluster.nthreads().values()))
+            if self._counted[1] and not count:
+                _log.warning("The cluster has no workers; the run waits for some.")
+            self._counted = time.monotonic(), count
+        return self._counted[1]
+
+
+def shipped(pool: Any, work: object) -> Any:
+    """Return the work's parcel, or a future of it, to give to every task."""
+    parcel = packed(work)
+    if is_dask(pool) and len(parcel.contents) > _SMALL_PARCEL:
+        with pool_faults():  # as a task, it goes to each worker once and outlives any of them
+            return pool.submit(_same, parcel, pure=False)
+    return parcel
+
+
+def cancel(pool: Any, futures: Sequence[Any]) -> None:
+    # loky prints a traceback if it is shut down with a cancelled task in its queue.
+    if type(pool).__module__.startswith("loky") or not futures:
+        return
+    with suppress(Exception):  # a pool that has gone has nothing left to cancel
+        if is_dask(pool):
+            pool.cancel(list(futures))
+        else:
+            for future in futures:
+                future.cancel()
 
 
 def _bundle(blocks: Iterator[Block], costs: Mapping[Job, float], least: float) -> _Task | None:
@@ -195,7 +206,7 @@ def _timed(work: Work, order: _Order) -> Outcome:
 
 
 @contextmanager
-def _pool_faults() -> Iterator[None]:
+def pool_faults() -> Iterator[None]:
     """Blame the pool for any exception but `MlrrError`, which is how a sampler's arrive."""
     try:
         yield

@@ -10,10 +10,10 @@ from typing import Any
 
 import attrs
 
+from mlrr_core._sampling.batch import Batch
 from mlrr_core._sampling.jobs import Block, Chunk, Job
-from mlrr_core._sampling.moments import Batch
 
-Work = Callable[[Chunk], Any]  # the results of a block with several chunks must be batches
+Work = Callable[..., Any]  # of a chunk; the results of a block's several chunks must be batches
 _Queue = deque[tuple[Chunk, Future[Any]]]
 
 _QUEUED = 4  # chunks for each thread, so that none waits for the next

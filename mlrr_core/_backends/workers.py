@@ -4,16 +4,18 @@ Each has `results(blocks, costs, due)`, which yields every block with the merged
 chunks, in order. `costs` has that of one sample of each job, and `due` is that of all the blocks.
 """
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import attrs
 
-from mlrr_core._backends.dispatch import Dispatcher
+from mlrr_core._backends.dispatch import Dispatcher, Headcount
 from mlrr_core._backends.pools import as_workers, is_dask, resolve_workers
+from mlrr_core._backends.solves import Solves
 from mlrr_core._backends.threads import Threads, Work
 
-Backend = Threads | Dispatcher
+Backend = Threads | Dispatcher | Solves
 
 
 @attrs.frozen
@@ -31,5 +33,11 @@ class Workers:
     def backend(self, work: Work, serial: bool) -> Backend:
         if serial or self.pool is None:
             return Threads(work, 1 if serial else resolve_workers(self.count))
-        count = self.count or (None if is_dask(self.pool) else resolve_workers(None))
-        return Dispatcher.to(self.pool, work, count)
+        return Dispatcher.to(self.pool, work, self.counter())
+
+    def counter(self) -> Callable[[], int]:
+        """Return a way to learn how many there are now."""
+        if self.count is None and is_dask(self.pool):
+            return Headcount(self.pool)
+        count = self.count if self.count and self.pool is not None else resolve_workers(self.count)
+        return lambda: count

@@ -8,12 +8,13 @@ import click
 
 from mlrr_core import _api
 from mlrr_core._cli import options, output, plots, tables
+from mlrr_core._cli.analyse import analyse
 from mlrr_core._cli.design_commands import search, study
 from mlrr_core._cli.plugin_commands import plugins
+from mlrr_core._cli.problems import problem_from
 from mlrr_core._cli.show import show
 from mlrr_core._diagnostics.diagnose import LEVELS, SAMPLES
 from mlrr_core._diagnostics.diagnose import diagnose as diagnose_problem
-from mlrr_core._loading import load_problem
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Interrupted, Result
 from mlrr_core._sampling.random_streams import resolve_seed
@@ -34,14 +35,14 @@ def run(
     plot: Path | None,
     **settings: Any,
 ) -> None:
-    """Estimate PROBLEM, a .toml or .json file or a bundled name."""
+    """Estimate PROBLEM, a .toml or .json file, a bundled name, or FILE.py:NAME."""
 
     def report(result: Result) -> None:
         output.emit(result.to_dict() if as_json else tables.of_result(result))
         output.warn(result.warnings)
 
     figures.check(plot)
-    loaded, given = load_problem(problem, set=overrides), options.given(settings)
+    loaded, given = problem_from(problem, overrides), options.given(settings)
     try:
         with output.progress_bar() as progress:
             if plan_file is None:
@@ -67,7 +68,7 @@ def plan(
     problem: str, overrides: tuple[str, ...], as_json: bool, seed: int | None, **settings: Any
 ) -> None:
     """Print the plan for PROBLEM and its cost, without running it."""
-    loaded, seed = load_problem(problem, set=overrides), resolve_seed(seed)
+    loaded, seed = problem_from(problem, overrides), resolve_seed(seed)
     with output.progress_bar() as progress:
         chosen = _api.plan(loaded, seed=seed, progress=progress, **options.given(settings))
     output.emit(chosen.to_dict() if as_json else tables.of_plan(chosen))
@@ -91,7 +92,7 @@ def diagnose(
 ) -> None:
     """Test the sampler of PROBLEM: level means, variances, kurtosis, coupling and rates."""
     figures.check(plot)
-    loaded = load_problem(problem, set=overrides)
+    loaded = problem_from(problem, overrides)
     with output.progress_bar() as progress:
         found = diagnose_problem(loaded, progress=progress, **options.given(settings))
     output.emit(found.to_dict() if as_json else tables.of_diagnosis(found))
@@ -102,4 +103,6 @@ def diagnose(
         raise click.exceptions.Exit(output.FAILED)
 
 
-COMMANDS = {str(own.name): own for own in (run, plan, study, search, diagnose, show, plugins)}
+COMMANDS = {
+    str(own.name): own for own in (run, plan, analyse, study, search, diagnose, show, plugins)
+}

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import click
 
 from mlrr_core._cli import options, output
+from mlrr_core._cli.problems import problem_from
 from mlrr_core._diagnostics.study import study as run_study
-from mlrr_core._loading import load_problem
 from mlrr_core._search.search import search as run_search
 from mlrr_core._task.planner import DEFAULT_PLANNER, as_planner
 from mlrr_core._util import figures
@@ -49,7 +49,7 @@ def study(
 
     --epsilon, --estimator, --design and --planner may be repeated. LABEL=NAME labels a contender.
     """
-    loaded = load_problem(problem, set=overrides)
+    loaded = problem_from(problem, overrides)
     figures.check(plot)
     _require_one_format(as_json, latex)
     contenders: dict[str, dict[str, str]] = {}
@@ -124,7 +124,7 @@ def search(
     **settings: Any,
 ) -> None:
     """Measure PROBLEM, and find the design that reaches --epsilon at the least cost."""
-    loaded = load_problem(problem, set=overrides)
+    loaded = problem_from(problem, overrides)
     _require_one_format(as_json, latex)
     with output.progress_bar() as progress:
         found = run_search(loaded, progress=progress, **options.given(settings))

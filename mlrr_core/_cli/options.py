@@ -65,6 +65,9 @@ relative = click.option(
     metavar="R[,R...]",
     help=f"An RMSE as a share of the value, in place of --epsilon. {_EACH}",
 )
+norm = click.option(
+    "--norm", metavar="NAME", help="each output meets the tolerance (the default), or their rms."
+)
 seconds = click.option("--seconds", type=number, help="A time to spend, in place of --epsilon.")
 problem = together(
     click.argument("problem"),
@@ -110,7 +113,10 @@ sampling = together(
 )
 
 planning = together(
-    _name("--measure", help="mean (the default), quantile:LEVEL, shortfall:LEVEL or cdf:X1,X2,..."),
+    _name(
+        "--measure",
+        help="mean (the default), variance, quantile:LEVEL, shortfall:LEVEL or cdf:X1,X2,...",
+    ),
     click.option("--depth", type=int, help="Fix the number of refiners R."),
     click.option("--root", type=int, help="Fix the ratio M of geometric refiners."),
     click.option("--h-inverse", type=int, help="Fix the first step at h_max over this."),
@@ -119,7 +125,7 @@ planning = together(
     _name("--points", help="auto (the default for a mean), random, sobol, or a plugin's."),
     sampling,
 )
-estimating = together(problem, epsilon(), relative, budget, seconds, contender(), planning)
+estimating = together(problem, epsilon(), relative, budget, seconds, norm, contender(), planning)
 
 
 def given(options: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The picture of a run, with its measure's own."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from mlrr_core._api import MAX_RUN_COST, estimate
@@ -9,11 +10,11 @@ from mlrr_core._measures.base import Measure, as_measure
 from mlrr_core._measures.pilot import Pilot
 from mlrr_core._problem.problem import Problem
 from mlrr_core._request.goal import as_goal
-from mlrr_core._results.picture import draw_result, picture_of
+from mlrr_core._results.picture import picture_of, picture_under
 from mlrr_core._results.result import Result
 from mlrr_core._sampling.points import RANDOM
 from mlrr_core._util.errors import located
-from mlrr_core._util.figures import Figure, blank
+from mlrr_core._util.figures import Figure
 
 _POOL = "workers", "executor", "scheduler"
 
@@ -23,15 +24,11 @@ def of_result(problem: Problem, settings: Mapping[str, Any], result: Result) -> 
     measure = as_measure(result.measure, problem)
     if type(measure).draw is Measure.draw:
         return picture_of(result)
-    figure = blank(3.4, 2)
-    axes = figure.subplot_mosaic("AA;BC;DE", height_ratios=(1.4, 1, 1))
-    _draw_measure(measure, axes["A"], problem, settings, result)
-    draw_result(result, [axes[name] for name in "BCDE"])
-    return figure
+    return picture_under(result, partial(_draw_measure, measure, problem, settings, result))
 
 
 def _draw_measure(
-    measure: Measure, axes: Any, problem: Problem, settings: Mapping[str, Any], result: Result
+    measure: Measure, problem: Problem, settings: Mapping[str, Any], result: Result, axes: Any
 ) -> None:
     workers, executor, scheduler = pool = [settings.get(key) for key in _POOL]
     goal = as_goal(

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from rich import box
@@ -11,14 +12,17 @@ from rich.table import Table
 
 from mlrr_core._diagnostics.diagnose import Diagnosis
 from mlrr_core._problem.problem import MEAN
-from mlrr_core._results.plan import Plan, columns_in, unit_costs
+from mlrr_core._results.accuracy import in_norm
+from mlrr_core._results.plan import RMS, Plan, columns_in, labels_in, unit_costs
 from mlrr_core._results.result import Result
+from mlrr_core._sampling.jobs import MANY_OUTPUTS
 from mlrr_core._util.typeset import to_precision
 
 WIDTH = 80
 
 _NAME_WIDTH = 21
 _MAX_COLUMNS = 6  # of a design matrix: more do not fit in 80 characters
+_SHOWN_OUTPUTS = 11  # of a field, evenly spaced
 _WORTH_TELLING = 1.05  # a smaller ratio rounds to 1
 
 
@@ -29,9 +33,12 @@ def of_result(result: Result) -> RenderableType:
         verdict = "reached" if result.converged else "NOT reached"
         goal = f"{' '.join(_goal(plan))}: {verdict}"
         summary |= {"goal": goal} if is_vector else {"RMSE": f"{summary['RMSE']} ({goal})"}
-    summary |= {"bias": result.bias_source} if is_vector else {}
-    summary |= _design(plan) | _checked(plan)
-    summary["cost"] = f"{result.cost:.3g} in {result.seconds:.2f} s"
+    summary |= _of_field(result) | {"bias": result.bias_source} if is_vector else {}
+    summary |= _design(plan) | _checked(plan) | _measured(plan)
+    summary |= {"failures": f"{result.failures:,} inputs, left out"} if result.failures else {}
+    summary["cost"] = (
+        f"{result.cost:.3g}{' s of solving,' * bool(plan.costs)} in {result.seconds:.2f} s"
+    )
     if result.budget is not None:
         summary["budget"] = f"--budget {result.budget:.15g} --seed {result.seed} repeats this run"
     summary |= _saving(result) | {"seed": str(result.seed)}
@@ -48,6 +55,22 @@ def _estimate(result: Result) -> dict[str, str]:
         "standard error": f"{result.std_error:.3g}",
         "bias": f"{result.bias:.3g} ({result.bias_source})",
     }
+
+
+def _of_field(result: Result) -> dict[str, str]:
+    count, worst = len(result.value), int(np.argmax(result.rmse))
+    if count <= MANY_OUTPUTS and result.plan.norm != RMS:
+        return {}
+    name = result.outputs[worst] if result.outputs else worst + 1
+    errors = f"{in_norm(result.rmse, RMS)[0]:.3g} in the mean square, and {result.rmse[worst]:.3g}"
+    shown = {"outputs": f"{count:,}; --json has them all"} if count > MANY_OUTPUTS else {}
+    return {"RMSE": f"{errors} at most (output {name})"} | shown
+
+
+def _measured(plan: Plan) -> dict[str, str]:
+    pairs = zip(plan.resolutions, plan.costs or (), strict=False)
+    each = ", ".join(f"{label}: {seconds:.2g}" for label, seconds in pairs)
+    return {"measured": f"seconds a sample at {each}"} if each else {}
 
 
 def _interval(ends: Sequence[float], rmse: float) -> str:
@@ -67,6 +90,8 @@ def _outputs(result: Result) -> Table:
         headers += ["alpha", "beta"]
         for row, rates in zip(rows, result.rates, strict=True):
             row += ("-" if rate is None else f"{rate:.2g}" for rate in rates)
+    if count > MANY_OUTPUTS:
+        rows = [rows[round(place)] for place in np.linspace(0, count - 1, _SHOWN_OUTPUTS)]
     return _grid(headers, rows)
 
 
@@ -91,7 +116,7 @@ def _levels(result: Result) -> Table:
 def _design(plan: Plan) -> dict[str, str]:
     return {
         "design": _shape(plan),
-        "resolutions": _listed(plan.h_inverse * n for n in plan.refiners),
+        "resolutions": _listed(labels_in(plan)),
         "weights": ", ".join(f"{_tidy(weight):.4g}" for weight in plan.design.weights),
     }
 
@@ -106,8 +131,8 @@ def _matrix(plan: Plan) -> list[RenderableType]:
     if not 1 < len(plan.samples) <= _MAX_COLUMNS or plan.depth > 2 * _MAX_COLUMNS:
         return []
     rows = (
-        [str(plan.h_inverse * n), *(f"{entry:.4g}" if entry else "." for entry in row)]
-        for n, row in zip(plan.refiners, plan.matrix, strict=True)
+        [str(label), *(f"{entry:.4g}" if entry else "." for entry in row)]
+        for label, row in zip(labels_in(plan), plan.matrix, strict=True)
     )
     return [_grid(["resolution", *(f"level {j + 1}" for j in range(len(plan.samples)))], rows), ""]
 
@@ -117,7 +142,8 @@ def _saving(result: Result) -> dict[str, str]:
     if not 0 < (ratio := cost / result.cost) < math.inf:
         return {}
     times = f"{float(f'{ratio:.2g}'):,g} times as much" if ratio >= _WORTH_TELLING else "no more"
-    return {"saving": f"plain Monte Carlo (resolution {resolution:,}) costs {times}"}
+    (label,) = labels_in(result.plan, [resolution])
+    return {"saving": f"plain Monte Carlo (resolution {_named(label)}) costs {times}"}
 
 
 def of_plan(plan: Plan) -> RenderableType:
@@ -127,6 +153,7 @@ def of_plan(plan: Plan) -> RenderableType:
         **({} if plan.bias is None else {"bias": f"{_figures(plan.bias, 3)} (estimated)"}),
         **_design(plan),
         **_checked(plan),
+        **_measured(plan),
         "refiners": _listed(plan.refiners),
         "samples": f"{sum(plan.samples):,}",
         "cost": f"{plan.cost:.3g}",
@@ -136,7 +163,7 @@ def of_plan(plan: Plan) -> RenderableType:
     rows = (
         [
             str(index),
-            _abridged(column.resolutions),
+            _abridged(labels_in(plan, column.resolutions)),
             *([] if matrix else [", ".join(f"{entry:.5g}" for entry in column.coefficients)]),
             f"{count:,}",
             f"{count * cost:.3g}",
@@ -150,7 +177,7 @@ def of_plan(plan: Plan) -> RenderableType:
 def of_diagnosis(diagnosis: Diagnosis) -> RenderableType:
     headers = ["resolution", "correction", "variance", "kurtosis", "mean of Y", "var of Y"]
     keys = "resolution", "mean", "variance", "kurtosis", "fine_mean", "fine_variance", "cost"
-    formats = dict(zip(keys, ("d", ".3e", ".3e", ".1f", ".6g", ".4g", "g"), strict=True))
+    formats = dict(zip(keys, ("", ".3e", ".3e", ".1f", ".6g", ".4g", "g"), strict=True))
     statistics = (
         [format(getattr(level, key), form) for key, form in formats.items()]
         + ["-" if level.check is None else f"{level.check:.1f}"]
@@ -197,37 +224,46 @@ def _measure(plan: Plan) -> dict[str, str]:
 
 
 def _goal(plan: Plan) -> tuple[str, str]:
+    norm = " (rms)" * (plan.norm == RMS)
     if plan.relative is not None:
-        return "relative", _figures(plan.relative, 4)
-    return "epsilon", _figures(plan.epsilon or 0.0, 4)
+        return "relative", _figures(plan.relative, 4) + norm
+    return "epsilon", _figures(plan.epsilon or 0.0, 4) + norm
 
 
 def _checked(plan: Plan) -> dict[str, str]:
     lines, resolution = {}, plan.checked_resolution
     if resolution is not None:
         lines["checked"] = f"against resolution {resolution:,}"
-    if plan.finest_seen and plan.rarest_met:
-        odds = int(float(f"{1 / plan.rarest_met:.2g}"))
-        lines["looked"] = f"up to resolution {plan.finest_seen:,}, and for events of 1 in {odds:,}"
+    if plan.rarest_met:
+        reach = f"up to resolution {plan.finest_seen:,}, and " if plan.finest_seen else ""
+        lines["looked"] = f"{reach}for events of 1 in {int(float(f'{1 / plan.rarest_met:.2g}')):,}"
     return lines
 
 
 def _shape(plan: Plan) -> str:
+    if "resolutions" in (plan.problem or ()):
+        return f"{plan.depth} of the {len(plan.resolutions)} resolutions listed"
     root = f", root M = {plan.root}" if plan.root else ""
     return f"depth R = {plan.depth}{root}, h = h_max / {plan.h_inverse}"
 
 
 def _figures(figure: float | tuple[float, ...], digits: int) -> str:
+    if np.size(figure) > MANY_OUTPUTS:
+        return f"{np.min(figure):.{digits}g} to {np.max(figure):.{digits}g}"
     return ", ".join(f"{x:.{digits}g}" for x in np.atleast_1d(figure))
 
 
-def _listed(numbers: Iterable[int]) -> str:
+def _named(label: Any) -> str:
+    return label if isinstance(label, str) else f"{label:,}"
+
+
+def _listed(numbers: Iterable[Any]) -> str:
     return ", ".join(map(str, numbers)) or "-"
 
 
-def _abridged(resolutions: Sequence[int]) -> str:
+def _abridged(resolutions: Sequence[Any]) -> str:
     """A long list keeps its ends: the summary has them all."""
-    if len(text := _listed(resolutions)) <= 18:
+    if len(text := _listed(resolutions)) <= 18 or len(resolutions) < 3:
         return text
     return f"{resolutions[0]}, ..., {resolutions[-1]}"
 

@@ -20,8 +20,9 @@ from mlrr_core._diagnostics.level_statistics import Evidence, chain_of, gather
 from mlrr_core._ledger.ledger import Ledger
 from mlrr_core._loading import load_problem
 from mlrr_core._problem.problem import Problem
+from mlrr_core._sampling.batch import Batch
 from mlrr_core._sampling.jobs import Job
-from mlrr_core._sampling.moments import Batch, Moments
+from mlrr_core._sampling.moments import Moments
 from mlrr_core._sampling.random_streams import Purpose, resolve_seed
 from mlrr_core._sampling.sampler import Sampler
 from mlrr_core._util.errors import MlrrError
@@ -89,7 +90,7 @@ class _Probe:
         one, two, three = self._chain
         cases = [((one,), 1), ((one, two), 2), ((two,), 3), ((one, three), 5), (self._chain, 4)]
         batches = [self._draw(*case) for case in cases]
-        if self.problem.root is None:
+        if self.problem.root is None and not self.problem.resolutions:
             try:
                 batches.append(self._draw((2 * one, 3 * one), 7))
             except MlrrError as error:
@@ -151,8 +152,8 @@ class _Probe:
     def nodes(self) -> None:
         """Whether the mean moves smoothly from one resolution to the next, as an expansion does."""
         _refuse(list(self._ledger.sampler.grid_faults))
-        if self.problem.root is not None:
-            raise NotApplicableError("The sampler has a root, so it has no neighbouring grids.")
+        if self.problem.root is not None or self.problem.resolutions:
+            raise NotApplicableError("The sampler has a root or a list, and no neighbouring grids.")
         pairs = list(pairwise(n * self.problem.coarsest for n in _NEIGHBOURS))
         jobs = [Job(pair, self.trial.samples, Purpose.RUN, k) for k, pair in enumerate(pairs, 1)]
         for outputs in zip(*(batch.outputs for batch in self._ledger.draw(jobs)), strict=True):

@@ -86,7 +86,7 @@ def diagnose(
     faults += evidence.wrong_terms()
     terms = () if problem.exact else slowest_first(suggested_terms(*evidence.corrections()))
     *_, before, last = statistics = evidence.levels
-    gamma = math.log(last.cost / before.cost, last.resolution // before.resolution)
+    gamma = math.log(last.cost / before.cost, last.resolution / before.resolution)
     alpha, beta = evidence.weak.fitted, evidence.strong.fitted
     remarks = _remarks(statistics, problem.exact, alpha, None if faults else beta, gamma)
     return Diagnosis(

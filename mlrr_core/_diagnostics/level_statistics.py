@@ -16,11 +16,13 @@ from mlrr_core._inference import rates
 from mlrr_core._inference.bias_fit import fit_bias, precision_floor
 from mlrr_core._ledger.ledger import Ledger
 from mlrr_core._problem.problem import Problem, expansion_of, for_output, may_diverge, root_for
+from mlrr_core._problem.resolutions import Labels, are_names, keys_for
 from mlrr_core._request.goal import too_costly
 from mlrr_core._sampling.jobs import Job
 from mlrr_core._sampling.moments import Moments
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.arrays import Floats
+from mlrr_core._util.errors import MlrrError
 
 _CHECK_SIGMAS = 4  # there are many levels, and a false alarm fails the command
 _MAX_ORDER = 3
@@ -94,7 +96,7 @@ class Evidence:
             return []
         unit = max(errors.min(), _ROUNDING**0.5 * np.abs(means).max())
         whitener = np.diag(((errors / unit) ** 2 + precision_floor(means / unit)) ** -0.5)
-        relative = tuple(n // resolutions[0] for n in resolutions)
+        relative = keys_for(tuple(n / resolutions[0] for n in resolutions))
         model = fit_bias(means / unit, whitener, expansion_of(self.problem), relative)
         fault = f"{contradicted_terms(self.problem, model)} Correct them, or leave them out."
         return [fault] * (model.support <= tuning.CONTRADICTED)
@@ -111,7 +113,14 @@ class Evidence:
 
 
 def chain_of(ledger: Ledger, levels: int, root: int | None) -> tuple[int, ...]:
-    """Powers of the root, from the first that is no coarser than the problem allows."""
+    """Powers of the root, from the first that is no coarser than the problem allows; or a list."""
+    if listed := ledger.problem.resolutions:
+        if are_names(listed) or len(keys := ledger.hierarchy.chain()[:levels]) < 3 or root:
+            raise MlrrError(
+                f"The resolutions are {list(listed)}, but rates are tested on three or more "
+                "numbers, and without a root; `mlrr plan` shows what each model is worth."
+            )
+        return keys
     root = root_for(ledger.problem, root) or 2
     return tuple(ledger.hierarchy.first(root) * n for n in geometric_refiners(levels, root))
 
@@ -122,34 +131,41 @@ def gather(
     """The evidence on each output."""
     problem = ledger.problem
     chain = chain_of(ledger, levels, root)
-    pairs = [chain[max(level - 1, 0) : level + 1] for level in range(levels)]
+    pairs = [chain[max(level - 1, 0) : level + 1] for level in range(len(chain))]
     costs = [ledger.price(pair) for pair in pairs]
     if samples * sum(costs) > max_cost:
         raise too_costly(samples * sum(costs), None, max_cost)
     batches = ledger.draw([Job(p, samples, Purpose.PILOT, j) for j, p in enumerate(pairs)])
     outputs = zip(*(batch.outputs for batch in batches), strict=True)
-    return [_evidence(for_output(problem, o), chain, costs, x) for o, x in enumerate(outputs)]
+    costs, labels = [*map(ledger.price, pairs)], ledger.hierarchy.labels(chain)  # now measured
+    return [_evidence(for_output(problem, o), labels, costs, x) for o, x in enumerate(outputs)]
 
 
 def _evidence(
-    problem: Problem, chain: Sequence[int], costs: Sequence[float], moments: Sequence[Moments]
+    problem: Problem, labels: Labels, costs: Sequence[float], moments: Sequence[Moments]
 ) -> Evidence:
-    samples, root = moments[0].count, chain[1] // chain[0]
+    samples, chain = moments[0].count, keys_for(labels) if problem.resolutions else labels
+    # A correction spans a part of log h, which on a list differs from one to the next.
+    spans = np.diff(np.log2(np.array(chain, float)), prepend=0)
+    places = spans.cumsum() - spans / 2
+    spans[0] = 1
     means = np.array([m.mean[-1] for m in moments])
     variances = np.array([m.last_variance() for m in moments])
     kurtosis = np.array([m.kurtosis()[-1] for m in moments])
     errors = np.sqrt(variances / samples)
     weak = strong = rates.Rate()
     if not problem.exact:  # its corrections are rounding errors, or have no mean
-        weak = _weak_rate(means, errors, root)
-        strong = rates.variance_rate(variances, np.full(len(chain), float(samples)), kurtosis, root)
+        weak = _weak_rate(means / spans, errors / spans, places)
+        counts = np.full(len(chain), float(samples))
+        # The variance grows with the span if the error is noise, and with its square if smooth.
+        strong = rates.variance_rate(variances / spans**1.5, counts, kurtosis, 2, places)
     order = problem.bias_terms or problem.alpha or (weak.value if weak.value > rates.FLAT else None)
     levels = []
     for j, m in enumerate(moments):
         left = _bias_left(chain, means, errors, order, j) if order else []
         levels.append(
             LevelStatistics(
-                resolution=chain[j],
+                resolution=labels[j],
                 mean=float(means[j]),
                 variance=float(variances[j]),
                 kurtosis=float(kurtosis[j]),
@@ -164,12 +180,12 @@ def _evidence(
     return Evidence(problem, tuple(levels), samples, weak, strong, moments[-1])
 
 
-def _weak_rate(means: np.ndarray, errors: np.ndarray, root: int) -> rates.Rate:
+def _weak_rate(means: np.ndarray, errors: np.ndarray, places: Floats) -> rates.Rate:
     """Alpha, from the finest corrections that stand out of their noise."""
     levels = np.flatnonzero(np.abs(means[1:]) > rates.SIGMAS * errors[1:]) + 1
     # The floor stops the coarsest, least asymptotic level from deciding the fit.
     precision = 1 / ((errors[levels] / means[levels]) ** 2 + 0.03**2)
-    return rates.fitted_rate(levels, np.abs(means[levels]), precision, root)
+    return rates.fitted_rate(places[levels], np.abs(means[levels]), precision, 2)
 
 
 def _gap(before: Moments, level: Moments) -> float:
@@ -191,7 +207,7 @@ def _bias_left(
     def tails(order: int, end: int) -> np.ndarray:
         row_sums = np.zeros(len(chain))
         used = chain[end - order : end + 1]
-        row_sums[end - order : end + 1] = weights([n // used[0] for n in used], alpha)
+        row_sums[end - order : end + 1] = weights(used, alpha)
         return np.array(Column(tuple(chain), tuple(row_sums)).tails)
 
     top = len(chain) - 1

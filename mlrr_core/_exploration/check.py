@@ -1,12 +1,11 @@
 """The check of an extrapolation against a finer resolution, on shared paths.
 
 The planner's fit of the bias predicts how the mean goes on past the resolutions sampled, and their
-variances how far a finer path can stray. The hierarchy offers the pairs that test both.
+variances how far a finer path can stray. One pair of resolutions tests both.
 """
 
 import itertools
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -29,6 +28,11 @@ from mlrr_core._util.arrays import Floats, Resolutions
 from mlrr_core._util.errors import MlrrError, SampleError
 
 _LEAST_SAMPLES = 2  # for a variance
+# Levels below the top, a prime to multiply that resolution by, and the samples that make it worth
+# taking: 13, 7, 3.5, 2.75 and 1.75 times the finest resolution where the root is 2.
+_ODD_PAIRS = ((0, 13, 16), (0, 7, 16), (1, 7, 8), (2, 11, 2), (2, 7, 0))
+
+_Pairs = list[tuple[Resolutions, int]]  # each with the samples that make it worth taking
 
 
 @attrs.frozen(eq=False)
@@ -51,7 +55,7 @@ class Verdict:
 
 def check(loop: Loop[Any], goal: Goal, outcome: Plan | Result, finest: int | None) -> Verdict:
     """Test the loop's fit past its own design, and past any other that ends at `finest`."""
-    store, pilot, hierarchy = loop.store, loop.pilot, loop.store.ledger.hierarchy
+    store, pilot = loop.store, loop.pilot
     chain, cost, left = (
         pilot.chain(loop.levels_spanned),
         pilot.spent,
@@ -61,9 +65,11 @@ def check(loop: Loop[Any], goal: Goal, outcome: Plan | Result, finest: int | Non
         cost = min(outcome.cost, cost / tuning.PILOT_SHARE)
     beyond = max((finest or 1) / store.coarsest / chain[-1], 1)
     stretch, failures = store.chain(levels_to(beyond, store.root))[-1], list[MlrrError]()
-    last = hierarchy.last(goal.max_resolution) // store.coarsest
-    for pairs in hierarchy.check_pairs(chain, store.root):
-        allowed = [((a, b * stretch), enough) for (a, b), enough in pairs if b * stretch <= last]
+    last = goal.max_resolution // store.coarsest
+    for pairs in _pairs_for(store, chain):
+        allowed: _Pairs = [
+            ((a, b * stretch), enough) for (a, b), enough in pairs if b * stretch <= last
+        ]
         if chosen := _affordable(store, allowed, cost, left):
             try:
                 verdict = _compare(loop, *chosen, left)
@@ -84,8 +90,24 @@ def check(loop: Loop[Any], goal: Goal, outcome: Plan | Result, finest: int | Non
     return Verdict(warnings=tuple(notes))
 
 
+def _pairs_for(store: PilotSamples, chain: Resolutions) -> list[_Pairs]:
+    """The pairs that test a chain, finest first; and others for a sampler that fails on those.
+
+    An odd factor gives a grid nodes, in time or in a mesh, that no power of 2 has.
+    """
+    odd: _Pairs = [
+        ((chain[-1 - below], prime * chain[-1 - below]), samples)
+        for below, prime, samples in _ODD_PAIRS
+        if below < len(chain) and prime * chain[-1 - below] > chain[-1]
+    ]
+    top, root = chain[-1], store.root
+    powers = range(max(int(math.log(tuning.MAX_RATIO, root) + 1e-9), 1), 0, -1)
+    even: _Pairs = [((top, top * root**k), tuning.CHECK_SAMPLES * (k > 1)) for k in powers]
+    return [[] if store.problem.root else odd, even]
+
+
 def _affordable(
-    store: PilotSamples, pairs: Sequence[tuple[Resolutions, int]], cost: float, left: float
+    store: PilotSamples, pairs: _Pairs, cost: float, left: float
 ) -> tuple[Resolutions, int] | None:
     """The finest pair of which the check's share buys enough samples, and their number."""
     problem, ledger = store.problem, store.ledger
@@ -95,7 +117,7 @@ def _affordable(
     work = ledger.journal.cost(steepest_cost, False) * max(cost / ledger.cost(False), 1)
     for place, (pair, enough) in enumerate(pairs, start=1):
         count = funds / store.price(pair)
-        if not is_declared(problem.complexity):
+        if not (is_declared(problem.complexity) or problem.costs):
             count = min(count, tuning.UNDECLARED_SHARE * work / steepest_cost(store.actual(pair)))
         if count >= max(enough, _LEAST_SAMPLES) or (place == len(pairs) and not problem.exact):
             count = max(int(count), _LEAST_SAMPLES)
@@ -110,11 +132,10 @@ def _compare(loop: Loop[Any], pair: Resolutions, count: int, left: float) -> Ver
     count = 1 << count.bit_length() - 1 if replicates else count
     chain = loop.pilot.chain(len(loop.by_level()))
     models, start = loop.choice.fit.at((*chain, pair[1])), chain.index(pair[0])
-    top, finer = store.sizes((chain[loop.levels_spanned - 1], pair[1]))
-    beyond = math.log(finer / top)
+    beyond = math.log(pair[1] / chain[loop.levels_spanned - 1])
     variances = [
         _expected_variance(own, start, loop.levels_spanned)
-        * math.exp(own.may_grow * beyond * max(-own.beta(loop.pilot.ratio).value, 0))
+        * math.exp(own.may_grow * beyond * max(-own.beta(loop.pilot.root).value, 0))
         for own in loop.variances()
     ]
     # A sampler may couple an odd ratio badly, so its paths' straying causes only one restart.

@@ -36,12 +36,12 @@ class Covariances:
     def of(cls, pilot: Pilot, levels: int) -> Self:
         """Return them for at least so many levels."""
         store, levels = pilot.store, max(levels, pilot.store.levels)
-        variances = variances_by_output(store.problem, store.by_level(), store.ratio)
+        variances = variances_by_output(store.problem, store.by_level(), store.root)
         each = [
-            covariance_of(store.of_output(o), own, store.ratio, levels) / pilot.tolerances[o] ** 2
+            covariance_of(store.of_output(o), own, store.root, levels) / pilot.tolerances[o] ** 2
             for o, own in enumerate(variances)
         ]
-        roots = float(store.ratio) ** (np.arange(levels) / 2)
+        roots = float(store.root) ** (np.arange(levels) / 2)
         efforts = np.array([np.sqrt(own.diagonal()) @ roots for own in each])
         shares = (efforts / efforts.max()) ** 4 if efforts.any() else np.ones(len(efforts))
         shares = shares / shares.sum()

@@ -22,10 +22,10 @@ from mlrr_core._exploration.scan import draw_scan
 from mlrr_core._ledger.ledger import Ledger
 from mlrr_core._request.goal import Goal
 from mlrr_core._request.options import Request
+from mlrr_core._results.accuracy import misses
 from mlrr_core._results.outcomes import Outcome, amended, per_output, plan_of, widened
 from mlrr_core._results.plan import PerOutput, Plan
 from mlrr_core._results.result import Result, interrupted, not_converged
-from mlrr_core._results.summary import missed_accuracy
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import MlrrError
 
@@ -178,10 +178,13 @@ class Exploration:
             self._enter(RandomLoop)
         return None
 
+    def _findings(self) -> tuple[bool, list[str]]:
+        loop = self._explored()
+        return loop.findings(loop.choice)
+
     def _held_to_fit(self, outcome: Outcome) -> Outcome:
         """The check tests the fit. So it vouches for no less bias than that gives the design."""
-        plan, loop = plan_of(outcome), self._explored()
-        reliable, warnings = loop.findings(loop.choice)
+        plan, (reliable, warnings) = plan_of(outcome), self._findings()
         try:
             gaps = np.atleast_1d(self.bias(plan.design, plan.h_inverse)) - np.array(plan.bias or 0)
             outcome = widened(outcome, gaps.clip(0))
@@ -190,11 +193,10 @@ class Exploration:
             warnings.append(str(error))
         new = [warning for warning in warnings if warning not in plan.warnings]
         outcome = amended(outcome, new, reliable=plan.reliable and reliable)
-        if isinstance(outcome, Result) and outcome.converged and plan.epsilon:
-            pairs = np.broadcast(outcome.rmse, plan.epsilon)
-            if missed := [missed_accuracy(rmse, limit) for rmse, limit in pairs if rmse > limit]:
-                return not_converged(outcome, *missed)
-        return outcome
+        if not (isinstance(outcome, Result) and outcome.converged):
+            return outcome
+        missed = misses(outcome.rmse, plan.epsilon, plan.norm, plan.outputs)
+        return not_converged(outcome, *missed) if missed else outcome
 
 
 def _refuted(outcome: Outcome, found: Verdict | Fault, obstacle: str) -> Outcome:

@@ -13,6 +13,7 @@ from mlrr_core._inference import scanned
 from mlrr_core._inference.covariance import variances_by_output
 from mlrr_core._inference.scanned import Scan
 from mlrr_core._problem.problem import for_output, may_diverge
+from mlrr_core._results.outcomes import plan_of
 from mlrr_core._results.plan import Plan, columns_in
 from mlrr_core._results.result import Result
 from mlrr_core._util.arrays import Floats
@@ -45,7 +46,7 @@ class Fault:
 
 def find_fault(loop: Loop[Any], scan: Scan, outcome: Plan | Result) -> Fault:
     pilot, store = loop.pilot, loop.store
-    plan = outcome if isinstance(outcome, Plan) else outcome.plan
+    plan = plan_of(outcome)
     gaps, skipped, wanted = np.zeros(len(pilot.tolerances)), 0, dict[int, float]()
     for output, level, chance, effect in _rare_values(loop, scan, plan, outcome is not plan):
         gaps[output] += effect
@@ -59,7 +60,7 @@ def find_fault(loop: Loop[Any], scan: Scan, outcome: Plan | Result) -> Fault:
             means, errors, found = scan.corrections(store.coarsest, output)
             rises = [*scanned.variance_rises(found, max(top - 1, 1), tolerance)]
             bias = tolerance * models[output].likely_bias(row_sums)
-            beyond = store.sizes(chain[min(top, len(means)) :]), means[top:], errors[top:]
+            beyond = chain[min(top, len(means)) :], means[top:], errors[top:]
             off = scanned.misfit(models[output], beyond[0], *np.divide(beyond[1:], tolerance))
             if rises or off or bias > tuning.SCAN_BIAS * tolerance:
                 gaps[output] += max(
@@ -80,7 +81,7 @@ def _rare_values(
     """Yield an output, a level, and the chance and the effect of what its samples would miss."""
     store, columns = loop.store, list(zip(columns_in(plan), plan.samples, strict=True))
     piloted = store.by_level()[: tuning.FIRST_LEVELS]
-    for output, own in enumerate(variances_by_output(store.problem, piloted, store.ratio)):
+    for output, own in enumerate(variances_by_output(store.problem, piloted, store.root)):
         for level, moments in enumerate(scan.levels(store.coarsest, output)[: len(piloted)]):
             key = store.actual(store.chain(level + 1))[-1]
             run = sum(n for column, n in columns if max(column.resolutions, default=0) >= key)
@@ -93,7 +94,7 @@ def _rare_values(
 def scan_warnings(loop: Loop[Any], scan: Scan, finest: int) -> list[str]:
     if scan.failure:
         return [f"The scan of finer resolutions and rare values ended early. {scan.failure}"]
-    store, last = loop.store, loop.store.ledger.hierarchy.last(loop.pilot.goal.max_resolution)
+    store, last = loop.store, loop.pilot.goal.max_resolution
     reach = max((keys[-1] for keys in scan.batches), default=0)
     wanted = min(tuning.SCAN_REACH * finest, tuning.SCAN_LEAST_REACH, last // store.root)
     is_short = reach < (1 if store.problem.exact else wanted)

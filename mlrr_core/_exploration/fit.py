@@ -14,7 +14,7 @@ from mlrr_core._inference.coarse_levels import missed_shares
 from mlrr_core._inference.scanned import Scan, joined_means
 from mlrr_core._problem.bias_terms import Expansion
 from mlrr_core._problem.problem import expansion_of, for_output, may_diverge
-from mlrr_core._sampling.moments import Batch
+from mlrr_core._sampling.batch import Batch
 from mlrr_core._util.arrays import Floats, Resolutions
 from mlrr_core._util.errors import MlrrError
 
@@ -74,20 +74,20 @@ def bias_models(
 
     def model(output: int) -> BiasModel:
         if (problem := for_output(store.problem, output)).exact:
-            return no_bias(problem.alpha, store.sizes(resolutions))
+            return no_bias(problem.alpha, resolutions)
         known, own = resolutions[: len(means[output][0]) + 1], list(means[output])
         if scan and len(chain := scan.chain(store.coarsest)) > 1:
             scanned, errors = np.array(scan.corrections(store.coarsest, output)[:2]) / units[output]
             errors = np.sqrt(errors**2 + precision_floor(scanned))
             known, *own = joined_means(known, own, chain, scanned, errors)
         wanted = resolutions if scan is None else tuple(dict.fromkeys([*known, *resolutions]))
-        fitted = fit_bias(own[0], own[1], expansion_of(problem), store.sizes(wanted))
+        fitted = fit_bias(own[0], own[1], expansion_of(problem), wanted)
         # Where every resolution gave the same samples, only the prior would speak of a bias.
         is_seen = own[0].any() or any(x.outputs[output].last_variance() for x in levels[1:])
         if (factor := is_seen * units[output] / pilot.tolerances[output]) < 1 or scan:
             fitted = fitted.restricted([*map(wanted.index, resolutions)], factor)
         sizes, each = np.array(resolutions, float), [level.outputs[output] for level in levels]
-        missed = missed_shares(each, fitted.order, pilot.ratio, np.emath.logn(pilot.root, sizes))
+        missed = missed_shares(each, fitted.order, pilot.root, np.emath.logn(pilot.root, sizes))
         missed *= not may_diverge(problem)  # its variance drifts for ever
         unseen = failed.gaps[output] * (store.coarsest * sizes < failed.resolution) if failed else 0
         return attrs.evolve(fitted, missed=missed, unseen=unseen / pilot.tolerances[output])

@@ -21,7 +21,7 @@ from mlrr_core._results.outcomes import per_output
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Result
 from mlrr_core._results.summary import plain_monte_carlo, summarise
-from mlrr_core._sampling.moments import Batch
+from mlrr_core._sampling.batch import Batch
 from mlrr_core._util.arrays import Floats
 
 Chosen = TypeVar("Chosen", bound=Choice)
@@ -84,7 +84,7 @@ class Loop(ABC, Generic[Chosen]):
 
     def variances(self) -> list[Variances]:
         """The level variances of each output."""
-        return variances_by_output(self.store.problem, self.by_level(), self.pilot.ratio)
+        return variances_by_output(self.store.problem, self.by_level(), self.pilot.root)
 
     def findings(self, choice: Choice) -> tuple[bool, list[str]]:
         """Whether the error bar can be relied on, and the warnings."""
@@ -105,7 +105,8 @@ class Loop(ABC, Generic[Chosen]):
             counts,
             self.store.coarsest * start,
             epsilon=self.pilot.goal.epsilon,
-            complexity=self.store.ledger.hierarchy.complexity,
+            norm=self.pilot.goal.norm,
+            complexity=self.store.ledger.complexity,
             bias=per_output(bias, self.by_level()[-1].is_vector),
             reliable=reliable,
             warnings=tuple(warnings),
@@ -119,7 +120,7 @@ class Loop(ABC, Generic[Chosen]):
         plan = self._as_plan(choice, design, start, [batch.count for batch in batches])
         variances = variances * self.pilot.tolerances[:, np.newaxis] ** 2
         result = summarise(self.store.ledger, plan, batches, variances)
-        betas = [found.beta(self.pilot.ratio).fitted for found in self.variances()]
+        betas = [found.beta(self.pilot.root).fitted for found in self.variances()]
         fitted = enumerate(zip(choice.fit.models, betas, strict=True) if problem.outputs else ())
         return attrs.evolve(
             result,

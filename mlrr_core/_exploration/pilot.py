@@ -17,14 +17,22 @@ from mlrr_core._inference.rare_events import attainable, search_for_events
 from mlrr_core._inference.scanned import Scan
 from mlrr_core._ledger.ledger import Ledger
 from mlrr_core._ledger.pilot_samples import PilotSamples, powers
+from mlrr_core._problem.outputs import Output
 from mlrr_core._problem.problem import expansion_of, may_diverge
 from mlrr_core._request.goal import Budget, Goal, too_costly
 from mlrr_core._request.options import Request
+from mlrr_core._results.plan import EACH
+from mlrr_core._sampling.batch import Batch
+from mlrr_core._sampling.jobs import MANY_OUTPUTS
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.arrays import Floats, Resolutions
 from mlrr_core._util.errors import MlrrError
 
 _TIGHTEST = 1e-100  # its square stays in range
+
+
+class FieldError(Exception):
+    """Raised once the first samples show so many outputs that they must be estimated by groups."""
 
 
 @attrs.frozen(eq=False)
@@ -58,7 +66,7 @@ class Pilot:
             raise MlrrError(f"The checkpoint starts at {store.coarsest}; leave h_inverse out.")
         finest = max((group.resolutions[-1] for group in store.groups), default=1)
         needed = store.coarsest * max(finest, 1 if is_plain else root**2)
-        if needed > (last := ledger.hierarchy.last(goal.max_resolution)):
+        if needed > goal.max_resolution:
             need = "the problem" if is_plain else "three resolutions to show a bias"
             need += f" from coarsest = {problem.coarsest} up" * (problem.coarsest > 1)
             need = "the samples at hand" if store.groups else need
@@ -67,7 +75,7 @@ class Pilot:
                 f"least {needed}."
             )
         request = attrs.evolve(request, depth=1) if is_plain else request
-        reach = 2 + math.floor(math.log(last, root) + 1e-9)
+        reach = 2 + math.floor(math.log(goal.max_resolution, root) + 1e-9)
         levels = 1 if is_plain else reach - levels_to(store.coarsest, root)
         pilot = cls(store, Candidates(store, request, root), goal, levels)
         pilot._begin()
@@ -92,18 +100,22 @@ class Pilot:
 
     @property
     def given(self) -> Floats:
-        """The tolerances as the user gave them."""
-        return self.goal.tolerances(len(self.store.by_level()[0].outputs))
+        """The user's tolerances. A root mean square is shared out by the outputs' variances."""
+        levels = self.store.by_level()[: tuning.FIRST_LEVELS]
+        tolerances = self.goal.tolerances(levels[0].width)
+        if self.goal.norm == EACH:
+            return tolerances
+        variances = levels[0].moments.variances()[:, 0]
+        variances += sum(batch.moments.squares[:, -1] / batch.count for batch in levels[1:])
+        shares = variances / variances.mean() if variances.any() else 1.0
+        return np.asarray(
+            tolerances * np.sqrt((1 - tuning.EVEN_SHARE) * shares + tuning.EVEN_SHARE)
+        )
 
     @property
     def root(self) -> int:
         """The ratio of a loop's levels: that of the pilot's own, or a power of it."""
         return self.candidates.root
-
-    @property
-    def ratio(self) -> float:
-        """That of their steps."""
-        return self.store.ledger.hierarchy.ratio(self.root)
 
     @property
     def reach(self) -> int:
@@ -194,12 +206,22 @@ class Pilot:
             if self.spent + least / 2 > goal.limit:  # after a restart
                 raise goal.too_little(self.spent + least)
             store.draw_pilot(counts)
+        if self.is_too_wide(store.by_level()[0]):
+            raise FieldError
         while self.draw(
             search_for_events(store, self.given) or samples_to_judge(store, self.given)
         ):
             self._draw_alone()
         if not self.restart_if_coarse_levels_unstable():
             self.tolerances = self._units_of_error()
+
+    def is_too_wide(self, first: Batch) -> bool:
+        """Whether the outputs are a field, and nothing asked for needs them fitted apart."""
+        problem, request = self.store.problem, self.candidates.request
+        has_rates = any(output != Output(output.name) for output in problem.outputs)
+        is_plain = not (has_rates or problem.far_tail or self.store.ledger.sampler.chained)
+        is_begun = self.store.cost_of(Purpose.RUN)  # by a checkpoint from before there were groups
+        return first.width > MANY_OUTPUTS and is_plain and request.suits_groups and not is_begun
 
     def _draw_alone(self) -> None:
         """Sample a chained Y in a column of its own, where it shows how rare its events are."""

@@ -16,8 +16,8 @@ from mlrr_core import _tuning as tuning
 from mlrr_core._exploration.pilot import Pilot
 from mlrr_core._inference.scanned import Scan
 from mlrr_core._ledger.pilot_samples import PilotSamples
+from mlrr_core._sampling.batch import Batch
 from mlrr_core._sampling.jobs import Job
-from mlrr_core._sampling.moments import Batch
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.arrays import Resolutions
 from mlrr_core._util.errors import MlrrError, SampleError
@@ -45,7 +45,7 @@ class _Allowance:
 def draw_scan(pilot: Pilot, finest: int, cost: float, left: float) -> Scan:
     """Return the scan for a design that ends at `finest`, and whose run takes `cost`."""
     store, ledger = pilot.store, pilot.store.ledger
-    top = 0 if store.problem.exact else ledger.hierarchy.last(pilot.goal.max_resolution)
+    top = 0 if store.problem.exact else pilot.goal.max_resolution
     allowance = _Allowance(tuning.SCAN_SHARE * cost, _seconds_for(store, top), left)
     pace, failure = _pace(store), None
     batches: dict[Resolutions, Batch] = {}
@@ -72,7 +72,7 @@ def draw_scan(pilot: Pilot, finest: int, cost: float, left: float) -> Scan:
             drawn += 1
         if jobs and not drawn:
             break
-    return Scan(batches, store.ratio, failure)
+    return Scan(batches, store.root, failure)
 
 
 def _pace(store: PilotSamples) -> float:

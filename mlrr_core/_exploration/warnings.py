@@ -10,9 +10,9 @@ from mlrr_core._inference.coarse_levels import is_still_swamped
 from mlrr_core._inference.covariance import Variances
 from mlrr_core._inference.rare_events import has_too_few_events
 from mlrr_core._inference.rates import NOT_DECAYING, is_uncoupled
-from mlrr_core._problem.outputs import prefix_for
-from mlrr_core._problem.problem import Problem, for_output, may_diverge, names_of
-from mlrr_core._sampling.moments import Batch, Moments
+from mlrr_core._problem.problem import Problem, about_outputs, for_output, may_diverge
+from mlrr_core._sampling.batch import Batch
+from mlrr_core._sampling.moments import Moments
 
 
 def find_warnings(
@@ -28,26 +28,16 @@ def find_warnings(
             f"An event of probability {problem.rarest:.2g}, such as a jump, is too rare for "
             f"{first.count:,} samples. The error bar may leave out its effect."
         )
+    found = []
     for output, (model, own) in enumerate(zip(choice.fit.models, variances, strict=True)):
-        prefix = prefix_for(names_of(problem), output, first.is_vector)
-        if has_too_few_events(store, output, tolerances[output]):
-            reliable = False
-            warnings.append(
-                f"{prefix}Too few of {first.count:,} pilot samples differ from the rest to "
-                "measure the variance: the event is too rare, or the tails too heavy. The error "
-                "may be far larger than shown; consider importance sampling."
-            )
-        if pilot.restart_is_barred and is_still_swamped(store, output, tolerances[output]):
-            reliable = False
-            warnings.append(
-                f"{prefix}At the resolutions sampled, the noise of the approximation still swamps "
-                "the quantity, so the bias may be far larger than shown. Raise `coarsest`, and "
-                "any limit on the resolution or the cost."
-            )
+        faults = [*_faults(pilot, output, tolerances[output])]
+        reliable &= not faults
         declared = for_output(problem, output)
         if not declared.exact:  # its corrections are rounding errors, or of no use
-            beta = _beta_warnings(own, finest.outputs[output], declared, pilot)
-            warnings += [prefix + text for text in (*_alpha_warnings(model, declared), *beta)]
+            faults += alpha_warnings(model, declared)
+            faults += _beta_warnings(own, finest.outputs[output], declared, pilot)
+        found += [(output, text) for text in faults]
+    warnings += about_outputs(problem, first.width * first.is_vector, found)
     if goal.is_missed(choice.target_mse) and pilot.is_pinned:
         warnings.append(
             f"The bias stays too large from h_inverse = {store.coarsest:,}. Raise it, leave it "
@@ -62,6 +52,27 @@ def find_warnings(
     return reliable, warnings
 
 
+def _faults(pilot: Pilot, output: int, tolerance: float) -> Iterator[str]:
+    """The reasons why an output's error bar cannot be relied on."""
+    store = pilot.store
+    if has_too_few_events(store, output, tolerance):
+        yield too_few_events(store.by_level()[0].count)
+    if pilot.restart_is_barred and is_still_swamped(store, output, tolerance):
+        yield (
+            "At the resolutions sampled, the noise of the approximation still swamps the quantity, "
+            "so the bias may be far larger than shown. Raise `coarsest`, and any limit on the "
+            "resolution or the cost."
+        )
+
+
+def too_few_events(samples: int) -> str:
+    return (
+        f"Too few of {samples:,} pilot samples differ from the rest to measure the variance: the "
+        "event is too rare, or the tails too heavy. The error may be far larger than shown; "
+        "consider importance sampling."
+    )
+
+
 def contradicted_terms(problem: Problem, bias: BiasModel) -> str:
     terms = ", ".join(problem.bias_terms or ())
     return (
@@ -70,7 +81,7 @@ def contradicted_terms(problem: Problem, bias: BiasModel) -> str:
     )
 
 
-def _alpha_warnings(bias: BiasModel, problem: Problem) -> Iterator[str]:
+def alpha_warnings(bias: BiasModel, problem: Problem) -> Iterator[str]:
     safe = "The design and the error estimate do not rely on it."
     if problem.bias_terms and bias.support <= tuning.CONTRADICTED:
         yield f"{contradicted_terms(problem, bias)} {safe.replace('on it', 'on them')}"
@@ -86,7 +97,7 @@ def _alpha_warnings(bias: BiasModel, problem: Problem) -> Iterator[str]:
 def _beta_warnings(found: Variances, top: Moments, problem: Problem, pilot: Pilot) -> Iterator[str]:
     if may_diverge(problem):
         return
-    beta, ratio, is_chained = problem.beta, pilot.ratio, pilot.store.ledger.sampler.chained
+    beta, ratio, is_chained = problem.beta, pilot.root, pilot.store.ledger.sampler.chained
     rate, last = found.beta(ratio), tuning.FIRST_LEVELS  # the first ones have a rate of their own
     is_settled = len(found.counts) > last and found.is_trusted(found.counts[last])
     # The variance of a chained Y may grow from 0, and then a correction's share of it means little.

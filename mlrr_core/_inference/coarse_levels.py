@@ -29,7 +29,7 @@ def unstable_levels(store: PilotSamples, tolerances: Floats) -> int:
             return len(levels)
         found += [level for moments in levels for level in _outdone(moments, costs)]
         found += (
-            x for x in _overtaken(levels, tolerance, store.ratio) if x or not _starts_sure(store)
+            x for x in _overtaken(levels, tolerance, store.root) if x or not _starts_sure(store)
         )
         # The last two swamped levels stay, for they show the trend.
         found += [level - 2 for level, bad in _swamped(store, output, tolerance).items() if bad]
@@ -49,7 +49,7 @@ def samples_to_judge(store: PilotSamples, tolerances: Floats) -> list[int]:
     for output, (moments, tolerance) in enumerate(zip(batch.outputs, tolerances, strict=True)):
         if may_diverge(store.problem, output):
             continue
-        may, seems, must = (_is_swamped(moments, tolerance, store.ratio, s) for s in (1, 0, -1))
+        may, seems, must = (_is_swamped(moments, tolerance, store.root, s) for s in (1, 0, -1))
         is_close = seems and not must and batch.count < tuning.RATIO_SAMPLES
         if is_close or (may and not _is_measured(moments)):
             return [0] * (tuning.FIRST_LEVELS - 1) + [batch.count]
@@ -77,7 +77,7 @@ def _swamped(store: PilotSamples, output: int, tolerance: float) -> dict[int, bo
     if may_diverge(store.problem, output):
         return {}
     return {
-        level: _is_swamped(moments, tolerance, store.ratio, sigmas=-1)
+        level: _is_swamped(moments, tolerance, store.root, sigmas=-1)
         for level, moments in enumerate(store.of_output(output))
         if level >= tuning.FIRST_LEVELS - 1 and _may_be_swamped(store) and _is_measured(moments)
     }

@@ -1,7 +1,4 @@
-"""The covariance of the levels' increments, measured with caution where samples are few.
-
-A `ratio` is that of the steps of neighbouring levels, and a `root` that of their keys.
-"""
+"""The covariance of the levels' increments, measured with caution where samples are few."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +10,8 @@ from numpy.typing import ArrayLike
 from mlrr_core import _tuning as tuning
 from mlrr_core._inference.rates import Rate, variance_rate
 from mlrr_core._problem.problem import Problem, for_output, may_diverge
-from mlrr_core._sampling.moments import Batch, Moments
+from mlrr_core._sampling.batch import Batch
+from mlrr_core._sampling.moments import Moments
 from mlrr_core._util.arrays import Floats
 
 _LEAST_EIGENVALUE = 1e-6  # keeps a Cholesky factor in reach of rounding

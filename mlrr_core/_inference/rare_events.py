@@ -5,7 +5,8 @@ import numpy as np
 from mlrr_core import _tuning as tuning
 from mlrr_core._ledger.pilot_samples import PilotSamples
 from mlrr_core._problem.problem import for_output
-from mlrr_core._sampling.moments import Batch, Moments
+from mlrr_core._sampling.batch import Batch
+from mlrr_core._sampling.moments import Moments
 from mlrr_core._sampling.tails import HEAVY_KURTOSIS, error_of_constant, variance_factor
 from mlrr_core._util.arrays import Floats
 
@@ -49,6 +50,8 @@ def outputs_lack_events(store: PilotSamples, tolerances: Floats) -> list[bool]:
 
 def has_too_few_events(store: PilotSamples, output: int, tolerance: float) -> bool:
     """Whether the search ended with too few events for an error bar."""
+    if _is_constant(store, output, tolerance):
+        return False
     if store.alone.count and _is_unmet(store.alone.outputs[output]):
         return True
     levels, (_, moments) = store.of_output(output)[: tuning.FIRST_LEVELS], _noisiest(store, output)
@@ -62,6 +65,8 @@ def has_too_few_events(store: PilotSamples, output: int, tolerance: float) -> bo
 def _wanted(store: PilotSamples, output: int, tolerance: float) -> tuple[int, float]:
     """A level, and how many samples it should have."""
     level, moments = _noisiest(store, output)
+    if _is_constant(store, output, tolerance):
+        return level, 0
     if moments.last_variance():
         if has_too_few_events(store, output, tolerance):
             return level, tuning.LONGEST_SEARCH
@@ -76,6 +81,15 @@ def _wanted(store: PilotSamples, output: int, tolerance: float) -> tuple[int, fl
         return level, tuning.SEARCH_FOR_CONSTANT
     needed = error_of_constant(top.mean.sum(), 1) / (tuning.CONSTANT_AIM * tolerance)
     return level, min(needed, tuning.LONGEST_SEARCH)
+
+
+def _is_constant(store: PilotSamples, output: int, tolerance: float) -> bool:
+    """Whether an output is to be taken for constant, because only others vary."""
+    if not store.problem.constant_outputs:
+        return False
+    largest = store.by_level()[0].moments.squares.max() / store.by_level()[0].count
+    limit = min(tuning.ROUNDING**2 * largest, tuning.ROUNDING * tolerance**2)
+    return bool(largest and _noisiest(store, output)[1].last_variance() <= limit)
 
 
 def _cheap_search(store: PilotSamples) -> int:

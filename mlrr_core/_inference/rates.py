@@ -54,12 +54,16 @@ def fitted_rate(levels: np.ndarray, sizes: Floats, precision: Floats, ratio: flo
     return Rate(-float(precision @ (x * np.log(sizes))) / spread, spread**-0.5)
 
 
-def variance_rate(variances: Floats, counts: Floats, kurtosis: Floats, ratio: float) -> Rate:
-    """Beta, from the finest corrections that vary."""
+def variance_rate(
+    variances: Floats, counts: Floats, kurtosis: Floats, ratio: float, places: Floats | None = None
+) -> Rate:
+    """Beta, from the finest corrections that vary. Uneven ones have `places`, in levels."""
     first = 1 if variances[0] else 2  # after a sure start, noise only begins at the next level
     levels = np.flatnonzero(variances[first:]) + first
     precision = counts[levels] / np.maximum(kurtosis[levels] - 1, 2)
-    return fitted_rate(levels, variances[levels], precision, ratio)
+    return fitted_rate(
+        levels if places is None else places[levels], variances[levels], precision, ratio
+    )
 
 
 def is_uncoupled(finest: Moments, beta: Rate, is_settled: bool) -> bool:

@@ -9,7 +9,8 @@ import numpy as np
 from mlrr_core import _tuning as tuning
 from mlrr_core._inference.bias_fit import BiasModel
 from mlrr_core._inference.covariance import Variances, measure_variances
-from mlrr_core._sampling.moments import Batch, Moments
+from mlrr_core._sampling.batch import Batch
+from mlrr_core._sampling.moments import Moments
 from mlrr_core._util.arrays import Floats, Resolutions
 
 

@@ -14,8 +14,10 @@ import attrs
 import numpy as np
 
 from mlrr_core._ledger.journal import Journal, Record
+from mlrr_core._ledger.solve_log import SolveLog
+from mlrr_core._sampling.batch import Batch
 from mlrr_core._sampling.jobs import Job
-from mlrr_core._sampling.moments import Batch, Moments
+from mlrr_core._sampling.moments import Moments
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.errors import MlrrError, located, show
 from mlrr_core._util.formats import CHECKPOINT, Json
@@ -23,8 +25,8 @@ from mlrr_core._util.saved_files import FileName, load, versions, write_json
 
 # The saved keys, in the order of the fields of `Saved`, `Job` and `Moments`, which may be renamed.
 _HEADER_KEYS = "seed", "revision", "problem", "options", "goal", "versions"
-_JOB_KEYS = "resolutions", "count", "purpose", "level", "round", "first_row", "replicates"
-_MOMENT_KEYS = "count", "mean", "comoment", "higher", "replicates"
+_JOB_KEYS = "resolutions", "count", "purpose", "level", "round", "first_row", "replicates", "width"
+_MOMENT_KEYS = "count", "mean", "comoment", "higher", "replicates", "magnitudes"
 _SECONDS = 2.0  # between saves: little is lost, and saving takes a small share of the time
 _log = logging.getLogger("mlrr")
 
@@ -42,6 +44,7 @@ class Saved(NamedTuple):
     records: tuple[Record, ...] = ()
     round: Any = None
     converged: bool = False
+    failures: int = 0
 
 
 def read_checkpoint(path: FileName | None) -> Saved | None:
@@ -60,14 +63,14 @@ def _saved_from(table: Json) -> Saved:
     seed, revision, problem, options, goal, wrote = (table[key] for key in _HEADER_KEYS)
     inherited, records = (tuple(map(_record, table[key])) for key in ("inherited", "records"))
     header = int(seed), int(revision), problem, options, goal, wrote
-    return Saved(*header, inherited, records, table["round"], table["converged"])
+    return Saved(*header, inherited, records, table["round"], table["converged"], table["failures"])
 
 
 def restore(journal: Journal, saved: Saved, now: Saved) -> None:
     """Take over a checkpoint. Another goal or version plans otherwise, so it only inherits."""
     if saved.revision != now.revision:  # such samples have other means
         return
-    journal.round = saved.round
+    journal.round, journal.failures = saved.round, saved.failures
     if (saved.goal, saved.versions) == (now.goal, now.versions):
         journal.hold(saved.inherited, saved.records)
         journal.converged = saved.converged
@@ -76,9 +79,9 @@ def restore(journal: Journal, saved: Saved, now: Saved) -> None:
 
 
 @contextmanager
-def keeping(path: Path, header: Saved, journal: Journal) -> Iterator[None]:
+def keeping(path: Path, header: Saved, journal: Journal, is_resumed: bool) -> Iterator[None]:
     """Save every few seconds, and at the end however that comes."""
-    saver = _Saver(path, header, journal)
+    saver, journal.solves = _Saver(path, header, journal), SolveLog.beside(path, is_resumed)
     if not path.exists():  # a bad path shows now, and not after an hour
         with located(f"The checkpoint {path}"):
             saver.write()
@@ -87,6 +90,7 @@ def keeping(path: Path, header: Saved, journal: Journal) -> Iterator[None]:
         yield
     finally:
         saver.save()
+        journal.solves.close()
 
 
 @attrs.define
@@ -100,7 +104,7 @@ class _Saver:
 
     def changed(self) -> None:
         self._unsaved = True
-        if time.monotonic() >= self._due:
+        if time.monotonic() >= self._due and not self.journal.solves.is_in_use:
             self.save()
 
     def save(self) -> None:
@@ -111,6 +115,7 @@ class _Saver:
         try:
             self.write()
             self._unsaved = self._failing = False
+            self.journal.solves.compact(keep_unclaimed=not self.journal.converged)
         except MlrrError as error:
             if not self._failing:
                 _log.warning("The checkpoint %s keeps its last good state: %s", self.path, error)
@@ -121,6 +126,7 @@ class _Saver:
         table = CHECKPOINT.header | dict(zip(_HEADER_KEYS, self.header, strict=False))
         table["seed"] = str(self.header.seed)  # many JSON readers would round a large one
         table["round"], table["converged"] = self.journal.round, self.journal.converged
+        table["failures"] = self.journal.failures
         table["inherited"] = [*map(_table, self.journal.inherited)]
         table["records"] = [*map(_table, self.journal.records.values())]
         write_json(self.path, {**table, "sha256": _digest(table)}, indent=None)
@@ -138,29 +144,35 @@ def _digest(table: Mapping[str, Any]) -> str:
 
 def _table(record: Record) -> Json:
     def keyed(keys: tuple[str, ...], item: Job | Moments) -> Json:
-        values = (x.tolist() if isinstance(x, np.ndarray) else x for x in attrs.astuple(item))
-        return dict(zip(keys, values, strict=True))
+        return dict(zip(keys, map(_listed, attrs.astuple(item, recurse=False)), strict=True))
 
     return {
         "job": keyed(_JOB_KEYS, record.job) | {"purpose": record.job.purpose.name.lower()},
         "chunks": record.chunks,
         "vector": record.batch.is_vector,
         "random": record.batch.is_random,
-        "tally": None if record.batch.tally is None else record.batch.tally.tolist(),
+        "tally": _listed(record.batch.tally),
         "cost": record.batch.cost,
         "seconds": record.batch.seconds,
+        "solve_seconds": _listed(record.batch.solve_seconds),
+        "failures": record.batch.failures,
         "outputs": [keyed(_MOMENT_KEYS, moments) for moments in record.batch.outputs],
     }
 
 
+def _listed(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
 def _record(table: Json) -> Record:
-    def moments(saved: Json) -> Moments:
-        count, *arrays = (saved[key] for key in _MOMENT_KEYS)
-        return Moments(count, *(x and np.array(x, dtype=float) for x in arrays))
+    def array(saved: Any) -> Any:
+        return None if saved is None or saved[0] is None else np.array(saved, dtype=float)
 
     resolutions, count, purpose, *place = (table["job"][key] for key in _JOB_KEYS)
-    job = Job(tuple(resolutions), count, Purpose[purpose.upper()], *place)
-    outputs, tally = tuple(map(moments, table["outputs"])), table["tally"]
-    tally = None if tally is None else np.array(tally, dtype=float)
-    batch = Batch(outputs, table["vector"], table["random"], tally, table["cost"], table["seconds"])
-    return Record(job, table["chunks"], batch)
+    job, stack = Job(tuple(resolutions), count, Purpose[purpose.upper()], *place), None
+    if outputs := table["outputs"]:
+        counts, *arrays = ([output[key] for output in outputs] for key in _MOMENT_KEYS)
+        stack = Moments(counts[0], *map(array, arrays))
+    kind, times = (table["vector"], table["random"]), array(table["solve_seconds"])
+    taken = table["cost"], table["seconds"], times, table["failures"]
+    return Record(job, table["chunks"], Batch(stack, *kind, array(table["tally"]), *taken))

@@ -6,8 +6,9 @@ from typing import TypeVar
 import attrs
 import numpy as np
 
+from mlrr_core._sampling.batch import Batch
 from mlrr_core._sampling.jobs import Job
-from mlrr_core._sampling.moments import Batch, Moments
+from mlrr_core._sampling.moments import Moments
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -33,13 +34,12 @@ class Groups(dict[Key, Batch]):
         self.jobs[key], self.earlier[key] = job, (before := self[key])
         if batch.count:
             merged = before.merge(batch)
-            outputs = tuple(map(_with_tails, merged.outputs, before.outputs)) or merged.outputs
-            self[key] = attrs.evolve(merged, outputs=outputs)
+            self[key] = attrs.evolve(merged, stack=_with_tails(merged.moments, before.stack))
 
 
-def _with_tails(merged: Moments, earlier: Moments) -> Moments:
+def _with_tails(merged: Moments, earlier: Moments | None) -> Moments:
     """The merged moments, with the earlier kurtosis if the later samples kept none."""
-    if merged.higher is not None or earlier.higher is None:
+    if merged.higher is not None or earlier is None or earlier.higher is None:
         return merged
-    fourths = np.maximum(earlier.kurtosis(), 1) * merged.comoment.diagonal() ** 2 / merged.count
-    return attrs.evolve(merged, higher=np.array([0 * fourths, fourths]))
+    fourths = np.maximum(earlier.kurtosis(), 1) * merged.squares**2 / merged.count
+    return attrs.evolve(merged, higher=np.stack([0 * fourths, fourths], axis=-2))

@@ -1,5 +1,6 @@
 """Whether a checkpoint's samples are those of this problem, seed and options."""
 
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -16,8 +17,12 @@ from mlrr_core._util.errors import MlrrError, SampleError, show
 from mlrr_core._util.spelling import plain_name
 
 _PROBE_ROWS = 64
+_PROBE_SECONDS = 0.25  # a costly solver is not run just to recognise it
 _ROUNDING = 1e-9
 _GRID = 1e-6  # a short job's moments are rounded, and an older file's are not
+_OTHER_SAMPLES = (
+    "the sampler gives other samples from the same random numbers, so its code has changed"
+)
 _REMEDY = "It is left as it was; name another file to start afresh."
 
 
@@ -25,14 +30,45 @@ def identity_of(ledger: Ledger) -> dict[str, Any]:
     """A problem's tables or its sampler's name; and, since code can change, a few fixed samples."""
     problem, description = ledger.problem, description_of(ledger.problem)
     pair = problem.coarsest, (problem.root or 2) * problem.coarsest
-    if not ledger.sampler.serial:
+    if ledger.counts_probes and not ledger.sampler.serial:
+        description["probes"] = _single_rows(ledger)
+    elif not ledger.sampler.serial:
         with suppress(SampleError):  # it may serve only its plan's resolutions; the run will tell
             description["probe"] = figures_of(ledger.probe(Job(pair, _PROBE_ROWS, Purpose.PROBE)))
     return description
 
 
+def _single_rows(ledger: Ledger) -> dict[str, list[float]]:
+    """One row at each resolution in turn, for as long as that takes only a moment."""
+    found, started, keys = {}, time.perf_counter(), ledger.hierarchy.chain()
+    with suppress(SampleError):
+        for key in keys if ledger.problem.resolutions else keys[:2]:
+            found[str(key)] = _single_row(ledger, key)
+            if time.perf_counter() - started > _PROBE_SECONDS:
+                break
+    return found
+
+
+def _single_row(ledger: Ledger, key: int) -> list[float]:
+    return ledger.probe(Job((key,), 1, Purpose.PROBE)).moments.mean.ravel().tolist()
+
+
+def _has_changed(ledger: Ledger, old: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
+    """Whether a row differs, from a sampler that repeats itself. A simulator may have own noise."""
+    for key in (key for key in old if key in new and not are_close(old[key], new[key], _GRID)):
+        with suppress(SampleError):
+            return are_close(new[key], _single_row(ledger, int(key)), _ROUNDING)
+    return False
+
+
 def require_same(saved: Saved, now: Saved, ledger: Ledger) -> None:
     old, new = dict(saved.problem), dict(now.problem)
+    rows = old.pop("probes", {}), new.pop("probes", {})
+    is_comparable = saved.revision == now.revision and old.get("resolutions") == new.get(
+        "resolutions"
+    )
+    if is_comparable and _has_changed(ledger, *rows):
+        raise MlrrError(f"It is of another problem: {_OTHER_SAMPLES}. {_REMEDY}")
     if saved.revision > now.revision:
         old.pop("probe", None)
         if "python" in new or not _problem_difference(old, new):  # a changed key says more
@@ -89,9 +125,7 @@ def _problem_difference(saved: dict[str, Any], now: dict[str, Any]) -> str | Non
     if not is_code and (difference := _difference(saved, now)):
         return difference
     if old and new and not are_close(old, new, _ROUNDING):
-        return (
-            "the sampler gives other samples from the same random numbers, so its code has changed"
-        )
+        return _OTHER_SAMPLES
     if is_code and new and any(old):  # the samples vouch for it, even under a new name
         saved["python"] = now["python"]
     return _difference(saved, now)

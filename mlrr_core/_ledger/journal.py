@@ -11,8 +11,10 @@ from typing import Any, Literal
 
 import attrs
 
+from mlrr_core._ledger.prices import measured_prices
+from mlrr_core._ledger.solve_log import SolveLog
+from mlrr_core._sampling.batch import Batch
 from mlrr_core._sampling.jobs import Job
-from mlrr_core._sampling.moments import Batch
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.arrays import Resolutions
 
@@ -38,6 +40,10 @@ class Journal:
         self.round: Any = None
         self.converged = False  # whether the run has met its goal
         self.probed = Counter[Resolutions]()  # the samples of probes, by their resolutions
+        self.probe_seconds = 0.0
+        self.failures = 0  # of inputs that no record has: those of earlier rounds, and of pilots
+        self.prices: dict[int, float] = {}  # measured, as of the latest `update_prices`
+        self.solves = SolveLog()
         self.on_change: Callable[[], None] = lambda: None
         self.hold((), ())
 
@@ -47,6 +53,8 @@ class Journal:
 
     def set_round(self, round: Any, samples: Literal["drop", "inherit", "resume"]) -> None:
         """Begin a round, and say what becomes of the samples so far."""
+        if samples == "drop":
+            self.failures += sum(record.batch.failures for record in self.held)
         if samples != "resume":
             self.hold(self.held if samples == "inherit" else (), ())
         self.round = round
@@ -59,7 +67,7 @@ class Journal:
         self._drawn = Counter[tuple[Resolutions, bool]]()  # samples, by resolutions and `is_scan`
         self._begun: set[tuple[Purpose, int, int]] = set()
         self._first = next((r.batch for r in self.inherited if r.batch.count), Batch())
-        self._has_costs = any(record.batch.cost is not None for record in self.held)
+        self._has_costs = any(_is_irregular(record.batch) for record in self.held)
         for record in self.inherited:
             self._drawn[_kind(record.job)] += record.batch.count
 
@@ -71,7 +79,7 @@ class Journal:
             self._drawn[_kind(job)] += self.batch(job).count * is_new
             return
         # A scan's job, or a pilot of fixed size, is the same whatever the goal.
-        is_fixed = job.purpose in (Purpose.PILOT, Purpose.SCAN)
+        is_fixed = job.purpose in (Purpose.PILOT, Purpose.SCAN, Purpose.TIMING)
         same = (record for record in self.inherited if is_fixed and record.job == job)
         self.records[job.streams] = earlier = next(same, Record(job))
         self.inherited = [record for record in self.inherited if record is not earlier]
@@ -80,7 +88,7 @@ class Journal:
         before, self._first = self.records[job.streams], self._first.require_alike(batch)
         self.records[job.streams] = Record(job, before.chunks + chunks, before.batch.merge(batch))
         self._drawn[_kind(job)] += batch.count
-        self._has_costs |= batch.cost is not None
+        self._has_costs |= _is_irregular(batch)
         self.on_change()
 
     def batch(self, job: Job) -> Batch:
@@ -96,16 +104,21 @@ class Journal:
         return sum((n * price(keys) for keys, n in counted), 0.0)
 
     def surcharge(self, price: Price, scans: bool = True) -> float:
-        """How much more those samples took than their price, where their cost is random."""
+        """How much more those samples took than their price, by chance or by failures."""
         if not self._has_costs:  # planners ask often
             return 0.0
-        counted = (r for r in self._reached() if scans or r.job.purpose is not Purpose.SCAN)
-        costed = [(r.batch.cost, r) for r in counted if r.batch.cost is not None]
-        return math.fsum(cost - r.batch.count * price(r.job.resolutions) for cost, r in costed)
+        return math.fsum(
+            _surcharge(record.batch, price(record.job.resolutions))
+            for record in self.reached(scans)
+            if _is_irregular(record.batch)
+        )
+
+    def update_prices(self) -> None:
+        self.prices = measured_prices((r.job.resolutions, r.batch) for r in self.reached())
 
     def pace(self, price: Price) -> float:
         """The seconds for a unit of cost in the quickest job, since a first call may compile."""
-        timed = (record for record in self._reached() if record.batch.seconds)
+        timed = (record for record in self.reached() if record.batch.seconds)
         paces = (r.batch.seconds / r.batch.count / price(r.job.resolutions) for r in timed)
         return min(paces, default=math.inf)
 
@@ -115,8 +128,18 @@ class Journal:
         finest = max((key for key, _ in drawn), default=0)
         return finest, sum(n for key, n in drawn if key >= coarsest)
 
-    def _reached(self) -> list[Record]:
-        return [*self.inherited, *(r for key, r in self.records.items() if key in self._begun)]
+    def reached(self, scans: bool = True) -> list[Record]:
+        """The records inherited, and those of the jobs that this run has come to."""
+        own = [*self.inherited, *(r for key, r in self.records.items() if key in self._begun)]
+        return own if scans else [r for r in own if r.job.purpose is not Purpose.SCAN]
+
+
+def _is_irregular(batch: Batch) -> bool:
+    return batch.cost is not None or batch.failures > 0
+
+
+def _surcharge(batch: Batch, price: float) -> float:
+    return batch.failures * price if batch.cost is None else batch.cost - batch.count * price
 
 
 def _kind(job: Job) -> tuple[Resolutions, bool]:

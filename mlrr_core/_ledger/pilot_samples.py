@@ -12,8 +12,9 @@ from mlrr_core._ledger.groups import Groups
 from mlrr_core._ledger.journal import Record
 from mlrr_core._ledger.ledger import Ledger
 from mlrr_core._problem.problem import Problem
+from mlrr_core._sampling.batch import Batch
 from mlrr_core._sampling.jobs import Job
-from mlrr_core._sampling.moments import Batch, Moments
+from mlrr_core._sampling.moments import Moments
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.arrays import Resolutions
 
@@ -67,15 +68,6 @@ class PilotSamples:
     @property
     def problem(self) -> Problem:
         return self.ledger.problem
-
-    @property
-    def ratio(self) -> float:
-        """That of the steps of neighbouring levels."""
-        return self.ledger.hierarchy.ratio(self.root)
-
-    def sizes(self, resolutions: Resolutions) -> Resolutions:
-        """Whole numbers in proportion to 1/h."""
-        return self.ledger.hierarchy.sizes(self.coarsest, resolutions)
 
     def chain(self, levels: int) -> Resolutions:
         """The resolutions of so many levels."""

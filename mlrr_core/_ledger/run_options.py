@@ -63,12 +63,17 @@ class RunOptions:
 
     def compile(self) -> None:
         """Make a sampler that puts off compiling do it now, by a few rows of a long job."""
-        ledger, first = self.ledger, (self.problem.coarsest,)
+        ledger, first = self.ledger, self._first(self.ledger)
         if ledger.sampler.point_slowdown:
             is_taken = bool(ledger.point_set) and ledger.slowdown(first) < math.inf
             job = Job(first, 2**40, Purpose.PROBE, replicates=REPLICATES * is_taken)
             with suppress(SampleError):  # the run will report it, with its own seed
                 ledger.probe(job, size=REPLICATES)
+
+    @staticmethod
+    def _first(ledger: Ledger) -> tuple[int]:
+        problem = ledger.problem
+        return (ledger.hierarchy.first() if problem.resolutions else problem.coarsest,)
 
     @contextmanager
     def opened(
@@ -85,7 +90,7 @@ class RunOptions:
         ledger = attrs.evolve(self.ledger, problem=sampled)
         if ledger.point_set and not ledger.may_choose_points:
             require_points(ledger.sampler, self.points)
-        elif ledger.point_set and ledger.slowdown((sampled.coarsest,)) == math.inf:
+        elif ledger.point_set and ledger.slowdown(self._first(ledger)) == math.inf:
             ledger = ledger.on_random_points()
         if ledger.sampler.serial and (self.scheduler or self.executor not in (None, "threads")):
             raise MlrrError("The sampler must run on the calling thread; leave the executor out.")
@@ -106,5 +111,6 @@ class RunOptions:
                 self.compile()  # once and in view, and not in every worker
             pool = stack.enter_context(open_pool(self.executor, self.scheduler, self.workers))
             if file is not None:  # entered last, so that it saves before the workers are ended
-                stack.enter_context(checkpoint.keeping(Path(file), now, ledger.journal))
+                is_resumed = bool(saved and saved.revision == now.revision)
+                stack.enter_context(checkpoint.keeping(Path(file), now, ledger.journal, is_resumed))
             yield attrs.evolve(ledger, seed=seed, workers=attrs.evolve(workers, pool=pool))

@@ -30,6 +30,18 @@ def _checkpoint_3_to_4(table: Json) -> Json:
     return table | lists | {"converged": False}
 
 
+def _checkpoint_4_to_5(table: Json) -> Json:
+    """Record that nothing failed, and that no solve was timed."""
+
+    def migrated(record: Json) -> Json:
+        outputs = [output | {"magnitudes": None} for output in record["outputs"]]
+        new = {"job": record["job"] | {"width": 0}, "solve_seconds": None, "failures": 0}
+        return record | new | {"outputs": outputs}
+
+    lists = {key: [*map(migrated, table[key])] for key in ("inherited", "records")}
+    return table | lists | {"failures": 0}
+
+
 def _adding(**keys: Any) -> Callable[[Json], Json]:
     return lambda table: table | keys
 
@@ -39,11 +51,13 @@ OF_PLANS = (
     _adding(measure="mean", anchor=None, relative=None, point_columns=[]),
     _adding(outputs=[]),
     _adding(finest_seen=None, rarest_met=None),
+    _adding(resolutions=[], costs=None, norm="each"),
 )
 OF_RESULTS = (
     _adding(checked_resolution=None),
     _adding(measure="mean"),
     _adding(outputs=[], rates=[], budget=None),
     _adding(finest_seen=None, rarest_met=None, notes=[]),
+    _adding(costs=None, failures=0),
 )
-OF_CHECKPOINTS = _checkpoint_1_to_2, _checkpoint_2_to_3, _checkpoint_3_to_4
+OF_CHECKPOINTS = _checkpoint_1_to_2, _checkpoint_2_to_3, _checkpoint_3_to_4, _checkpoint_4_to_5

@@ -4,7 +4,8 @@ import attrs
 
 from mlrr_core._ledger.checkpoint import read_checkpoint
 from mlrr_core._problem.problem import Problem, description_of
-from mlrr_core._results.plan import Plan, drop_bias_if_too_coarse, without_bias
+from mlrr_core._results.plan import Plan, drop_bias_if_too_coarse, labels_in, without_bias
+from mlrr_core._util.errors import MlrrError
 from mlrr_core._util.saved_files import FileName
 
 
@@ -22,6 +23,15 @@ def for_checkpoint(problem: Problem, checkpoint: FileName | None) -> Problem:
 
 def for_plan(problem: Problem, plan: Plan) -> tuple[Problem, Plan]:
     """The problem with the plan's draws, and the plan without any claim that no longer holds."""
+    if (
+        problem.resolutions
+        and plan.resolutions
+        and labels_in(plan) != labels_in(attrs.evolve(plan, resolutions=problem.resolutions))
+    ):
+        raise MlrrError(
+            f"The plan was made for the resolutions {list(plan.resolutions)}, and the problem has "
+            f"{list(problem.resolutions)}; make a new plan."
+        )
     tables = plan.problem or {"python": None}, description_of(problem)
     if tables[0] != tables[1] and not any("python" in table for table in tables):
         warning = "The plan was made for another problem, so its estimate of the bias is not used."

@@ -36,6 +36,8 @@ class Transform:
             give its distribution function. They play no part in the planning.
         coarsest: The least resolution that is worth sampling.
         loosest: The largest error in these means from which the measure can be read.
+        parts: How many means each figure rests on. They come in as many blocks, each in the order
+            of the figures, and each is held to its figure's tolerance.
     """
 
     function: Callable[[Floats], ArrayLike]
@@ -44,6 +46,7 @@ class Transform:
     points: Sequence[Floats] = ()
     coarsest: int = 1
     loosest: float | Sequence[float] = float("inf")
+    parts: int = checked_field(partial(checks.integer, at_least=1), default=1)
 
 
 @attrs.frozen

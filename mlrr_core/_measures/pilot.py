@@ -10,7 +10,7 @@ from mlrr_core._design.refiners import as_refiners
 from mlrr_core._ledger.ledger import Ledger
 from mlrr_core._measures.mapped import for_law, last_values
 from mlrr_core._request.goal import Goal
-from mlrr_core._sampling.jobs import Job
+from mlrr_core._sampling.jobs import Job, field_width
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._sampling.sampler import Focus
 from mlrr_core._util.arrays import Floats
@@ -25,6 +25,7 @@ class Pilot:
         problem: The user's problem.
         first_resolution: The coarsest that may be drawn.
         max_resolution: The finest.
+        listed: All that may be drawn, if the problem has a list; as a design's refiners name them.
         cost: What has been spent so far.
     """
 
@@ -33,7 +34,10 @@ class Pilot:
         self.problem = ledger.problem
         self.first_resolution = max(ledger.hierarchy.first(), coarsest)
         self.max_resolution, self.cost = goal.max_resolution, 0.0
+        chain = ledger.hierarchy.chain(goal.max_resolution) if self.problem.resolutions else ()
+        self.listed = tuple(key for key in chain if key >= self.first_resolution)
         self._ledger, self._goal, self._jobs = ledger, goal, itertools.count()
+        self._width = 0
         self._by_focus: dict[Focus, Ledger] = {}
 
     def draw(self, resolutions: Iterable[int], size: int, focus: Focus = ()) -> Iterator[Floats]:
@@ -44,12 +48,14 @@ class Pilot:
         """
         ledger = self._focused(tuple(focus))
         size = checks.integer("size", size, at_least=1)
-        job = Job(as_refiners(resolutions), size, Purpose.LOCATE, next(self._jobs))
+        job = Job(
+            as_refiners(resolutions), size, Purpose.LOCATE, next(self._jobs), width=self._width
+        )
         price = ledger.price(job.resolutions)
         if (least := (self.cost + size * price) / _SHARE) > self._goal.limit:
             raise self._goal.too_little(least)
         for rows, cost in ledger.rows(job):
-            self.cost += cost
+            self.cost, self._width = self.cost + cost, field_width(rows[0, 0].size)
             yield rows
 
     def _focused(self, focus: Focus) -> Ledger:

@@ -14,11 +14,12 @@ from mlrr_core._measures.pilot import Pilot
 from mlrr_core._measures.schedule import Round, figures_of, targets_for, tolerances_for
 from mlrr_core._measures.transformed import Transformed, locate
 from mlrr_core._measures.verdict import judged, too_near_zero
-from mlrr_core._problem.outputs import prefix_for
+from mlrr_core._problem.outputs import by_kind
 from mlrr_core._problem.problem import names_of
 from mlrr_core._request.goal import Goal, too_costly
-from mlrr_core._results.plan import PerOutput, Plan, label_of
-from mlrr_core._results.result import Estimate, Interrupted, Result, estimates_in, not_converged
+from mlrr_core._results.accuracy import in_norm
+from mlrr_core._results.plan import EACH, PerOutput, Plan, label_of
+from mlrr_core._results.result import Estimate, Interrupted, Result, not_converged
 from mlrr_core._sampling.jobs import Job
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._sampling.sampler import require_points
@@ -33,6 +34,7 @@ _GUESS_ROWS = 32  # give the order of a size
 _WORTH_KEEPING = 3.2  # a round with at most this many times the next one's error did a tenth of it
 _STALLED_STEP = 4  # by which the tolerance falls while the error does not
 _ENOUGH_SAMPLES = 2**20  # tell a value of a 300th of its samples' deviation from 0
+_ENOUGH_SOLVES = 2**14  # a 40th, for a simulator whose every solve may be slow
 _ENOUGH_WORK = 2**28  # in samples of the coarsest resolution: seconds, compiled
 _PLAN_AIM = 0.9  # a plan gets no further round to mend a misjudged density
 _BUDGET_AIM = 0.95  # a random cost may be some percent above its mean
@@ -63,9 +65,8 @@ class Rounds:
                 raise MlrrError(" ".join(ended.warnings[-2:]))
         state, transform = self._state, self._current.transform
         for index in np.flatnonzero(state.at_zero).tolist():
-            prefix = prefix_for(names_of(self._current.problem), index, len(state.values) > 1)
-            rough = Estimate.rough(state.values[index], state.errors[index])
-            raise MlrrError(prefix + too_near_zero(rough))
+            found = [(index, too_near_zero(state.values[index], state.errors[index]))]
+            raise MlrrError(*by_kind(names_of(self._current.problem), len(state.values) > 1, found))
         aim = _PLAN_AIM if self.goal.relative or (transform and transform.points) else 1
         with self._named():
             plan = plan_with(self.settings.planner, self._task(aim))
@@ -88,7 +89,7 @@ class Rounds:
     def _locate(self, state: Round, coarsest: int = 1) -> None:
         pilot = Pilot(self.base, self.goal.after(state.spent), coarsest)
         reading = locate(self.measure, pilot)
-        figures, spent = figures_of(reading.estimates), state.spent + pilot.cost
+        figures, spent = figures_of(reading.estimates, self.goal.norm), state.spent + pilot.cost
         state = attrs.evolve(state, anchor=reading.anchor, spent=spent, **figures)
         self._enter(state, is_fresh=state.number > 0)  # a mean's checkpoint may have no round
 
@@ -109,12 +110,16 @@ class Rounds:
         """The state with an order of size for each figure, all of it taken as error."""
         ledger = self._ledger()
         job = Job((ledger.hierarchy.first(),), _GUESS_ROWS, Purpose.LOCATE)
-        outputs = ledger.probe(job, seed=ledger.seed).outputs
+        spent = self._state.spent
+        if ledger.counts_probes:
+            outputs = ledger.draw([job])[0].outputs
+        else:
+            outputs = ledger.probe(job, seed=ledger.seed).outputs
+            spent += job.count * ledger.price(job.resolutions)
         means = [
             Estimate.rough(0.0, math.hypot(m.mean[0], m.last_variance() ** 0.5)) for m in outputs
         ]
-        spent = self._state.spent + job.count * ledger.price(job.resolutions)
-        return attrs.evolve(self._state, spent=spent, **figures_of(means))
+        return attrs.evolve(self._state, spent=spent, **figures_of(means, self.goal.norm))
 
     def _named(self) -> AbstractContextManager[None]:
         """The planner's messages speak of the round's tolerance and limit, not of the user's."""
@@ -134,9 +139,14 @@ class Rounds:
         else:
             targets, is_last = schedule.aim_of(state) * np.atleast_1d(self.goal.epsilon), True
         loosest = transform.loosest if transform else math.inf
+        loosest = loosest if self.goal.norm == EACH else float(np.min(loosest))
         targets = np.minimum(aim * targets * state.gains, loosest)
         is_single = (targets == targets[0]).all() and np.ndim(self.goal.epsilon) == 0
-        return float(targets[0]) if is_single else tuple(targets.tolist()), is_last
+        return float(targets[0]) if is_single else tuple(targets.tolist()) * self._parts, is_last
+
+    @property
+    def _parts(self) -> int:
+        return self._current.transform.parts if self._current.transform else 1
 
     def _task(self, aim: float = 1.0) -> Task:
         goal, (epsilon, is_last) = self.goal.after(self._spent), self._tolerances(aim)
@@ -186,7 +196,7 @@ class Rounds:
 
     def _after(self, means: Result, result: Result, reading: Reading) -> Round:
         """The next round's state, if it begins afresh."""
-        figures, state = figures_of(reading.estimates), self._state
+        figures, state = figures_of(reading.estimates, self.goal.norm), self._state
         may_settle = self.goal.relative is not None and self._has_tried(means)
         at_zero = schedule.is_near_zero(**figures) & may_settle
         return Round(
@@ -202,7 +212,8 @@ class Rounds:
         """Whether a round was long enough to give up after."""
         ledger = self._ledger()
         work = ledger.cost(scans=False) / ledger.price((ledger.hierarchy.first(),))
-        return sum(means.plan.samples) >= _ENOUGH_SAMPLES or work >= _ENOUGH_WORK
+        enough = _ENOUGH_SOLVES if ledger.sampler._solved else _ENOUGH_SAMPLES
+        return sum(means.plan.samples) >= enough or work >= _ENOUGH_WORK
 
     def _advance(self, state: Round, means: Result, reading: Reading) -> None:
         """Enter the next round: on the same samples, if they are a good part of it."""
@@ -217,7 +228,8 @@ class Rounds:
 
     def _go_on(self, state: Round, means: Result, errors: Floats) -> None:
         """Keep the anchor and the samples, whose means are taken to give these errors."""
-        own = np.array([x.rmse for x in estimates_in(means)])
+        own = in_norm(means.rmse, self.goal.norm)
+        own = own.reshape(self._parts, -1).max(axis=0) if len(own) > 1 else own
         own = own if len(own) == len(errors) else np.full(len(errors), own.max())
         gains = np.divide(own, errors, out=np.ones(len(errors)), where=own * errors > 0)
         earlier = {"anchor": self._state.anchor, "spent": self._state.spent}
@@ -226,7 +238,7 @@ class Rounds:
     def _require_affordable(self, result: Result, state: Round) -> None:
         """Refuse a goal that is out of reach now, and not after the rounds that lead up to it."""
         sizes = np.abs(state.values) + 3 * np.array(state.errors)
-        errors = np.atleast_1d(result.std_error) * np.logical_not(state.at_zero)
+        errors = in_norm(result.std_error, self.goal.norm) * np.logical_not(state.at_zero)
         ratio = float((errors / targets_for(self.goal, sizes.tolist()).clip(1e-100)).max())
         power = 2 / 3 if self.base.point_set else 2  # the best that each can do
         least = sum(level.cost for level in result.levels) * min(ratio, 1e100) ** power
@@ -237,7 +249,7 @@ class Rounds:
     def _judged(self, result: Result, reading: Reading) -> Result:
         names = names_of(self._current.problem)
         result = judged(result, reading, names, self.goal)
-        plan = self._signed(result.plan, [x.value for x in reading.estimates])
+        plan = self._signed(result.plan, figures_of(reading.estimates, self.goal.norm)["values"])
         return attrs.evolve(result, plan=plan)
 
     def _signed(self, plan: Plan, values: list[float]) -> Plan:

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from mlrr_core._request.goal import Goal
+from mlrr_core._results.accuracy import in_norm
 from mlrr_core._results.plan import Plan, for_outputs
 from mlrr_core._results.result import Estimate
 from mlrr_core._util.arrays import Floats
@@ -46,8 +47,10 @@ class Round:
     at_zero: list[bool] | bool = False
 
 
-def figures_of(estimates: Sequence[Estimate]) -> dict[str, Any]:
-    return {"values": [x.value for x in estimates], "errors": [x.rmse for x in estimates]}
+def figures_of(estimates: Sequence[Estimate], norm: str) -> dict[str, Any]:
+    """The `values` and `errors` that a tolerance is for: under "rms", one of each."""
+    figures = {"values": [x.value for x in estimates], "errors": [x.rmse for x in estimates]}
+    return {key: own and in_norm(own, norm).tolist() for key, own in figures.items()}
 
 
 def targets_for(goal: Goal | Plan, values: Sequence[float]) -> Floats:

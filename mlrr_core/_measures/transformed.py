@@ -1,7 +1,6 @@
 """The problem that a measure hands to a planner, and the measure's result from the planner's."""
 
 import json
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
@@ -20,8 +19,8 @@ from mlrr_core._measures.pilot import Pilot
 from mlrr_core._problem.problem import Problem
 from mlrr_core._request.options import prepared
 from mlrr_core._results.result import Estimate, Result, estimates_in, figures_in
+from mlrr_core._sampling.batch import Batch
 from mlrr_core._sampling.jobs import Job
-from mlrr_core._sampling.moments import Batch, Moments
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.errors import MlrrError, blaming, name_of, show
 
@@ -90,8 +89,10 @@ def _mapped(ledger: Ledger, transform: Transform) -> tuple[Problem, float]:
         variance=0.0 if source.variance == 0 else None,
         v1=None,
         far_tail=None,
+        constant_outputs=source.constant_outputs and transform.smoothness != "rough",
         measure=None,
         outputs=(),
+        _parts=transform.parts,
         earlier=None,
     ), cost
 
@@ -99,9 +100,8 @@ def _mapped(ledger: Ledger, transform: Transform) -> tuple[Problem, float]:
 def _has_exact_paths(ledger: Ledger, problem: Problem) -> bool:
     """Whether the columns are equal. An exact mean alone, as of a nested loss, leaves a bias."""
     ledger = attrs.evolve(ledger, problem=attrs.evolve(problem, sample=mapped(problem.sample)))
-    first = ledger.hierarchy.first()
-    batch = ledger.probe(Job((first, first * (problem.root or 2)), _PROBE_ROWS, Purpose.PROBE))
-    return not any(m.last_variance() or m.mean[1] for m in batch.outputs)
+    stack = ledger.probe(Job(ledger.hierarchy.chain(2**62)[:2], _PROBE_ROWS, Purpose.PROBE)).moments
+    return not (stack.squares[:, 1:].any() or stack.mean[:, 1:].any())
 
 
 def _other_laws(journal: Journal) -> Iterator[str]:
@@ -110,14 +110,11 @@ def _other_laws(journal: Journal) -> Iterator[str]:
     for record in journal.held:
         resolutions = record.job.resolutions
         for place, n in enumerate(resolutions if record.batch.count else ()):
-            outputs = (m.restricted([place]) for m in record.batch.outputs)
-            alone = Batch(tuple(Moments(m.count, m.mean, m.comoment) for m in outputs), True)
-            by_role[n][n == resolutions[-1]].append(alone)
+            alone = attrs.evolve(record.batch.moments, higher=None, replicates=None)
+            by_role[n][n == resolutions[-1]].append(Batch(alone.restricted([place])))
     for n, roles in by_role.items():
         coarse, finest = (reduce(Batch.merge, batches, Batch()) for batches in roles)
-        if min(coarse.count, finest.count) >= _LEAST_SAMPLES and any(
-            map(_differ, coarse.outputs, finest.outputs)
-        ):
+        if min(coarse.count, finest.count) >= _LEAST_SAMPLES and _differ(coarse, finest):
             yield (
                 f"The law of the samples at resolution {n:,} depends on the other resolutions in "
                 "their row, as when a column averages antithetic samples. That suits a mean "
@@ -125,10 +122,11 @@ def _other_laws(journal: Journal) -> Iterator[str]:
             )
 
 
-def _differ(first: Moments, second: Moments) -> bool:
-    variance = max(first.last_variance(), second.last_variance())
-    error = math.sqrt(variance * (1 / first.count + 1 / second.count))
-    return bool(abs(first.mean[0] - second.mean[0]) > _SIGMAS * error > 0)
+def _differ(first: Batch, second: Batch) -> bool:
+    variances = np.maximum(first.moments.variances(), second.moments.variances())
+    errors = np.sqrt(variances * (1 / first.count + 1 / second.count))
+    gaps = np.abs(first.moments.mean - second.moments.mean)
+    return bool(((gaps > _SIGMAS * errors) & (errors > 0)).any())
 
 
 def _checked(reading: Reading) -> Reading:

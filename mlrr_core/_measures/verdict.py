@@ -6,14 +6,14 @@ import attrs
 
 from mlrr_core._ledger.ledger import Ledger
 from mlrr_core._measures.base import Reading
-from mlrr_core._measures.schedule import is_near_zero, targets_for
+from mlrr_core._measures.schedule import figures_of, is_near_zero, targets_for
 from mlrr_core._measures.transformed import Transformed
-from mlrr_core._problem.outputs import prefix_for
+from mlrr_core._problem.outputs import by_kind
 from mlrr_core._problem.problem import names_of
 from mlrr_core._request.goal import Goal
-from mlrr_core._results.plan import Plan
-from mlrr_core._results.result import Estimate, Interrupted, Result
-from mlrr_core._results.summary import NOT_REACHED, missed_accuracy
+from mlrr_core._results.accuracy import NOT_REACHED, missed_accuracy
+from mlrr_core._results.plan import EACH, Plan
+from mlrr_core._results.result import Interrupted, Result
 from mlrr_core._task.run_plan import PlanRunner
 
 _OFF_ANCHOR = (
@@ -23,10 +23,8 @@ _OFF_ANCHOR = (
 
 
 def judged(result: Result, reading: Reading, names: Sequence[str], goal: Goal | Plan) -> Result:
-    missed = [
-        prefix_for(names, index, isinstance(result.value, tuple)) + text
-        for index, text in _misses(reading, goal)
-    ]
+    is_vector = isinstance(result.value, tuple) and goal.norm == EACH
+    missed = by_kind(names, is_vector, _misses(reading, goal))
     kept = [text for text in result.warnings if not (missed and NOT_REACHED in text)]
     faults = *missed, *[_OFF_ANCHOR] * reading.is_off
     return attrs.evolve(
@@ -34,10 +32,10 @@ def judged(result: Result, reading: Reading, names: Sequence[str], goal: Goal | 
     )
 
 
-def too_near_zero(estimate: Estimate) -> str:
+def too_near_zero(value: float, rmse: float) -> str:
     return (
-        f"The value, {estimate.value:.3g} with an RMSE of {estimate.rmse:.3g}, cannot be told from "
-        "0, so no relative accuracy can be reached; give an epsilon instead."
+        f"The value, {value:.3g} with an RMSE of {rmse:.3g}, cannot be told from 0, so no "
+        "relative accuracy can be reached; give an epsilon instead."
     )
 
 
@@ -58,9 +56,9 @@ def run_measured(current: Transformed, plan: Plan, ledger: Ledger) -> Result:
 
 
 def _misses(reading: Reading, goal: Goal | Plan) -> Iterator[tuple[int, str]]:
-    targets = targets_for(goal, [x.value for x in reading.estimates])
-    for index, (x, target) in enumerate(zip(reading.estimates, targets, strict=True)):
-        if x.rmse > target:
-            is_zero = goal.relative is not None and is_near_zero([x.value], [x.rmse])[0]
-            text = too_near_zero(x) if is_zero else missed_accuracy(x.rmse, target)
-            yield index, text
+    values, errors = figures_of(reading.estimates, goal.norm).values()
+    figures = zip(values, errors, targets_for(goal, values), strict=True)
+    for index, (value, rmse, target) in enumerate(figures):
+        if rmse > target:
+            is_zero = goal.relative is not None and is_near_zero([value], [rmse])[0]
+            yield index, too_near_zero(value, rmse) if is_zero else missed_accuracy(rmse, target)

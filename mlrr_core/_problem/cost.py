@@ -1,12 +1,13 @@
 """Complexity rules: the cost of one sample of several coupled resolutions."""
 
 from collections.abc import Callable
+from typing import Any
 
 from mlrr_core import checks
 from mlrr_core._util.errors import blaming
 from mlrr_core._util.spelling import Default
 
-Complexity = str | Callable[[tuple[int, ...]], float]
+Complexity = str | Callable[[tuple[Any, ...]], float]
 
 _RULES: dict[str, Callable[[tuple[int, ...]], float]] = {"sum": sum, "max": max}
 
@@ -29,7 +30,7 @@ def steepest_cost(resolutions: tuple[int, ...]) -> float:
     return float(sum(n**_STEEPEST for n in resolutions))
 
 
-def unit_cost(rule: Complexity, resolutions: tuple[int, ...]) -> float:
+def unit_cost(rule: Complexity, resolutions: tuple[Any, ...]) -> float:
     if not resolutions:
         return 0.0
     if isinstance(rule, str):

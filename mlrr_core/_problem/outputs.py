@@ -1,5 +1,6 @@
 """The outputs of a sampler that has several: their names, and what is known of each."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -9,6 +10,9 @@ from mlrr_core import checks
 from mlrr_core._problem.bias_terms import MAX_RATE
 from mlrr_core._util.errors import MlrrError, show
 from mlrr_core._util.fields import checked_field
+
+_FIGURE = re.compile(r"-?\d[\d,]*\.?\d*(e[+-]\d+)?")
+_NAMED = 3  # further outputs that a warning names
 
 
 def _as_name(name: object) -> str:
@@ -45,6 +49,22 @@ def as_outputs(given: Iterable[Any]) -> tuple[Output, ...]:
     return tuple(entry if isinstance(entry, Output) else Output(entry) for entry in listed)
 
 
-def prefix_for(names: Sequence[str], index: int, is_vector: bool) -> str:
-    """Return how a warning about one output begins."""
-    return f"Output {repr(names[index]) if names else index + 1}: " if is_vector else ""
+def by_kind(names: Sequence[str], is_vector: bool, found: Iterable[tuple[int, str]]) -> list[str]:
+    """Return one warning for each kind, from texts about single outputs, given by their index.
+
+    Texts that differ only in their figures are of one kind, and the first speaks for the others.
+    """
+    kinds: dict[str, tuple[str, list[int]]] = {}
+    for index, text in found:
+        kinds.setdefault(_FIGURE.sub("", text), (text, []))[1].append(index)
+    return [
+        (_subject(names, [*dict.fromkeys(own)]) if is_vector else "") + text
+        for text, own in kinds.values()
+    ]
+
+
+def _subject(names: Sequence[str], indices: Sequence[int]) -> str:
+    first, *others = (repr(names[i]) if names else str(i + 1) for i in indices[: _NAMED + 1])
+    rest = len(indices) - 1 - len(others)
+    likewise = ", ".join(others) + (f" and {rest:,} more" if rest else "")
+    return f"Output {first} (likewise {likewise}): " if others else f"Output {first}: "

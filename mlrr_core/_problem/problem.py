@@ -11,11 +11,21 @@ import numpy as np
 from mlrr_core import checks
 from mlrr_core._problem.bias_terms import MAX_RATE, Expansion, as_texts, parse_bias_terms
 from mlrr_core._problem.cost import UNDECLARED, Complexity, as_complexity
-from mlrr_core._problem.outputs import Output, as_outputs
+from mlrr_core._problem.outputs import Output, as_outputs, by_kind
+from mlrr_core._problem.resolutions import (
+    MEASURED,
+    Costs,
+    Labels,
+    as_costs,
+    as_resolutions,
+    as_target,
+    settled_costs,
+    settled_target,
+)
 from mlrr_core._util.errors import MlrrError, instance, name_of, show
 from mlrr_core._util.fields import checked_field
 
-SampleFunction = Callable[[np.random.Generator, tuple[int, ...], int], Any]
+SampleFunction = Callable[[np.random.Generator, Labels, int], Any]
 
 MEAN = "mean"
 STRONG_ERRORS = ("mean_square", "variance", "increment")
@@ -74,6 +84,12 @@ class Problem:
             rates, or estimates them. The paper planner needs them.
         h_max: The step at resolution 1.
         complexity: The cost of a row: "sum" or "max" of its resolutions, or a function of them.
+        resolutions: All that can be run, if not every whole number can. Either increasing numbers
+            in proportion to 1/h, in any ratios; or names, of which the last is the target.
+        target: "limit" is E[Y_0], the default for numbers. "finest" is the mean of the last of
+            the `resolutions`, which then has no bias.
+        costs: In place of `complexity`: one for each of the `resolutions`, or "measured" for the
+            seconds that they take. That is the default for names.
         bias_terms: The leading terms of the bias, such as ["h^(2/3)", "h*log(h)", "h"], in place of
             the powers of h^alpha. Smaller ones may follow. alpha defaults to their least power.
         variance, v1: var(Y_0) and V_1, for the paper planner, whose pilot measures them if None.
@@ -97,6 +113,8 @@ class Problem:
             mean a run of 1 / chance samples would miss. If that is over epsilon it counts as bias.
         notes: Every result repeats them too, but they warn of nothing.
         outputs: For a sampler with several, a name or an `Output` for each.
+        constant_outputs: Whether an output that never varies, while others do, is taken to be
+            constant, as a boundary node is. With False it is searched for a rare event.
     """
 
     sample: SampleFunction = attrs.field(converter=_as_sampler)
@@ -104,6 +122,9 @@ class Problem:
     beta: float | None = checks.number_field(above=0, at_most=MAX_RATE, default=None)
     h_max: float = checks.number_field(above=0, default=1.0)
     complexity: Complexity = attrs.field(default=UNDECLARED, converter=as_complexity)
+    resolutions: Labels | None = attrs.field(default=None, converter=as_resolutions, kw_only=True)
+    target: str | None = attrs.field(default=None, converter=as_target, kw_only=True)
+    costs: Costs | None = attrs.field(default=None, converter=as_costs, kw_only=True)
     bias_terms: tuple[str, ...] | None = attrs.field(default=None, converter=as_texts, kw_only=True)
     variance: float | None = checks.number_field(at_least=0, default=None, kw_only=True)
     v1: float | None = checks.number_field(at_least=0, default=None, kw_only=True)
@@ -126,6 +147,9 @@ class Problem:
         default=None, kw_only=True, eq=False, repr=False
     )
     notes: tuple[str, ...] = attrs.field(default=(), converter=_as_warnings, kw_only=True)
+    constant_outputs: bool = checked_field(checks.flag, default=True, kw_only=True)
+    # How many blocks of outputs there are, of which each has one for every figure of a measure.
+    _parts: int = attrs.field(default=1, alias="_parts", kw_only=True, repr=False)
     _origin: Origin | None = attrs.field(
         default=None, alias="_origin", kw_only=True, eq=False, repr=False
     )
@@ -133,6 +157,14 @@ class Problem:
     def __attrs_post_init__(self) -> None:
         if self.bias_terms and self.alpha is None:
             object.__setattr__(self, "alpha", float(parse_bias_terms(self.bias_terms)[0].power))
+        object.__setattr__(self, "target", settled_target(self.target, self.resolutions))
+        costs = settled_costs(self.costs, self.resolutions, self.complexity)
+        object.__setattr__(self, "costs", costs)
+
+
+def is_measured(problem: Problem) -> bool:
+    """Whether its costs are the seconds that its samples take."""
+    return problem.costs == MEASURED
 
 
 def expansion_of(problem: Problem) -> Expansion | None:
@@ -140,8 +172,24 @@ def expansion_of(problem: Problem) -> Expansion | None:
     return parse_bias_terms(problem.bias_terms) if problem.bias_terms else problem.alpha
 
 
+def assuming(problem: Problem, order: Expansion) -> Problem:
+    """The problem as an estimator is to see it: with both rates, and this expansion."""
+    if isinstance(order, tuple):
+        problem = attrs.evolve(problem, bias_terms=tuple(map(str, order)))
+    else:
+        problem = attrs.evolve(problem, alpha=order, bias_terms=None)
+    return attrs.evolve(problem, beta=problem.beta or problem.alpha)
+
+
 def names_of(problem: Problem) -> tuple[str, ...]:
     return tuple(output.name for output in problem.outputs)
+
+
+def about_outputs(problem: Problem, count: int, found: Iterable[tuple[int, str]]) -> list[str]:
+    """One warning for each kind, from texts about some of `count` outputs; or of one, if 0."""
+    figures = max(count // problem._parts, 1)
+    is_vector = count > 0 if problem._parts == 1 else figures > 1
+    return by_kind(names_of(problem), is_vector, ((index % figures, text) for index, text in found))
 
 
 def for_output(problem: Problem, index: int) -> Problem:
@@ -180,7 +228,10 @@ def description_of(problem: Problem) -> dict[str, Any]:
     rule = problem.complexity if isinstance(problem.complexity, str) else None
     rates = {"alpha": problem.alpha, "beta": problem.beta, "h_max": problem.h_max}
     terms = {"bias_terms": list(problem.bias_terms)} if problem.bias_terms else {}
-    return {"python": name_of(problem.sample), **rates, **terms, "complexity": rule}
+    table = {"python": name_of(problem.sample), **rates, **terms, "complexity": rule}
+    if problem.resolutions:
+        table |= {"resolutions": list(problem.resolutions), "target": str(problem.target)}
+    return table
 
 
 def rates_of(problem: Problem) -> tuple[float, float]:

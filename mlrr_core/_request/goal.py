@@ -8,11 +8,19 @@ import attrs
 import numpy as np
 
 from mlrr_core import checks
-from mlrr_core._results.plan import PerOutput, as_epsilon, as_relative, for_outputs
+from mlrr_core._hierarchy.base import MAX_RESOLUTION
+from mlrr_core._results.plan import (
+    EACH,
+    RMS,
+    PerOutput,
+    as_epsilon,
+    as_norm,
+    as_relative,
+    for_outputs,
+)
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import CostError, MlrrError, show
 
-MAX_RESOLUTION = 2**20  # a single sample then takes milliseconds, compiled
 _LOOSEST = 1e100  # its square stays in range
 
 
@@ -23,6 +31,7 @@ class _Limits:
     epsilon: PerOutput | None = None
     budget: float = math.inf
     relative: PerOutput | None = None  # if given, it stands in for `epsilon` until a size is known
+    norm: str = EACH
 
     limit_name: ClassVar[str]
 
@@ -74,7 +83,12 @@ Goal = Tolerance | Budget
 
 
 def as_goal(
-    epsilon: Any, budget: float | None, max_cost: float, finest: int | None, relative: Any = None
+    epsilon: Any,
+    budget: float | None,
+    max_cost: float,
+    finest: int | None,
+    relative: Any = None,
+    norm: str = EACH,
 ) -> Goal:
     if (shares := as_relative(relative)) and (epsilon is not None or budget is not None):
         other = "a budget" if epsilon is None else "an epsilon"
@@ -88,11 +102,15 @@ def as_goal(
             f"Give either an epsilon or a budget. {given} given. To reach an epsilon within "
             "a cost, give the cost as max_cost."
         )
+    limits: dict[str, Any] = {"max_cost": max_cost, "max_resolution": finest}
+    limits["norm"] = as_norm("norm", norm)
+    if limits["norm"] == RMS and isinstance(epsilon, tuple):
+        raise MlrrError(f'The tolerance is {show(epsilon)}; give one number for the norm "{RMS}".')
     if epsilon is not None:
-        return Tolerance(epsilon=epsilon, max_cost=max_cost, max_resolution=finest, relative=shares)
+        return Tolerance(epsilon=epsilon, relative=shares, **limits)
     if (budget := checks.number("budget", budget, above=0)) > max_cost:
         raise too_costly(budget, None, max_cost)
-    return Budget(budget=budget, max_cost=max_cost, max_resolution=finest)
+    return Budget(budget=budget, **limits)
 
 
 def tighter_of(goal: Goal, met: Mapping[str, Any]) -> Goal:
@@ -101,6 +119,7 @@ def tighter_of(goal: Goal, met: Mapping[str, Any]) -> Goal:
     if epsilon is None or goal.epsilon is None or (relative is None) != (goal.relative is None):
         return goal
     is_alike = len({np.size(epsilon), np.size(goal.epsilon)} - {1}) < 2
+    is_alike &= met.get("norm", EACH) == goal.norm
     is_tighter = is_alike and np.less_equal(epsilon, goal.epsilon).all()
     return attrs.evolve(goal, epsilon=epsilon, relative=relative) if is_tighter else goal
 

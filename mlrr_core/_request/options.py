@@ -9,7 +9,7 @@ import attrs
 
 from mlrr_core import checks
 from mlrr_core._design.design import Design, as_template
-from mlrr_core._design.estimators import DEFAULT_ESTIMATOR, Estimator
+from mlrr_core._design.estimators import DEFAULT_ESTIMATOR, Estimator, is_geometric
 from mlrr_core._design.loading import load_design
 from mlrr_core._design.refiners import as_depth
 from mlrr_core._design.templates import Template, sees_measurements
@@ -42,6 +42,12 @@ class Request:
         is_measured = columns == OPTIMAL or sees_measurements(as_template(columns))
         return (columns if isinstance(columns, str) else name_of(columns)) if is_measured else None
 
+    @property
+    def suits_groups(self) -> bool:
+        """Whether it leaves the resolutions and the columns open."""
+        is_open = self.design in (None, OPTIMAL) and self.h_inverse is self.depth is None
+        return is_open and is_geometric(self.estimator) and self.estimator.template == "telescopic"
+
 
 def as_request(problem: Problem, options: Mapping[str, Any]) -> Request:
     estimator, design, depth, root, size = (
@@ -68,6 +74,13 @@ def as_request(problem: Problem, options: Mapping[str, Any]) -> Request:
     family, first = as_estimator(estimator), options["h_inverse"]
     if family.refiners and root is not None:
         raise MlrrError(f"root is {root}, but the estimator has its own refiners; leave it out.")
+    if problem.resolutions:
+        _require_open(depth=depth, root=root, h_inverse=first)
+        if family.prepare or family.refiners:
+            raise MlrrError(
+                f"The estimator {show(estimator)} chooses resolutions of its own, but the problem "
+                "lists all that can be run; choose ml2r or mlmc, or give a design on that list."
+            )
     if first is not None:
         first = checks.integer("h_inverse", first, at_least=1, at_most=2**40)
         if first < problem.coarsest:
@@ -76,6 +89,15 @@ def as_request(problem: Problem, options: Mapping[str, Any]) -> Request:
                 "its bias starts to fall regularly; raise it, or set coarsest lower."
             )
     return Request(family, design, depth, root_for(problem, root), size, first)
+
+
+def _require_open(**options: int | None) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise MlrrError(
+                f"{name} is {value}, but the problem lists its resolutions; leave it out, and "
+                "shorten the list or give a design instead."
+            )
 
 
 def prepared(problem: Problem, estimator: str | Estimator) -> tuple[Problem, float]:

@@ -1,22 +1,42 @@
 """The picture of a result: its design, and where the samples, the cost and the error lie."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mlrr_core._results.plan import Plan
+from mlrr_core._results.plan import Plan, label_of, labels_in
 from mlrr_core._util import figures
 from mlrr_core._util.typeset import to_precision
 
 _LABELLED = 7  # the most columns whose entries can be read
-_MAX_OUTPUTS = 16  # those with the largest share of bias are shown, if there are more
+_MAX_OUTPUTS = 16  # can be named; more are drawn as a field
 
 
 def picture_of(result: Any) -> figures.Figure:
-    figure, axes = figures.panels(2, 2)
-    draw_result(result, axes)
+    if np.size(result.value) <= _MAX_OUTPUTS:
+        figure, axes = figures.panels(2, 2)
+        draw_result(result, axes)
+        return figure
+    return picture_under(result, partial(_draw_field, result))
+
+
+def picture_under(result: Any, draw: Callable[[Any], None]) -> figures.Figure:
+    """The picture of the levels, below a wide one that `draw(axes)` makes."""
+    figure = figures.blank(3.4, 2)
+    axes = figure.subplot_mosaic("AA;BC;DE", height_ratios=(1.4, 1, 1))
+    draw(axes["A"])
+    draw_result(result, [axes[name] for name in "BCDE"])
     return figure
+
+
+def _draw_field(result: Any, axes: Any) -> None:
+    places, (low, high) = np.arange(1, len(result.value) + 1), np.array(result.interval).T
+    axes.fill_between(places, low, high, color="C1", alpha=0.45, linewidth=0, label="95% band")
+    axes.plot(places, result.value, color="C0", linewidth=0.8, label=label_of(result.measure))
+    axes.set(title="The field", xlabel="output")
+    figures.legend(axes)
 
 
 def draw_result(result: Any, axes: Sequence[Any]) -> None:
@@ -29,7 +49,13 @@ def draw_result(result: Any, axes: Sequence[Any]) -> None:
     spent = [100 * level.cost / result.cost for level in result.levels]
     _bars(costs, spent, max(100 - sum(spent), 0), "other")
     costs.set(title="Share of the cost (%)")
-    if isinstance(result.value, tuple):
+    if np.size(result.value) > _MAX_OUTPUTS:
+        places = np.arange(1, len(result.value) + 1)
+        errors.plot(places, result.rmse, linewidth=0.8, label="RMSE")
+        errors.plot(places, result.bias, linewidth=0.8, label="bias")
+        errors.set(title="Errors", xlabel="output")
+        figures.legend(errors)
+    elif isinstance(result.value, tuple):
         _draw_outputs(errors, result)
     else:
         _bars(errors, [np.max(level.std_error) for level in result.levels], result.bias, "bias")
@@ -43,7 +69,8 @@ def _draw_design(axes: Any, plan: Plan) -> None:
     size = np.abs(matrix).max()
     axes.imshow(matrix, cmap="RdBu", vmin=-2 * size, vmax=2 * size, aspect="auto")
     axes.set_xticks(range(matrix.shape[1]), map(str, range(1, matrix.shape[1] + 1)))
-    axes.set_yticks(range(plan.depth), [f"{plan.h_inverse * n:,}" for n in plan.refiners])
+    labels = [label if isinstance(label, str) else f"{label:,}" for label in labels_in(plan)]
+    axes.set_yticks(range(plan.depth), labels, parse_math=False)
     axes.set(title="Design matrix", xlabel="level", ylabel="resolution")
     for row, column in np.argwhere(matrix) if matrix.shape[1] <= _LABELLED else ():
         text = f"{matrix[row, column]:.3g}".replace("-", "\N{MINUS SIGN}")
@@ -61,11 +88,10 @@ def _draw_outputs(axes: Any, result: Any) -> None:
     names = result.outputs or [f"output {index + 1}" for index in range(len(result.value))]
     with np.errstate(invalid="ignore"):
         biases = np.nan_to_num(100 * (np.array(result.bias) / result.rmse) ** 2)
-    shown = np.sort(np.argsort(-biases, kind="stable")[:_MAX_OUTPUTS])
-    places = np.arange(len(shown))
-    axes.barh(places, 100 - biases[shown], label="variance")
-    axes.barh(places, biases[shown], left=100 - biases[shown], label="bias")
-    labels = [f"{names[o]}: {to_precision(result.value[o], result.rmse[o])}" for o in shown]
+    places = np.arange(len(names))
+    axes.barh(places, 100 - biases, label="variance")
+    axes.barh(places, biases, left=100 - biases, label="bias")
+    labels = [f"{names[o]}: {to_precision(result.value[o], result.rmse[o])}" for o in places]
     axes.set_yticks(places, labels, parse_math=False)
-    axes.set(title="Share of the squared error (%)", ylim=(len(shown) - 0.4, -0.6), xlim=(0, 100))
+    axes.set(title="Share of the squared error (%)", ylim=(len(names) - 0.4, -0.6), xlim=(0, 100))
     figures.legend(axes, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.1))

@@ -12,6 +12,7 @@ from mlrr_core._design.estimators import Estimator
 from mlrr_core._problem.cost import Complexity, as_complexity, unit_cost
 from mlrr_core._problem.outputs import as_outputs
 from mlrr_core._problem.problem import MEAN, Problem
+from mlrr_core._problem.resolutions import Labels, keys_for
 from mlrr_core._sampling.points import RANDOM
 from mlrr_core._util import saved_files
 from mlrr_core._util.errors import MlrrError, instance, show
@@ -21,13 +22,15 @@ from mlrr_core._util.reports import Stored, plain
 
 PerOutput = float | tuple[float, ...]  # one number, or one for each of the outputs
 
+EACH, RMS = "each", "rms"
+as_norm = partial(checks.choice, choices=(EACH, RMS))
 
 # The saved keys. A new one needs a step in `_legacy/migrations.py`, to give it to older files.
 _DERIVED = "depth", "root", "refiners", "matrix", "cost"
 _AS_SAVED = (
     *("epsilon", "h_inverse", "samples", "bias", "checked_resolution", "points", "prepared_by"),
     *("measure", "anchor", "relative", "point_columns", "outputs", "revision"),
-    *("finest_seen", "rarest_met"),
+    *("finest_seen", "rarest_met", "resolutions", "costs", "norm"),
 )
 _CONVERTED = "reliable", "warnings", "complexity", "problem", "versions"
 _POSITIVE, _COUNT = (partial(checks.integer, at_least=least) for least in (1, 0))
@@ -80,6 +83,19 @@ def _as_names(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(output.name for output in as_outputs(names))
 
 
+def _as_label(name: str, label: float) -> float:
+    checks.number(name, label, at_least=0)
+    return label
+
+
+def _as_labels(labels: Iterable[Any]) -> Labels:
+    return tuple(labels)
+
+
+def _as_costs(costs: Iterable[float] | None) -> PerOutput | None:
+    return as_per_output("costs", costs, above=0)
+
+
 def _as_columns(columns: Iterable[int]) -> tuple[int, ...]:
     is_empty = isinstance(columns, Sized) and not len(columns)
     listed = () if is_empty else checks.sequence("point_columns", columns)
@@ -109,6 +125,11 @@ class Plan(Stored):
         anchor: Where the measure's pilot placed that transform.
         relative: The share of the value that a result is judged against, in place of `epsilon`.
         outputs: The names of the outputs, if the problem gives any.
+        norm: "each" if every output must meet `epsilon`, or "rms" if the root mean square of
+            their errors must.
+        resolutions: The problem's list, if it has one; or else those whose costs were measured.
+            The refiners are its numbers, scaled to whole ones, or its names' places from 1.
+        costs: Where they were measured, the seconds of one sample at each of the `resolutions`.
         revision, problem, versions: What made the plan, if a planner or a run did.
     """
 
@@ -123,13 +144,16 @@ class Plan(Stored):
     points: str = attrs.field(default=RANDOM, kw_only=True)
     point_columns: tuple[int, ...] = attrs.field(default=(), converter=_as_columns, kw_only=True)
     prepared_by: str | Estimator | None = attrs.field(default=None, kw_only=True)
-    checked_resolution: int | None = checked_field(_COUNT, default=None, kw_only=True)
-    finest_seen: int | None = checked_field(_COUNT, default=None, kw_only=True, eq=False)
+    checked_resolution: float | None = checked_field(_as_label, default=None, kw_only=True)
+    finest_seen: float | None = checked_field(_as_label, default=None, kw_only=True, eq=False)
     rarest_met: float | None = checks.number_field(above=0, default=None, kw_only=True, eq=False)
     measure: Any = attrs.field(default=MEAN, kw_only=True)
     anchor: Any = attrs.field(default=None, kw_only=True, hash=False, repr=False)
     relative: PerOutput | None = attrs.field(default=None, converter=as_relative, kw_only=True)
     outputs: tuple[str, ...] = attrs.field(default=(), converter=_as_names, kw_only=True)
+    norm: str = checked_field(as_norm, default=EACH, kw_only=True)
+    resolutions: Labels = attrs.field(default=(), converter=_as_labels, kw_only=True)
+    costs: Any = attrs.field(default=None, converter=_as_costs, kw_only=True, eq=False)
     revision: int | None = checked_field(_COUNT, default=None, kw_only=True)
     problem: Mapping[str, Any] | None = attrs.field(
         default=None, kw_only=True, eq=False, repr=False
@@ -173,7 +197,7 @@ class Plan(Stored):
 
     @property
     def cost(self) -> float:
-        """Time steps or inner samples that a run of this plan takes."""
+        """What a run of this plan takes, in the units of its problem's costs."""
         return sum(n * cost for n, cost in zip(self.samples, unit_costs(self), strict=True))
 
     def to_dict(self) -> dict[str, Any]:
@@ -224,6 +248,13 @@ def columns_in(plan: Plan) -> tuple[Column, ...]:
     return plan.design.columns(plan.h_inverse)
 
 
+def labels_in(plan: Plan, keys: Iterable[int] | None = None) -> Labels:
+    """Some resolutions of a plan as its user knows them; by default those of its rows."""
+    known = dict(zip(keys_for(plan.resolutions), plan.resolutions, strict=True))
+    own = (plan.h_inverse * n for n in plan.refiners) if keys is None else keys
+    return tuple(known.get(key, key) for key in own)
+
+
 def unit_costs(plan: Plan) -> list[float]:
     return [unit_cost(plan.complexity, column.resolutions) for column in columns_in(plan)]
 
@@ -236,7 +267,8 @@ def without_bias(plan: Plan, warning: str, reliable: bool) -> Plan:
 
 def drop_bias_if_too_coarse(problem: Problem, plan: Plan) -> Plan:
     finest = plan.h_inverse * plan.refiners[-1]
-    if plan.bias is None or plan.prepared_by is not None or finest >= problem.coarsest:
+    is_own = plan.prepared_by is not None or problem.resolutions  # a list's may not be its keys
+    if plan.bias is None or is_own or finest >= problem.coarsest:
         return plan
     warning = (
         f"The plan ends at resolution {finest:,}, and the problem's bias can be estimated only "

@@ -15,8 +15,18 @@ from mlrr_core._util.reports import Plotted, Stored
 
 # The keys that a file must have. A new one needs a step in `formats`, to give it to older files.
 _FIGURES = "value", "std_error", "bias", "rmse", "warnings", "notes"
-_PLAIN = "bias_source", "converged", "cost", "seconds", "seed", "alpha", "beta", "budget"
-_OF_PLAN = "measure", "outputs", "checked_resolution", "finest_seen", "rarest_met"
+_PLAIN = (
+    "bias_source",
+    "converged",
+    "cost",
+    "seconds",
+    "seed",
+    "alpha",
+    "beta",
+    "budget",
+    "failures",
+)
+_OF_PLAN = "measure", "outputs", "checked_resolution", "finest_seen", "rarest_met", "costs"
 _PROVENANCE = "problem", "versions"
 _LEVEL = "resolutions", "coefficients", "samples", "mean", "variance", "std_error", "cost"
 
@@ -46,7 +56,7 @@ class Estimate:
 class Level:
     """One column of the design. `mean` and `variance` are those of one sample of the column."""
 
-    resolutions: tuple[int, ...]
+    resolutions: tuple[Any, ...]
     coefficients: tuple[float, ...]
     samples: int
     mean: Figure
@@ -68,6 +78,7 @@ class Result(Stored, Plotted):
     `budget` is the one that was given, or that `seconds` came to: with the seed it repeats the run.
     `alpha` and `beta` are the rates declared, or those estimated in their place. Where
     the `outputs` have names, `rates` has the two for each, with None for one that is not known.
+    `failures` counts the inputs that failed and were drawn again.
     """
 
     value: Figure
@@ -88,6 +99,7 @@ class Result(Stored, Plotted):
     notes: tuple[str, ...] = ()
     budget: float | None = None
     rates: tuple[tuple[float | None, float | None], ...] = ()
+    failures: int = 0
     # The resolution and the cost at which plain Monte Carlo would be as accurate.
     _plain: tuple[int, float] = attrs.field(default=(0, 0.0), alias="_plain", eq=False, repr=False)
     _cdf: Floats | None = attrs.field(default=None, alias="_cdf", eq=False, repr=False)
@@ -115,12 +127,17 @@ class Result(Stored, Plotted):
         return self.plan.versions
 
     @property
-    def checked_resolution(self) -> int | None:
+    def costs(self) -> tuple[float, ...] | None:
+        """If they were measured, the seconds of a sample at each of `plan.resolutions`."""
+        return self.plan.costs  # type: ignore[no-any-return]
+
+    @property
+    def checked_resolution(self) -> Any:
         """The finest resolution that the design was tested against, or None if there was none."""
         return self.plan.checked_resolution
 
     @property
-    def finest_seen(self) -> int | None:
+    def finest_seen(self) -> Any:
         """The finest resolution that was sampled. A feature that needs a finer one went unseen."""
         return self.plan.finest_seen
 

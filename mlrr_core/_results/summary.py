@@ -1,90 +1,100 @@
 """From level moments to a result, with its error bar and its warnings."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mlrr_core._design.assumed_bias import assumed_terms
 from mlrr_core._design.design import Column
 from mlrr_core._ledger.ledger import Ledger
-from mlrr_core._problem.outputs import prefix_for
-from mlrr_core._problem.problem import Problem, expansion_of, for_output, names_of
+from mlrr_core._problem.problem import Problem, about_outputs, expansion_of, for_output, names_of
+from mlrr_core._problem.resolutions import are_names
+from mlrr_core._results.accuracy import misses
 from mlrr_core._results.plan import Plan, columns_in, for_outputs, unit_costs
 from mlrr_core._results.result import NORMAL_FACTOR, Estimate, Level, Result, figures_in
-from mlrr_core._sampling.moments import Batch, Moments
+from mlrr_core._sampling.batch import Batch
 from mlrr_core._sampling.tails import error_of_constant
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import MlrrError
 
-NOT_REACHED = "The accuracy was not reached"
 _COVERAGE = 0.95
+_ROUNDING = 1e-12  # of a matrix's largest entry, in its row sums
 _ENOUGH = 1000  # samples, for a variance that is only quoted
 _FRINGE = 64  # times the samples: a nearer tail shows in their kurtosis, which is allowed for
 
 
+class Pooled(NamedTuple):
+    """What a planner knows of the columns' means from more samples than each column's own.
+
+    `variances` has one row an output. Each column's rests on as many samples as `counts` says.
+    `widening` is a factor on the interval.
+    """
+
+    variances: Floats
+    counts: Sequence[float]
+    widening: float = 1.0
+
+
 def summarise(
-    ledger: Ledger, plan: Plan, batches: Sequence[Batch], least_variances: Floats | None = None
+    ledger: Ledger, plan: Plan, batches: Sequence[Batch], known: Floats | Pooled | None = None
 ) -> Result:
     """The result of `plan`. Its time is the caller's to add.
 
-    `least_variances` are what a planner expects of the columns' means, one row an output. They
-    take the place of smaller measured ones.
+    `known` has the variances of the columns' means, one row an output. If they are only what a
+    planner expects, they take the place of smaller measured ones.
     """
     problem, shape = ledger.problem, max(batches, key=lambda batch: batch.count)
-    is_random, count = any(b.is_random for b in batches if b.count), len(shape.outputs)
+    is_random, count = any(b.is_random for b in batches if b.count), shape.width
     declared = [for_output(problem, output) for output in range(count)]
-    source = _bias_source(problem, plan)
-    bias = _assumed_bias(ledger, plan) if plan.bias is None else plan.bias
-    biases = for_outputs("bias", 0.0 if problem.exact else bias, count)
-    tolerances = for_outputs("epsilon", plan.epsilon or math.inf, count)
-    unmet = _unmet(problem, shape, tolerances)
+    source = _bias_source(ledger, plan)
+    bias = _assumed_bias(ledger, plan) if source == "assumed" else plan.bias
+    biases = for_outputs("bias", 0.0 if source == "none" else bias or 0.0, count)
+    unmet = _unmet(problem, shape, for_outputs("epsilon", plan.epsilon or math.inf, count))
     source = "estimated" if any(unmet) else source
     biases = [own + more for own, more in zip(biases, unmet, strict=True)]
     columns = list(zip(columns_in(plan), batches, strict=True))
-    of_means = [[m.variance_of_mean(c.tails) for m in b.outputs] for c, b in columns]
-    variances = np.array([column or [0.0] * count for column in of_means]).T
-    if least_variances is not None:
-        variances = np.maximum(variances, least_variances * variances.any(axis=1, keepdims=True))
-    used = [j for j, (column, _) in enumerate(columns) if column.resolutions]
-    own = [[(columns[j][0], batches[j].outputs[o]) for j in used] for o in range(count)]
-    may_vary = (is_random and each.variance != 0 for each in declared)
-    parts = zip(own, variances[:, used].tolist(), biases, may_vary, strict=True)
-    outputs = [_output(*part) for part in parts]
+    used = [(column, batch) for column, batch in columns if column.resolutions]
+    variances = (pooled := _variances(columns, count, known)).variances
+    is_constant = (variances.sum(axis=1) == 0) & bool(problem.constant_outputs and variances.any())
+    may_vary = np.array([is_random and own.variance != 0 for own in declared]) & ~is_constant
+    parts = zip(_values(used), variances.tolist(), biases, may_vary, strict=True)
+    outputs = [_output(*part, pooled, sum(batch.count for _, batch in used)) for part in parts]
+    figures = figures_in(outputs, shape.is_vector)
 
     def each(figures: Iterable[Any]) -> Any:
         return tuple(figures) if shape.is_vector else next(iter(figures))
 
     def level(column: Column, batch: Batch, unit_cost: float, of_mean: Floats) -> Level:
-        def figure(of: Callable[[Moments, tuple[float, ...]], float]) -> Any:
-            return each([of(moments, column.tails) for moments in batch.outputs] or [0.0] * count)
-
+        stack, zeros = batch.stack, [0.0] * count
         return Level(
             resolutions=ledger.hierarchy.labels(column.resolutions),
             coefficients=column.coefficients,
             samples=batch.count,
-            mean=figure(Moments.mean_of),
-            variance=figure(Moments.variance_of),
+            mean=each(zeros if stack is None else stack.mean_of(column.tails)),
+            variance=each(zeros if stack is None else stack.variance_of(column.tails).tolist()),
             std_error=each(np.sqrt(of_mean).tolist()),
             cost=batch.count * unit_cost,
         )
 
-    warnings = [*problem.warnings, *plan.warnings, *_bias_warnings(problem, source)]
+    warnings = [*problem.warnings, *plan.warnings, *_bias_warnings(ledger, source)]
     if any(unmet):
         warnings.append(
             f"About {max(unmet):.3g} of the mean comes from values too rare for {shape.count:,} "
             "samples, and is counted as bias. Check the units, or consider importance sampling."
         )
-    for index, (output, tolerance) in enumerate(zip(outputs, tolerances, strict=True)):
-        prefix = prefix_for(names_of(problem), index, shape.is_vector)
-        warnings += [prefix + warning for warning in _warnings(output, tolerance, declared[index])]
-    reached = all(t >= o.rmse < math.inf for o, t in zip(outputs, tolerances, strict=True))
+    is_finite = all(math.isfinite(output.std_error) for output in outputs)
+    missed = misses(figures["rmse"], plan.epsilon, plan.norm, names_of(problem)) * is_finite
+    own = map(_warning, outputs, declared, is_constant)
+    found = ((index, text) for index, text in enumerate(own) if text)
+    warnings += [*missed, *about_outputs(problem, count * shape.is_vector, found)]
+    is_judged = plan.epsilon is None or source != "unknown"
     return Result(
-        **figures_in(outputs, shape.is_vector),
+        **figures,
         bias_source=source,
-        converged=reached and plan.reliable and (plan.epsilon is None or source != "unknown"),
+        converged=is_finite and not missed and plan.reliable and is_judged,
         cost=ledger.cost(),
         seconds=0.0,
         seed=ledger.seed,
@@ -98,8 +108,22 @@ def summarise(
         _plain=plain_monte_carlo(
             ledger, batches, plan.h_inverse * plan.refiners[-1], (x.std_error for x in outputs)
         ),
-        _cdf=_cdf([columns[j] for j in used]),
+        _cdf=_cdf(used),
     )
+
+
+def _variances(
+    columns: Sequence[tuple[Column, Batch]], outputs: int, known: Floats | Pooled | None
+) -> Pooled:
+    if isinstance(known, Pooled):
+        return known
+    own = [
+        b.moments.variance_of_mean(c.tails) if b.count else np.zeros(outputs) for c, b in columns
+    ]
+    variances = np.array(own).T
+    if known is not None:
+        variances = np.maximum(variances, known * variances.any(axis=1, keepdims=True))
+    return Pooled(variances, [b.moments.independent if b.count else 0 for _, b in columns])
 
 
 def _unmet(problem: Problem, batch: Batch, tolerances: Sequence[float]) -> list[float]:
@@ -122,16 +146,14 @@ def plain_monte_carlo(
     ledger: Ledger, batches: Sequence[Batch], resolution: int, errors: Iterable[float]
 ) -> tuple[int, float]:
     """A resolution, and the cost of these standard errors from it alone, on random points."""
+    if are_names(ledger.problem.resolutions):  # another model's variance says nothing of its own
+        batches = batches[-1:]
     batch = max(reversed(batches), key=lambda batch: min(batch.count, _ENOUGH))
-    pairs = zip(batch.outputs, errors, strict=True)
-    counts = [moments.variances()[-1] / error / error for moments, error in pairs if error]
+    pairs = zip(batch.moments.variances()[:, -1], errors, strict=True)
+    counts = [variance / error / error for variance, error in pairs if error]
     with suppress(MlrrError):  # a rule for the cost may know only the resolutions in use
         return resolution, float(max(counts, default=0) * ledger.price((resolution,)))
     return 0, 0.0
-
-
-def missed_accuracy(rmse: float, tolerance: float) -> str:
-    return f"{NOT_REACHED}: the RMSE is {rmse:.4g}, above epsilon = {tolerance:.4g}."
 
 
 def _cdf(columns: Sequence[tuple[Column, Batch]]) -> Floats | None:
@@ -145,48 +167,61 @@ def _cdf(columns: Sequence[tuple[Column, Batch]]) -> Floats | None:
 
 
 def _output(
-    levels: Sequence[tuple[Column, Moments]], variances: list[float], bias: float, is_random: bool
+    value: float,
+    variances: list[float],
+    bias: float,
+    is_random: bool,
+    pooled: Pooled,
+    samples: int,
 ) -> Estimate:
-    value = _value(levels)
     std_error = math.sqrt(sum(variances))
-    unmet = error_of_constant(value, sum(m.count for _, m in levels))
+    unmet = error_of_constant(value, samples)
     miss = math.hypot(bias, unmet) if is_random and not std_error else bias
-    factor = coverage_factor(variances, [moments.independent for _, moments in levels])
+    factor = coverage_factor(variances, pooled.counts) * pooled.widening
     # The first covers a bias of known size, and the second one that is itself uncertain.
     margin = max(miss + factor * std_error, math.hypot(factor * std_error, NORMAL_FACTOR * miss))
     interval = value - margin, value + margin
     return Estimate(value, std_error, bias, math.hypot(std_error, miss), interval)
 
 
-def _value(levels: Sequence[tuple[Column, Moments]]) -> float:
-    """The sum of the level means, taken about one of them.
+def _values(levels: Sequence[tuple[Column, Batch]]) -> list[float]:
+    """The sum of the level means of each output, taken about one of them.
 
     The matrix totals 1 only up to rounding, which a large offset in Y would magnify.
     """
-    origin = float(levels[0][1].mean[0])
-    return origin + math.fsum(moments.mean_of(column.tails, origin) for column, moments in levels)
+    origins = levels[0][1].moments.mean[:, 0]
+    means = (batch.moments.mean_of(column.tails, origins) for column, batch in levels)
+    return [origin + math.fsum(own) for origin, *own in zip(origins.tolist(), *means, strict=True)]
 
 
-def _bias_source(problem: Problem, plan: Plan) -> str:
-    if problem.exact:
+def _bias_source(ledger: Ledger, plan: Plan) -> str:
+    problem, target = ledger.problem, ledger.hierarchy.target
+    wanted = [plan.h_inverse * n == target for n in plan.refiners]
+    rounding = _ROUNDING * max(np.abs(plan.matrix).max(), 1)
+    if problem.exact or (target and np.allclose(plan.design.weights, wanted, 0, rounding)):
         return "none"
-    return "estimated" if plan.bias is not None else "assumed" if problem.alpha else "unknown"
+    if plan.bias is not None:
+        return "estimated"
+    return "assumed" if problem.alpha and not target else "unknown"
 
 
 def _assumed_bias(ledger: Ledger, plan: Plan) -> float:
-    if (expansion := expansion_of(ledger.problem)) is None:
-        return 0.0
-    unit, *sizes = ledger.hierarchy.sizes(plan.h_inverse, (1, *plan.refiners))
-    h, refiners = ledger.hierarchy.step(plan.h_inverse), [size / unit for size in sizes]
-    terms = assumed_terms(plan.design.weights, refiners, expansion, ledger.problem, h)
+    problem, expansion = ledger.problem, expansion_of(ledger.problem)
+    assert expansion is not None
+    first = plan.refiners[0]
+    h = problem.h_max * first / ledger.hierarchy.labels((plan.h_inverse * first,))[0]
+    terms = assumed_terms(plan.design.weights, plan.refiners, expansion, problem, h)
     return max(term.at(h) for term in terms)
 
 
-def _bias_warnings(problem: Problem, source: str) -> Iterator[str]:
+def _bias_warnings(ledger: Ledger, source: str) -> Iterator[str]:
+    problem = ledger.problem
     if source == "unknown":
+        on_list = "the row sums are not 1 at the target and 0 elsewhere"
+        cause = on_list if ledger.hierarchy.target else "the problem has no alpha"
         yield (
-            "The bias is unknown, because the problem has no alpha: the RMSE and the interval "
-            "cover the sampling error alone."
+            f"The bias is unknown, because {cause}: the RMSE and the interval cover the sampling "
+            "error alone."
         )
     elif source == "assumed":
         yield (
@@ -196,19 +231,23 @@ def _bias_warnings(problem: Problem, source: str) -> Iterator[str]:
         )
 
 
-def _warnings(output: Estimate, tolerance: float, problem: Problem) -> Iterator[str]:
+def _warning(output: Estimate, problem: Problem, is_constant: bool) -> str | None:
     if math.isinf(output.std_error):
-        yield "A level has one sample, so its error is unknown; give every level at least 2."
-    elif output.rmse > tolerance:
-        yield missed_accuracy(output.rmse, tolerance)
-    if output.std_error == 0 and problem.variance != 0:
-        yield (
-            "No level showed any variance. That is right for a sure value, but a rare event "
-            "that no sample met looks the same."
+        return "A level has one sample, so its error is unknown; give every level at least 2."
+    if output.std_error or problem.variance == 0:
+        return None
+    if is_constant:
+        return (
+            "No level showed any variance, so it is taken to be constant. If a rare event could "
+            "change it, give the problem constant_outputs=False."
         )
+    return (
+        "No level showed any variance. That is right for a sure value, but a rare event that no "
+        "sample met looks the same."
+    )
 
 
-def coverage_factor(variances: Sequence[float], counts: Sequence[int]) -> float:
+def coverage_factor(variances: Sequence[float], counts: Sequence[float]) -> float:
     """Student's quantile at the Welch-Satterthwaite degrees of freedom.
 
     `variances` are those of the means. The factor is 1.96 unless few samples matter.

@@ -9,12 +9,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mlrr_core._sampling.jobs import MAX_ROWS, Chunk
-from mlrr_core._sampling.moments import Batch, Moments
+from mlrr_core._sampling.batch import Batch
+from mlrr_core._sampling.jobs import MANY_OUTPUTS, MAX_ROWS, OF_GROUPS, Chunk
+from mlrr_core._sampling.moments import Moments
 from mlrr_core._sampling.points import Points, PointSet
 from mlrr_core._sampling.random_streams import Purpose, stream
 from mlrr_core._sampling.sampler import Sampler
-from mlrr_core._sampling.samples import Samples, as_reals, require_finite
+from mlrr_core._sampling.samples import as_reals, require_finite
+from mlrr_core._sampling.solves import CALL, Call
+from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import MlrrError, SampleError, describe, place_of
 
 # Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise every chunk
@@ -23,10 +26,14 @@ np.empty(2**24, np.uint8)
 
 
 def sample_chunk(
-    sampler: Sampler, seed: int, chunk: Chunk, point_set: PointSet | None = None
+    sampler: Sampler,
+    seed: int,
+    chunk: Chunk,
+    call: Call | None = None,
+    point_set: PointSet | None = None,
 ) -> Batch:
     """Call the sampler once, and refuse whatever would make the estimate wrong."""
-    job, points, short = chunk.job, None, None
+    job, points, short, call = chunk.job, None, None, call or Call()
     rng = stream(seed, *job.streams, chunk.index)
     untouched, started = _state_of(rng), time.perf_counter()
     if point_set and job.replicates:
@@ -35,15 +42,21 @@ def sample_chunk(
         points = Points(point_set, scrambler, rows, job.replicates, rng)
     if sampler.short_job and job.first_row + job.count <= 2 * MAX_ROWS:
         short = sampler.short_job(chunk.labels, job.count)
-    with _blaming(sampler, seed, chunk), (short or nullcontext)():
+    with _calling(sampler, seed, chunk, call), (short or nullcontext)():
         batch = _batch(sampler, rng, chunk, points)
-        require_finite(*(x for m in batch.outputs for x in (m.mean, m.comoment)))
-    is_random = bool(job.replicates) or _state_of(rng) != untouched or sampler.serial
-    outputs = tuple(moments.without_rounding() for moments in batch.outputs)
+        require_finite(batch.moments.mean, batch.moments.comoment)
+    stack = batch.moments.without_rounding()
     if short and job.purpose is not Purpose.PROBE:  # so that no result shows how it was worked out
-        outputs = tuple(moments.rounded() for moments in outputs)
-    seconds = time.perf_counter() - started
-    return attrs.evolve(batch, outputs=outputs, is_random=is_random, seconds=seconds)
+        stack = stack.rounded()
+    by_label = call.seconds_by_label
+    return attrs.evolve(
+        batch,
+        stack=stack,
+        is_random=bool(job.replicates) or _state_of(rng) != untouched or sampler.serial,
+        seconds=call.seconds or time.perf_counter() - started,
+        solve_seconds=np.array([by_label.get(x, 0.0) for x in chunk.labels]) if by_label else None,
+        failures=call.failures,
+    )
 
 
 def _state_of(rng: np.random.Generator) -> object:
@@ -52,14 +65,22 @@ def _state_of(rng: np.random.Generator) -> object:
     return rng.bit_generator.state, isinstance(seeds, np.random.SeedSequence) and seeds.state
 
 
-def rows_of_chunk(sampler: Sampler, seed: int, chunk: Chunk) -> Samples:
-    with _blaming(sampler, seed, chunk):
+def rows_of_chunk(
+    sampler: Sampler, seed: int, chunk: Chunk, call: Call | None = None
+) -> tuple[Floats, Batch]:
+    """The values of a chunk, and a batch that has only what they took."""
+    call, started = call or Call(), time.perf_counter()
+    with _calling(sampler, seed, chunk, call):
         rng = stream(seed, *chunk.job.streams, chunk.index)
-        return sampler.samples(rng, chunk.labels, chunk.size)
+        samples = sampler.samples(rng, chunk.labels, chunk.size)
+    seconds = call.seconds or time.perf_counter() - started
+    return samples.values, Batch(cost=samples.cost, seconds=seconds, failures=call.failures)
 
 
 @contextmanager
-def _blaming(sampler: Sampler, seed: int, chunk: Chunk) -> Iterator[None]:
+def _calling(sampler: Sampler, seed: int, chunk: Chunk, call: Call) -> Iterator[None]:
+    """Make the call known inside the sampler, and blame that for any error."""
+    token = CALL.set(call)
     try:
         yield
     except (Exception, SystemExit) as error:
@@ -73,6 +94,8 @@ def _blaming(sampler: Sampler, seed: int, chunk: Chunk) -> Iterator[None]:
             f"{where}: {describe(error)}. It is called as sample(rng, resolutions, size), and "
             f"must return an array of shape {(chunk.size, len(chunk.labels))}."
         ) from error
+    finally:
+        CALL.reset(token)
 
 
 def _batch(
@@ -84,11 +107,11 @@ def _batch(
     if found is not None:
         return _from_moments(chunk.size, len(chunk.labels), *found)
     samples = sampler.samples(rng, chunk.labels, chunk.size, points)
-    is_vector = samples.values.ndim == 3
-    outputs = np.moveaxis(samples.values, 2, 0) if is_vector else [samples.values]
     with np.errstate(invalid="ignore", over="ignore"):  # the caller reports these
-        moments = tuple(Moments.of(values, job.higher, job.replicates) for values in outputs)
-    return Batch(moments, is_vector, tally=samples._tally, cost=samples.cost)
+        values = np.atleast_3d(samples.values)
+        is_grouped = job.purpose in OF_GROUPS or (job.higher and values.shape[2] > MANY_OUTPUTS)
+        stack = Moments.of(values, job.higher, job.replicates, is_grouped)
+    return Batch(stack, samples.values.ndim == 3, tally=samples._tally, cost=samples.cost)
 
 
 def _from_moments(size: int, width: int, mean: Any, comoment: Any, higher: Any = None) -> Batch:
@@ -97,5 +120,5 @@ def _from_moments(size: int, width: int, mean: Any, comoment: Any, higher: Any =
     arrays = [mean, as_reals(comoment, (width, width, *outputs))]
     if higher is not None:
         arrays.append(as_reals(higher, (2, width, *outputs)))
-    parts = [[a[..., o] for a in arrays] for o in range(*outputs)] if outputs else [arrays]
-    return Batch(tuple(Moments(size, *part) for part in parts), bool(outputs))
+    parts = (np.moveaxis(array, -1, 0) if outputs else array[np.newaxis] for array in arrays)
+    return Batch(Moments(size, *parts), bool(outputs))

@@ -17,6 +17,8 @@ class Purpose(enum.IntEnum):
     CHECK = 5
     LOCATE = 6
     SCAN = 7
+    GROUP = 8
+    TIMING = 9
 
 
 def resolve_seed(seed: int | None) -> int:

@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from mlrr_core import checks
 from mlrr_core._problem.problem import Problem
 from mlrr_core._sampling.points import RANDOM, Points
-from mlrr_core._sampling.samples import Piece, Samples, as_samples
+from mlrr_core._sampling.samples import Piece, Samples, as_samples, redrawn
+from mlrr_core._sampling.solves import CALL, Inputs, Solved, Solver
 from mlrr_core._util.arrays import Floats, Resolutions
 from mlrr_core._util.errors import MlrrError, name_of, show
 from mlrr_core._util.fields import checked_field
@@ -23,6 +24,8 @@ Draw = Callable[..., ArrayLike | Samples]
 Focus = Sequence[tuple[float, float]]
 _OfMoments = Callable[[np.random.Generator, Resolutions, int], Sequence[ArrayLike] | None]
 _Context = Callable[[], AbstractContextManager[Any]]
+
+_STOP, _REDRAW = "stop", "redraw"
 
 # The traits that give a sampler's values in another way, and so cannot serve other values.
 _OF_VALUES = "moments", "higher_moments", "reference", "weighted", "with_differences", "for_law"
@@ -36,6 +39,7 @@ def _as_function(name: str, value: Any) -> Any:
 
 
 _function = partial(checked_field, _as_function, default=None, kw_only=True, eq=False, repr=False)
+_on_failure = partial(checks.choice, choices=(_STOP, _REDRAW))
 _flag = partial(checked_field, checks.flag, default=False, kw_only=True)
 
 
@@ -50,6 +54,8 @@ class Sampler:
         name: What messages and saved files call it. By default it is the name of `draw`.
         takes_points: Whether it may be given `points`. By default, whether `draw` has that keyword.
         serial: It must run on the calling thread alone.
+        on_failure: What a failed row of its `Samples` does: "stop" the run, or "redraw" it. The
+            value is then conditional on success, and `Result.failures` counts such rows.
         chained: Each column is the one before plus a correction with the right mean. A later
             column then has the mean of its resolution, but not its law.
         grid_faults: Texts that say how its value depends on where the nodes fall.
@@ -73,6 +79,7 @@ class Sampler:
     name: str = attrs.field(kw_only=True)
     takes_points: bool = attrs.field(kw_only=True)
     serial: bool = _flag()
+    on_failure: str = checked_field(_on_failure, default=_STOP, kw_only=True)
     chained: bool = _flag()
     grid_faults: tuple[str, ...] = attrs.field(default=(), converter=tuple, kw_only=True)
     chunk_size: Callable[[Resolutions, int], int] | None = _function()
@@ -86,6 +93,8 @@ class Sampler:
     with_differences: Callable[[Resolutions, Sequence[Any], Floats], Any] | None = _function()
     # Whether a point decides only a row's scenario, so that `chunk_size` holds on point sets too.
     _is_weighted: bool = _flag(alias="_is_weighted", repr=False)
+    # The innermost draw, if it is made of solves that a back end may share out.
+    _solved: Solved | None = attrs.field(default=None, alias="_solved", kw_only=True, repr=False)
 
     @name.default
     def _name(self) -> str:
@@ -114,6 +123,24 @@ class Sampler:
             **traits,
         )
 
+    @classmethod
+    def of_solves(cls, solve: Solver, inputs: Inputs, on_failure: str = _STOP) -> "Sampler":
+        """Return the sampler of a simulator that takes one input at a time.
+
+        A run shares out single solves among its workers, times each, and adds each to its
+        checkpoint as soon as it ends.
+
+        Args:
+            solve: `solve(x, resolution)` returns a number or a one-dimensional array. It fails by
+                returning NaN or by raising an exception. An `MlrrError` always stops the run.
+            inputs: `inputs(rng, size)` returns that many. It may take `points`, as `draw` may.
+            on_failure: "stop" or "redraw".
+        """
+        policy = _on_failure("on_failure", on_failure)
+        draw = Solved(_as_function("solve", solve), _as_function("inputs", inputs), policy == _STOP)
+        traits: dict[str, Any] = {"takes_points": _has_points(inputs), "on_failure": policy}
+        return cls(draw, name=name_of(solve), _solved=draw, **traits)
+
     def wrapped(self, draw: Draw, **changes: Any) -> "Sampler":
         """Return the sampler of a `draw` that makes other values from this one's.
 
@@ -133,9 +160,15 @@ class Sampler:
         size: int,
         points: Points | None = None,
     ) -> Samples:
-        """Draw `size` rows. A wrong shape or a failed row is a `SampleError`."""
-        given = {} if points is None else {"points": points}
-        return as_samples(self.draw(rng, resolutions, size, **given), size, len(resolutions))
+        """Draw `size` rows. A wrong shape is a `SampleError`; so is a failed row, by default."""
+        drawn = self.draw(rng, resolutions, size, **{} if points is None else {"points": points})
+        if self.on_failure == _STOP or not isinstance(drawn, Samples) or drawn.failed is None:
+            return as_samples(drawn, size, len(resolutions))
+        again = partial(self.draw, rng, resolutions)
+        samples, failures = redrawn(drawn, size, len(resolutions), again)
+        if call := CALL.get():
+            call.failures += failures
+        return samples
 
     def __call__(
         self,

@@ -1,5 +1,6 @@
 """What a draw returns, and the checks on it."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import attrs
@@ -10,6 +11,8 @@ from mlrr_core import checks
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import SampleError, show
 
+_MOST_FAILURES = 40  # for each success: inputs of which half fail never come near it
+
 
 @attrs.frozen(eq=False)
 class Samples:
@@ -19,7 +22,8 @@ class Samples:
         values: One row a sample and one column a resolution, and a last axis for several outputs.
         cost: What all the rows took, in the units of the complexity rule. It counts in a result's
             `cost` and against the limit. None stands for what the rule says.
-        failed: True for each row that could not be simulated. One such row stops the run.
+        failed: True for each row that could not be simulated. One such row stops the run,
+            unless the sampler's `on_failure` is "redraw".
         reason: Why they failed, for the error's message.
     """
 
@@ -47,17 +51,43 @@ class Piece(NamedTuple):
 def as_samples(drawn: Any, size: int, width: int) -> Samples:
     """Return what a sampler drew with its values as floats, unless a row failed."""
     samples = drawn if isinstance(drawn, Samples) else Samples(drawn)
-    if samples.failed is not None:
-        if (failed := np.asarray(samples.failed)).shape != (size,) or failed.dtype != bool:
-            raise SampleError(f"failed is {show(failed)}; give True or False for each of {size}.")
-        if failed.any():
-            raise SampleError(
-                f"{failed.sum():,} of {size:,} rows failed, first row {failed.argmax()} "
-                f"({samples.reason or 'no reason given'}). Dropping them would bias the mean, so "
-                "mend their cause; the same seed reproduces them."
-            )
+    if samples.failed is not None and (failed := _failed(samples, size)).any():
+        raise SampleError(
+            f"{failed.sum():,} of {size:,} rows failed, first row {failed.argmax()} "
+            f"({samples.reason or 'no reason given'}). Dropping them would bias the mean, so "
+            "mend their cause; the same seed reproduces them."
+        )
     values = as_reals(samples.values, (size, width), vector=True)
     return Samples(values, samples.cost, _tally=samples._tally)
+
+
+def redrawn(drawn: Any, size: int, width: int, draw: Callable[[int], Any]) -> tuple[Samples, int]:
+    """Return `size` rows, with fresh ones in place of those that failed; and how many did."""
+    rows, places, failures, costs = np.empty(0), np.arange(size), 0, []
+    while True:
+        samples = drawn if isinstance(drawn, Samples) else Samples(drawn)
+        failed = _failed(samples, len(places))
+        costs.append(samples.cost)
+        if not failed.all():
+            values = as_reals(samples.values, (len(places), width), vector=True)
+            rows = rows if rows.size else np.empty((size, *values.shape[1:]))
+            rows[places[~failed]] = values[~failed]
+        if not len(places := places[failed]):
+            return Samples(rows, None if None in costs else sum(filter(None, costs))), failures
+        failures += len(places)
+        if failures > _MOST_FAILURES * (1 + size - len(places)):
+            raise SampleError(
+                f"{failures:,} inputs failed and {size - len(places):,} did not, so drawing again "
+                f"is no remedy; mend the cause ({samples.reason or 'no reason given'})."
+            )
+        drawn = draw(len(places))
+
+
+def _failed(samples: Samples, size: int) -> np.ndarray:
+    failed = np.zeros(size, bool) if samples.failed is None else np.asarray(samples.failed)
+    if failed.shape != (size,) or failed.dtype != bool:
+        raise SampleError(f"failed is {show(failed)}; give True or False for each of {size}.")
+    return failed
 
 
 def as_reals(values: Any, shape: tuple[int, ...], vector: bool = False) -> Floats:

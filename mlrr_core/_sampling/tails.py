@@ -5,6 +5,9 @@ event moves the mean by sqrt(k variance) / count, and more like it may be missin
 """
 
 import math
+from typing import Any
+
+import numpy as np
 
 # A call far out of the money, or a lognormal of deviation 1, has about this kurtosis. Above it, new
 # samples tend to bring larger values and not just more of the same.
@@ -14,16 +17,16 @@ _MOST_MISSING = 16  # the mean beyond a wide lognormal's largest sample is up to
 _UNSEEN_CHANCE = 2  # over the count: 19 runs of 20 meet an event that is 1.5 times as likely
 
 
-def missing_events(kurtosis: float) -> float:
+def missing_events(kurtosis: Any) -> Any:
     """How many events' worth of variance to add to that of a mean."""
-    return min(max(kurtosis / _KURTOSIS_PER_EVENT, 1), _MOST_MISSING)
+    return np.minimum(np.maximum(kurtosis / _KURTOSIS_PER_EVENT, 1), _MOST_MISSING)
 
 
 def variance_factor(kurtosis: float, measured_on: int, count: float) -> float:
     """The factor on the variance of a mean of `count` samples, from a pilot's kurtosis."""
     growth = max(count / measured_on, 1)
     events = measured_on * (math.sqrt(growth) if kurtosis > HEAVY_KURTOSIS else growth)
-    return 1 + missing_events(kurtosis) * kurtosis / events
+    return float(1 + missing_events(kurtosis) * kurtosis / events)
 
 
 def error_of_constant(value: float, count: int) -> float:

@@ -18,6 +18,7 @@ from mlrr_core._design.estimators import ESTIMATORS, finest_weight
 from mlrr_core._design.weights import weights
 from mlrr_core._exploration.loop import Loop
 from mlrr_core._exploration.pilot import counts_by_last_level
+from mlrr_core._groups.exploration import GroupExploration
 from mlrr_core._inference.rare_events import variance_factors
 from mlrr_core._ledger.ledger import Progress
 from mlrr_core._ledger.pilot_samples import PilotSamples
@@ -36,7 +37,7 @@ from mlrr_core._search.report import Search
 from mlrr_core._task.planner import DEFAULT_PLANNER, as_planner, plan_with
 from mlrr_core._task.task import Task
 from mlrr_core._util.arrays import Resolutions
-from mlrr_core._util.errors import SampleError
+from mlrr_core._util.errors import MlrrError, SampleError
 
 RUNS = 5  # the default budget, in runs: the level means are then known well within the tolerance
 
@@ -80,14 +81,17 @@ def search(
     goal = as_goal(epsilon, None, max_cost, max_resolution)
     budget = None if budget is None else checks.number("budget", budget, above=0)
     options = RunOptions(as_problem(problem), RANDOM, seed, workers, executor, scheduler, progress)
+    if problem.resolutions:
+        raise MlrrError("On a list of resolutions, `plan` already picks the best design; use that.")
     request = Request(ESTIMATORS["ml2r"], None, None, problem.root, None, None)
     scanned = problem if budget is None else attrs.evolve(problem, scan_seconds=0)
     with options.opened(scanned) as ledger:
         task = Task(ledger, request, goal)
-        usual, loop = plan_with(as_planner(DEFAULT_PLANNER), task), task.explore()._loop
+        usual, explored = plan_with(as_planner(DEFAULT_PLANNER), task), task.explore()
         found = Search(plan=usual, cost=0.0, seed=ledger.seed)
-        if not problem.exact and usual.reliable and loop.choice.target_mse <= 1:
-            found = _improved(loop, found, budget)
+        is_open = not (problem.exact or isinstance(explored, GroupExploration))
+        if is_open and usual.reliable and explored._loop.choice.target_mse <= 1:
+            found = _improved(explored._loop, found, budget)
         plan = with_provenance(found.plan, ledger, options, None)
         return attrs.evolve(found, plan=plan, cost=ledger.cost())
 

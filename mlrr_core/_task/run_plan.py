@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Iterator
 
 import attrs
+import numpy as np
 
 from mlrr_core._ledger.ledger import Ledger
 from mlrr_core._results.plan import Plan, columns_in, unit_costs
 from mlrr_core._results.result import Result, interrupted
 from mlrr_core._results.summary import summarise
-from mlrr_core._sampling.jobs import Job
+from mlrr_core._sampling.jobs import Job, field_width
 from mlrr_core._sampling.points import REPLICATES, replicates_for
 from mlrr_core._sampling.random_streams import Purpose
 
@@ -43,11 +44,14 @@ class PlanRunner:
     def _jobs(self, plan: Plan) -> Iterator[Job]:
         """For each column, what is still to draw."""
         free = dict(self._levels.jobs)
+        width = field_width(max(len(plan.outputs), np.size(plan.bias or 0)))
         first = max(free, default=-1) + 1
         round = max((job.round + 1 for job in free.values()), default=0)
         for j, (column, count) in enumerate(zip(columns_in(plan), plan.samples, strict=True)):
             replicates = replicates_for(count) if self._is_on_points(plan, j) else 0
-            job = Job(column.resolutions, count, Purpose.RUN, first + j, round, 0, replicates)
+            job = Job(
+                column.resolutions, count, Purpose.RUN, first + j, round, 0, replicates, width
+            )
             level = next((k for k, last in free.items() if self._continues(last, job)), first + j)
             free.pop(level, None)
             have = self._levels[level].count
@@ -56,7 +60,11 @@ class PlanRunner:
     def _result(self, plan: Plan, levels: Iterable[int]) -> Result:
         batches = [self._levels[level] for level in levels]
         counts = [batch.count or n for batch, n in zip(batches, plan.samples, strict=True)]
-        return summarise(self.ledger, attrs.evolve(plan, samples=counts), batches)
+        return summarise(
+            self.ledger,
+            attrs.evolve(plan, samples=counts, complexity=self.ledger.complexity),
+            batches,
+        )
 
     def _is_on_points(self, plan: Plan, column: int) -> bool:
         ledger = self.ledger

@@ -11,6 +11,8 @@ from mlrr_core._allocation.assumed import assumed_designs
 from mlrr_core._design.design import Design
 from mlrr_core._design.refiners import as_refiners
 from mlrr_core._exploration.exploration import Exploration
+from mlrr_core._groups.exploration import explore
+from mlrr_core._groups.setting import first_keys
 from mlrr_core._ledger.ledger import Ledger
 from mlrr_core._request.goal import Goal, too_costly
 from mlrr_core._request.options import Request
@@ -67,6 +69,7 @@ class Task:
         self._ledgers, self._pilots = [ledger, ledger.apart()], itertools.count()
         self._exploration: Exploration | None = None
         self._latest: Result | None = None
+        ledger.time_first(first_keys(ledger, request, goal))
 
     @property
     def cost(self) -> float:
@@ -75,7 +78,7 @@ class Task:
 
     def price(self, resolutions: Iterable[int]) -> float:
         """Return the cost of one sample of these resolutions together."""
-        return self._ledger.price(tuple(resolutions))
+        return self._ledger.price(self._ledger.hierarchy.keys(tuple(resolutions)))
 
     def run(self, plan: Plan, *, last: bool = False) -> Result:
         """Return the result of a plan, drawing only the samples that earlier runs have not.
@@ -105,6 +108,7 @@ class Task:
             samples: How many to draw. They are independent of all others, and no result uses them.
             limited: Whether `max_cost` may forbid them.
         """
+        resolutions = self._ledger.hierarchy.keys(checks.sequence("resolutions", resolutions))
         resolutions, size = as_refiners(resolutions), checks.integer("samples", samples, at_least=2)
         job = Job(resolutions, size, Purpose.PILOT, next(self._pilots))
         self._require(size * self.price(resolutions) if limited else 0)
@@ -116,7 +120,7 @@ class Task:
     def explore(self) -> Exploration:
         """Return the task's one exploration, which heeds `options`. No `run` uses its samples."""
         if self._exploration is None:
-            self._exploration = Exploration(self._ledgers.pop(0), self._request, self._goal)
+            self._exploration = explore(self._ledgers.pop(0), self._request, self._goal)
         return self._exploration
 
     def check(self, outcome: Outcome) -> Outcome | None:
@@ -145,8 +149,8 @@ class Task:
     def _completed(self, plan: Plan) -> Plan:
         if not isinstance(plan, Plan):
             raise MlrrError(f"The planner gave {show(plan)} as its plan; it must give a Plan.")
-        rule = self._ledger.hierarchy.complexity
-        plan = attrs.evolve(plan, epsilon=self.epsilon, complexity=rule)
+        rule, norm = self._ledger.complexity, self._goal.norm
+        plan = attrs.evolve(plan, epsilon=self.epsilon, norm=norm, complexity=rule)
         return drop_bias_if_too_coarse(self.problem, plan)
 
     def _affordable(self, plan: Plan) -> Plan:

@@ -60,8 +60,8 @@ def describe(error: BaseException) -> str:
 
 def place_of(error: BaseException) -> str:
     """The function, file and line at which code outside the core went wrong, if it did."""
-    core = str(Path(__file__).parents[1] / "_")
-    frames = [f for f in extract_tb(error.__traceback__) if not f.filename.startswith(core)]
+    own_code = str(Path(__file__).parents[1] / "_"), "<frozen importlib"
+    frames = [f for f in extract_tb(error.__traceback__) if not f.filename.startswith(own_code)]
     own = [frame for frame in frames if frame.filename == frames[0].filename]
     return f" in {own[-1].name} ({own[-1].filename}, line {own[-1].lineno})" if own else ""
 

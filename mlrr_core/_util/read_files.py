@@ -13,7 +13,7 @@ from mlrr_core._util.errors import MlrrError, show
 from mlrr_core._util.spelling import MAX_NESTING, comma_hint, with_plain_spaces
 
 _SUFFIXES = (".toml", ".json")
-_MAX_BYTES = 10_000_000
+MAX_BYTES = 10_000_000
 _BLOCK = 2**20
 _STRING_OR_COMMENT = re.compile(
     r'"""(?:\\.|[^\\])*?"{3,5}|"(?:\\.|[^"\\\n])*+"' r"|'''.*?'{3,5}|'[^'\n]*+'|#[^\n]*+", re.DOTALL
@@ -70,7 +70,7 @@ def parse_toml(text: str) -> dict[str, Any]:
     return tomllib.loads(text)
 
 
-def read_text(path: Path, max_bytes: int = _MAX_BYTES) -> str:
+def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
     try:
         with path.open("rb") as file:
             data = b"".join(islice(iter(partial(file.read, _BLOCK), b""), max_bytes // _BLOCK + 1))

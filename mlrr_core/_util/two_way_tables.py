@@ -1,29 +1,23 @@
 """Tables of numbers with an axis in their first row and another in their first column."""
 
-import csv
-import io
 import math
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from itertools import islice, pairwise
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from mlrr_core._util.cell_numbers import decimal_mark, is_percentage, readings
+from mlrr_core._util.csv_rows import read_rows
 from mlrr_core._util.errors import MlrrError, located, show
-from mlrr_core._util.read_files import read_text
 
 MARK = "two-way table"
 TwoWayTable = Annotated[Sequence[Sequence[float]], MARK]
 
 MAX_CELLS = 250_000  # read in a few seconds, and saved with every result
-
-_DELIMITERS = ";\t,| "  # the earlier wins a tie: a comma beside a semicolon is a decimal mark
-_TRIAL_ROWS = 50
-_SPREADSHEETS = (".xls", ".xlsx", ".xlsm", ".ods", ".numbers")
 
 
 class _Cell(NamedTuple):
@@ -58,25 +52,13 @@ def _as_text(entry: object) -> str:
 
 def _read_rows(path: Path) -> tuple[list[list[_Cell]], str | None]:
     """Return the file's cells, and the decimal mark that its delimiter implies."""
-    if path.suffix.lower() in _SPREADSHEETS:
-        raise MlrrError("This is a spreadsheet's own format; save the sheet as CSV.")
-    text = read_text(path).rstrip("\x1a\0")
 
-    def split(delimiter: str, most: int | None = None) -> list[list[str]]:
-        lines = io.StringIO(text.replace("\t", " ") if delimiter == " " else text)
-        return list(islice(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), most))
+    def score(cells: list[str]) -> int:
+        count = sum(bool(readings(cell)) for cell in cells)
+        return count * (count > 1)
 
-    def score(delimiter: str) -> int:
-        counts = (
-            sum(bool(readings(cell)) for cell in row) for row in split(delimiter, _TRIAL_ROWS)
-        )
-        return sum(count for count in counts if count > 1)
-
-    try:
-        delimiter = max(_DELIMITERS, key=score)
-        return _cells(split(delimiter)), "." if delimiter == "," else None
-    except csv.Error as error:
-        raise MlrrError(f"This is not valid CSV ({error}); save it as CSV again.") from None
+    rows, mark = read_rows(path, score)
+    return _cells([cells for _, cells in rows]), mark
 
 
 def _cells(rows: Sequence[Sequence[str]]) -> list[list[_Cell]]:

@@ -13,6 +13,8 @@ from mlrr_plugins._parts.table import Table
 from mlrr_plugins._samplers.evppi import evppi_problem
 from mlrr_plugins._samplers.level_function import level_function_problem
 from mlrr_plugins._samplers.nested_functions import nested_problem
+from mlrr_plugins._samplers.simulator import simulator_problem
+from mlrr_plugins._samplers.umbridge import umbridge_problem
 
 __all__ = [
     "Law",
@@ -29,5 +31,7 @@ __all__ = [
     "level_function_problem",
     "nested_problem",
     "normal_cdf",
+    "simulator_problem",
+    "umbridge_problem",
     "with_jumps",
 ]

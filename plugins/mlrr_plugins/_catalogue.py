@@ -15,6 +15,7 @@ from mlrr_plugins._legacy.sde_revisions import with_earlier
 from mlrr_plugins._measures.distribution import cdf
 from mlrr_plugins._measures.quantile import Quantile
 from mlrr_plugins._measures.shortfall import Shortfall
+from mlrr_plugins._measures.variance import Variance
 from mlrr_plugins._models.black_scholes import black_scholes, merton
 from mlrr_plugins._models.formula import formula
 from mlrr_plugins._models.formula_loss import formula_loss
@@ -146,7 +147,7 @@ def mlrr_planners() -> dict[str, Planner]:
 
 @hookimpl
 def mlrr_measures() -> Factories:
-    return {"quantile": Quantile, "shortfall": Shortfall, "cdf": cdf}
+    return {"quantile": Quantile, "shortfall": Shortfall, "cdf": cdf, "variance": Variance}
 
 
 @hookimpl

@@ -17,7 +17,7 @@ ORDER = {
     "mlrr_core": [
         *("_util _tuning", "checks", "_registry", "_problem", "_design _hierarchy", "_sampling"),
         *("_backends", "_ledger", "_results", "_sensitivities _request _inference", "_loading"),
-        *("_allocation", "_exploration", "_task", "_measures", "_timed", "_api"),
+        *("_allocation", "_exploration", "_groups", "_task _queue", "_measures", "_timed", "_api"),
         *("_diagnostics _search", "_cli", "_builtin inputs measures planning testing __main__"),
     ],
     "mlrr_core._exploration": [

@@ -99,7 +99,7 @@ def _measured(sequences: Sequences, tolerances: Floats, length: int, coarse: flo
     # Point sets help less in more dimensions, so an unsampled level is taken to be no easier.
     for ahead, key in enumerate(map(sequences.pair, range(len(rows), length)), start=1):
         least = sequences.min_samples(key) * sequences.store.price(key[0])
-        harder = sequences.ratio ** (ahead * (rate + 1) / 4)
+        harder = sequences.root ** (ahead * (rate + 1) / 4)
         rows.append((variance * (cost / least) ** rate * harder, least, rate))
     variances, costs, rates = np.array(rows).T
     return Levels(variances, costs, rates)
@@ -151,9 +151,9 @@ def is_quicker_on_random(pilot: Pilot, sequences: Sequences, choice: PairChoice)
     """Whether a fresh run of the loop for random points should end before this one."""
     store, table, batches = pilot.store, choice.fit.table, sequences.by_level()
     keys = [sequences.pair(min(level, len(batches) - 1)) for level in range(len(choice.due))]
-    seen = [own.cautious for own in variances_by_output(store.problem, batches, pilot.ratio)]
+    seen = [own.cautious for own in variances_by_output(store.problem, batches, pilot.root)]
     variances = np.max(seen / pilot.tolerances[:, np.newaxis] ** 2, axis=0)
-    ahead = variances[-1] * pilot.ratio ** (
+    ahead = variances[-1] * pilot.root ** (
         -tuning.SLOW_BETA * np.arange(1, len(keys) - len(batches) + 1)
     )
     worst = choice.fit.squared_biases().max(axis=1)

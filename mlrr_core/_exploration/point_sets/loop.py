@@ -21,7 +21,7 @@ from mlrr_core._inference.rare_events import outputs_lack_events
 from mlrr_core._request.goal import Budget, Tolerance, too_costly
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Result
-from mlrr_core._sampling.moments import Batch
+from mlrr_core._sampling.batch import Batch
 from mlrr_core._sampling.points import REPLICATES
 from mlrr_core._util.arrays import Floats
 

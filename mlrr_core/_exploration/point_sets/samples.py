@@ -14,8 +14,8 @@ from mlrr_core._ledger.groups import Groups
 from mlrr_core._ledger.journal import Record
 from mlrr_core._ledger.ledger import Ledger
 from mlrr_core._ledger.pilot_samples import PilotSamples, powers
+from mlrr_core._sampling.batch import Batch
 from mlrr_core._sampling.jobs import Job
-from mlrr_core._sampling.moments import Batch
 from mlrr_core._sampling.points import REPLICATES
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.arrays import Floats, Resolutions
@@ -60,11 +60,6 @@ class Sequences:
             return keys.setdefault(job.level, (own, copy)) if own else None
 
         self.batches = self.store.ledger.inherit(key_of)
-
-    @property
-    def ratio(self) -> float:
-        """That of the steps of a pair."""
-        return self.store.ledger.hierarchy.ratio(self.root)
 
     def is_random(self, key: Key) -> bool:
         return key in self.batches.jobs and not self.batches.jobs[key].replicates
@@ -163,8 +158,8 @@ class Sequences:
             outputs = [*zip(*(batch.outputs for batch in self.by_level()), strict=True)]
             wholes = np.array([[m.variances()[-1] for m in levels] for levels in outputs]).T
             for level in range(1, len(wholes)):  # pure noise halves with each doubling
-                wholes[level] = np.maximum(wholes[level], wholes[level - 1] / self.ratio**2)
-            found = variances_by_output(self.store.problem, self.by_level(), self.ratio)
+                wholes[level] = np.maximum(wholes[level], wholes[level - 1] / self.root**2)
+            found = variances_by_output(self.store.problem, self.by_level(), self.root)
             corrections = np.array([own.cautious for own in found]).T
             events = [max(m.event_size() for m in levels) ** 2 for levels in outputs]
             self._expectations = wholes, corrections, np.array(events)

@@ -17,7 +17,7 @@ from mlrr_core._inference.rare_events import search_for_events, variance_factors
 from mlrr_core._request.goal import Budget, too_costly
 from mlrr_core._results.plan import Plan
 from mlrr_core._results.result import Result
-from mlrr_core._sampling.moments import Batch
+from mlrr_core._sampling.batch import Batch
 from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.arrays import Floats
 

@@ -77,6 +77,8 @@ def draw_tails(chunks: Iterable[Floats], kept: int) -> Tails:
 
 def locate_quantile(pilot: Pilot, level: float) -> tuple[list[Anchor], Tails]:
     """Return an anchor for each output, and the samples that placed it."""
+    if pilot.listed:
+        return _on_list(pilot, level)
     root, coarse = pilot.problem.root or 2, pilot.first_resolution
     ratio = root ** math.ceil(math.log(_RATIO, root) - 1e-9)
     events, coarsest, levels = _FEW_EVENTS, coarse, shifted(level, np.array([-1, 0, 1]) * _WINDOW)
@@ -110,6 +112,20 @@ def locate_quantile(pilot: Pilot, level: float) -> tuple[list[Anchor], Tails]:
     outputs = range(len(scales))
     return [
         _anchor(tails, level, o, window[1, :, o], scales[o], gain, common) for o in outputs
+    ], tails
+
+
+def _on_list(pilot: Pilot, level: float) -> tuple[list[Anchor], Tails]:
+    """A list's last entry is all that is known to be near the target, and it may be costly."""
+    last = pilot.listed[-1]
+    tails = _draw(pilot, level, [last], _FEW_EVENTS, ())
+    window = tails.quantiles(shifted(level, np.array([-1, 0, 1]) * _WINDOW))
+    scales, common = (
+        (window[2, -1] - window[0, -1]) / (2 * _WINDOW),
+        {"resolution": last, "coarsest": 1},
+    )
+    return [
+        _anchor(tails, level, o, window[1, :, o], x, 0.0, common) for o, x in enumerate(scales)
     ], tails
 
 

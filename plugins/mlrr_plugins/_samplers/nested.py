@@ -99,5 +99,6 @@ def _build_problem(
         coarsest=coarsest,
         rarest=min(rare.chance * coarsest, 1.0),
         scan_seconds=0,  # the probe of its inner noise has found where to start
+        constant_outputs=False,  # a far strike looks constant, and searching is quick
         warnings=(*warnings, *too_fine),
     )

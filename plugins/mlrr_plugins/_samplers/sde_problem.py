@@ -117,6 +117,7 @@ def problem_of(parts: Parts, backend: str) -> Problem:
         variance=0 if sure else None,
         rarest=chance_of_jump or 1.0,
         scan_seconds=0,  # the probes of its parts have found where to start
+        constant_outputs=False,  # a far strike looks constant, and searching is quick
         warnings=(
             *slow,
             *faults,

@@ -22,6 +22,12 @@ def saved(kind, name, folder, version=1):
     return path, mlrr.load_problem(table["problem"])
 
 
+def moments_in(records):
+    """Without the keys that a later format has added, and that are empty in an older file."""
+    outputs = (output for record in records for output in record["outputs"])
+    return [{key: x for key, x in output.items() if x is not None} for output in outputs]
+
+
 def test_a_checkpoint_of_sound_draws_goes_on_with_them(tmp_path):
     path, problem = saved("checkpoint", "cubic", tmp_path)
     held = json.loads(path.read_text())["records"]
@@ -30,7 +36,7 @@ def test_a_checkpoint_of_sound_draws_goes_on_with_them(tmp_path):
         assert_close(result, CUBIC)
         assert (problem.revision, result.plan.revision, result.warnings) == (1, 0, ())
     kept = json.loads(path.read_text())["inherited"][: len(held)]
-    assert [record["outputs"] for record in kept] == [record["outputs"] for record in held]
+    assert moments_in(kept) == moments_in(held)
 
 
 def test_a_checkpoint_of_wrong_draws_says_so_and_is_sampled_afresh(tmp_path):
@@ -78,7 +84,7 @@ def test_files_that_watched_a_jumping_path_on_the_grid_go_on_with_its_bias(tmp_p
         assert_close(result, MERTON_BARRIER)
         assert (result.plan.revision, result.bias_source, result.warnings) == (0, "estimated", ())
     kept = json.loads(path.read_text())["inherited"][: len(held)]
-    assert [record["outputs"] for record in kept] == [record["outputs"] for record in held]
+    assert moments_in(kept) == moments_in(held)
 
 
 def test_a_plan_that_ends_below_the_coarsest_resolution_claims_nothing():
@@ -124,4 +130,4 @@ def test_files_from_before_smoothing_go_on_without_it(name, then, tmp_path):
     assert_close(resumed, value)
     assert (resumed.plan.revision, resumed.plan.points, resumed.warnings) == (0, "random", ())
     kept = json.loads(path.read_text())["inherited"][: len(held)]
-    assert [record["outputs"] for record in kept] == [record["outputs"] for record in held]
+    assert moments_in(kept) == moments_in(held)

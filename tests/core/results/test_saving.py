@@ -65,7 +65,7 @@ def test_a_bias_measured_on_another_problem_is_not_believed():
 
 
 @pytest.mark.parametrize("kind", [mlrr.Plan, mlrr.Result])
-@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6])
 def test_the_files_of_every_format_open_whole(kind, version):
     path = DATA / "formats" / f"{kind.__name__.lower()}-{version}.json"
     stored, found = json.loads(path.read_text()), kind.load(path).to_dict()
@@ -84,7 +84,7 @@ def test_the_files_of_every_format_open_whole(kind, version):
     ("change", "message"),
     [
         ({"format": "mlrr-result"}, "is no plan"),
-        ({"format_version": 6}, "newer mlrr"),
+        ({"format_version": 7}, "newer mlrr"),
         ({"format_version": "1"}, "damaged"),
         ({"warnings": 3}, "damaged"),
         ({"samples": [math.nan]}, "sample size is nan"),
@@ -126,4 +126,4 @@ def test_migration_gives_every_old_file_the_keys_that_are_saved_today(path, tmp_
 def test_a_later_version_takes_an_old_file_through_every_step():
     later = formats.Format("plan", (*formats.PLAN.migrations, lambda table: table | {"new": 0}))
     table = later.migrated(json.loads((DATA / "formats" / "plan-1.json").read_text()))
-    assert (table["format_version"], table["revision"], table["new"]) == (6, 0, 0)
+    assert (table["format_version"], table["revision"], table["new"]) == (7, 0, 0)

@@ -213,7 +213,7 @@ def other_strike():
         ({}, lambda text: text[:-200], "damaged"),
         ({}, lambda text: "", "damaged"),
         ({}, lambda text: text.replace('"chunks": 1', '"chunks": 2'), "damaged: its checksum"),
-        ({}, lambda text: text.replace('"format_version": 4', '"format_version": 5'), "newer mlrr"),
+        ({}, lambda text: text.replace('"format_version": 5', '"format_version": 6'), "newer mlrr"),
         ({}, lambda text: '{"sampler": {}}', "is no checkpoint"),
     ],
 )
@@ -255,7 +255,7 @@ def test_a_bad_path_is_refused_before_any_sampling(name, tmp_path):
 
 
 @pytest.mark.parametrize("points", ["random", "sobol"])
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_the_checkpoints_of_every_format_go_on(points, version, path):
     shutil.copy(DATA / "formats" / f"checkpoint-{version}-{points}.json", path)
     records = json.loads(path.read_text())["records"]

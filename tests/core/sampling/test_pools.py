@@ -16,7 +16,7 @@ import pytest
 
 import mlrr_core as mlrr
 from mlrr_core._sampling import jobs
-from mlrr_core._sampling.moments import Batch
+from mlrr_core._sampling.batch import Batch
 from support import GAUSSIAN, gaussian, stop_after
 
 BARRIER = mlrr.load_problem("paper-barrier")

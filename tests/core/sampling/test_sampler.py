@@ -83,7 +83,9 @@ def test_sensitivities_keep_the_traits_and_add_up_the_costs(install):
 
 
 def test_a_wrapper_keeps_each_trait_that_does_not_give_the_old_values():
-    functions = [f.name for f in attrs.fields(mlrr.Sampler) if f.default is None]
+    functions = [
+        f.name for f in attrs.fields(mlrr.Sampler) if f.default is None and f.name[0] != "_"
+    ]
     traits = {"name": "inner", "serial": True, "chained": True, "grid_faults": ("A fault.",)}
     inner = mlrr.Sampler(lambda *_, points=None: 0, **traits, **dict.fromkeys(functions, print))
     outer = inner.wrapped(lambda *_, points=None: 1)

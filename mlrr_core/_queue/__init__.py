@@ -1,0 +1,1 @@
+"""Studies whose solves are run elsewhere, and come back as a table."""
