@@ -24,6 +24,8 @@ from mlrr_core._util.errors import MlrrError
 
 _STRIDES = 1, 2, 3  # between the meshes of an extrapolation: close ones get large weights
 _FINALISTS = 3  # row sums whose best chain is searched for
+_CHEAP = 0.1  # of the target's cost: such a model is worth running beside it for a while
+_TELLING_EVENTS = 64  # show the share of them on which two models differ
 _FINISH = 0.05  # of the cost so far, for each unit of squared error: it parts designs that are done
 
 
@@ -207,10 +209,21 @@ class _Search:
                 return best
             best = found
 
+    def _is_premature(self, chain: Resolutions) -> bool:
+        """Whether it gives up a cheap model of a rare event before their tie could have shown."""
+        held, pair = self.held, (self.held.order[0], chain[0])
+        if len(chain) > 1 or pair[0] == pair[1] or not held.is_measured(pair):
+            return False
+        events = held.size(pair) * self.evidence.residuals(pair[:1])[0].seen[0]
+        is_cheap = (
+            held.price(pair[:1]) < _CHEAP * held.price(chain) and held.spent < held.goal.budget
+        )
+        return bool(is_cheap and events < _TELLING_EVENTS * self.evidence.laters[chain[0]].jump[0])
+
     def merit(self, chain: Resolutions, aim: Aim) -> float:
         """The further cost; or under a budget, the squared error that it leaves."""
         held = self.held
-        if not held.is_measured(chain):
+        if not held.is_measured(chain) or self._is_premature(chain):
             return math.inf
         residuals, costs = self.evidence.residuals(chain), held.added_costs(chain)
         loadings, is_last = loadings_of(chain, aim, residuals), held.goal.budget <= held.spent

@@ -124,7 +124,11 @@ class Review:
         ]
         funds = held.goal.budget - held.spent - self.cost_of(coming)
         counts = self.counts(self.choice.terms, have, aim, funds)
-        for j, own in enumerate(self.choice.residuals):  # such an allowance goes with a few more
+        for j, own in enumerate(self.choice.residuals):
+            jump = self.choice.blend @ held.evidence.laters[chain[j]].jump
+            if own.size * (self.choice.blend @ own.seen) < tuning.EVENTS * jump:  # too few to tell
+                counts[j] = min(counts[j], max(tuning.SURE_GROWTH * have[j], math.sqrt(jump)))
+            # So large an allowance goes with a few more samples.
             if self.choice.blend @ (own.cautious - own.floor - tuning.EXPECTED_RISE * own.seen) > 0:
                 likely = self.counts(self.choice.likely_terms, have, aim, funds)[j]
                 counts[j] = min(counts[j], max(likely, 2 * have[j]))
