@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 from scipy import stats
+from scipy.special import ndtr
 
 import mlrr_core as mlrr
 
@@ -84,6 +85,17 @@ ISHIGAMI = Reference(
     0.14999,
 )
 REFERENCES = {"darcy": DARCY, "monomial": MONOMIAL, "ishigami": ISHIGAMI}
+
+
+def failure(level):
+    """The problem of a normal quantity above a level on the finest mesh, and its value."""
+
+    def sample(rng, resolutions, size):
+        z, h = rng.standard_normal((2, size, 1)), 10 / np.array(resolutions)
+        return 1.0 * (z[0] + 0.3 * h**2 * z[1] > level)
+
+    truth = ndtr(-level / np.hypot(1, 0.3 / 81))
+    return mlrr.Problem(sample, resolutions=MESHES, costs=DARCY.costs, target="finest"), truth
 
 
 def solved(reference, seed, resolution):

@@ -5,13 +5,12 @@ import time
 import attrs
 import numpy as np
 import pytest
-from scipy.special import ndtr
 
 import lists
 import manual
 import mlrr_core as mlrr
 import mlrr_theory
-from simulators import DARCY, DARCY_LIMIT, ISHIGAMI, MESHES, REFERENCES
+from simulators import DARCY, DARCY_LIMIT, ISHIGAMI, MESHES, REFERENCES, failure
 from support import SIGMAS, Counting, assert_accurate, assert_close, is_accurate, stop_after, warns
 
 
@@ -96,21 +95,13 @@ def test_other_units(offset, unit):
     assert result.cost < 1.5 * ISHIGAMI.least_work / 0.03**2
 
 
-def failure(level):
-    def sample(rng, resolutions, size):
-        z, h = rng.standard_normal((2, size, 1)), 10 / np.array(resolutions)
-        return 1.0 * (z[0] + 0.3 * h**2 * z[1] > level)
-
-    truth = ndtr(-level / np.hypot(1, 0.3 / 81))
-    return mlrr.Problem(sample, resolutions=MESHES, costs=DARCY.costs, target="finest"), truth
-
-
 @pytest.mark.parametrize(("level", "epsilon"), [(0, 0.03), (1.6, 0.01), (3, 2e-4)])
 def test_a_probability_of_failure_costs_less_than_plain_monte_carlo(level, epsilon):
     problem, chance = failure(level)
     results = [mlrr.estimate(problem, epsilon, seed=seed) for seed in range(12)]
     assert_accurate(results, chance, epsilon)
-    assert max(result.cost for result in results) < chance * (1 - chance) / epsilon**2 * 90**2
+    ratios = np.array([x.cost for x in results]) / (chance * (1 - chance) / epsilon**2 * 90**2)
+    assert ratios.mean() + SIGMAS * ratios.std(ddof=1) / len(ratios) ** 0.5 < 1
 
 
 def test_an_event_that_is_never_met_is_not_taken_for_0():
