@@ -56,8 +56,11 @@ def _text(value: object) -> str:
 
 def to_precision(value: float, error: float) -> str:
     """`value` down to the second significant digit of its error."""
-    if not 1e-12 < error < math.inf:
+    if not 0 < error < math.inf:
         return repr(value)
+    if error <= 1e-12:  # too many zeros to write out
+        digits = math.log10(max(abs(value), error) / error)
+        return repr(value) if digits > 14 else f"{value:.{2 + math.ceil(digits)}g}"
     return f"{value:.{max(0, 1 - math.floor(math.log10(error)))}f}"
 
 

@@ -28,7 +28,7 @@ def test_examples_run(page, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
     for language, body in blocks:
-        if named := re.match(r"# (\S+\.toml)\n", body):
+        if named := re.match(r"# (\S+\.(?:toml|py))\n", body):
             (tmp_path / named[1]).write_text(body, encoding="utf-8")
         if language == "console":
             for line in re.findall(r"^\$ mlrr (.*)", body, re.MULTILINE):

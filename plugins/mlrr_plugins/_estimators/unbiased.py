@@ -98,6 +98,7 @@ def randomise(problem: mlrr.Problem) -> tuple[mlrr.Problem, float]:
         warnings=problem.warnings,
         notes=problem.notes,
         rarest=problem.rarest,
+        constant_outputs=problem.constant_outputs,
         scan_seconds=problem.scan_seconds,
         far_tail=problem.far_tail,
     )

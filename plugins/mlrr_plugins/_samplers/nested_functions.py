@@ -68,7 +68,8 @@ def nested_problem(
         problem = Problem(sampler, alpha, beta or 1.0, complexity="max", exact=True)
     else:
         problem = Problem(sampler, alpha, beta, complexity="max")
-    return with_structure(problem, structure)
+    # An outer function such as a regret is often 0 but for a rare event.
+    return with_structure(problem, {"constant_outputs": False, **structure})
 
 
 @attrs.frozen

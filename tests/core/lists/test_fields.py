@@ -135,7 +135,8 @@ def test_memory_grows_with_the_outputs_and_not_their_square():
         tracemalloc.stop()
         return size
 
-    assert peak(4000) < 4.4 * peak(1000) < 4000**2 * 8
+    peak(1000)  # imports
+    assert peak(4000) < 8 * peak(1000) < 4000**2 * 8  # 4 times for a line, and 16 for a square
 
 
 def test_a_field_resumes_from_its_checkpoint(tmp_path):
