@@ -194,10 +194,16 @@ class _Search:
     target_mse: float
 
     def starts(self, aim: Aim) -> list[Resolutions]:
-        """The row sums' own resolutions; and those with every cheaper one."""
-        seen = self.held.seen
+        """The row sums' resolutions: with every cheaper one, alone, and as most was spent on them.
+
+        Without the last, a search could lose sight of a chain that is nearly done.
+        """
+        held, seen = self.held, self.held.seen
         own = tuple(key for key in seen if key in aim.weights)
-        return [seen[: seen.index(own[-1]) + 1], own]
+        whole = seen[: seen.index(own[-1]) + 1]
+        groups = (keys for keys in held.merged if own[-1] in keys)
+        most = max(groups, key=lambda keys: held.merged[keys].count * held.price(keys))
+        return [whole, own, tuple(key for key in whole if key in own or key in most)]
 
     def improved(self, chain: Resolutions, aim: Aim) -> tuple[float, Resolutions]:
         """Add or drop one model at a time, for as long as that helps."""

@@ -40,7 +40,7 @@ class Pace(NamedTuple):
 
 
 CAREFUL = Pace(((0.2, 0.45), (0.6, 0.8)), 0.96)  # where a round costs only its samples
-BOLD = Pace(((0.25, 0.6),), 0.9)  # where each round is a wait: a further one is then seldom needed
+BOLD = Pace(((0.15, 0.6),), 0.9)  # where each round is a wait: a further one is then seldom needed
 
 
 @attrs.frozen(eq=False, slots=False)

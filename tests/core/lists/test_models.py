@@ -104,6 +104,14 @@ def test_a_probability_of_failure_costs_less_than_plain_monte_carlo(level, epsil
     assert ratios.mean() + SIGMAS * ratios.std(ddof=1) / len(ratios) ** 0.5 < 1
 
 
+@pytest.mark.parametrize("seed", [7015, 7093])
+def test_a_chain_that_is_nearly_done_is_not_left_for_one_that_has_met_no_jump(seed):
+    """On these seeds the meshes that were little used agree on every sample."""
+    problem, chance = failure(3)
+    result = mlrr.estimate(problem, (chance * (1 - chance) / 30_000) ** 0.5, seed=seed)
+    assert result.cost < 30_000 * 90**2
+
+
 def test_an_event_that_is_never_met_is_not_taken_for_0():
     result = mlrr.estimate(failure(6)[0], 1e-10, seed=0)
     assert (result.converged, warns(result, "Too few")) == (False, True)

@@ -27,6 +27,7 @@ OPTIONS = "--resolutions 10,17,33,50,90 --costs 1,3,11,25,81 --epsilon 0.002"
     ],
     ids=["finest", "limit", "names"],
 )
+@pytest.mark.mostly_long
 def test_a_study_ends_within_five_rounds(reference, keywords, truth):
     epsilon = reference.epsilon(solves=40)
     studies = [queue_study(reference, epsilon, seed, **keywords) for seed in range(5)]

@@ -108,6 +108,7 @@ def test_a_solver_may_work_in_place():
     assert abs(result.value[0] - DARCY_LIMIT) < 4 * result.rmse[0]
 
 
+@pytest.mark.mostly_long
 @pytest.mark.parametrize("workers", [1, 3])
 @pytest.mark.parametrize("stop_at", [9, 80, 200])
 @pytest.mark.parametrize("options", [{}, {"measure": "variance"}], ids=["mean", "variance"])
