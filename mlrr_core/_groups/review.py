@@ -33,14 +33,16 @@ class Pace(NamedTuple):
     Args:
         stages: Pairs of shares of the predicted cost: below the first, a round goes to the second.
         aim: The share of the variance allowed that a later round aims at.
+        growth: Of the samples whose allowance for being few seems to need many more.
     """
 
     stages: tuple[tuple[float, float], ...]
     aim: float
+    growth: int
 
 
-CAREFUL = Pace(((0.2, 0.45), (0.6, 0.8)), 0.96)  # where a round costs only its samples
-BOLD = Pace(((0.15, 0.6),), 0.9)  # where each round is a wait: a further one is then seldom needed
+CAREFUL = Pace(((0.2, 0.45), (0.6, 0.8)), 0.96, 2)  # where a round costs only its samples
+BOLD = Pace(((0.15, 0.6),), 0.9, 4)  # where each round is a wait, so another should be rare
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -97,7 +99,7 @@ class Review:
         for stage in (stage for below, stage in pace.stages if held.spent < below * self.cost):
             return wishes.missing(held, *firm, *(_times(stage, own) for own in whole))
         coming = wishes.missing(held, *firm, share)
-        return wishes.missing(held, *firm, share, self.needed(pace.aim, coming))
+        return wishes.missing(held, *firm, share, self.needed(pace.aim, coming, pace.growth))
 
     def looks(self, cost: float | None = None) -> Counts:
         """Those that serve to learn the models and the bias, for a run of this cost."""
@@ -114,7 +116,7 @@ class Review:
         """Those without which no error bar holds."""
         return wishes.for_events(self.choice), wishes.for_bias(self.choice)
 
-    def needed(self, aim: float, coming: Counts | None = None) -> Wishes:
+    def needed(self, aim: float, coming: Counts | None = None, growth: int = 2) -> Wishes:
         """The samples of each start of the chain that give this share of the variance allowed."""
         held, chain, coming = self.held, self.choice.chain, coming or {}
         starts = [chain[: j + 1] for j in range(len(chain))]
@@ -131,7 +133,7 @@ class Review:
             # So large an allowance goes with a few more samples.
             if self.choice.blend @ (own.cautious - own.floor - tuning.EXPECTED_RISE * own.seen) > 0:
                 likely = self.counts(self.choice.likely_terms, have, aim, funds)[j]
-                counts[j] = min(counts[j], max(likely, 2 * have[j]))
+                counts[j] = min(counts[j], max(likely, growth * have[j]))
         return dict(zip(starts, counts, strict=True))
 
     def counts(self, terms: Terms, have: list[int], aim: float, funds: float) -> list[float]:
