@@ -4,6 +4,7 @@ from mlrr_core import checks, inputs, measures, planning, testing
 from mlrr_core._api import estimate, plan, run
 from mlrr_core._design.design import Design
 from mlrr_core._design.estimators import Estimator
+from mlrr_core._design.family_loading import load_estimator
 from mlrr_core._design.loading import load_design
 from mlrr_core._design.refiners import geometric_refiners, linear_refiners
 from mlrr_core._design.weights import weights
@@ -51,6 +52,7 @@ __all__ = [
     "inputs",
     "linear_refiners",
     "load_design",
+    "load_estimator",
     "load_problem",
     "measures",
     "plan",

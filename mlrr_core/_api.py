@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
@@ -181,8 +182,8 @@ def estimate(
         set: Keys of a loaded problem to override, as `load_problem` takes them.
         measure: "mean", "variance", "quantile:LEVEL", "shortfall:LEVEL" or "cdf:X1,X2,...", of
             the law of Y_0; or a plugin's, or a `measures.Measure`.
-        estimator: "ml2r", "mlmc", "multistep", "crude", "unbiased", a plugin's name, or an
-            `Estimator`.
+        estimator: "ml2r", "mlmc", "multistep", "crude", "unbiased", a plugin's name, a file
+            of a family's formulas, or an `Estimator`.
         design: "optimal", or a template or its name, to lay out the estimator; or a `Design` or a
             design file, to use as it is.
         planner: "adaptive" measures the variances and the bias, and refines its plan as it goes.
@@ -267,6 +268,8 @@ def _settings(given: Mapping[str, Any]) -> Settings:
     planner, options = as_planner(name := given["planner"]), {key: given[key] for key in _OPTIONS}
     if isinstance(options["estimator"], Default):
         options["estimator"] = Default(planner.estimator)
+    if isinstance(options["estimator"], os.PathLike):
+        options["estimator"] = os.fspath(options["estimator"])
     request = as_request(given["problem"], options)
     for key, value in options.items():
         is_own = key == "estimator" and plain_name(value) == planner.estimator
@@ -311,17 +314,23 @@ def _completed(
         plan = with_provenance(result.plan, ledger, options, estimator)
         cost = result.cost if spent is None else ledger.cost() + spent
         cost, seconds = cost + ledger.cost_of_probes(), time.perf_counter() - started
-        return with_failures(attrs.evolve(result, plan=plan, cost=cost, seconds=seconds), ledger)
+        result = with_failures(attrs.evolve(result, plan=plan, cost=cost, seconds=seconds), ledger)
+        return _with_faults(result, options.problem)
 
     try:
         with opened as ledger:
             found = sample(ledger)
         if isinstance(found, Plan):
-            return with_provenance(found, ledger, options, estimator)
+            return _with_faults(with_provenance(found, ledger, options, estimator), options.problem)
         return complete(found)
     except KeyboardInterrupt as stop:
         so_far = stop.result if isinstance(stop, Interrupted) else None
         raise Interrupted(so_far and complete(so_far)) from None
+
+
+def _with_faults(outcome: Outcome, problem: Problem) -> Outcome:
+    new = [fault for fault in problem.faults if fault not in outcome.warnings]
+    return amended(outcome, new, reliable=False) if problem.faults else outcome
 
 
 def with_provenance(

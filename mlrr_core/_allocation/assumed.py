@@ -58,7 +58,8 @@ def _refiner_choices(problem: Problem, epsilon: float, request: Request) -> Iter
         return request.depth or (family.depth(problem, epsilon, ratio) if family.depth else None)
 
     if family.refiners:
-        yield from own_refiners(family, depth_for(_ROOTS[0]))[: len(_SEARCHED_DEPTHS)]
+        own = own_refiners(family, depth_for(_ROOTS[0]), _ROOTS if root is None else [root])
+        yield from (x for x in own if len(x) < len(own[0]) + len(_SEARCHED_DEPTHS))
         return
     linear = family.spacing == "linear" and root is None
     for m in _ROOTS if root is None else [root]:

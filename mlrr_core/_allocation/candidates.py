@@ -95,7 +95,7 @@ class Candidates:
             return levels_to(fixed.refiners[-1], self.root)
         if (family := self.request.estimator).refiners:
             with guarded(family):
-                return levels_to(own_refiners(family, self.request.depth)[0][-1], self.root)
+                return levels_to(self._own(family, self.request.depth)[0][-1], self.root)
         depth = self.request.depth or 2
         return depth if self.request.root else max(depth, 2 + _GAPS[0] * (depth - 2))
 
@@ -149,12 +149,16 @@ class Candidates:
                     self._layouts[key] = Layout(refiners, sums, template)
                 yield self._layouts[key]
 
+    def _own(self, family: Estimator, depth: int | None) -> list[tuple[int, ...]]:
+        gaps = (1,) if self.request.root else (1, *_GAPS)
+        return own_refiners(family, depth, [self.root**gap for gap in gaps])
+
     def _refiners(self, family: Estimator, problem: Problem, levels: int) -> list[tuple[int, ...]]:
         depth, root = self.request.depth, self.request.root
         if depth is None and family.depth and family.depth(problem, 1e-3, 2) == 1:
             depth = 1
         if family.refiners and not (depth == 1 and problem.exact):
-            return [x for x in own_refiners(family, depth) if x[-1] <= self.root ** (levels - 1)]
+            return [x for x in self._own(family, depth) if x[-1] <= self.root ** (levels - 1)]
         if depth == 1 or (family.spacing == "linear" and root is None):
             return [linear_refiners(r) for r in ([depth] if depth else _LINEAR_DEPTHS)]
         return [

@@ -85,7 +85,10 @@ _name = partial(click.option, metavar="NAME")
 _number = partial(click.option, type=number)
 _LIMITS = f"{MAX_RUN_COST:g}, or {MAX_PLAN_COST:g} for plan"
 _CHOICES = {
-    "estimator": ("NAME", "ml2r (the default), mlmc, multistep, crude, unbiased, or a plugin's."),
+    "estimator": (
+        "NAME|FILE",
+        "ml2r (the default), mlmc, multistep, crude, unbiased, a plugin's, or a family's file.",
+    ),
     "design": (
         "NAME|FILE",
         "optimal, telescopic, anchored, triangular, single, a plugin's, or a design file.",

@@ -1,15 +1,16 @@
 """Estimators: families of designs from which a planner picks one."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import product
 
 import attrs
 
 from mlrr_core import checks
 from mlrr_core._design.refiners import MAX_REFINER, as_refiners
-from mlrr_core._design.templates import Template
+from mlrr_core._design.templates import Template, required_arguments
 from mlrr_core._design.weights import weights
 from mlrr_core._problem.problem import Problem, rates_of
 from mlrr_core._util.arrays import Floats
@@ -31,8 +32,8 @@ class Estimator:
         weights: `weights(refiners, problem)` returns row sums that total 1.
         template: Spreads them over columns.
         spacing: Of the refiners: "geometric" or "linear".
-        refiners: `refiners(depth)` returns that many, in place of any spacing. The family ends
-            where it returns fewer.
+        refiners: `refiners(depth)` returns that many, in place of any spacing. The family has
+            no member where it returns fewer. `refiners(depth, root)` leaves M to the planner.
         depth: `depth(problem, epsilon, root)` returns the number of refiners. Without it, or where
             it returns None, the cheapest is searched for.
         prepare: `prepare(problem)` returns a problem with the same E[Y_0], to be sampled in place
@@ -45,23 +46,36 @@ class Estimator:
     weights: Callable[[tuple[int, ...], Problem], Iterable[float]] = attrs.field()
     template: str | Template = attrs.field(default="telescopic", kw_only=True)
     spacing: str = checked_field(_SPACING, default="geometric", kw_only=True)
-    refiners: Callable[[int], Iterable[int]] | None = attrs.field(default=None, kw_only=True)
+    refiners: Callable[..., Iterable[int]] | None = attrs.field(default=None, kw_only=True)
     depth: _Depth | None = attrs.field(default=None, kw_only=True)
     prepare: _Prepare | None = attrs.field(default=None, kw_only=True)
     fallback: bool | None = checked_field(checks.flag, default=None, kw_only=True)
     summary: str = attrs.field(default="", kw_only=True, eq=False, repr=False)
+
+    def at_root(self, root: int) -> "Estimator":
+        """Return the family at one `root`, if its `refiners` take one; or else itself."""
+        own = self.refiners
+        if own is None or required_arguments(own) != 2:
+            return self
+        return attrs.evolve(self, refiners=lambda depth: own(depth, root))
 
 
 def is_geometric(family: Estimator) -> bool:
     return family.spacing == "geometric" and family.refiners is None
 
 
-def own_refiners(family: Estimator, depth: int | None) -> list[tuple[int, ...]]:
+def takes_root(family: Estimator) -> bool:
+    return family.refiners is None or family.at_root(2) is not family
+
+
+def own_refiners(
+    family: Estimator, depth: int | None, roots: Sequence[int]
+) -> list[tuple[int, ...]]:
     """Return the refiners that a family lists: at one depth, or at each up to its end."""
-    found = []
-    for wanted in _OWN_DEPTHS if depth is None else [depth]:
+    found, members = [], [family.at_root(m) for m in (roots if takes_root(family) else roots[:1])]
+    for wanted, member in product(_OWN_DEPTHS if depth is None else [depth], members):
         with suppress(LookupError):  # it keeps them in a list or a table
-            refiners = tuple(family.refiners(wanted)) if family.refiners else ()
+            refiners = tuple(member.refiners(wanted)) if member.refiners else ()
             if len(refiners) == wanted and (depth or refiners[-1] <= MAX_REFINER):
                 found.append(as_refiners(refiners))
     if not found:
@@ -69,7 +83,7 @@ def own_refiners(family: Estimator, depth: int | None) -> list[tuple[int, ...]]:
             f"The estimator has no refiners at depth {depth or 'from 2 up'}; make refiners(depth) "
             "return that many, or choose another depth."
         )
-    return found
+    return list(dict.fromkeys(found))
 
 
 def extrapolating_weights(refiners: tuple[int, ...], problem: Problem) -> Floats:

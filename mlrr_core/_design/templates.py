@@ -14,11 +14,15 @@ Template = Callable[..., Iterable[Iterable[float]]]
 
 def sees_measurements(template: object) -> bool:
     """Return whether this is a template that asks for the covariance and the costs."""
+    return required_arguments(template) == 3
+
+
+def required_arguments(function: object) -> int:
     try:
-        parameters = inspect.signature(template).parameters.values() if callable(template) else ()
+        parameters = inspect.signature(function).parameters.values() if callable(function) else ()
     except (TypeError, ValueError):
-        return False
-    return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters) == 3
+        return 0
+    return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)
 
 
 def telescopic(weights: Floats) -> Floats:

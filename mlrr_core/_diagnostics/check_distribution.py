@@ -6,6 +6,7 @@ from functools import partial
 from itertools import product
 from typing import Any
 
+from mlrr_core._diagnostics.check_measure import check_registered
 from mlrr_core._diagnostics.check_planner import check_accuracy, check_planner
 from mlrr_core._diagnostics.check_problem import LEVELS, SAMPLES, Trial
 from mlrr_core._diagnostics.check_report import Check, Conformance, attempt
@@ -55,6 +56,8 @@ def checks_of(name: str | None, trial: Trial) -> Iterator[tuple[Check, ...]]:
             yield (attempt(f"{kind} {key}", "accuracy", accuracy),)
     for key in own["planner"]:
         yield check_planner(key, seed=trial.seed).checks
+    for key, factory in own["measure"].items():
+        yield check_registered(key, factory, trial.seed)
 
 
 def _distribution(plugin: str) -> str:

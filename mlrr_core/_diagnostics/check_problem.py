@@ -4,7 +4,7 @@ import math
 import os
 import pickle
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
 from itertools import pairwise
@@ -20,6 +20,7 @@ from mlrr_core._diagnostics.level_statistics import Evidence, chain_of, gather
 from mlrr_core._ledger.ledger import Ledger
 from mlrr_core._loading import load_problem
 from mlrr_core._problem.problem import Problem
+from mlrr_core._registry.registry import installed
 from mlrr_core._sampling.batch import Batch
 from mlrr_core._sampling.jobs import Job
 from mlrr_core._sampling.moments import Moments
@@ -69,7 +70,7 @@ class Trial:
         first = attempt(subject, "shapes", probe.shapes)
         if first.outcome == "failed":  # the others would only repeat it
             return Conformance((first,))
-        others = {
+        others: dict[str, Callable[[], str | None]] = {
             "determinism": probe.determinism,
             "coupling": probe.coupling,
             "equal means": probe.equal_means,
@@ -77,7 +78,10 @@ class Trial:
             "nodes": probe.nodes,
             "compiled against NumPy": probe.reference,
             "pickling": probe.pickling,
+            "faults": lambda: _refuse(list(problem.faults)),
         }
+        for name, entry in sorted(installed().entries("check").items()):
+            others[name] = partial(_of_plugin, entry.value, problem)
         return Conformance((first, *(attempt(subject, *pair) for pair in others.items())))
 
 
@@ -215,6 +219,12 @@ class _Probe:
         size = min(_ROWS_FOR_EVENTS, self.trial.samples)
         outputs = self._draw(self._chain, size, shift).outputs
         return np.hstack([[moments.mean, moments.comoment.diagonal()] for moments in outputs])
+
+
+def _of_plugin(check: Callable[[Problem], str | None], problem: Problem) -> str:
+    if (found := check(problem)) is None:
+        raise NotApplicableError("It is for another kind of problem.")
+    return found
 
 
 def _judge_rates(problem: Problem, outputs: list[Evidence]) -> str:

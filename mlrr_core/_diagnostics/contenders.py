@@ -10,8 +10,8 @@ from mlrr_core._registry.registry import installed
 from mlrr_core._request.options import OPTIMAL
 from mlrr_core._task.planner import Planner
 from mlrr_core._util.errors import MlrrError, located, name_of, show, suggest
-from mlrr_core._util.read_files import is_file_name
-from mlrr_core._util.spelling import respelled
+from mlrr_core._util.read_files import is_file_name, read_table
+from mlrr_core._util.spelling import respelled, with_known_keys
 
 Options = Mapping[str, Any]
 
@@ -47,12 +47,19 @@ def _options(entry: object) -> Options:
         return {"estimator" if isinstance(entry, Estimator) else "planner": entry}
     if isinstance(entry, str) and not is_file_name(entry):
         return _named(entry)
+    if isinstance(entry, str | os.PathLike) and _has_formulas(entry):
+        return {"estimator": entry}
     if isinstance(entry, Design | str | os.PathLike) or callable(entry):
         return {"design": entry}
     raise MlrrError(
         f"This is {show(entry)}; give an estimator, a template, a design or a planner, or its "
         "name or file, or a mapping of options of estimate."
     )
+
+
+def _has_formulas(file: str | os.PathLike[str]) -> bool:
+    table = with_known_keys(read_table(os.fspath(file)), ["matrix", "refiners"])
+    return "matrix" not in table and isinstance(table.get("refiners"), str)
 
 
 def _named(name: str) -> Options:

@@ -83,7 +83,7 @@ def diagnose(
     evidence = outputs[output - 1]
     problem = evidence.problem
     faults = [*evidence.unequal(), *evidence.biased(), *evidence.uncoupled(), *evidence.too_slow()]
-    faults += evidence.wrong_terms()
+    faults = [*options.problem.faults, *faults, *evidence.wrong_terms()]
     terms = () if problem.exact else slowest_first(suggested_terms(*evidence.corrections()))
     *_, before, last = statistics = evidence.levels
     gamma = math.log(last.cost / before.cost, last.resolution / before.resolution)

@@ -18,12 +18,13 @@ from mlrr_core._diagnostics.contenders import Options, as_contenders
 from mlrr_core._diagnostics.study_report import Study, StudyRow
 from mlrr_core._ledger.ledger import Progress
 from mlrr_core._problem.problem import Problem, as_problem
+from mlrr_core._registry.registry import installed
 from mlrr_core._results.outcomes import per_output
 from mlrr_core._results.plan import PerOutput, Plan, as_per_output
 from mlrr_core._results.result import Result
 from mlrr_core._sampling.points import RANDOM
 from mlrr_core._sampling.random_streams import Purpose, resolve_seed, stream
-from mlrr_core._util.errors import MlrrError, located
+from mlrr_core._util.errors import MlrrError, blaming, located
 
 REPLICATIONS = 32
 
@@ -50,7 +51,8 @@ def study(
         contenders: By label, or in a list. Each is an `Estimator`, a template, a `Design`, a
             `Planner`, the name or the file of one, or a mapping of options of `estimate`.
         replications: The runs in each row.
-        exact: The true value, or one for each output. The bias and the RMSE need it.
+        exact: The true value, or one for each output. The bias and the RMSE need it. By
+            default a plugin's is taken, as for a polynomial problem.
         seed: All the runs' seeds come from it. None draws one.
         progress: Called with the cost done and the cost due.
         options: Options of `estimate` for every contender that does not set its own. The
@@ -65,6 +67,8 @@ def study(
     known = inspect.signature(plan).parameters.keys() - _OWN_OPTIONS
     for key in {*options, *(key for own in entries.values() for key in own)}:
         checks.choice("option", key, sorted(known))
+    if exact is None and not any({"measure", "set"} & {*x} for x in (options, *entries.values())):
+        exact = _known_value(problem)
     options.setdefault("points", RANDOM)
     with ExitStack() as stack:  # one pool for all the runs
         executor, scheduler = (options.pop(key, None) for key in ("executor", "scheduler"))
@@ -89,6 +93,14 @@ def study(
                     progress(done := min(done + planned.cost, due), due)
             rows.append(_row(label, epsilon, results, exact, planned.cost))
     return Study(seed=seed, exact=exact, rows=tuple(rows))
+
+
+def _known_value(problem: Problem) -> PerOutput | None:
+    for name, entry in sorted(installed().entries("value").items()):
+        with blaming(f"The true value {name!r}", "Give the true value as exact."):
+            if (value := entry.value(problem)) is not None:
+                return as_per_output(f"The true value from {name!r}", value)
+    return None
 
 
 def _planned(problem: Problem, label: str, epsilon: float, options: Options, seed: int) -> Plan:

@@ -112,6 +112,8 @@ class Problem:
         far_tail: Where the sampler can tell, `far_tail(chance)` returns how much of each output's
             mean a run of 1 / chance samples would miss. If that is over epsilon it counts as bias.
         notes: Every result repeats them too, but they warn of nothing.
+        faults: Reasons why the samples do not tend to the value that is wanted. Every result
+            repeats them and is not converged, and `diagnose` and the kit fail.
         outputs: For a sampler with several, a name or an `Output` for each.
         constant_outputs: Whether an output that never varies, while others do, is taken to be
             constant, as a boundary node is. With False it is searched for a rare event.
@@ -147,6 +149,7 @@ class Problem:
         default=None, kw_only=True, eq=False, repr=False
     )
     notes: tuple[str, ...] = attrs.field(default=(), converter=_as_warnings, kw_only=True)
+    faults: tuple[str, ...] = attrs.field(default=(), converter=_as_warnings, kw_only=True)
     constant_outputs: bool = checked_field(checks.flag, default=True, kw_only=True)
     # How many blocks of outputs there are, of which each has one for every figure of a measure.
     _parts: int = attrs.field(default=1, alias="_parts", kw_only=True, repr=False)

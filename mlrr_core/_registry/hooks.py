@@ -57,6 +57,14 @@ class Hooks(Protocol):
         """Problems, each shaped like a problem file, on which `mlrr plugins check` tries parts."""
 
     @_hookspec
+    def mlrr_checks(self) -> Mapping[str, Callable[..., object]]:
+        """Functions of a `Problem`, for the kit. Each returns its findings or None, or raises."""
+
+    @_hookspec
+    def mlrr_values(self) -> Mapping[str, Callable[..., object]]:
+        """Functions that return a `Problem`'s true value for `study`, or None if they cannot."""
+
+    @_hookspec
     def mlrr_commands(self) -> Mapping[str, object]:
         """Subcommands of `mlrr`, each a click command."""
 

@@ -9,7 +9,8 @@ import attrs
 
 from mlrr_core import checks
 from mlrr_core._design.design import Design, as_template
-from mlrr_core._design.estimators import DEFAULT_ESTIMATOR, Estimator, is_geometric
+from mlrr_core._design.estimators import DEFAULT_ESTIMATOR, Estimator, is_geometric, takes_root
+from mlrr_core._design.family_loading import load_estimator
 from mlrr_core._design.loading import load_design
 from mlrr_core._design.refiners import as_depth
 from mlrr_core._design.templates import Template, sees_measurements
@@ -72,7 +73,7 @@ def as_request(problem: Problem, options: Mapping[str, Any]) -> Request:
     depth = None if depth is None else as_depth(depth)
     size = None if size is None else checks.integer("pilot_samples", size, at_least=2)
     family, first = as_estimator(estimator), options["h_inverse"]
-    if family.refiners and root is not None:
+    if root is not None and not takes_root(family):
         raise MlrrError(f"root is {root}, but the estimator has its own refiners; leave it out.")
     if problem.resolutions:
         _require_open(depth=depth, root=root, h_inverse=first)
@@ -119,6 +120,12 @@ def guarded(estimator: Estimator) -> AbstractContextManager[None]:
     return blaming(f"The estimator {show(estimator.weights)}", f"Check its {calls}.")
 
 
-def as_estimator(name: str | Estimator) -> Estimator:
+def names_a_file(estimator: str) -> bool:
+    return is_file_name(estimator) and estimator not in installed().entries("estimator")
+
+
+def as_estimator(name: str | os.PathLike[str] | Estimator) -> Estimator:
+    if isinstance(name, os.PathLike) or (isinstance(name, str) and names_a_file(name)):
+        return load_estimator(name)
     estimator = name if isinstance(name, Estimator) else installed().get("estimator", name)
     return instance(f"The estimator {name!r}", estimator, Estimator, "register an Estimator")

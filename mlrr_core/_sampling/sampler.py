@@ -73,6 +73,7 @@ class Sampler:
         weighted: For that problem's sampler, in place of `draw`: `Piece`s, and their cost.
         with_differences: `(resolutions, copies, weights)` gives one sampler that steps each
             resolution's bumped copies beside it and returns their weighted sums, or None.
+        parts: Whatever it is made of, for the hooks `mlrr_checks` and `mlrr_values` to read.
     """
 
     draw: Draw = checked_field(_as_function)
@@ -91,6 +92,7 @@ class Sampler:
     for_law: Callable[[Problem, Focus, bool], tuple[Problem, float]] | None = _function()
     weighted: Callable[..., tuple[Sequence[Piece], float]] | None = _function()
     with_differences: Callable[[Resolutions, Sequence[Any], Floats], Any] | None = _function()
+    parts: Any = attrs.field(default=None, kw_only=True, eq=False, repr=False)
     # Whether a point decides only a row's scenario, so that `chunk_size` holds on point sets too.
     _is_weighted: bool = _flag(alias="_is_weighted", repr=False)
     # The innermost draw, if it is made of solves that a back end may share out.
@@ -120,6 +122,7 @@ class Sampler:
             serial=bool(getattr(sample, "serial", False)),
             chained=getattr(sample, "chained", False) is True,
             grid_faults=getattr(sample, "grid_faults", ()),
+            parts=getattr(sample, "parts", None),
             **traits,
         )
 
@@ -145,9 +148,10 @@ class Sampler:
         """Return the sampler of a `draw` that makes other values from this one's.
 
         It keeps every trait but the `changes`, and those that would give the old values:
-        `moments`, `higher_moments`, `reference`, `weighted`, `with_differences` and `for_law`.
+        `moments`, `higher_moments`, `reference`, `weighted`, `with_differences`, `for_law` and
+        `parts`.
         """
-        own: dict[str, Any] = dict.fromkeys(_OF_VALUES)
+        own: dict[str, Any] = dict.fromkeys((*_OF_VALUES, "parts"))
         own["for_law"] = self.for_law and _refuse_law
         own["takes_points"] = self.takes_points and _has_points(draw)
         own["point_slowdown"] = self.point_slowdown if _has_points(draw) else None

@@ -7,6 +7,7 @@ from mlrr_plugins._parts.law import Law
 from mlrr_plugins._parts.nested import LossModel, NestedPayoff
 from mlrr_plugins._parts.normal_law import normal_cdf
 from mlrr_plugins._parts.own_noise import OwnNoise
+from mlrr_plugins._parts.path_parts import PathParts
 from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._parts.step import Step
 from mlrr_plugins._parts.table import Table
@@ -22,6 +23,7 @@ __all__ = [
     "Model",
     "NestedPayoff",
     "OwnNoise",
+    "PathParts",
     "Payoff",
     "Scheme",
     "Step",

@@ -42,6 +42,7 @@ from mlrr_plugins._schemes.defaults import explicit_scheme, preferred_scheme
 from mlrr_plugins._schemes.euler import Euler, TamedEuler
 from mlrr_plugins._schemes.exact import Exact
 from mlrr_plugins._schemes.milstein import AntitheticMilstein, Milstein
+from mlrr_plugins._schemes.platen import Platen
 
 Factories = dict[str, Callable[..., object]]
 
@@ -88,6 +89,9 @@ def mlrr_schemes() -> Factories:
         "milstein": _described(lambda: Milstein(), Milstein.__doc__),
         "antithetic_milstein": _described(
             lambda: AntitheticMilstein(), "Milstein's scheme, for noises that do not commute."
+        ),
+        "platen": _described(
+            lambda: Platen(), "Weak order 2 with no derivatives, for noises that commute."
         ),
         "exact": Exact,
         "quadratic_exponential": QuadraticExponential,

@@ -83,6 +83,8 @@ _PATHS = [
     ("heston", "quadratic_exponential", _part("lookback_call")),
     ("heston without Feller", "quadratic_exponential", _part("put", **_AT_100)),
     ("cubic", "tamed_euler", _part("formula", value="x^2")),
+    ("additive", "platen", _part("formula", value="x^2")),
+    ("two assets", "platen", _part("exchange")),
     ("additive", "euler", _part("formula", value="x^2")),
     ("Clark-Cameron", "antithetic_milstein", _part("formula", value="cos(y)")),
 ]

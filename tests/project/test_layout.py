@@ -39,7 +39,7 @@ ORDER = {
         "_legacy",
         "_catalogue",
     ],
-    "mlrr_theory": ["_algebra", "_designs", "_paper", "_cli", "_plugin"],
+    "mlrr_theory": ["_algebra", "_schemes", "_polynomial", "_designs", "_paper", "_cli", "_plugin"],
 }
 
 

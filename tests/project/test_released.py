@@ -43,7 +43,11 @@ def described(name, item):
         for own in sorted({*dir(item), *fields}):
             member = getattr(item, own, None)
             if not (own.startswith("_") or member is getattr(dict, own, ...)):
-                yield f"{name}.{own}", parameters(member) if inspect.isroutine(member) else {}
+                yield f"{name}.{own}", parameters(member) if is_method(member) else {}
+
+
+def is_method(member):
+    return inspect.isroutine(member) and callable(member)  # a cached property is no method
 
 
 def is_exception(item):

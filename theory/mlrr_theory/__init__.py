@@ -9,16 +9,23 @@ if TYPE_CHECKING:
     from mlrr_theory._designs.verify import verify
     from mlrr_theory._paper.catalogue import Catalogue, check_paper
     from mlrr_theory._paper.nested import nested_coefficient
+    from mlrr_theory._polynomial.exact import Exact, exact
+    from mlrr_theory._schemes.report import SchemeReport
+    from mlrr_theory._schemes.verify import verify_scheme
 
 __all__ = [
     "Catalogue",
+    "Exact",
     "FamilyReport",
     "Report",
+    "SchemeReport",
     "Solution",
     "check_paper",
+    "exact",
     "nested_coefficient",
     "solve",
     "verify",
+    "verify_scheme",
 ]
 
 _HOMES = {
@@ -30,6 +37,10 @@ _HOMES = {
     "Solution": "_designs.solve",
     "solve": "_designs.solve",
     "verify": "_designs.verify",
+    "Exact": "_polynomial.exact",
+    "exact": "_polynomial.exact",
+    "SchemeReport": "_schemes.report",
+    "verify_scheme": "_schemes.verify",
 }
 
 

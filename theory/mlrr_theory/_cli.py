@@ -20,22 +20,37 @@ _as_latex = click.option("--latex", is_flag=True, help="Print LaTeX.")
 @click.option("--root", type=int, help="Of a family. Left out, it stays a symbol.")
 @click.option("--depth", type=int, help="The greatest depth of a family to examine.  [default: 6]")
 @click.option("--tolerance", type=float, help="For float entries.  [default: 1e-9]")
+@click.option(
+    "--scheme", metavar="NAME", help="Find the orders of this scheme, in place of DESIGN."
+)
+@click.option("--problem", help="A polynomial problem for DESIGN, or the equation for --scheme.")
+@click.option("--h-inverse", type=int, help="With --problem, the first resolution.  [default: 1]")
 @_as_json
 @_as_latex
-def verify(design_file: str | None, as_json: bool, latex: bool, **options: Any) -> None:
+def verify(
+    design_file: str | None, scheme: str | None, as_json: bool, latex: bool, **options: Any
+) -> None:
     """Check the paper's claims and the running code; or DESIGN, a file or an estimator's name."""
     from mlrr_theory._designs.verify import verify as verify_design
     from mlrr_theory._paper.catalogue import check_paper
+    from mlrr_theory._schemes.verify import verify_scheme
 
     _one_format(json=as_json, latex=latex)
     given = {name: value for name, value in options.items() if value is not None}
+    if scheme is not None:
+        model = given.pop("problem", None)
+        if design_file is not None or given:
+            extra = design_file or f"--{min(given).replace('_', '-')}"
+            raise MlrrError(f"{extra} does not apply to a scheme; leave it or --scheme out.")
+        proof = verify_scheme(scheme, model)
+        return _finish(proof, as_json, latex, proof.passed)
     if design_file is None and given:
         raise MlrrError(
             f"--{min(given).replace('_', '-')} applies to a design; name a design file or an "
             "estimator, or leave it out."
         )
     report = check_paper() if design_file is None else verify_design(design_file, **given)
-    _finish(report, as_json, latex, report.passed)
+    return _finish(report, as_json, latex, report.passed)
 
 
 @click.command()

@@ -141,6 +141,10 @@ class CompiledSampler:
         return LANES * max(1, -(-size // LANES))
 
     @property
+    def parts(self) -> object:
+        return getattr(self.program, "parts", None)
+
+    @property
     def chained(self) -> bool:
         return self.program.walk.has_twins
 

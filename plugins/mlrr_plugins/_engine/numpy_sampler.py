@@ -36,6 +36,10 @@ class NumpySampler:
         return self.given(rng, grids, size, skeleton_for(self.program, grids, size, points))
 
     @property
+    def parts(self) -> object:
+        return getattr(self.program, "parts", None)
+
+    @property
     def chained(self) -> bool:
         return self.program.walk.has_twins
 

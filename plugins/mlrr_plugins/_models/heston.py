@@ -132,6 +132,9 @@ class QuadraticExponential(Scheme):
         longest = float(np.diff(nodes).max()) / nodes[-1]
         return cast(Heston, model).steps_to_resolve(nodes[-1]) * longest
 
+    def is_proved_for(self, model: Model) -> bool:
+        return True
+
     def step(self, model: Model, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
         m, (s, v), unit = cast(Heston, model), x, 1 / np.sqrt(h)
         along = (m.rho * unit) * dw[0] + (m.rho_bar * unit) * dw[1]

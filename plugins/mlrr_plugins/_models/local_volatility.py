@@ -136,6 +136,9 @@ class LogEuler(Scheme):
         is_bounded = isinstance(model, LocalVolatility)
         return 1.0 if is_bounded else super().coarsest_resolution(model, nodes)
 
+    def is_proved_for(self, model: Model) -> bool:
+        return True
+
     def step(self, model: Model, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
         if isinstance(model, LocalVolatility):  # the same, without multiplying and dividing by S
             sigma = model.sigma(x[0], t)

@@ -252,6 +252,25 @@ class Scheme(ABC):
         a, b = np.sqrt(h1 / (h1 + h2)), np.sqrt(h2 / (h1 + h2))
         return [a * y + b * z for y, z in zip(first, second, strict=True)][model.noises :]
 
+    def is_proved_for(self, model: Model) -> bool:
+        """Return whether it is known to solve this model's equation.
+
+        Otherwise the sampler takes a few trial steps, and a run is not converged if they show
+        another equation. It counts only in the class that has the `step`.
+
+        Args:
+            model: The problem's model.
+        """
+        return False
+
+    def bias_terms(self, model: Model) -> Sequence[str] | None:
+        """Return the terms of its bias, such as ["h^2", "h^3"], unless they are powers of h^alpha.
+
+        Args:
+            model: The problem's model.
+        """
+        return None
+
     @property
     def exact(self) -> bool:
         """Whether the state has its exact law after every step."""

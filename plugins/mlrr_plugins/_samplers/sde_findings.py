@@ -5,10 +5,11 @@ import numpy as np
 
 from mlrr_core import Problem
 from mlrr_plugins._parts.arguments import overrides
-from mlrr_plugins._parts.dynamics import Model, has_transition
+from mlrr_plugins._parts.dynamics import Model, Scheme, has_transition
 from mlrr_plugins._parts.probing.coefficients import relative_noises
 from mlrr_plugins._parts.probing.stability import can_explode
 from mlrr_plugins._parts.probing.state_features import state_features
+from mlrr_plugins._samplers.consistency import scheme_faults
 from mlrr_plugins._samplers.declarations import coarsest_meeting
 from mlrr_plugins._samplers.far_tail import FarTail
 from mlrr_plugins._samplers.sde_parts import Parts
@@ -24,9 +25,23 @@ def with_findings(problem: Problem, parts: Parts) -> Problem:
     # A model that knows its own law, or its own first step, is taken at its word.
     if not (has_transition(model) or overrides(model, Model, "coarsest_resolution")):
         problem = _with_state_features(problem, parts)
+    problem = _with_scheme_findings(problem, parts)
     if problem.variance != 0 and _is_wide(parts):
         return attrs.evolve(problem, far_tail=FarTail(program_of(parts), problem.coarsest))
     return problem
+
+
+def _with_scheme_findings(problem: Problem, parts: Parts) -> Problem:
+    """Its terms hold while the model and the payoff leave its order. Its faults hold always."""
+    scheme, model = parts.scheme, parts.continuous
+    if overrides(scheme, Scheme, "bias_terms") and problem.alpha == scheme.rates(model)[0]:
+        problem = attrs.evolve(problem, bias_terms=scheme.bias_terms(model))
+    return _with_faults(problem, scheme_faults(program_of(parts).parts))
+
+
+def _with_faults(problem: Problem, faults: tuple[str, ...]) -> Problem:
+    earlier = problem.earlier and _with_faults(problem.earlier, faults)
+    return attrs.evolve(problem, faults=faults, earlier=earlier) if faults else problem
 
 
 def _with_state_features(problem: Problem, parts: Parts) -> Problem:

@@ -12,6 +12,8 @@ from mlrr_plugins._engine.noise import Areas, Noise, first_of
 from mlrr_plugins._engine.program import NO_DATE, Walk
 from mlrr_plugins._parts.bridge import excursion_of
 from mlrr_plugins._parts.dynamics import Model, Scheme
+from mlrr_plugins._parts.jumps import Compensated, continuous_part
+from mlrr_plugins._parts.path_parts import PathParts
 from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._parts.step import Step
 from mlrr_plugins._parts.values import (
@@ -62,6 +64,18 @@ class SdeProgram:
     @property
     def jump_rate(self) -> float:
         return float(self.model.jump_rate) if self.walk is Walk.JUMP_TIMES else 0.0
+
+    @property
+    def parts(self) -> PathParts:
+        scheme = self.scheme.scheme if isinstance(self.scheme, Compensated) else self.scheme
+        return PathParts(
+            model=continuous_part(self.model),
+            scheme=scheme,
+            nodes=tuple(self.noise.horizon * share for share in self.base),
+            payoff=self.payoff,
+            has_events=bool(self.events or self.model.jump_rate),
+            is_plain=type(self) is SdeProgram and self.walk is Walk.GRIDS,
+        )
 
     def start(self, normals: Vector) -> Vector:
         memory = as_vector(self.payoff, "start", self.payoff.start(self.initial))

@@ -28,6 +28,9 @@ class Euler(Scheme):
     def rates(self, model: Model) -> tuple[float, float]:
         return 1.0, 1.0
 
+    def is_proved_for(self, model: Model) -> bool:
+        return True
+
     def step(self, model: Model, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
         drifted = self._drifted(h, x, drift_of(model, t, x))
         return [dot(row, dw, y) for y, row in zip(drifted, diffusion_of(model, t, x), strict=True)]

@@ -23,5 +23,8 @@ class Exact(Scheme):
     def is_logarithmic(self, model: Model) -> bool:
         return is_declared(model.has_lognormal_bridge)
 
+    def is_proved_for(self, model: Model) -> bool:
+        return True  # a model that knows its own law is taken at its word
+
     def step(self, model: Model, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
         return model.transition(t, h, x, dw)

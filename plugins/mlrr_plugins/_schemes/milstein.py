@@ -5,11 +5,14 @@ from collections.abc import Sequence
 import attrs
 
 from mlrr_core import MlrrError
+from mlrr_plugins._parts.arguments import overrides
 from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.probing.noise import has_commuting_noise
 from mlrr_plugins._parts.probing.region import region_of
 from mlrr_plugins._parts.values import Value, Vector, as_vector, is_zero
 from mlrr_plugins._schemes.euler import Euler
+
+_FEW_NOISES = 8
 
 
 @attrs.frozen
@@ -31,6 +34,10 @@ class Milstein(Scheme):
                 "areas; choose antithetic_milstein, which does without them, or euler."
             )
         return 1.0, 2.0
+
+    def is_proved_for(self, model: Model) -> bool:
+        # A model's own term could be wrong. With many noises, trying it would take seconds.
+        return not overrides(model, Model, "milstein_term") or model.noises > _FEW_NOISES
 
     def step(self, model: Model, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
         terms = model.milstein_term(t, h, x, dw)

@@ -59,7 +59,7 @@ def failures(problem):
 def test_a_sound_sampler_passes():
     report = check_problem(attrs.evolve(GAUSSIAN, alpha=1))
     assert report
-    assert [check.outcome for check in report.checks].count("passed") == 7
+    assert [check.outcome for check in report.checks].count("passed") == 8
 
 
 @pytest.mark.parametrize(

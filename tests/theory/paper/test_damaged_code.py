@@ -3,14 +3,21 @@
 import json
 import sys
 
+import attrs
 import pytest
 
 from mlrr_core._allocation import counts as allocation
 from mlrr_core._allocation import optimal_columns
 from mlrr_core._design import estimators, templates
 from mlrr_core._registry.registry import installed
+from mlrr_core._results import summary
+from mlrr_core._sampling import random_streams
+from mlrr_plugins._schemes.euler import Euler
+from mlrr_plugins._schemes.milstein import Milstein
 from mlrr_theory._paper import catalogue
+from mlrr_theory._paper.code import parts
 
+CHECKED = "checked numerically"
 WEIGHTS = sys.modules["mlrr_core._design.weights"]
 
 
@@ -18,6 +25,10 @@ WEIGHTS = sys.modules["mlrr_core._design.weights"]
 def outcomes(command, monkeypatch):
     """Runs the command without the paper's claims, which do not depend on the core."""
     monkeypatch.setattr(catalogue, "all_claims", list)
+    own = parts.check_scheme  # two are enough here, and the rest take seconds
+    monkeypatch.setattr(
+        parts, "check_scheme", lambda x: own(x) if x in ("euler", "milstein") else ""
+    )
 
     def run():
         installed.cache_clear()
@@ -44,6 +55,10 @@ def wrong_alpha(real):
     return lambda other, own, alpha: real(other, own, alpha * 1.000001)  # they still total 1
 
 
+def alpha_in_halves(real):
+    return lambda other, own, alpha: real(other, own, max(round(2 * alpha), 1) / 2)
+
+
 def no_logarithm(real):
     return lambda refiners, terms: real(refiners, tuple(t for t in terms if not t.logs))
 
@@ -68,6 +83,7 @@ def too_shallow(real):
     ("function", "damage", "failures"),
     [
         (WEIGHTS._factor, wrong_alpha, {"weights", "estimator ml2r", "estimator multistep"}),
+        (WEIGHTS._factor, alpha_in_halves, {"weights", "estimator ml2r"}),
         (WEIGHTS._cancelling, no_logarithm, {"weights"}),
         (templates.telescopic, other_columns, {"template telescopic", "paper planner"}),
         (allocation.allocate, no_costs, {"paper planner", "adaptive planner"}),
@@ -82,6 +98,54 @@ def test_damage_fails_the_command(function, damage, failures, outcomes, monkeypa
     assert status == 1
     assert {name for name, outcome in found.items() if outcome == "FAILED"} >= failures
     assert found["run"] == found["estimator mlmc"] == "checked numerically"
+
+
+def largest_level_alone(real):
+    def damaged(values, variances, *others):
+        return real(values, [v * (v == max(variances)) for v in variances], *others)
+
+    return damaged
+
+
+def changed(**changes):
+    def damage(real):
+        def damaged(*arguments):
+            own = real(*arguments)
+            return attrs.evolve(own, **{key: change(own) for key, change in changes.items()})
+
+        return damaged
+
+    return damage
+
+
+def one_stream(real):
+    return lambda seed, *place: real(seed, *[0] * len(place))
+
+
+@pytest.mark.parametrize(
+    ("function", "damage"),
+    [
+        (summary._output, largest_level_alone),
+        (summary._output, changed(rmse=lambda own: own.std_error)),
+        (
+            summary._output,
+            changed(interval=lambda own: (own.value - own.rmse, own.value + own.rmse)),
+        ),
+        (summary._output, changed(interval=lambda own: (own.value - 1, own.value + 1))),
+        (summary.misses, lambda real: lambda *arguments: []),
+        (random_streams.stream, one_stream),
+    ],
+)
+def test_a_wrong_error_bar_fails_the_command(function, damage, outcomes, monkeypatch):
+    everywhere(monkeypatch, function, damage(function))
+    status, found = outcomes()
+    assert (status, found["error bar"]) == (1, "FAILED")
+
+
+def test_a_wrong_built_in_scheme_fails_the_command(outcomes, monkeypatch):
+    monkeypatch.setattr(Milstein, "step", Euler.step)
+    status, found = outcomes()
+    assert (status, found["scheme milstein"], found["scheme euler"]) == (1, "FAILED", CHECKED)
 
 
 PLUGIN = """

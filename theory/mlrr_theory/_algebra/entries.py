@@ -52,16 +52,16 @@ def _decimal(number: Expr) -> Expr:
 
 
 def require_small(name: str, expression: Expr) -> None:
-    if _terms(expression) > _MAX_TERMS:
+    if count_terms(expression) > _MAX_TERMS:
         raise MlrrError(
             f"{name} could have more than {_MAX_TERMS:,} terms when multiplied out, which is the "
             "limit; simplify it, or give it as a decimal number."
         )
 
 
-def _terms(expression: Expr) -> float:
+def count_terms(expression: Expr) -> float:
     """A bound on the terms of its expansion, which is capped so that it stays a float."""
-    parts = [_terms(argument) for argument in expression.args]
+    parts = [count_terms(argument) for argument in expression.args]
     if expression.is_Pow and expression.exp.is_Rational:
         power = min(abs(int(expression.exp)), _MAX_TERMS)
         count = max(comb(int(parts[0]) + power - 1, power), int(parts[0]))

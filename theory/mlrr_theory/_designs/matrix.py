@@ -28,7 +28,7 @@ def is_measured(rate: Expr) -> bool:
 def verify_matrix(
     design: Any, rate: Expr, terms: Sequence[Term], tolerance: float, complexity: Rule | None
 ) -> Report:
-    matrix, refiners, has_floats = _read(design, rate)
+    matrix, refiners, has_floats = read_matrix(design, rate)
     rounded = has_floats or any(map(is_measured, [rate, *(term.power for term in terms)]))
     zero_test = ZeroTest(tolerance if rounded else None)
     consistent = zero_test.vanishes([*matrix, -1], "the entries total 1")
@@ -76,7 +76,7 @@ def verify_matrix(
     )
 
 
-def _read(design: Any, rate: Expr) -> tuple[Expr, tuple[int, ...], bool]:
+def read_matrix(design: Any, rate: Expr) -> tuple[Expr, tuple[int, ...], bool]:
     """The exact matrix at this alpha, the refiners, and whether any entry was a float."""
 
     def convert(place: str, entry: Any) -> tuple[Expr, bool]:

@@ -22,6 +22,9 @@ class Report(Printable):
     deviation of column j. `tolerance` is None if the design was judged exactly. What sympy could
     not decide is listed in `undecided`, and is never taken to be zero. `bias_terms` holds what is
     left of each declared term.
+
+    On a problem, `bias` and `column_variances` are exact, for the first step h_max / `h_inverse`.
+    Where the variances are None, `no_variances` says why. In JSON they are floats.
     """
 
     matrix: Expr
@@ -43,6 +46,10 @@ class Report(Printable):
     efforts: Mapping[str, Effort]
     undecided: tuple[str, ...]
     bias_terms: tuple[Remainder, ...] = ()
+    h_inverse: int | None = None
+    bias: Any = None
+    column_variances: tuple[Any, ...] | None = None
+    no_variances: str | None = None
 
     @property
     def cancelled_terms(self) -> tuple[str, ...]:
@@ -53,7 +60,9 @@ class Report(Printable):
         return self.consistent and not self.undecided
 
     def to_dict(self) -> dict[str, Any]:
-        return {**plain(self), "cancelled_terms": list(self.cancelled_terms), "passed": self.passed}
+        figures = {key: _floats(getattr(self, key)) for key in ("bias", "column_variances")}
+        fields = plain(attrs.evolve(self, **figures))  # an exact one may have thousands of digits
+        return {**fields, "cancelled_terms": list(self.cancelled_terms), "passed": self.passed}
 
     def _sections(self) -> Iterator[Section]:
         judged = f"to a relative tolerance of {self.tolerance}, because floats went in"
@@ -75,6 +84,15 @@ class Report(Printable):
             design | ({"UNDECIDED": "; ".join(self.undecided)} if self.undecided else {}),
         )
         yield "Bias", self._declared_bias() if self.bias_terms else self._bias()
+        if self.bias is not None:
+            variances = _floats(self.column_variances)
+            yield (
+                f"On the problem, with h = h_max / {self.h_inverse}",
+                {
+                    "bias": _digits(_floats(self.bias)),
+                    "column variances": self.no_variances or _digits(variances),
+                },
+            )
         yield (
             "Variance, with V_0 = var(Y_0) and N_j samples of column j",
             {"at most": self.variance_bound},
@@ -104,6 +122,18 @@ class Report(Printable):
             "leading term": terms[self.leading_order] if self.leading_order else "none",
             f"up to order {len(terms)}": sympy.Add(*terms.values()),
         }
+
+
+def _floats(figures: Any) -> Any:
+    if isinstance(figures, list | tuple):
+        return [*map(_floats, figures)]
+    return None if figures is None else float(figures)
+
+
+def _digits(figures: Any) -> str:
+    if isinstance(figures, list):
+        return f"[{', '.join(map(_digits, figures))}]"
+    return f"{figures:.10g}"
 
 
 def _cost(effort: Effort) -> dict[str, Any]:

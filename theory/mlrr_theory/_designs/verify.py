@@ -12,9 +12,11 @@ from mlrr_theory._designs.families.judge import verify_family
 from mlrr_theory._designs.families.reading import as_family
 from mlrr_theory._designs.families.report import FamilyReport
 from mlrr_theory._designs.formulas import Rule
-from mlrr_theory._designs.matrix import verify_matrix
+from mlrr_theory._designs.matrix import read_matrix, verify_matrix
+from mlrr_theory._designs.on_problem import with_figures
 from mlrr_theory._designs.report import Report
 from mlrr_theory._designs.terms import Term, read_terms, with_lower_logs
+from mlrr_theory._polynomial.exact import exact
 
 TOLERANCE = 1e-9
 
@@ -36,6 +38,8 @@ def verify(  # type: ignore[misc]  # the overloads leave the options to this sig
     bias_terms: Any = None,
     root: int | None = None,
     depth: int | None = None,
+    problem: Any = None,
+    h_inverse: int = 1,
 ) -> Report | FamilyReport:
     """Work out what a design cancels and what it costs; or what a family does at each depth.
 
@@ -55,7 +59,16 @@ def verify(  # type: ignore[misc]  # the overloads leave the options to this sig
             h^alpha. A logarithm brings its lower powers with it.
         root: For a family, M. Left out, it stays a symbol.
         depth: For a family, the greatest depth to examine; 6 by default.
+        problem: For a design, a polynomial problem as `exact` takes it. The report then has the
+            design's `bias` and `column_variances` on it, and alpha is the problem's by default.
+        h_inverse: With a problem, the resolution of the refiner 1.
     """
+    h_inverse = checks.integer("h_inverse", h_inverse, at_least=1)
+    if problem is None and h_inverse != 1:
+        raise MlrrError(f"h_inverse is {h_inverse}, but there is no problem; give one.")
+    solved = None if problem is None else exact(problem)
+    if solved and alpha is None and bias_terms is None:
+        alpha = solved.alpha
     terms = () if bias_terms is None else with_lower_logs(read_terms("bias_terms", bias_terms))
     rate = symbols.alpha if alpha is None else as_exponent("alpha", alpha)
     terms = with_lower_logs(Term(t.power.subs(symbols.alpha, rate), t.logs) for t in terms)
@@ -64,10 +77,18 @@ def verify(  # type: ignore[misc]  # the overloads leave the options to this sig
     tolerance = checks.number("tolerance", tolerance, above=0, at_most=1e-2)
     setting = Setting.checked(rate, terms, root, depth, tolerance)
     if family := as_family(design, setting):
-        if complexity is not None:
-            raise MlrrError("complexity applies to one design, not to a family; leave it out.")
-        return verify_family(family, setting)
+        for name, given in {"complexity": complexity, "problem": problem}.items():
+            if given is not None:
+                raise MlrrError(f"{name} applies to one design, not to a family; leave it out.")
+        found = verify_family(family, setting)
+        if depth is None and found.passed and found.first_depth > setting.depths[0]:
+            setting = setting.starting_at(found.first_depth)
+            return verify_family(as_family(design, setting) or family, setting)
+        return found
     for name, value in {"root": root, "depth": depth}.items():
         if value is not None:
             raise MlrrError(f"{name} is {value}, but a design matrix fixes it; leave it out.")
-    return verify_matrix(design, rate, terms, tolerance, complexity)
+    report = verify_matrix(design, rate, terms, tolerance, complexity)
+    return (
+        with_figures(report, read_matrix(design, rate)[0], solved, h_inverse) if solved else report
+    )

@@ -1,17 +1,20 @@
 """Formulas in the depth for a family's bias, and the cost that follows as the depth grows."""
 
 from collections.abc import Mapping
+from itertools import accumulate, zip_longest
 from typing import Any
 
 import sympy
 
 from mlrr_theory._algebra.exact import is_zero
 from mlrr_theory._algebra.sequences import fitted_polynomial, fitted_product
-from mlrr_theory._algebra.symbols import Expr, M, R, beta, epsilon, i
+from mlrr_theory._algebra.symbols import Expr, M, R, alpha, beta, epsilon, i
 from mlrr_theory._designs.families.family import FINEST, RICHARDSON, Family, Setting
 from mlrr_theory._designs.families.report import AsymptoticCost, AtDepth, ClosedForm
 
 _Depths = Mapping[int, AtDepth]
+
+_SAME_DEPTHS = 3  # as many as a closed form is fitted to
 
 
 def fitted_refiner(depths: _Depths) -> Expr | None:
@@ -94,7 +97,7 @@ def _generic_branch(*branches: Any) -> Expr:
 
 
 def asymptotic_cost(
-    closed: ClosedForm, kind: str | None, refiner: Expr | None, template: Any
+    closed: ClosedForm, depths: _Depths, kind: str | None, refiner: Expr | None, template: Any
 ) -> AsymptoticCost:
     """Follow the proof of Theorem 3.12: keep the first step, and deepen until the bias is epsilon.
 
@@ -111,6 +114,8 @@ def asymptotic_cost(
             basis="Not derived: that needs a closed form for the leading factor that falls like "
             "the exponential of R or of its square."
         )
+    if kind is None and not _has_fixed_weights(depths):
+        return AsymptoticCost(basis=_unbounded(depths))
     depth = (sympy.log(1 / epsilon) / accuracy.LC()) ** sympy.Rational(1, accuracy.degree())
     growth = sympy.powdenest(sympy.exp((1 - beta) * sympy.log(ratio) * depth))
     if accuracy.degree() == 1:
@@ -125,10 +130,28 @@ def asymptotic_cost(
         basis += " They assume that |c_k| grows at most geometrically."
     if kind is None:
         basis += (
-            " They assume that the tails W_j of the weights stay bounded, and that the leading "
-            "term still leads as the depth grows."
+            " The finest weights are the same at each depth examined, and the others are 0. So "
+            "their tails W_j stay bounded, and the leading term still leads as the depth grows."
         )
     return AsymptoticCost(rates=rates, basis=basis)
+
+
+def _has_fixed_weights(depths: _Depths) -> bool:
+    """Whether a greater depth only adds coarse refiners with no weight, at the last few."""
+    *others, deepest = (own.weights[::-1] for own in list(depths.values())[-_SAME_DEPTHS:])
+    pairs = (pair for own in others for pair in zip_longest(own, deepest, fillvalue=0))
+    return len(others) + 1 == _SAME_DEPTHS and all(is_zero(a - b) for a, b in pairs)
+
+
+def _unbounded(depths: _Depths) -> str:
+    point = {M: 2, alpha: 1}
+    tails = (accumulate(own.weights[::-1]) for own in depths.values())
+    largest = (max(abs(complex(x.subs(point))) for x in own) for own in tails)
+    return (
+        "Not derived: the proof needs the tails W_j of the weights to stay bounded as the depth "
+        "grows, and that is not known for these. Where M and alpha were left open, take them as 2 "
+        f"and 1: the largest tail at each depth is then {', '.join(f'{x:.4g}' for x in largest)}."
+    )
 
 
 def _ratio(refiner: Expr) -> Expr | None:

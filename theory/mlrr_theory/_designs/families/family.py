@@ -17,6 +17,7 @@ from mlrr_theory._designs.terms import Term
 RICHARDSON, FINEST = "Richardson's", "all on the finest refiner"
 
 _USUAL_DEPTH = 6  # five depths: three to fit a closed form, and two to test it
+FEWEST_DEPTHS = 2  # from a family's first: at one alone, its weights could total 1 by chance
 _MAX_DEPTH = 12  # the paper planner's search ends there too
 _ALPHAS = (1, sympy.S.Half, sympy.Rational(7, 5))
 _ROOTS = (2, 3, 5)
@@ -44,6 +45,11 @@ class Setting:
         depth = _USUAL_DEPTH if depth is None else depth
         last = checks.integer("depth", depth, at_least=2, at_most=_MAX_DEPTH)
         return cls(rate, terms, ratio, range(2, last + 1), tolerance)
+
+    def starting_at(self, first: int) -> Self:
+        """Return the setting with as many depths, from a later first one."""
+        last = min(first + len(self.depths) - 1, _MAX_DEPTH)
+        return attrs.evolve(self, depths=range(first, last + 1))
 
     def points(self, uses_root: bool) -> list[Point]:
         """Return values for the symbols, at which code that needs numbers is run."""

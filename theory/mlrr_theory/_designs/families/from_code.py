@@ -24,11 +24,12 @@ _Members = Mapping[int, Sequence[Member]]
 
 
 def from_code(estimator: Estimator, setting: Setting) -> Family:
-    refiner = None
+    refiner, given = None, estimator
+    estimator = given.at_root(root := 2 if setting.root == M else int(setting.root))
     if estimator.refiners is None:
         is_linear = estimator.spacing == "linear" and setting.root == M  # as in the planners
         refiner = i if is_linear else setting.root ** (i - 1)
-    elif setting.root != M:
+    elif setting.root != M and estimator is given:
         raise MlrrError(
             f"root is {setting.root}, but the estimator has its own refiners; leave it out."
         )
@@ -36,6 +37,8 @@ def from_code(estimator: Estimator, setting: Setting) -> Family:
     refiners = dict(_refiners(estimator, refiner, setting.depths))
     numbers, faults = _on_numbers(estimator, refiners, points, setting)
     members, checked = _most_general(estimator, refiners, numbers, setting)
+    if estimator is not given:
+        checked += f" Its refiners are those of the root {root}."
     if faults:
         checked += (
             f" It gives no weights at depth {', '.join(map(str, faults))}: {faults[min(faults)]}"

@@ -11,7 +11,14 @@ from mlrr_core.inputs import registered
 from mlrr_theory._algebra.entries import as_expression, as_real, without_floats
 from mlrr_theory._algebra.symbols import Expr, M, R, alpha, i, j
 from mlrr_theory._designs import formulas
-from mlrr_theory._designs.families.family import Family, Member, Setting, cancelling, label
+from mlrr_theory._designs.families.family import (
+    FEWEST_DEPTHS,
+    Family,
+    Member,
+    Setting,
+    cancelling,
+    label,
+)
 
 _NAMES = {symbol.name: symbol for symbol in (i, j, R, M, alpha)}
 _FUNCTIONS = {
@@ -38,7 +45,14 @@ def from_formulas(table: Mapping[str, Any], setting: Setting) -> Family:
     template = table.get("template", "telescopic")
     if not callable(template):
         template = checks.choice("template", template, registered("template"))
-    members = {depth: [_member(refiner, weight, depth, setting)] for depth in setting.depths}
+    members, faults = dict[int, list[Member]](), []
+    for depth in setting.depths:
+        try:
+            members[depth] = [_member(refiner, weight, depth, setting)]
+        except MlrrError as error:  # it may start at a later depth
+            faults.append(error)
+            if members or depth + FEWEST_DEPTHS > setting.depths[-1]:
+                raise (error if members else faults[0]) from None
     origin = "The formulas were written out at each depth"
     if weight is None:
         origin = "The weights that cancel the first R - 1 terms were solved for at each depth"

@@ -11,7 +11,13 @@ from mlrr_theory._algebra.symbols import Expr, h
 from mlrr_theory._algebra.zero_test import ZeroTest
 from mlrr_theory._designs import formulas
 from mlrr_theory._designs.families import closed_forms
-from mlrr_theory._designs.families.family import Family, Member, Setting, known_weights
+from mlrr_theory._designs.families.family import (
+    FEWEST_DEPTHS,
+    Family,
+    Member,
+    Setting,
+    known_weights,
+)
 from mlrr_theory._designs.families.report import AtDepth, FamilyReport
 from mlrr_theory._designs.matrix import is_measured
 from mlrr_theory._designs.terms import Remainder, Term, leading, remainder
@@ -27,6 +33,11 @@ def verify_family(family: Family, setting: Setting) -> FamilyReport:
         depth: _at_depth(own, [kinds[x[:2]] for x in own], family, setting, zero_test)
         for depth, own in family.members.items()
     }
+    first = 1 + max((depth for depth, own in depths.items() if not own.consistent), default=0)
+    is_late = not any(own.consistent for depth, own in depths.items() if depth < first)
+    if is_late and sum(depth >= first for depth in depths) >= FEWEST_DEPTHS:
+        depths = {depth: own for depth, own in depths.items() if depth >= first}
+        kinds = {x[:2]: kinds[x[:2]] for depth in depths for x in family.members[depth]}
     is_general = not any(member.point for member in members)
     kind = next(iter(kinds.values())) if len(set(kinds.values())) == 1 else None
     refiner = family.refiner or closed_forms.fitted_refiner(depths)
@@ -38,7 +49,9 @@ def verify_family(family: Family, setting: Setting) -> FamilyReport:
         tolerance=zero_test.tolerance,
         depths=depths,
         closed_form=closed,
-        asymptotic_cost=closed_forms.asymptotic_cost(closed, kind, refiner, family.template),
+        asymptotic_cost=closed_forms.asymptotic_cost(
+            closed, depths, kind, refiner, family.template
+        ),
         undecided=tuple(dict.fromkeys(zero_test.undecided)),
     )
 

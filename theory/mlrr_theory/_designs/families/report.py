@@ -74,11 +74,16 @@ class FamilyReport(Printable):
     undecided: tuple[str, ...]
 
     @property
+    def first_depth(self) -> int:
+        """Where the family starts. Before it, it has no weights that total 1."""
+        return min(self.depths)
+
+    @property
     def passed(self) -> bool:
         return all(own.consistent for own in self.depths.values()) and not self.undecided
 
     def to_dict(self) -> dict[str, Any]:
-        return {**plain(self), "passed": self.passed}
+        return {**plain(self), "first_depth": self.first_depth, "passed": self.passed}
 
     def _sections(self) -> Iterator[Section]:
         deepest = self.depths[max(self.depths)]
@@ -87,6 +92,7 @@ class FamilyReport(Printable):
         family = {
             "refiners": sympy.Matrix([deepest.refiners]) if self.refiner is None else self.refiner,
             "alpha": self.alpha,
+            "starts": f"at depth {self.first_depth}" if self.first_depth > 2 else None,
             "checked": self.checked,
             "judged": "exactly" if self.tolerance is None else judged,
             "consistent": f"NO: the weights do not total 1 at depth {wrong}" if wrong else "yes",

@@ -1,4 +1,4 @@
-"""The core's weights, and every registered estimator and template."""
+"""The core's weights, and every registered estimator, template and scheme."""
 
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -17,6 +17,8 @@ from mlrr_theory._designs.terms import read_terms, with_lower_logs
 from mlrr_theory._paper.claim import at_depth
 from mlrr_theory._paper.claims import templates, weights
 from mlrr_theory._paper.code.check import require, require_close
+from mlrr_theory._schemes.subject import examples_of, subject_of
+from mlrr_theory._schemes.verify import judge
 
 TEMPLATES = {
     "telescopic": templates.TELESCOPIC,
@@ -26,7 +28,7 @@ TEMPLATES = {
 }
 _EXTRAPOLATES = {"ml2r": True, "multistep": True, "mlmc": False, "crude": False}
 _LAYOUTS = {"ml2r": "telescopic", "mlmc": "telescopic", "multistep": "single", "crude": "single"}
-_ALPHAS = (0.5, 1.0, 2.0)
+_ALPHAS = (0.5, 0.83, 1.0, 2.0)  # one is no simple fraction, as a measured rate is not
 _DEPTHS = (2, 3, 4, 6)
 _REFINERS = ((1,), (1, 2), (1, 2, 3), (1, 3, 9, 27), (2, 3, 7, 20, 21), (1, 2, 4, 8, 16, 32, 64))
 _TERMS = ("h^(1/2)", "h*log(h)")
@@ -61,13 +63,16 @@ def check_weights() -> str:
     for refiners in (mlrr.geometric_refiners(depth, 4) for depth in range(1, 6)):
         found, exact = mlrr.weights(refiners, _TERMS), _exact_for_terms(refiners)
         require_close(f"The weights for {_TERMS} at {refiners}", found, exact, np.abs(found).sum())
-    return f"for up to 7 refiners at alpha = 1/2, 1, 2; with c_1 = 0; and for {', '.join(_TERMS)}"
+    rates = ", ".join(f"{rate:g}" for rate in _ALPHAS)
+    return f"for up to 7 refiners at alpha = {rates}; with c_1 = 0; and for {', '.join(_TERMS)}"
 
 
 def _refiners_of(estimator: mlrr.Estimator) -> Iterator[tuple[int, ...]]:
     for depth in _DEPTHS if estimator.refiners is None else range(1, 13):
         if estimator.refiners is not None:
-            yield from [own for own in [own_refiners(estimator, depth)] if len(own) == depth]
+            yield from [
+                own for own in [own_refiners(estimator.at_root(2), depth)] if len(own) == depth
+            ]
         elif estimator.spacing == "linear":
             yield mlrr.linear_refiners(depth)
         else:
@@ -147,3 +152,16 @@ def _laid_out(template: Any, sums: Any, refiners: Sequence[int]) -> Any:
         return float(sum(refiners[row] for row in set(rows)))
 
     return template(sums, 1 + 1 / np.maximum.outer(refiners, refiners), cost)
+
+
+def check_scheme(name: str) -> str:
+    """On a general equation if it takes one, and on the model of each example that names it."""
+    found = []
+    for model in (None, *examples_of(name)):
+        report = judge(subject_of(name, model), name, is_brief=True)
+        require(not report.faults, " ".join(report.faults))
+        if report.undecided:
+            raise mlrr.MlrrError(" ".join(report.undecided))
+        found.append(report)
+    weak, strong = (min(getattr(x, key) for x in found) for key in ("weak_order", "strong_order"))
+    return f"on {len(found)} equations, where its orders are at least {weak:g} and {strong:g}"

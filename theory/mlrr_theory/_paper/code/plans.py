@@ -18,7 +18,7 @@ from mlrr_theory._paper.code.check import TOLERANCE, require, require_close
 from mlrr_theory._paper.code.parts import exact_matrix, exact_weights
 
 # alpha, beta, h_max, the rule for costs, the root and epsilon. Every level gets many samples.
-_CASES = ((1.0, 1.0, 1.0, "sum", 2, 1e-3), (0.5, 0.75, 2.0, "max", 4, 3e-3))
+_CASES = ((1.0, 1.0, 1.0, "sum", 2, 1e-3), (0.6, 0.75, 2.0, "max", 4, 3e-3))
 _CONSTANTS = {s.V_0: 2.0, s.V_1: 3.0, s.c_1: 0.7, s.c_tilde: 1.3}
 
 _EPSILON = 0.004

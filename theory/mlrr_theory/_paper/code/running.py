@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from mlrr_core.inputs import registered
-from mlrr_theory._paper.code import parts, plans
+from mlrr_theory._paper.code import parts, plans, results
 from mlrr_theory._paper.code.check import CodeCheck, attempt
 
 
@@ -28,3 +28,13 @@ def check_code() -> Iterator[CodeCheck]:
         plans.check_adaptive_planner,
     )
     yield attempt("run", "A run has the bias that its row sums leave.", plans.check_run)
+    yield attempt(
+        "error bar",
+        "A run's figures are those of its samples, which are independent.",
+        results.check_error_bar,
+    )
+    for name, entry in registered("scheme").items():
+        statement = "It solves its equations, at the rates that it declares."
+        yield attempt(
+            f"scheme {name}", statement, partial(parts.check_scheme, name), entry.is_built_in
+        )

@@ -1,0 +1,1 @@
+"""Exact means, biases and covariances of polynomial problems."""

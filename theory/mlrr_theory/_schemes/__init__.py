@@ -1,0 +1,1 @@
+"""The orders of a scheme, from its own step run on power series."""
