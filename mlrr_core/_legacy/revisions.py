@@ -57,7 +57,9 @@ def _drawn_as(problem: Problem, revision: int) -> Problem | None:
         return found
     keys: tuple[str, ...] = "sample", "complexity", "h_max", "revision", "earlier", "beta"
     if (found.exact, found.alpha) != (problem.exact, problem.alpha):  # it has another bias
-        keys += "exact", "alpha", "coarsest"
+        keys += "exact", "alpha", "bias_terms", "coarsest"
+    elif found.coarsest > problem.coarsest:
+        keys += ("coarsest",)
     origin = problem._origin if "python" not in description_of(problem) else None
     origin = origin and origin._replace(sample=found.sample)
     return attrs.evolve(problem, _origin=origin, **{key: getattr(found, key) for key in keys})

@@ -1,10 +1,12 @@
 """The built-in samplers, models, schemes and payoffs, and the base classes for your own."""
 
 from mlrr_plugins._engine.skeleton import brownian_increments
+from mlrr_plugins._parts.bound import Bound
 from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.jumps import with_jumps
 from mlrr_plugins._parts.law import Law
 from mlrr_plugins._parts.nested import LossModel, NestedPayoff
+from mlrr_plugins._parts.network import Network
 from mlrr_plugins._parts.normal_law import normal_cdf
 from mlrr_plugins._parts.own_noise import OwnNoise
 from mlrr_plugins._parts.path_parts import PathParts
@@ -18,10 +20,12 @@ from mlrr_plugins._samplers.simulator import simulator_problem
 from mlrr_plugins._samplers.umbridge import umbridge_problem
 
 __all__ = [
+    "Bound",
     "Law",
     "LossModel",
     "Model",
     "NestedPayoff",
+    "Network",
     "OwnNoise",
     "PathParts",
     "Payoff",

@@ -11,7 +11,7 @@ from mlrr_core.planning import Planner
 from mlrr_plugins._engine.sobol import OptionalSobol, sobol
 from mlrr_plugins._estimators.unbiased import UNBIASED
 from mlrr_plugins._examples import examples
-from mlrr_plugins._legacy.sde_revisions import with_earlier
+from mlrr_plugins._legacy.sde_revisions import former_rules, with_earlier
 from mlrr_plugins._measures.distribution import cdf
 from mlrr_plugins._measures.quantile import Quantile
 from mlrr_plugins._measures.shortfall import Shortfall
@@ -22,11 +22,13 @@ from mlrr_plugins._models.formula_loss import formula_loss
 from mlrr_plugins._models.gaussian_loss import GaussianLoss
 from mlrr_plugins._models.heston import Heston, QuadraticExponential, bates
 from mlrr_plugins._models.local_volatility import LogEuler, local_volatility
+from mlrr_plugins._models.reactions import reactions
 from mlrr_plugins._payoffs.asian import AsianTerms
 from mlrr_plugins._payoffs.barrier_terms import BarrierTerms, DoubleBarrierTerms
 from mlrr_plugins._payoffs.compound import compound
 from mlrr_plugins._payoffs.european import Basket, Digital, Exchange, Vanilla
 from mlrr_plugins._payoffs.extremum import FixedTerms, FloatingTerms
+from mlrr_plugins._payoffs.first_passage import FirstPassageTerms
 from mlrr_plugins._payoffs.formula import FormulaTerms
 from mlrr_plugins._payoffs.losses import Loss, LossProbability, PositivePart
 from mlrr_plugins._payoffs.on_grid import watched_on_grid
@@ -38,11 +40,13 @@ from mlrr_plugins._planners.paper import Paper
 from mlrr_plugins._samplers.nested import nested
 from mlrr_plugins._samplers.sde import sde
 from mlrr_plugins._samplers.sde_parts import PartRules
+from mlrr_plugins._samplers.tau_leaping import tau_leaping
 from mlrr_plugins._schemes.defaults import explicit_scheme, preferred_scheme
 from mlrr_plugins._schemes.euler import Euler, TamedEuler
 from mlrr_plugins._schemes.exact import Exact
 from mlrr_plugins._schemes.milstein import AntitheticMilstein, Milstein
 from mlrr_plugins._schemes.platen import Platen
+from mlrr_plugins._schemes.runge_kutta import RungeKutta
 
 Factories = dict[str, Callable[..., object]]
 
@@ -59,8 +63,9 @@ def mlrr_samplers() -> dict[str, Callable[..., Problem]]:
         explicit=explicit_scheme,
         on_grid=watched_on_grid,
         with_earlier=with_earlier,
+        former=former_rules,
     )
-    return {"sde": partial(sde, rules), "nested": nested}
+    return {"sde": partial(sde, rules), "nested": nested, "tau_leaping": tau_leaping}
 
 
 @hookimpl
@@ -72,6 +77,7 @@ def mlrr_models() -> Factories:
         "bates": bates,
         "local_volatility": local_volatility,
         "formula": formula,
+        "reactions": reactions,
         "gaussian_loss": GaussianLoss,
         "formula_loss": formula_loss,
     }
@@ -92,6 +98,9 @@ def mlrr_schemes() -> Factories:
         ),
         "platen": _described(
             lambda: Platen(), "Weak order 2 with no derivatives, for noises that commute."
+        ),
+        "runge_kutta": _described(
+            lambda: RungeKutta(), "For oscillators, which Euler's scheme would make grow."
         ),
         "exact": Exact,
         "quadratic_exponential": QuadraticExponential,
@@ -133,6 +142,7 @@ def mlrr_payoffs() -> Factories:
         "exchange": Exchange,
         "cliquet": Cliquet,
         "formula": FormulaTerms,
+        "first_passage": FirstPassageTerms,
         "loss": Loss,
         "loss_probability": LossProbability,
         "positive_part": PositivePart,

@@ -38,6 +38,21 @@ _MODELS = {
         drift={"x": 0, "y": 0},
         diffusion={"x": [1, 0], "y": [0, "x"]},
     ),
+    "spring": _part(
+        "formula",
+        state={"x": 1, "v": 0},
+        drift={"x": "v", "v": "-4 * x"},
+        diffusion={"x": 0, "v": "1 + v / 4"},
+    ),
+    "reflected": _part(
+        "formula",
+        random={"k": "1 + z / 4"},
+        bounds={"x": {"lower": 0, "rule": "reflect"}},
+        state={"x": 0.2},
+        drift={"x": "-k * x"},
+        diffusion={"x": "1 + x / 4"},
+        calculus="stratonovich",
+    ),
     "gaussian_loss": _part("gaussian_loss", mu=0, tau=1, noise=1),
     "formula_loss": _part("formula_loss", scenario={"y": "exp(z / 4)"}, loss="y * (1 + w)"),
 }
@@ -85,6 +100,8 @@ _PATHS = [
     ("cubic", "tamed_euler", _part("formula", value="x^2")),
     ("additive", "platen", _part("formula", value="x^2")),
     ("two assets", "platen", _part("exchange")),
+    ("spring", "runge_kutta", _part("formula", value="x^2")),
+    ("reflected", "euler", _part("formula", value="x^2")),
     ("additive", "euler", _part("formula", value="x^2")),
     ("Clark-Cameron", "antithetic_milstein", _part("formula", value="cos(y)")),
 ]

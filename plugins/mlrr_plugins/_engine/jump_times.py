@@ -12,8 +12,8 @@ the noise of that time.
 
 import numpy as np
 
-from mlrr_plugins._engine.noise import exponential
 from mlrr_plugins._engine.program import JumpingProgram, Program
+from mlrr_plugins._parts.bridge import exponential
 from mlrr_plugins._parts.values import Value, Vector
 
 _SHORTEST = 1e-14  # of the interval: a step must have some length
@@ -24,8 +24,8 @@ def cut_normals(program: Program) -> int:
     return program.noise.size + 2
 
 
-def start(program: Program, normals: Vector) -> Vector:
-    return [*program.start(normals), *[0.0] * _held_rows(program)]
+def start(program: Program, own: Vector) -> Vector:
+    return [*own, *[0.0] * _held_rows(program)]
 
 
 def own_state(program: Program, state: Vector) -> Vector:

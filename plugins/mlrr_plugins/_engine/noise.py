@@ -11,10 +11,10 @@ from typing import Protocol
 import attrs
 import numpy as np
 
-from mlrr_plugins._parts.bridge import extreme_of_bridge
+from mlrr_plugins._parts.bridge import exponential, extreme_of_bridge
 from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.normal_law import normal_cdf
-from mlrr_plugins._parts.values import TINY, Value, Vector, as_vector
+from mlrr_plugins._parts.values import Value, Vector, as_vector
 
 _NEGLIGIBLE = 1e-17
 _BLOCK = 8  # the terms are rounded up to this, so that close rates share compiled code
@@ -160,10 +160,6 @@ class Areas:
 
 def first_of(dw: Vector) -> Value:
     return dw[0] if dw else 0.0
-
-
-def exponential(normal: Value) -> Value:
-    return abs(np.log(normal_cdf(normal) + TINY))
 
 
 def _sums(first: Vector, second: Vector) -> list[Value]:

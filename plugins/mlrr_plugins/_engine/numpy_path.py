@@ -167,7 +167,7 @@ def _walk_jump_times(
 ) -> list[Floats]:
     program = cast(JumpingProgram, program)
     base, horizon = np.array(program.base), program.noise.horizon
-    states = [_read_only_rows(jump_times.start(program, ()), size)] * len(resolutions)
+    states = [_read_only_rows(jump_times.start(program, start), size)] * len(resolutions)
     done, now = np.zeros_like(resolutions), (0, 1)
     while now[0] < now[1]:
         node = next_node(done, resolutions)

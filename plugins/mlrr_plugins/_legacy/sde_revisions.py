@@ -1,8 +1,8 @@
 """The SDE sampler as its earlier revisions drew, for the plans and checkpoints saved with them.
 
 Revision 0 had a uniform grid. Revision 1 added nodes at a model's jumps in t, revision 2 the
-parts' dates and the bridge between jumps, and revision 3 smoothing. A problem keeps the lowest that
-draws as it does.
+parts' dates and the bridge between jumps, revision 3 smoothing, and revision 4 a default
+scheme for oscillators. A problem keeps the lowest that draws as it does.
 """
 
 from collections.abc import Callable
@@ -13,9 +13,12 @@ import attrs
 from mlrr_core import Problem
 from mlrr_plugins._engine.grid import UNIFORM
 from mlrr_plugins._legacy.revision_0 import revision_0_scheme, was_sound
+from mlrr_plugins._parts.dynamics import Scheme
 from mlrr_plugins._payoffs.on_grid import watched_on_grid
-from mlrr_plugins._samplers.sde_parts import Parts
+from mlrr_plugins._samplers.sde_parts import PartRules, Parts
 from mlrr_plugins._samplers.sde_problem import problem_of
+from mlrr_plugins._schemes.euler import euler_for
+from mlrr_plugins._schemes.runge_kutta import RungeKutta
 from mlrr_plugins._timeline.scan import Timeline
 
 
@@ -26,6 +29,11 @@ def with_earlier(parts: Parts, payoff: object, fit: Callable[..., Parts], backen
     old = _revision_1(parts, payoff, partial(fit, reads_dates=False))
     earlier = None if old is None else _with_revision_0(old, backend)
     return attrs.evolve(problem_of(parts, backend), revision=2, earlier=earlier)
+
+
+def former_rules(rules: PartRules, scheme: Scheme) -> PartRules | None:
+    """Before revision 4 every default was Euler's scheme, plain or tamed."""
+    return attrs.evolve(rules, explicit=euler_for) if isinstance(scheme, RungeKutta) else None
 
 
 def _revision_1(parts: Parts, payoff: object, fit: Callable[[object], Parts]) -> Parts | None:

@@ -37,6 +37,7 @@ class Lognormal(Model):
     given: Mapping[str, float]
 
     has_lognormal_bridge = True
+    has_positive_price = True
     has_commuting_jumps = True  # jumps and steps both multiply
 
     @property

@@ -1,6 +1,6 @@
 """Models written as text."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -8,7 +8,9 @@ import numpy as np
 
 from mlrr_core import MlrrError, checks
 from mlrr_plugins._models.correlation import Matrix, factor_of
+from mlrr_plugins._models.formula_keys import RandomNames, as_bounds, as_random
 from mlrr_plugins._parts.arguments import is_list
+from mlrr_plugins._parts.bound import Bounds, clipped
 from mlrr_plugins._parts.dates import Dates, optional_dates
 from mlrr_plugins._parts.dynamics import MAX_NOISES, Model
 from mlrr_plugins._parts.formulas import (
@@ -17,12 +19,15 @@ from mlrr_plugins._parts.formulas import (
     as_parameters,
     as_table,
     evaluate,
+    evaluate_all,
     mentions,
     parse,
     parse_updates,
     updated,
 )
+from mlrr_plugins._parts.probing.coefficients import extreme_starts
 from mlrr_plugins._parts.probing.stability import running_away
+from mlrr_plugins._parts.slopes import jumps_with, with_slopes
 from mlrr_plugins._parts.values import Value, Vector, dot
 
 MAX_COMPONENTS = 1000
@@ -32,11 +37,18 @@ _NOT_INTEREST = (
     'interest rate. For no discount, rename r or give the model discount = "1". To keep it, '
     'write discount = "exp(-r*t)".'
 )
+_RANDOM_RATE = (
+    "The payoff is not discounted, since r is random and only a parameter of that name discounts. "
+    'Give the model discount = "exp(-r*t)", or discount = "1".'
+)
 
 
 @attrs.frozen(kw_only=True)
 class FormulaModel(Model):
-    """A model of formulas. `mixing` has the columns that correlate the independent noises."""
+    """A model of formulas. `mixing` has the columns that correlate the independent noises.
+
+    The random names are the last components of `state`, which holds typical values.
+    """
 
     state: Mapping[str, float]
     constants: Mapping[str, float]
@@ -46,6 +58,10 @@ class FormulaModel(Model):
     discount: Formula | None
     dates: Dates | None
     updates: Mapping[str, Formula]
+    starts: Sequence[Formula]
+    random: RandomNames
+    bounds: Bounds
+    is_stratonovich: bool
 
     @property
     def noises(self) -> int:
@@ -66,16 +82,41 @@ class FormulaModel(Model):
     def initial(self) -> Sequence[float]:
         return list(self.state.values())
 
+    def start_normal_count(self) -> int:
+        return len(self.random.normals)
+
+    def random_parameter_count(self) -> int:
+        return len(self.random.formulas)
+
+    def random_start(self, z: Vector) -> Vector:
+        drawn = self.random.drawn(self.constants, z)
+        return [*(evaluate(x, {**self.constants, **drawn}) for x in self.starts), *drawn.values()]
+
+    def state_bounds(self) -> Bounds:
+        return self.bounds
+
     def drift(self, t: Value, x: Vector) -> Vector:
         values = self._values(t, x)
-        return [evaluate(formula, values) for formula in self.drifts]
+        drift = evaluate_all(self.drifts, values)
+        return self._for_ito(drift, t, x) if self.is_stratonovich else drift
 
     def diffusion(self, t: Value, x: Vector) -> Sequence[Vector]:
         values = self._values(t, x)
-        rows = [[evaluate(formula, values) for formula in row] for row in self.diffusions]
+        rows = [evaluate_all(row, values) for row in self.diffusions]
         if self.mixing is None:
             return rows
         return [[dot(row, column) for column in self.mixing] for row in rows]
+
+    def _for_ito(self, drift: Vector, t: Value, x: Vector) -> Vector:
+        """Add half of each noise's slope along itself, which turns the equation into Itô's."""
+        values, rows, drift = self._values(t, x), self.diffusion(t, x), list(drift)
+        for j, formulas in enumerate(zip(*self.diffusions, strict=True)):
+            weights = self.mixing and [column[j] for column in self.mixing]
+            moves = ([dot(weights, row) if weights else row[j]] for row in rows)
+            along = dict(zip(self.state, moves, strict=True))
+            for i, entry in enumerate(formulas):
+                drift[i] = dot([0.5], with_slopes(entry, values, along, 1).slopes, drift[i])
+        return drift
 
     def discount_to(self, t: Value, x: Vector) -> Value:
         if self.discount is None:
@@ -83,6 +124,8 @@ class FormulaModel(Model):
         return evaluate(self.discount, self._values(t, x))
 
     def discount_remarks(self) -> tuple[Sequence[str], Sequence[str]]:
+        if self.discount is None and "r" in self.random.formulas:
+            return (), (_RANDOM_RATE,)
         if self.discount is not None or not self.discount_rate:
             return (), ()
         note = f"The payoff is discounted at the rate of the parameter r, {self.discount_rate:g}."
@@ -103,6 +146,15 @@ class FormulaModel(Model):
         )
 
     def result_warnings(self, nodes: Sequence[float]) -> Sequence[str]:
+        return [*self._runaways(nodes), *self._clipped_starts()]
+
+    def _clipped_starts(self) -> Iterator[str]:
+        starts = np.transpose(extreme_starts(self))
+        for name, bound, own in zip(self.state, self.bounds, starts, strict=False):
+            if bound and (bound.clip(own) != own).any():
+                yield f"state.{name} is outside bounds.{name} on some paths, which start on them."
+
+    def _runaways(self, nodes: Sequence[float]) -> list[str]:
         found = ((self.names[i], self.drifts[i]) for i in running_away(self, nodes))
         return [
             f'The noise can take {x} past 0, from where {drift.place} = "{drift.text}" sends it '
@@ -114,7 +166,11 @@ class FormulaModel(Model):
         return updated(self.state, self.updates, self._values(t, x))
 
     def _values(self, t: Value, x: Vector) -> dict[str, Value]:
-        return {**self.constants, TIME: t, **dict(zip(self.state, x, strict=True))}
+        return {
+            **self.constants,
+            TIME: t,
+            **dict(zip(self.state, clipped(self.bounds, x), strict=True)),
+        }
 
 
 def formula(
@@ -127,24 +183,30 @@ def formula(
     discount: Any = None,
     dates: Any = None,
     on_date: Mapping[str, Any] | None = None,
+    calculus: str = "ito",
+    random: Mapping[str, Any] | None = None,
+    bounds: Mapping[str, Any] | None = None,
 ) -> FormulaModel:
     """Any SDE, written as formulas.
 
     `state`, `drift` and `diffusion` have an entry for each component. With several noises, that in
-    `diffusion` is a list.
+    `diffusion` is a list. `calculus` is "ito" or "stratonovich". `random` names formulas in the
+    normals z, z1, ..., which are drawn once a path. `bounds` gives a component a `lower` or an
+    `upper` end, and the `rule` "absorb" or "reflect".
     """
     state = as_table("state", state)
     checks.integer("The number of components", len(state), at_least=1, at_most=MAX_COMPONENTS)
     constants = as_parameters(parameters, state)
-    names = [*state, *constants, TIME]
-    start = {
-        x: _number(f"state.{x}", parse(f"state.{x}", entry, constants), constants)
-        for x, entry in state.items()
-    }
+    drawn, ranges = as_random(random, state, constants), as_bounds(bounds, list(state), constants)
+    typical = drawn.typical(constants)
+    names, known = [*state, *typical, *constants, TIME], {**constants, **typical}
+    starts = {x: parse(f"state.{x}", entry, known) for x, entry in state.items()}
+    start = {x: _number(f"state.{x}", entry, known) for x, entry in starts.items()} | typical
+    inside = dict(zip(start, clipped(ranges, list(start.values())), strict=True))
 
     def coefficient(place: str, entry: object) -> Formula:
         parsed = parse(place, entry, names)
-        _number(f"{place} at the initial state", parsed, {**constants, **start, TIME: 0.0})
+        _number(f"{place} at the initial state", parsed, {**constants, **inside, TIME: 0.0})
         return parsed
 
     rows = [
@@ -164,13 +226,25 @@ def formula(
                 f"diffusion.{x} has {len(row)} entries, but there are {noises} noises; give one "
                 'for each, with "0" for a noise that does not act on it.'
             )
+    is_stratonovich = checks.choice("calculus", calculus, ("ito", "stratonovich")) != "ito"
+    for entry in (b for row in diffusions for b in row if is_stratonovich):
+        if jumps_with(entry, list(state)):
+            raise MlrrError(
+                f"{entry.place} jumps with the state, so it has no slope for Stratonovich's "
+                "calculus; smooth the step, as with tanh, or write Itô's equation."
+            )
+    still = parse("a random name's move", 0, ())
     factor = None if correlation is None else factor_of(correlation, noises)
     mixing = factor and tuple(zip(*factor, strict=True))
     return FormulaModel(
         state=start,
         constants=constants,
-        drifts=drifts,
-        diffusions=diffusions,
+        drifts=[*drifts, *[still] * len(typical)],
+        diffusions=[*diffusions, *[[still] * noises] * len(typical)],
+        starts=list(starts.values()),
+        random=drawn,
+        bounds=ranges,
+        is_stratonovich=is_stratonovich,
         mixing=mixing,
         discount=None if discount is None else coefficient("discount", discount),
         dates=optional_dates(dates),

@@ -7,7 +7,15 @@ from typing import Any
 import attrs
 
 from mlrr_core import MlrrError
-from mlrr_plugins._parts.formulas import Formula, as_parameters, as_table, evaluate, parse
+from mlrr_plugins._parts.formulas import (
+    Formula,
+    as_parameters,
+    as_table,
+    evaluate,
+    evaluate_in_turn,
+    parse,
+    parse_in_turn,
+)
 from mlrr_plugins._parts.nested import LossModel
 from mlrr_plugins._parts.values import Value, Vector
 
@@ -31,12 +39,12 @@ class FormulaLoss(LossModel):
         return len(self.outer_normals), len(self.inner_normals)
 
     def scenario(self, z: Vector) -> Vector:
-        values = _extended(self.constants, self.outer_normals, z, self.scenarios)
+        values = evaluate_in_turn(self.constants, self.outer_normals, z, self.scenarios)
         return [values[name] for name in self.scenarios]
 
     def inner(self, scenario: Vector, z: Vector) -> Value:
         known = {**self.constants, **dict(zip(self.scenarios, scenario, strict=True))}
-        return evaluate(self.loss, _extended(known, self.inner_normals, z, self.inners))
+        return evaluate(self.loss, evaluate_in_turn(known, self.inner_normals, z, self.inners))
 
 
 def formula_loss(
@@ -66,8 +74,8 @@ def formula_loss(
         constants=constants,
         outer_normals=outer_normals,
         inner_normals=inner_normals,
-        scenarios=_in_turn("scenario", scenario, [*constants, *outer_normals]),
-        inners=_in_turn("inner", inner, known),
+        scenarios=parse_in_turn("scenario", scenario, [*constants, *outer_normals]),
+        inners=parse_in_turn("inner", inner, known),
         loss=parse("loss", loss, [*known, *inner]),
     )
 
@@ -81,19 +89,3 @@ def _normals(letter: str, place: str, entries: Sequence[Any]) -> list[str]:
                 "in inner and loss; to pass a z on, give it a name in scenario."
             )
     return names
-
-
-def _in_turn(key: str, table: Mapping[str, Any], known: Sequence[str]) -> dict[str, Formula]:
-    formulas: dict[str, Formula] = {}
-    for name, entry in table.items():
-        formulas[name] = parse(f"{key}.{name}", entry, [*known, *formulas])
-    return formulas
-
-
-def _extended(
-    known: Mapping[str, Value], names: Sequence[str], z: Vector, formulas: Mapping[str, Formula]
-) -> dict[str, Value]:
-    values = {**known, **dict(zip(names, z, strict=True))}
-    for name, formula in formulas.items():
-        values[name] = evaluate(formula, values)
-    return values

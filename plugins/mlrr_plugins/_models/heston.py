@@ -12,12 +12,11 @@ from mlrr_core import MlrrError
 from mlrr_core.checks import number_field
 from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.jumps import with_jumps
-from mlrr_plugins._parts.normal_law import normal_cdf
 from mlrr_plugins._parts.own_noise import OwnNoise
-from mlrr_plugins._parts.values import TINY, Rates, Value, Vector
+from mlrr_plugins._parts.positive_law import SWITCH, innovation_of
+from mlrr_plugins._parts.values import Rates, Value, Vector
 
 _PERCENT = 3.0  # a variance that hardly any asset keeps, and a common one in percent
-_SWITCH = 1.5  # Andersen's psi_c
 
 
 @attrs.frozen(kw_only=True)
@@ -40,6 +39,7 @@ class Heston(Model):
     noises = 2
     assets = 1
     names = ("s", "v")
+    has_positive_price = True
     has_commuting_jumps = True  # V ignores S, and every step multiplies it
 
     @property
@@ -159,8 +159,8 @@ def _given_variance(m: Heston, h: Value, v: Value, z: Value) -> tuple[Value, Val
     memory = -np.expm1(-kappa * h) / kappa
     kept, fresh = v * np.exp(-kappa * h), m.theta * kappa * memory
     mean, spread = kept + fresh, memory * (kept + fresh / 2)  # the variance is xi^2 spread
-    may_vanish = xi**2 > 2 * _SWITCH * kappa * m.theta  # psi is largest at V = 0
-    innovation = _innovation(mean, xi**2 * spread, z, may_vanish)
+    may_vanish = xi**2 > 2 * SWITCH * kappa * m.theta  # psi is largest at V = 0
+    innovation = innovation_of(mean, xi**2 * spread, z, may_vanish)
 
     # The integral of V is its regression on V's innovation, which holds for long steps too.
     slope = np.tanh(kappa * h / 2) / kappa
@@ -171,15 +171,3 @@ def _given_variance(m: Heston, h: Value, v: Value, z: Value) -> tuple[Value, Val
     growth = (m.r - m.dividend) * h - 0.5 * integral + (m.rho / xi * lever) * innovation
     variance = m.rho_bar**2 * integral + m.rho**2 * unexplained
     return np.maximum(mean + innovation, 0.0), growth, variance
-
-
-def _innovation(mean: Value, variance: Value, z: Value, may_vanish: bool) -> Value:
-    """V less its mean: from a squared normal, or from an exponential with an atom at 0."""
-    psi = variance / (mean * mean + TINY)
-    c2 = psi / (2 - psi + np.sqrt(4 - 2 * psi))
-    quadratic = (2 * np.sqrt(c2) * z + c2 * (z * z - 1)) / (1 + c2)
-    if not may_vanish:
-        return mean * quadratic
-    scale = (psi + 1) * 0.5
-    exponential = scale * np.maximum(-np.log(scale * normal_cdf(-z) + TINY), 0.0) - 1
-    return mean * np.where(psi <= _SWITCH, quadratic, exponential)

@@ -105,6 +105,8 @@ class MarketModel(Model):
     cash: CashDividends
     given: Mapping[str, float]
 
+    has_positive_price = True
+
     @property
     def changes(self) -> Sequence[float]:
         """The times at which a coefficient changes its course."""

@@ -4,11 +4,16 @@ import math
 
 import numpy as np
 
+from mlrr_plugins._parts.normal_law import normal_cdf
 from mlrr_plugins._parts.values import TINY, Value
 
 # Of the squared width. Below it eight images, and above it three sines, are good to 1e-10.
 _SHORT_VARIANCE = 0.3
 _SINE = [(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(9)]
+
+
+def exponential(normal: Value) -> Value:
+    return abs(np.log(normal_cdf(normal) + TINY))
 
 
 def extreme_of_bridge(rise: Value, variance: Value, excursion: Value, side: int) -> Value:

@@ -12,7 +12,9 @@ import numpy as np
 
 from mlrr_core import MlrrError
 from mlrr_plugins._parts.arguments import is_declared, overrides
+from mlrr_plugins._parts.bound import Bounds
 from mlrr_plugins._parts.own_noise import OwnNoise
+from mlrr_plugins._parts.probing.coefficients import extreme_starts
 from mlrr_plugins._parts.probing.stability import can_explode, stable_resolution
 from mlrr_plugins._parts.values import Rates, Value, Vector
 
@@ -30,11 +32,14 @@ class Model(ABC):
         has_lognormal_bridge: Whether the first component's logarithm is a Brownian motion with
             constant drift and variance, apart from jumps and between its dates. The scheme `exact`
             then fills in its steps with a bridge in that logarithm.
+        has_positive_price: Whether the first component stays above 0, so that a negative strike or
+            barrier is a mistake.
     """
 
     # No properties, so that a subclass can assign to them.
     has_commuting_jumps: bool = False
     has_lognormal_bridge: bool = False
+    has_positive_price: bool = False
 
     @abstractmethod
     def initial(self) -> Sequence[float]:
@@ -62,6 +67,31 @@ class Model(ABC):
     def noises(self) -> int:
         """The number of components of W."""
         return 1
+
+    def start_normal_count(self) -> int:
+        """Return how many standard normals `random_start` takes."""
+        return 0
+
+    def random_start(self, z: Vector) -> Vector:
+        """Return X at time 0 on one path, at all its resolutions. `initial` is a typical value.
+
+        A random parameter is a further component, with no drift and no noise.
+
+        Args:
+            z: Independent standard normals. They are the first coordinates of a point set.
+        """
+        return self.initial()
+
+    def random_parameter_count(self) -> int:
+        """Return how many of the last components are such parameters. Probes leave them alone."""
+        return 0
+
+    def state_bounds(self) -> Bounds:
+        """Return a `Bound` or None for each component. The sampler keeps every node within them.
+
+        A scheme's supporting states may lie outside, so the coefficients should clip their state.
+        """
+        return ()
 
     @property
     def discount_rate(self) -> float:
@@ -95,7 +125,7 @@ class Model(ABC):
     @property
     def assets(self) -> int:
         """How many of the first components are prices, for a basket."""
-        return len(self.initial())
+        return len(self.initial()) - self.random_parameter_count()
 
     @property
     def names(self) -> Sequence[str]:
@@ -350,6 +380,12 @@ def has_random_discount(model: Model) -> bool:
         return not np.isfinite(model.discount_to(1.0, [None] * len(model.initial())))
     except Exception:
         return True
+
+
+def has_random_price(model: Model) -> bool:
+    """Return whether the first component's start differs from path to path."""
+    starts = [start[0] for start in extreme_starts(model)]
+    return len(set(starts)) > 1
 
 
 def has_transition(model: Model) -> bool:

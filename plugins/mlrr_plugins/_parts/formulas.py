@@ -1,8 +1,8 @@
 """Formulas from a problem file: parsed by the core, and evaluated like any part's arithmetic."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
-from functools import reduce
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import lru_cache, reduce
 from typing import Any
 
 import attrs
@@ -12,7 +12,7 @@ from mlrr_core import MlrrError, checks
 from mlrr_core.inputs import Expression, parse_expression
 from mlrr_plugins._parts.finite_checks import call_checked, is_replaying
 from mlrr_plugins._parts.normal_law import normal_cdf
-from mlrr_plugins._parts.values import Value
+from mlrr_plugins._parts.values import Value, Vector
 
 FUNCTIONS: dict[str, Callable[..., Value]] = {
     **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "abs", "sin", "cos", "tan")},
@@ -53,21 +53,34 @@ def parse(place: str, entry: object, names: Iterable[str]) -> Formula:
 
 
 def evaluate(formula: Formula, values: Mapping[str, Value]) -> Value:
-    """Return the formula's value, in NumPy's floats: Python's could raise or turn complex."""
+    return evaluate_all([formula], values)[0]
+
+
+def evaluate_all(formulas: Iterable[Formula], values: Mapping[str, Value]) -> list[Value]:
+    """Return the formulas' values, in NumPy's floats: Python's could raise or turn complex."""
     names = {
         name: np.float64(value) if isinstance(value, int | float) else value
         for name, value in {**CONSTANTS, **values}.items()
     }
     if is_replaying():
-        used = {name: names[name] for name in _NAME.findall(formula.text) if name in values}
-        name = f'{formula.place} = "{formula.text}"'
-        return call_checked(name, _value, (formula, names), used, text=formula.text)
+        return [_checked_value(formula, names, values) for formula in formulas]
     with np.errstate(all="ignore"):
-        return _value(formula, names)
+        return [_value(formula, names) for formula in formulas]
+
+
+def _checked_value(formula: Formula, names: Mapping[str, Value], given: Collection[str]) -> Value:
+    used = {name: names[name] for name in names_in(formula) if name in given}
+    name = f'{formula.place} = "{formula.text}"'
+    return call_checked(name, _value, (formula, names), used, text=formula.text)
 
 
 def _value(formula: Formula, names: Mapping[str, Value]) -> Value:
-    return formula.expression.evaluate(names, FUNCTIONS, lambda number: np.float64(str(number)))
+    return formula.expression.evaluate(names, FUNCTIONS, as_float)
+
+
+@lru_cache(maxsize=1024)
+def as_float(literal: float) -> np.float64:
+    return np.float64(str(literal))  # a whole number too large for a float becomes infinite
 
 
 def smoothness_of(formula: Formula) -> str:
@@ -123,4 +136,26 @@ def updated(
 
 
 def mentions(formula: Formula, name: str) -> bool:
-    return name in _NAME.findall(formula.text)
+    return name in names_in(formula)
+
+
+def names_in(formula: Formula) -> list[str]:
+    return _NAME.findall(formula.text)
+
+
+def parse_in_turn(key: str, table: Mapping[str, Any], known: Iterable[str]) -> dict[str, Formula]:
+    """Return a table's formulas, each of which may use those before it."""
+    formulas, names = dict[str, Formula](), list(known)
+    for name, entry in table.items():
+        formulas[name] = parse(f"{key}.{name}", entry, [*names, *formulas])
+    return formulas
+
+
+def evaluate_in_turn(
+    known: Mapping[str, Value], normals: Sequence[str], z: Vector, formulas: Mapping[str, Formula]
+) -> dict[str, Value]:
+    """Return the known values, the named normals, and those of the formulas."""
+    values = {**known, **dict(zip(normals, z, strict=True))}
+    for name, formula in formulas.items():
+        values[name] = evaluate(formula, values)
+    return values

@@ -70,6 +70,11 @@ class JumpDiffusion(Model):
     names = _of_continuous("names")
     has_commuting_jumps = _of_continuous("has_commuting_jumps")
     has_lognormal_bridge = _of_continuous("has_lognormal_bridge")
+    has_positive_price = _of_continuous("has_positive_price")
+    start_normal_count = _of_continuous("start_normal_count")
+    random_start = _of_continuous("random_start")
+    random_parameter_count = _of_continuous("random_parameter_count")
+    state_bounds = _of_continuous("state_bounds")
     result_warnings = _of_continuous("result_warnings")
 
     def __getattr__(self, name: str) -> Any:

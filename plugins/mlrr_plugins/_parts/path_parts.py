@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from mlrr_core import Problem, Sampler
+from mlrr_plugins._parts.bound import clipped
 from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._parts.probing.coefficients import diffusion_of, drift_of
@@ -26,7 +27,7 @@ class PathParts:
         scheme: The scheme, adapted to that model.
         nodes: The times of resolution 1, from 0 to the maturity.
         payoff: The payoff, bound to both.
-        has_events: Whether there are jumps, or dates on which something happens.
+        has_events: Whether there are jumps, bounds, or dates on which something happens.
         is_plain: Whether each column of a sample is that payoff of one path, with no smoothing and
             no antithetic partner.
     """
@@ -56,5 +57,6 @@ class PathParts:
                     drift = drift_of(self.model, t, list(x.copy()))
                     pairs = zip(x, drift, diffusion_of(self.model, t, list(x.copy())), strict=True)
                     moved = np.array([dot(row, dw, y + a * h) for y, a, row in pairs])
-                    x = np.where(np.isfinite(moved).all(axis=0), moved, x)
+                    is_inside = moved == clipped(self.model.state_bounds(), list(moved))
+                    x = np.where((np.isfinite(moved) & is_inside).all(axis=0), moved, x)
             yield share * maturity, x

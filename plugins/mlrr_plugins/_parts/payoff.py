@@ -77,6 +77,16 @@ class Payoff(ABC):
         """
         return memory
 
+    def stops_path(self, memory: Vector) -> Value | None:
+        """Return where the path has ended, if it can. The state then stays as it is.
+
+        So the model need not be defined where such a path would go on to.
+
+        Args:
+            memory: The memory so far.
+        """
+        return None
+
     def bind(self, model: Model, scheme: Scheme, maturity: float) -> "Payoff":
         """Return the payoff to use with these parts, or raise `MlrrError` if it does not suit.
 

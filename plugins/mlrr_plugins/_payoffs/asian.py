@@ -12,7 +12,14 @@ from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._parts.step import Step
 from mlrr_plugins._parts.values import TINY, Rates, Value, Vector, floored_log
 from mlrr_plugins._payoffs.extremum import has_exact_bridge
-from mlrr_plugins._payoffs.strikes import Strike, as_strike, intrinsic, is_geometric, map_strikes
+from mlrr_plugins._payoffs.strikes import (
+    Strike,
+    as_strike,
+    intrinsic,
+    is_geometric,
+    map_strikes,
+    require_in_range,
+)
 
 
 @attrs.frozen
@@ -23,6 +30,7 @@ class AsianTerms:
     dates: Dates | None = attrs.field(default=None, converter=optional_dates)
 
     def bind(self, model: Model, scheme: Scheme, maturity: float) -> Payoff:
+        require_in_range(model, scheme, self.strike)
         if self.dates is not None:
             return DatedAsian(self, times_of(self.dates, maturity))
         if is_geometric(self.average) and has_exact_bridge(model, scheme):

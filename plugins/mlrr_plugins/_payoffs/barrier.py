@@ -8,7 +8,7 @@ import numpy as np
 
 from mlrr_core import MlrrError, checks
 from mlrr_plugins._parts.dates import Dates, optional_dates
-from mlrr_plugins._parts.dynamics import Model, has_random_discount
+from mlrr_plugins._parts.dynamics import Model, has_random_discount, has_random_price
 from mlrr_plugins._parts.normal_law import normal_cdf
 from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._parts.probing.region import region_of
@@ -88,7 +88,7 @@ class KnockTerms(ABC):
         state[0] = spot
         deviations = region.coefficients.noise_size(region.times, state)[0, :, 0]
         distance = min(abs(level - spot) for level in self.levels)
-        ratios = np.nan_to_num(deviations / distance, posinf=0, neginf=0)
+        ratios = np.nan_to_num(deviations / (distance or np.inf), posinf=0, neginf=0)
         return _STEPS_PER_RATIO * float(region.integrals(ratios**2).max())
 
 
@@ -153,6 +153,10 @@ class DatedBarrier(Surviving):
 @attrs.frozen(kw_only=True)
 class GridBarrier(Surviving):
     """A continuous barrier, watched at the nodes alone."""
+
+    def start(self, x: Vector) -> Vector:
+        memory = super().start(x)
+        return self._watched(memory, 0.0, x) if has_random_price(self.model) else memory
 
     def rates(self, alpha: float, beta: float) -> Rates:
         return min(alpha, 0.5), min(beta, 1.0) / 2

@@ -4,7 +4,7 @@ import attrs
 
 from mlrr_core import MlrrError, checks
 from mlrr_plugins._parts.dates import is_today, times_of
-from mlrr_plugins._parts.dynamics import Model, Scheme, has_random_discount
+from mlrr_plugins._parts.dynamics import Model, Scheme, has_random_discount, has_random_price
 from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._parts.step import Step
 from mlrr_plugins._parts.values import Value
@@ -18,6 +18,7 @@ from mlrr_plugins._payoffs.barrier import (
 )
 from mlrr_plugins._payoffs.european import Vanilla
 from mlrr_plugins._payoffs.extremum import has_exact_bridge
+from mlrr_plugins._payoffs.strikes import require_in_range
 
 
 @attrs.frozen
@@ -25,7 +26,7 @@ class BarrierTerms(KnockTerms):
     is_up: bool
     is_out: bool
     side: int
-    barrier: float = checks.number_field(above=0)
+    barrier: float = checks.number_field()
 
     @property
     def levels(self) -> tuple[float, ...]:
@@ -38,6 +39,7 @@ class BarrierTerms(KnockTerms):
         return step.chance_to_avoid(self.barrier)
 
     def bind(self, model: Model, scheme: Scheme, maturity: float) -> Payoff:
+        require_in_range(model, scheme, self.strike, barrier=self.barrier)
         payoff = _payoff(self, model, scheme, maturity)
         if isinstance(payoff, GridBarrier) and not (payoff.exact or self.pays_at_hit):
             return Barrier(
@@ -54,8 +56,8 @@ class BarrierTerms(KnockTerms):
 class DoubleBarrierTerms(KnockTerms):
     is_out: bool
     side: int
-    lower: float = checks.number_field(above=0)
-    upper: float = checks.number_field(above=0)
+    lower: float = checks.number_field()
+    upper: float = checks.number_field()
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -76,12 +78,14 @@ class DoubleBarrierTerms(KnockTerms):
         return step.chance_to_stay(self.lower, self.upper)
 
     def bind(self, model: Model, scheme: Scheme, maturity: float) -> Payoff:
+        require_in_range(model, scheme, self.strike, lower=self.lower)
         return _payoff(self, model, scheme, maturity)
 
 
 def _payoff(terms: KnockTerms, model: Model, scheme: Scheme, maturity: float) -> Payoff:
     dates = () if terms.dates is None else times_of(terms.dates, maturity)
-    if (not dates or is_today(dates[0], maturity)) and not terms.is_clear(model.initial()[0]):
+    is_watched = (not dates or is_today(dates[0], maturity)) and not has_random_price(model)
+    if is_watched and not terms.is_clear(model.initial()[0]):
         if not terms.is_out:
             return Vanilla(terms.side, terms.strike)
         is_sure = not terms.rebate or terms.pays_at_hit or not has_random_discount(model)

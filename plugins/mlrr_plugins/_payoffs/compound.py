@@ -83,7 +83,7 @@ def compound(
     return Compound(
         outer_side=outer_side,
         inner_side=inner_side,
-        strike_1=as_strike(strike_1, "strike_1"),
+        strike_1=as_strike(strike_1, "strike_1", at_least=0),
         strike_2=checks.number("strike_2", strike_2, at_least=0),
         maturity_1=first,
         maturity_2=second,

@@ -19,6 +19,7 @@ from mlrr_plugins._payoffs.strikes import (
     intrinsic,
     is_geometric,
     map_strikes,
+    require_in_range,
 )
 
 
@@ -30,6 +31,10 @@ class Vanilla(Payoff):
     strike: Strike = attrs.field(converter=as_strike)
 
     on_first_component = True
+
+    def bind(self, model: Model, scheme: Scheme, maturity: float) -> Payoff:
+        require_in_range(model, scheme, self.strike)
+        return self
 
     def value(self, x: Vector, memory: Vector) -> Value:
         return intrinsic(self.side, x[0], self.strike)
@@ -83,6 +88,8 @@ class Basket(Vanilla):
     on_first_component = False
 
     def bind(self, model: Model, scheme: Scheme, maturity: float) -> Payoff:
+        if min(self.weights or [0]) >= 0:  # a spread can be negative
+            require_in_range(model, scheme, self.strike)
         weights = self.weights or (1 / model.assets,) * model.assets
         if len(weights) != model.assets:
             raise MlrrError(

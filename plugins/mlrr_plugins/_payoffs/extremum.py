@@ -16,6 +16,7 @@ from mlrr_plugins._payoffs.strikes import (
     as_strike,
     excess,
     intrinsic,
+    require_in_range,
     require_one_way_of_watching,
 )
 
@@ -83,6 +84,7 @@ class FixedTerms:
     dates: Dates | None = attrs.field(default=None, converter=optional_dates)
 
     def bind(self, model: Model, scheme: Scheme, maturity: float) -> Payoff:
+        require_in_range(model, scheme, self.strike)
         return _lookback(self, self.side == CALL, model, scheme, maturity)
 
     def pay(self, final: Value, extreme: Value) -> Value:

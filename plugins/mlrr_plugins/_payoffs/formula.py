@@ -64,15 +64,15 @@ class FormulaTerms:
         )
 
 
-def _initial_memory(table: object, today: Mapping[str, float]) -> dict[str, float]:
+def _initial_memory(table: object, today: Mapping[str, float]) -> dict[str, Formula]:
     """Return the memory at time 0, where an entry may be a formula in the initial state."""
     memory = {}
     for name, entry in as_table("memory", {} if table is None else table).items():
         if name in today:
             raise MlrrError(f"memory has {name!r}, which is a component or a parameter; rename it.")
-        memory[name] = float(evaluate(parse(f"memory.{name}", entry, today), today))
-        if not math.isfinite(memory[name]):
-            raise MlrrError(f"memory.{name} starts at {memory[name]}; give a finite number.")
+        memory[name] = parse(f"memory.{name}", entry, today)
+        if not math.isfinite(start := evaluate(memory[name], today)):
+            raise MlrrError(f"memory.{name} starts at {start}; give a finite number.")
     return memory
 
 
@@ -83,7 +83,7 @@ class FormulaPayoff(Payoff):
     model: Model
     constants: Mapping[str, float]
     maturity: float
-    memory: Mapping[str, float]
+    memory: Mapping[str, Formula]
     dates: tuple[float, ...]
     updates: Mapping[str, Formula]
 
@@ -95,7 +95,8 @@ class FormulaPayoff(Payoff):
         return max(found, key=("smooth", "kinked", "rough").index)
 
     def start(self, x: Vector) -> Vector:
-        return list(self.memory.values())
+        today = {**self.constants, TIME: 0.0, **dict(zip(self.model.names, x, strict=True))}
+        return [evaluate(formula, today) for formula in self.memory.values()]
 
     def on_date(self, memory: Vector, t: Value, x: Vector) -> Vector:
         values = self._values([*self.updates.values()], t, x, memory)

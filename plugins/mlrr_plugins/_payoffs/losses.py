@@ -1,7 +1,5 @@
 """Functions of a loss that only nested simulation can reach."""
 
-import math
-
 import attrs
 import numpy as np
 
@@ -47,7 +45,7 @@ class Loss(_OfLoss):
 
 
 def _as_threshold(value: Strike) -> Strike:
-    return as_strike(value, "threshold", at_least=-math.inf)
+    return as_strike(value, "threshold")
 
 
 @attrs.frozen(kw_only=True)

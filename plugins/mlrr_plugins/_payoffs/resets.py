@@ -12,7 +12,7 @@ from mlrr_plugins._payoffs.strikes import Strike, as_strike, excess, map_strikes
 
 
 def _as_moneyness(value: Strike) -> Strike:
-    return as_strike(value, "moneyness")
+    return as_strike(value, "moneyness", at_least=0)
 
 
 @attrs.frozen

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mlrr_core import MlrrError, checks
-from mlrr_plugins._parts.arguments import is_list, numbers
+from mlrr_plugins._parts.arguments import is_declared, is_list, numbers
 from mlrr_plugins._parts.dates import Dates
+from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.values import Value
 
 Strike = float | Sequence[float]
@@ -17,9 +18,17 @@ MAX_STRIKES = 256
 
 
 def as_strike(value: Strike, name: str = "strike", **bounds: float) -> Strike:
-    strikes = numbers(name, value, **(bounds or {"at_least": 0}))
+    strikes = numbers(name, value, **bounds)
     checks.integer(f"The length of {name}", len(strikes), at_least=1, at_most=MAX_STRIKES)
     return strikes if is_list(value) else strikes[0]
+
+
+def require_in_range(model: Model, scheme: Scheme, strike: Strike, **levels: float) -> None:
+    """A price stays above 0, so a negative strike or level for one is a slip."""
+    if is_declared(model.has_positive_price) or scheme.is_logarithmic(model):
+        numbers("The payoff's strike", strike, at_least=0)
+        for name, level in levels.items():
+            checks.number(f"The payoff's {name}", level, above=0)
 
 
 def map_strikes(strike: Strike, payoff: Callable[[float], Value]) -> Value:

@@ -58,6 +58,7 @@ class FarTail:
         for noise in range(noises):
             totals[noise, noise] = np.outer([1, -1], _TOTALS)[..., np.newaxis]
         given = totals.reshape(len(totals), -1) * math.sqrt(program.noise.horizon)
+        given = np.vstack([rng.standard_normal((program.start_normals, given.shape[1])), given])
         source = numpy_path.Source(rng.standard_normal, given.shape[1], (given, steps))
         values = numpy_path.simulate(program, source, steps)
         with np.errstate(all="ignore"):

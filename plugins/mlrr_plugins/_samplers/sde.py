@@ -47,7 +47,18 @@ def sde(
         problem = attrs.evolve(problem, warnings=(*problem.warnings, *notes))
         if checks.flag("smoothing", smoothing) and (smooth := smoothed(problem, parts, backend)):
             problem = attrs.evolve(smooth, revision=3, earlier=problem)
-        return with_findings(problem, parts)
+        problem = with_findings(problem, parts)
+        if not (parts.is_scheme_default and (former := rules.former(rules, parts.scheme))):
+            return problem
+        earlier = sde(
+            former,
+            model=model,
+            payoff=payoff,
+            maturity=maturity,
+            smoothing=smoothing,
+            backend=backend,
+        )
+        return attrs.evolve(problem, revision=4, earlier=earlier)
 
 
 def _jump_keys(table: object) -> dict[str, Any]:
@@ -62,7 +73,10 @@ def _jump_keys(table: object) -> dict[str, Any]:
 def _failure_on_jump_times(parts: Parts) -> str | None:
     """Return why the parts cannot take a step that differs from path to path, if they cannot."""
     program, times = program_of(parts), parts.nodes[1] * np.array([0.2, 0.3, 0.4])
-    state = [np.full(len(times), value, float) for value in program.start(())]
+    state = [
+        np.full(len(times), value, float)
+        for value in program.start([np.zeros(len(times))] * program.start_normals)
+    ]
     try:
         with np.errstate(all="ignore"):
             program.step(times, times, state, [np.zeros(len(times))] * program.noise.size)

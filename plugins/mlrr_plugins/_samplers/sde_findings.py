@@ -5,6 +5,7 @@ import numpy as np
 
 from mlrr_core import Problem
 from mlrr_plugins._parts.arguments import overrides
+from mlrr_plugins._parts.bounded_scheme import Bounded
 from mlrr_plugins._parts.dynamics import Model, Scheme, has_transition
 from mlrr_plugins._parts.probing.coefficients import relative_noises
 from mlrr_plugins._parts.probing.stability import can_explode
@@ -36,6 +37,9 @@ def _with_scheme_findings(problem: Problem, parts: Parts) -> Problem:
     scheme, model = parts.scheme, parts.continuous
     if overrides(scheme, Scheme, "bias_terms") and problem.alpha == scheme.rates(model)[0]:
         problem = attrs.evolve(problem, bias_terms=scheme.bias_terms(model))
+    is_rough = problem.alpha == 1 and parts.payoff.smoothness == "rough"
+    if isinstance(scheme, Bounded) and scheme.has_logarithm and is_rough:
+        problem = attrs.evolve(problem, bias_terms=("h*log(h)", "h"))
     return _with_faults(problem, scheme_faults(program_of(parts).parts))
 
 

@@ -7,6 +7,7 @@ import attrs
 
 from mlrr_core import MlrrError, Problem, checks
 from mlrr_plugins._parts.arguments import is_declared, require
+from mlrr_plugins._parts.bounded_scheme import Bounded, bounded
 from mlrr_plugins._parts.dynamics import MAX_NOISES, Model, Scheme, has_late_jumps
 from mlrr_plugins._parts.jumps import continuous_part, scheme_for
 from mlrr_plugins._parts.payoff import Payoff
@@ -28,12 +29,14 @@ class PartRules:
         on_grid: A payoff that uses the bridge, as it is watched at the nodes alone; or None.
         with_earlier: The problem of some parts with its revision, and as earlier ones drew it. It
             is also given the payoff's terms, a function that fits others, and the backend.
+        former: For a scheme from `explicit`, the rules from before it was a default; or None.
     """
 
     preferred: Callable[[Model], Scheme | None]
     explicit: Callable[[Model, Sequence[float]], Scheme]
     on_grid: Callable[[Any], Any]
     with_earlier: "Callable[[Parts, Any, Callable[..., Parts], str], Problem]"
+    former: "Callable[[PartRules, Scheme], PartRules | None]"
 
 
 @attrs.frozen(kw_only=True)
@@ -126,13 +129,28 @@ def fit_parts(
         timeline = timeline_of(model, calendar)
     if calendar.payoff.times:
         scheme = _adapted(chosen, continuous, timeline.nodes(maturity))
+    if isinstance(scheme, Bounded) and _looks_within_steps(payoff, model):
+        scheme = scheme.uncoupled()
     return attrs.evolve(parts, scheme=scheme, timeline=timeline)
+
+
+def _looks_within_steps(payoff: Payoff, model: Model) -> bool:
+    """Whether it takes the Brownian path between the nodes, in either of its forms."""
+    forms = payoff, payoff.smoothed_form(model)
+    return any(form.watches or hasattr(form, "touch_levels") for form in forms)
 
 
 def _check_model(model: Model, maturity: float) -> None:
     require(model, Model, "The sde sampler")
     for value in checks.sequence("The initial state", model.initial()):
         checks.number("The initial state", value)
+    for i, (bound, start) in enumerate(zip(model.state_bounds(), model.initial(), strict=False)):
+        if bound and bound.clip(start) != start:
+            name = model.names[i]
+            raise MlrrError(
+                f"state.{name} is {start:g}, outside bounds.{name}; start it within them, or move "
+                "the bound."
+            )
     checks.integer("The number of noises", model.noises, at_least=0, at_most=MAX_NOISES)
     jumps = checks.number("The model's jump_rate", model.jump_rate, at_least=0) * maturity
     if jumps > MAX_JUMPS:
@@ -146,4 +164,4 @@ def _adapted(scheme: Scheme, model: Model, nodes: Sequence[float]) -> Scheme:
     scheme = scheme.adapted_to(model, nodes)
     require(scheme, Scheme, "The result of adapted_to")
     scheme.rates(model)  # refuses a model that it does not suit
-    return scheme
+    return bounded(scheme, model, nodes)

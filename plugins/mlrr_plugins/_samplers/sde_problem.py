@@ -18,6 +18,9 @@ from mlrr_plugins._engine.noise import (
 )
 from mlrr_plugins._engine.program import Walk
 from mlrr_plugins._parts.arguments import is_declared
+from mlrr_plugins._parts.bounded_scheme import Bounded
+from mlrr_plugins._parts.dynamics import MAX_NOISES
+from mlrr_plugins._parts.payoff import looks_at_steps
 from mlrr_plugins._parts.probing.coefficients import diffusion_of
 from mlrr_plugins._parts.values import Rates, is_zero
 from mlrr_plugins._samplers.conventions import convention_warnings
@@ -79,6 +82,9 @@ def program_of(parts: Parts) -> SdeProgram:
         initial=parts.initial,
         noise=Noise(int(parts.model.noises), parts.maturity, extras),
         side=side,
+        start_normals=checks.integer(
+            "start_normal_count", parts.model.start_normal_count(), at_least=0, at_most=MAX_NOISES
+        ),
         walk=walk,
         base=base,
         events=tuple(Events(of_model, times[0], times[1:]) for of_model, times in dates),
@@ -161,6 +167,9 @@ def rates_of(parts: Parts) -> Rates:
 def state_rates(parts: Parts) -> Rates:
     scheme, continuous = parts.scheme, parts.continuous
     alpha, beta = scheme.rates(continuous)
+    if isinstance(scheme, Bounded):  # a payoff's own bridge knows nothing of the bounds
+        order = None if looks_at_steps(parts.payoff) else scheme.order
+        return order and parts.model.rates(min(alpha, order), beta)[0], None
     may_gain = beta == 1 and not scheme.is_antithetic(continuous)
     if may_gain and is_euler_on_additive_noise(continuous, scheme, parts.nodes):
         beta = 2.0

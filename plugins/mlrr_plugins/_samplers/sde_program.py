@@ -10,6 +10,8 @@ import numpy as np
 from mlrr_core import MlrrError
 from mlrr_plugins._engine.noise import Areas, Noise, first_of
 from mlrr_plugins._engine.program import NO_DATE, Walk
+from mlrr_plugins._parts.bound import clipped
+from mlrr_plugins._parts.bounded_scheme import unbounded
 from mlrr_plugins._parts.bridge import excursion_of
 from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.jumps import Compensated, continuous_part
@@ -70,20 +72,24 @@ class SdeProgram:
         scheme = self.scheme.scheme if isinstance(self.scheme, Compensated) else self.scheme
         return PathParts(
             model=continuous_part(self.model),
-            scheme=scheme,
+            scheme=unbounded(scheme),
             nodes=tuple(self.noise.horizon * share for share in self.base),
             payoff=self.payoff,
-            has_events=bool(self.events or self.model.jump_rate),
+            has_events=bool(self.events or self.model.jump_rate or any(self.model.state_bounds())),
             is_plain=type(self) is SdeProgram and self.walk is Walk.GRIDS,
         )
 
     def start(self, normals: Vector) -> Vector:
-        memory = as_vector(self.payoff, "start", self.payoff.start(self.initial))
-        state: Vector = [*self.initial, *memory]
+        x: Vector = self.initial
+        if self.start_normals:
+            x = as_vector(self.model, "random_start", self.model.random_start(normals), len(x))
+            x = clipped(self.model.state_bounds(), x)
+        state: Vector = [*x, *as_vector(self.payoff, "start", self.payoff.start(x))]
         for events in self.events:
             if events.today != NO_DATE:
                 with np.errstate(all="ignore"):
-                    state = self._met(events, events.today, [*map(np.float64, state)])
+                    state = [np.float64(y) if isinstance(y, int | float) else y for y in state]
+                    state = self._met(events, events.today, state)
         return state
 
     def step(self, t: Value, h: Value, state: Vector, noise: Vector) -> Vector:
@@ -93,6 +99,8 @@ class SdeProgram:
         after = as_vector(self.scheme, "step", after, len(x))
         if jumps:
             after = as_vector(self.model, "jump", self.model.jump(after, *jumps), len(x))
+            after = clipped(self.model.state_bounds(), after)
+        after = self._unless_stopped(memory, x, after)
         logarithmic = self.scheme.is_logarithmic(self.model)
         step = Step(
             t=t,
@@ -146,7 +154,7 @@ class SdeProgram:
             t=t,
             h=0.0,
             before=x,
-            after=after,
+            after=self._unless_stopped(memory, x, clipped(self.model.state_bounds(), after)),
             normals=[0.0] * self.payoff.step_normals,
             variance=lambda: 0.0,
             logarithmic=self.scheme.is_logarithmic(self.model),
@@ -155,6 +163,11 @@ class SdeProgram:
             area=lambda: 0.0,
         )
         return self._updated(memory, step)
+
+    def _unless_stopped(self, memory: Vector, before: Vector, after: Vector) -> Vector:
+        if (has_stopped := self.payoff.stops_path(memory)) is None:
+            return after
+        return [np.where(has_stopped, a, b) for a, b in zip(before, after, strict=True)]
 
     def _updated(self, memory: Vector, step: Step) -> Vector:
         updated = self.payoff.update(memory, step)

@@ -20,7 +20,7 @@ _STATE_ROUNDING = 1e-13  # of the state, for a sum over many noises
 
 def has_no_randomness(model: Model, scheme: Scheme, maturity: float) -> bool:
     """Whether there are no jumps, the diffusion is a literal zero, and a step ignores the noise."""
-    if model.jump_rate:
+    if model.jump_rate or model.start_normal_count():
         return False
     x = list(np.array(model.initial(), float)[:, np.newaxis].repeat(2, axis=1))
     try:

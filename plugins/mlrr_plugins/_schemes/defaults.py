@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from mlrr_plugins._parts.dynamics import Model, Scheme, has_transition
-from mlrr_plugins._parts.probing.drift import has_superlinear_drift
-from mlrr_plugins._parts.probing.region import region_of
-from mlrr_plugins._schemes.euler import Euler, TamedEuler
+from mlrr_plugins._parts.probing.stability import has_lasting_swings
+from mlrr_plugins._schemes.euler import euler_for
 from mlrr_plugins._schemes.exact import Exact
+from mlrr_plugins._schemes.runge_kutta import RungeKutta
 
 
 def preferred_scheme(model: Model) -> Scheme | None:
@@ -17,5 +17,5 @@ def preferred_scheme(model: Model) -> Scheme | None:
 
 
 def explicit_scheme(model: Model, nodes: Sequence[float]) -> Scheme:
-    """Return Euler's scheme, tamed if the drift needs that."""
-    return TamedEuler() if has_superlinear_drift(region_of(model, nodes)) else Euler()
+    """Return Euler's scheme, unless it would make an oscillation grow."""
+    return RungeKutta() if has_lasting_swings(model, nodes) else euler_for(model, nodes)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.probing.coefficients import diffusion_of, drift_of
-from mlrr_plugins._parts.probing.drift import centres_of, linear_ranges
+from mlrr_plugins._parts.probing.drift import centres_of, has_superlinear_drift, linear_ranges
 from mlrr_plugins._parts.probing.noise import has_additive_noise
 from mlrr_plugins._parts.probing.region import region_of
 from mlrr_plugins._parts.values import Value, Vector, dot, is_zero
@@ -76,3 +76,8 @@ def _limited(move: Value, state: Value, centre: float, size: float) -> Value:
         return move
     limit = _LARGEST_MOVE * abs(state - centre) + size
     return np.minimum(np.maximum(move, -limit), limit)
+
+
+def euler_for(model: Model, nodes: Sequence[float]) -> Euler:
+    """Return Euler's scheme, tamed if the drift needs that."""
+    return TamedEuler() if has_superlinear_drift(region_of(model, nodes)) else Euler()

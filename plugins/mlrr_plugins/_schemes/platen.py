@@ -12,7 +12,7 @@ from mlrr_plugins._parts.probing.noise import has_commuting_noise
 from mlrr_plugins._parts.probing.region import region_of
 from mlrr_plugins._parts.values import Value, Vector, dot
 
-_TERMS = "h^2", "h^3", "h^4", "h^5", "h^6"
+SECOND_ORDER_TERMS = "h^2", "h^3", "h^4", "h^5", "h^6"
 
 
 @attrs.frozen
@@ -39,31 +39,36 @@ class Platen(Scheme):
         return 2.0, 2.0
 
     def bias_terms(self, model: Model) -> Sequence[str]:
-        return _TERMS
+        return SECOND_ORDER_TERMS
 
     def is_proved_for(self, model: Model) -> bool:
         return True
 
     def step(self, model: Model, t: Value, h: Value, x: Vector, dw: Vector) -> Vector:
-        middle, root = t + h / 2, np.sqrt(h)
+        middle = t + h / 2
         drift, rows = drift_of(model, middle, x), diffusion_of(model, middle, x)
-        drifted = _moved(x, drift, h)
-        predicted = [dot(row, dw, y) for y, row in zip(drifted, rows, strict=True)]
+        predicted = [dot(row, dw, y) for y, row in zip(_moved(x, drift, h), rows, strict=True)]
         corrected = _moved(predicted, drift_of(model, middle, predicted), h / 2)
-        after = _moved(corrected, drift, -h / 2)
         centre = _moved(x, drift, h / max(len(dw), 1))
-        for k, column in enumerate(zip(*rows, strict=True)):
-            up, down = (
-                diffusion_of(model, middle, _moved(centre, column, shift))
-                for shift in (root, -root)
-            )
-            squares = [(w * dw[k] - h if j == k else w * dw[k]) / root for j, w in enumerate(dw)]
-            for i, entries in enumerate(zip(up, rows, down, strict=True)):
-                for above, here, below, w, square in zip(*entries, dw, squares, strict=True):
-                    if not _is_constant(above, here, below):
-                        change = (above + below - 2 * here) * w + (above - below) * square
-                        after[i] = after[i] + change / 4
-        return after
+        return with_noise_terms(
+            model, middle, h, centre, rows, dw, _moved(corrected, drift, -h / 2)
+        )
+
+
+def with_noise_terms(
+    model: Model, t: Value, h: Value, centre: Vector, rows: Sequence[Vector], dw: Vector, x: Vector
+) -> Vector:
+    """Return x plus what the change of the diffusion `rows` about a centre adds to a step."""
+    after, root = list(x), np.sqrt(h)
+    for k, column in enumerate(zip(*rows, strict=True)):
+        up, down = (diffusion_of(model, t, _moved(centre, column, s)) for s in (root, -root))
+        squares = [(w * dw[k] - h if j == k else w * dw[k]) / root for j, w in enumerate(dw)]
+        for i, entries in enumerate(zip(up, rows, down, strict=True)):
+            for above, here, below, w, square in zip(*entries, dw, squares, strict=True):
+                if not _is_constant(above, here, below):
+                    change = (above + below - 2 * here) * w + (above - below) * square
+                    after[i] = after[i] + change / 4
+    return after
 
 
 def _moved(x: Vector, direction: Vector, length: Value) -> list[Value]:

@@ -11,6 +11,7 @@ import pytest
 import exact_values as exact
 import level_problems
 import mlrr_core as mlrr
+import other_fields
 from mlrr_core import _timed
 from mlrr_core._problem.problem import description_of
 from mlrr_core._registry.registry import installed
@@ -31,6 +32,9 @@ def test_a_shown_problem_is_its_commented_file(name, command, tmp_path):
     [
         ("heston-barrier", lambda: level_problems.value("Heston down-and-out")),
         ("population", lambda: exact.logistic_mean(1e4, 1, 1e6, 0.1, 5)),
+        ("exit-time", lambda: other_fields.ball_exit_time(2, 0.3, 1)),
+        ("epidemic", other_fields.outbreak),
+        ("gene", other_fields.protein),
     ],
 )
 def test_a_bundled_problem_has_the_value_and_the_commands_in_its_comments(name, value, command):

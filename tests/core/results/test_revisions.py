@@ -19,7 +19,7 @@ CUBIC = 0.5758  # from the solution along each path, to 1e-4
 def saved(kind, name, folder, version=1):
     path = shutil.copy(DATA / "formats" / f"{kind}-{version}-{name}.json", folder / "saved.json")
     table = json.loads(path.read_text())
-    return path, mlrr.load_problem(table["problem"])
+    return path, mlrr.load_problem({k: x for k, x in table["problem"].items() if k != "probe"})
 
 
 def moments_in(records):
@@ -131,3 +131,14 @@ def test_files_from_before_smoothing_go_on_without_it(name, then, tmp_path):
     assert (resumed.plan.revision, resumed.plan.points, resumed.warnings) == (0, "random", ())
     kept = json.loads(path.read_text())["inherited"][: len(held)]
     assert moments_in(kept) == moments_in(held)
+
+
+def test_an_oscillators_files_go_on_with_eulers_scheme(tmp_path):
+    """The values are those of the release that saved them."""
+    path, problem = saved("checkpoint", "spring", tmp_path, 4)
+    result = mlrr.estimate(problem, 0.02, checkpoint=path)
+    assert (problem.revision, result.plan.revision, result.warnings) == (4, 0, ())
+    assert result.value == pytest.approx(0.48931353065994143, rel=1e-9)
+    path, problem = saved("plan", "spring", tmp_path, 5)
+    result = mlrr.run(problem, mlrr.Plan.load(path), seed=1)
+    assert result.value == pytest.approx(0.48911809072154977, rel=1e-9)

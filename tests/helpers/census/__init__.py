@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import mlrr_core as mlrr
-from census import built_in, contracts, formulas, measures, plain, sensitivities
+from census import built_in, contracts, formulas, measures, plain, sciences, sensitivities
 from census.draws import Dice
 from census.work import LOOSEST, TIGHTEST, affordable_tolerance
 
 FAMILIES = built_in.FAMILIES | formulas.FAMILIES | plain.FAMILIES | contracts.FAMILIES
-FAMILIES |= measures.FAMILIES | sensitivities.FAMILIES
+FAMILIES |= measures.FAMILIES | sensitivities.FAMILIES | sciences.FAMILIES
 # The families take turns, so that every pass through the deck has the same mixture.
 DECK = [name for turn in range(3) for name, (_, turns) in FAMILIES.items() if turn < turns]
 SOBOL_SHARE = 1 / 3

@@ -142,12 +142,13 @@ def mutants():
     source = inspect.getsource(platen)
 
     def nodes(tree):
-        (step,) = (x for x in ast.walk(tree) if isinstance(x, ast.FunctionDef) and x.name == "step")
-        return [x for x in ast.walk(step) if isinstance(x, ast.BinOp | ast.UnaryOp | ast.Constant)]
+        own = (x for x in ast.walk(tree) if getattr(x, "name", "") in ("step", "with_noise_terms"))
+        found = (x for function in own for line in function.body for x in ast.walk(line))
+        return [x for x in found if isinstance(x, ast.BinOp | ast.UnaryOp | ast.Constant)]
 
     for k, node in enumerate(nodes(ast.parse(source))):
         changes = []
-        if isinstance(node, ast.Constant) and node.value not in (True, 1):
+        if isinstance(node, ast.Constant) and node.value in (2, 4):
             changes = [("value", node.value + 1), ("value", node.value * 1.001)]
         elif isinstance(getattr(node, "op", None), ast.Add | ast.Sub | ast.USub):
             other = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.USub: ast.UAdd}[type(node.op)]

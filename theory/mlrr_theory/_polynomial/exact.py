@@ -148,7 +148,9 @@ def _parts_of(problem: Problem) -> PathParts:
     if (parts := PathParts.of(problem)) is None or parts.payoff is None or problem.measure:
         reason = "it is not the plain mean of the sde sampler"
     elif parts.has_events or len(parts.nodes) > 2:
-        reason = "it has jumps or dates"
+        reason = "it has jumps, bounds or dates"
+    elif parts.model.start_normal_count():
+        reason = "it has random parameters or a random start"
     elif type(parts.payoff).update is not Payoff.update:
         reason = "its payoff reads the whole path, where an integral could be a further component"
     else:

@@ -173,7 +173,12 @@ def _add_twins(module: _Module, program: TwinProgram, rows: int) -> tuple[int, i
 def _add_cut_steps(module: _Module, program: Program) -> tuple[int, int]:
     """The same for the jump-adapted walk."""
     jumping, normals = cast(JumpingProgram, program), jump_times.cut_normals(program)
-    rows = module.add("start", lambda t, h, _, z: jump_times.start(program, z), 0, 0)
+    rows = module.add(
+        "start",
+        lambda t, h, _, z: jump_times.start(program, program.start(z)),
+        0,
+        program.start_normals,
+    )
     piece = module.add(
         "draw", lambda t, h, _, dw: jump_times.whole(program, h, dw), 0, point_rows(program)
     )

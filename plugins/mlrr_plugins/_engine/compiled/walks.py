@@ -16,6 +16,7 @@ step_of = jitable(grid.step_of)
 @jitable
 def walk_grids(stages: Stages, work: Workspace, resolutions: grid.Integers) -> None:
     constants, noise, done, waiting = stages.constants[0], work.noise, work.done, work.waiting
+    draw_start(work, stages.start_normals)
     for r in range(len(resolutions)):
         _for_copies(stages, r, stages.start, work.states[r], noise, 0.0, 0.0)
         if work.lengths[r]:
@@ -100,6 +101,7 @@ def _finish(
 @jitable
 def walk_jump_times(stages: Stages, work: Workspace, resolutions: grid.Integers) -> None:
     constants, noise, piece, done = stages.constants[0], work.noise, work.piece, work.done
+    draw_start(work, stages.start_normals)
     for r in range(len(resolutions)):
         call_stage(stages.start, work.states[r, 0], noise, constants, 0.0, 0.0)
         done[r] = 0

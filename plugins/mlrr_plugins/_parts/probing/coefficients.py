@@ -1,7 +1,7 @@
 """A model's coefficients: with their shapes checked, and on whole tables of times and states."""
 
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import attrs
 import numpy as np
@@ -10,6 +10,8 @@ from mlrr_plugins._parts.probing.traced_time import DecisionLog, TracedTime
 from mlrr_plugins._parts.values import Floats, Value, Vector, as_vector, dot
 
 _TRIAL_TIMES = (0.0618, 0.382, 0.927)  # fractions of the maturity, off any round date
+_FAR_OUT = 3.5  # deviations: some paths of every run start as far out
+_MOST_NORMALS = 16  # each takes a probe of its own
 
 
 class Equation(Protocol):
@@ -22,6 +24,12 @@ class Equation(Protocol):
     def jump_rate(self) -> float: ...
 
     def initial(self) -> Sequence[float]: ...
+
+    def start_normal_count(self) -> int: ...
+
+    def random_start(self, z: Vector) -> Vector: ...
+
+    def random_parameter_count(self) -> int: ...
 
     def drift(self, t: Value, x: Vector) -> Vector: ...
 
@@ -37,6 +45,29 @@ def drift_of(model: Equation, t: Value, x: Vector) -> Vector:
 def diffusion_of(model: Equation, t: Value, x: Vector) -> Sequence[Vector]:
     rows = as_vector(model, "diffusion", model.diffusion(t, x), len(x))
     return [as_vector(model, "diffusion, in each row,", row, model.noises) for row in rows]
+
+
+def extreme_starts(model: Equation) -> list[tuple[float, ...]]:
+    """The typical start; then, if it is random, those with one normal far out in either tail."""
+    count = model.start_normal_count()
+    z = _FAR_OUT * np.hstack([np.eye(count)[:, :_MOST_NORMALS], -np.eye(count)[:, :_MOST_NORMALS]])
+    with np.errstate(all="ignore"):
+        drawn = [y * np.ones(z.shape[1]) for y in model.random_start(list(z))] if count else []
+    return [tuple(map(float, model.initial())), *map(tuple, np.transpose(drawn).tolist())]
+
+
+@attrs.frozen
+class StartedAt:
+    """A model, as the probes are to see it on the paths that have one start."""
+
+    model: Equation
+    start: tuple[float, ...]
+
+    def initial(self) -> Sequence[float]:
+        return self.start
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(object.__getattribute__(self, "model"), name)
 
 
 def relative_noises(model: Equation, t: float, count: int) -> Floats:
@@ -86,6 +117,8 @@ class Coefficients:
     ) -> Floats:
         shape = len(states), len(times), states.shape[-1]
         x = np.broadcast_to(states if states.ndim == 3 else states[:, np.newaxis], shape).copy()
+        if fixed := self.model.random_parameter_count():
+            x[-fixed:] = np.reshape(self.model.initial()[-fixed:], (-1, 1, 1))
         table = np.empty(shape)
         with np.errstate(all="ignore"):
             if self.takes_arrays:
