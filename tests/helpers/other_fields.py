@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse, special
-from scipy.interpolate import BarycentricInterpolator
 from scipy.linalg import expm
 from scipy.sparse.linalg import expm_multiply
 
@@ -29,7 +28,7 @@ def backward(drift, noise, ends, start, maturity, payoff, reflects=(False, False
     system = np.vstack([generator[1:-1] @ whole, np.zeros(count)])
     system[:-1, -1] += running
     final = whole @ expm(maturity * system) @ np.r_[values[1:-1], 1]
-    return float(BarycentricInterpolator(x, final)(start))
+    return float(np.polynomial.Chebyshev.fit(x, final, count)(start))
 
 
 def ball_exit_time(dimension, distance, maturity):

@@ -127,6 +127,6 @@ def test_the_top_of_the_core_has_few_loose_modules():
 
 
 def test_the_code_and_the_manual_use_the_fields_words():
-    words = "rung|ladder|foot|menu|survey|outlook|doubt|scout|dear|blind"
+    words = "rung(?!e)|ladder|foot|menu|survey|outlook|doubt|scout|dear|blind"
     for path in [*modules().values(), *(ROOT / "docs").glob("*.md")]:
         assert not re.findall(rf"(?i)(?<![a-z])({words})", path.read_text("utf-8")), path

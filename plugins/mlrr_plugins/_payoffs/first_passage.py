@@ -123,7 +123,8 @@ class FirstPassage(Payoff):
         return attrs.evolve(self, is_weighted=True) if self.is_bridged and self.has_noise else self
 
     def rates(self, alpha: float, beta: float) -> Rates:
-        if self.shape.has_quiet_edge:
+        # With no noise, the error depends on where between two nodes the one exit falls.
+        if self.shape.has_quiet_edge or not self.has_noise:
             return None, None
         if not self.is_bridged:
             return min(alpha, 0.5), min(beta, 1.0) / 2

@@ -33,8 +33,8 @@ def test_a_shown_problem_is_its_commented_file(name, command, tmp_path):
         ("heston-barrier", lambda: level_problems.value("Heston down-and-out")),
         ("population", lambda: exact.logistic_mean(1e4, 1, 1e6, 0.1, 5)),
         ("exit-time", lambda: other_fields.ball_exit_time(2, 0.3, 1)),
-        ("epidemic", other_fields.outbreak),
-        ("gene", other_fields.protein),
+        pytest.param("epidemic", other_fields.outbreak, marks=pytest.mark.long),
+        pytest.param("gene", other_fields.protein, marks=pytest.mark.long),
     ],
 )
 def test_a_bundled_problem_has_the_value_and_the_commands_in_its_comments(name, value, command):

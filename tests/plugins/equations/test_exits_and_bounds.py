@@ -73,7 +73,6 @@ CASES = {
         2 * norm.cdf(-1),
         0.01,
     ),
-    "no noise": (tables(formula("x", "0"), passage("2 - x", "time")), math.log(2), 0.001),
     "an exit by a jump": (
         tables(
             {
@@ -211,6 +210,14 @@ def test_a_flat_edge_is_exact_in_one_step():
     rows = np.c_[problem.sample(rng, (1,), size)[:, 0], mirror.sample(rng, (1,), size)]
     wanted = 2 * norm.cdf(-0.5 / 0.3**0.5), norm.cdf(-0.5), 2 * norm.pdf(0)
     assert (abs(rows.mean(axis=0) - wanted) < SIGMAS * rows.std(axis=0) / size**0.5).all()
+
+
+@pytest.mark.parametrize("epsilon", [1e-3, 1e-6])
+def test_an_exit_with_no_noise_meets_its_tolerance(epsilon):
+    problem = mlrr.load_problem(tables(formula("x", "0"), passage("2 - x", "time"), backend="auto"))
+    result = mlrr.estimate(problem, epsilon, seed=0)
+    assert result.converged
+    assert result.value == pytest.approx(math.log(2), abs=epsilon)
 
 
 def test_the_law_of_an_exit_time():

@@ -8,6 +8,7 @@ import pytest
 import exact_values as exact
 import mlrr_core as mlrr
 import mlrr_plugins as plugins
+from mlrr_core._problem.problem import description_of
 from support import DATA, assert_accurate, assert_close, warns
 
 
@@ -72,6 +73,8 @@ def test_a_coefficient_that_jumps_declares_no_rates(drift, noise):
 
 def test_an_oscillation_starts_where_it_hardly_grows_over_the_whole_path():
     pendulum = equation(20, "x^2", x=(1, "v", "0"), v=(0, "-9*sin(x)", "0.1"))
+    assert pendulum.coarsest == 60  # its default scheme needs one step a radian
+    pendulum = mlrr.load_problem(description_of(pendulum) | {"scheme": {"name": "euler"}})
     step = 20 / pendulum.coarsest
     assert 2 < (1 + 9 * step**2) ** (pendulum.coarsest / 2) <= math.e
     assert equation(20, "x^2", x=(1, "v", "0"), v=(0, "-9*x - 6*v", "0.1")).coarsest <= 61
