@@ -14,6 +14,7 @@ import mlrr_core as mlrr
 
 CASES = json.loads((Path(__file__).parents[1] / "data" / "equations.json").read_text())
 MOLECULES, MATURITY = 100_000, 50
+MOST_PATHS = 1000  # of Gillespie's to time; the rest take as long each
 NETWORKS = {  # each species but the first starts at 0, and the last is counted
     "dimers": [({"a": -2, "b": 1}, "5e-7 * a * (a - 1)"), ({"a": 2, "b": -1}, "0.01 * b")],
     "births and deaths": [({"a": 1}, "0.1 * a"), ({"a": -1}, "0.11 * a")],
@@ -80,10 +81,12 @@ def molecules():
         pilot = gillespie(rng, 400, name == "dimers")  # which also compiles it, and is not timed
         epsilon = 1e-4 * pilot.mean()
         ours, _ = timed(f"{name}, leaps", mlrr.load_problem(tables), range(5), epsilon=epsilon)
-        paths, started = math.ceil(pilot.var() / epsilon**2), time.perf_counter()
+        needed = math.ceil(pilot.var() / epsilon**2)
+        paths, started = min(needed, MOST_PATHS), time.perf_counter()
         mean = gillespie(rng, paths, name == "dimers").mean()
-        theirs = time.perf_counter() - started
-        print(f"Gillespie: {theirs:.2f} s for {paths} paths; {mean:.6g}; ratio {theirs / ours:.1f}")
+        theirs = (time.perf_counter() - started) * needed / paths
+        print(f"Gillespie: {theirs:.2f} s for {needed} paths, from {paths} timed; {mean:.6g}")
+        print(f"The ratio is {theirs / ours:.1f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -27,8 +27,7 @@ class Platen(Scheme):
     commuting: bool = True
 
     def adapted_to(self, model: Model, nodes: Sequence[float]) -> Scheme:
-        commuting = model.noises < 2 or has_commuting_noise(region_of(model, nodes))
-        return attrs.evolve(self, commuting=commuting)
+        return attrs.evolve(self, commuting=has_commuting_noise(region_of(model, nodes)))
 
     def rates(self, model: Model) -> tuple[float, float]:
         if not self.commuting:

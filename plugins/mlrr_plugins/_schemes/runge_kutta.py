@@ -37,9 +37,7 @@ class RungeKutta(Scheme):
         if isinstance(euler, TamedEuler):
             swings = _FREE_SWINGS * (np.abs(region.start) + np.abs(region.reach))
             euler = attrs.evolve(euler, ranges=tuple(np.maximum(euler.ranges, swings).tolist()))
-        is_commuting = model.noises < 2 or (
-            model.noises <= _FEW_NOISES and has_commuting_noise(region)
-        )
+        is_commuting = model.noises <= _FEW_NOISES and has_commuting_noise(region)
         return RungeKutta(euler, has_additive_noise(region), is_commuting)
 
     def rates(self, model: Model) -> tuple[float, float]:

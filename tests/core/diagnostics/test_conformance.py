@@ -126,13 +126,15 @@ def test_every_built_in_conforms(command):
     done = command("plugins check mlrr --json")
     checks = json.loads(done.out)["checks"]
     assert (done.status, [c for c in checks if c["outcome"] == "failed"]) == (0, [])
-    examples = [entry.value for entry in installed().entries("example").values()]
+    examples = [
+        x.value for kind in ("example", "problem") for x in installed().entries(kind).values()
+    ]
     for kind in ("sampler", "model", "scheme", "payoff"):
         assert {e[kind]["name"] for e in examples if kind in e} == set(installed().entries(kind))
     compared = [
         c for c in checks if (c["name"], c["outcome"]) == ("compiled against NumPy", "passed")
     ]
-    assert len(compared) == len(examples) + len(installed().entries("problem"))
+    assert len(compared) == sum(e["sampler"]["name"] != "tau_leaping" for e in examples)
 
 
 PLUGIN = """

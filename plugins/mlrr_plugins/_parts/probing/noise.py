@@ -27,6 +27,8 @@ def has_commuting_noise(region: Region) -> bool:
 
     Two random mixtures of the columns commute only if all the columns do.
     """
+    if region.coefficients.model.noises < 2:
+        return True
     states = region.scattered(_TRIALS)
     slopes = [_slope(region, states, *seeds) for seeds in ((0, 1), (1, 0))]
     sizes = finite_or_zero(np.abs(slopes)).max(axis=(0, 3))[..., np.newaxis]
