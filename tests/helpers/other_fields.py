@@ -6,6 +6,11 @@ from scipy.linalg import expm
 from scipy.sparse.linalg import expm_multiply
 
 
+def settled(value):
+    """The last bits of a matrix exponential vary from call to call."""
+    return float(f"{value:.7g}")
+
+
 def backward(drift, noise, ends, start, maturity, payoff, reflects=(False, False), running=0.0):
     """E[payoff(X) + running * time] until an end that absorbs, by Chebyshev collocation."""
     count = 60
@@ -28,7 +33,7 @@ def backward(drift, noise, ends, start, maturity, payoff, reflects=(False, False
     system = np.vstack([generator[1:-1] @ whole, np.zeros(count)])
     system[:-1, -1] += running
     final = whole @ expm(maturity * system) @ np.r_[values[1:-1], 1]
-    return float(np.polynomial.Chebyshev.fit(x, final, count)(start))
+    return settled(np.polynomial.Chebyshev.fit(x, final, count)(start))
 
 
 def ball_exit_time(dimension, distance, maturity):
@@ -58,7 +63,7 @@ def master(start, reactions, limits, maturity, payoff):
     values = payoff(*counts) * 1.0
     moments = expm_multiply(maturity * generator, np.c_[values, values**2])
     mean, square = moments[np.ravel_multi_index(start, shape)]
-    return float(mean), float(max(square - mean**2, 0) ** 0.5)
+    return settled(mean), settled(max(square - mean**2, 0) ** 0.5)
 
 
 def outbreak():

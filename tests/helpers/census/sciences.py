@@ -12,7 +12,7 @@ from scipy.stats import norm
 
 from census.work import Effort, from_tables
 from hard_problems import part, sde
-from other_fields import backward, ball_exit_time, master
+from other_fields import backward, ball_exit_time, master, settled
 
 
 def scalar(dice, start, drift, noise, span, payoff, keys, **more):
@@ -135,7 +135,7 @@ def spring(dice):
         dice.uniform(0.05, 1),
     )
     moments = [[0, 2, 0, 0], [-1, -damping, 1, 0], [0, -2, -2 * damping, noise**2], [0, 0, 0, 0]]
-    value = (expm(span * np.array(moments)) @ [1, 0, 0, 1])[0]
+    value = settled((expm(span * np.array(moments)) @ [1, 0, 0, 1])[0])
     model = part(
         "formula",
         parameters={"w": span / maturity, "c": damping, "s": noise, "unit": unit},
