@@ -1,7 +1,7 @@
 """The resolutions and row sums among which the adaptive planner chooses."""
 
 from collections.abc import Hashable, Iterator
-from functools import cache
+from functools import cache, cached_property
 from itertools import accumulate, product
 from typing import cast
 
@@ -66,6 +66,7 @@ class Table:
     places: NDArray[np.int64]
     weights: Floats
 
+    @cached_property
     def row_sums(self) -> Floats:
         """One row a candidate, one column a resolution."""
         sums = np.zeros((len(self.places), len(self.resolutions)))
@@ -84,6 +85,7 @@ class Candidates:
     request: Request
     root: int
     _layouts: dict[Hashable, Layout] = attrs.Factory(dict)
+    _problems: dict[Expansion, Problem] = attrs.Factory(dict)
     _designs: dict[Layout, Design] = attrs.Factory(dict)
     _tables: dict[Hashable, Table | None] = attrs.Factory(dict)
 
@@ -132,7 +134,7 @@ class Candidates:
         if family.fallback is not None or not is_geometric(family) or not layouts:
             return bool(family.fallback)
         deepest = max(reversed(layouts), key=lambda layout: len(layout.refiners))
-        ml2r = extrapolating_weights(deepest.refiners, assuming(self.store.problem, order))
+        ml2r = extrapolating_weights(deepest.refiners, self._assuming(order))
         return len(ml2r) > 1 and np.allclose(deepest.weights, ml2r)
 
     def _layouts_of(self, estimator: Estimator, order: Expansion, levels: int) -> Iterator[Layout]:
@@ -140,7 +142,7 @@ class Candidates:
         columns = family.template if chosen is None else chosen
         is_optimal = chosen == OPTIMAL or (chosen is None and columns == "telescopic")
         template = None if is_optimal else as_template(cast(Template, columns))
-        problem = assuming(self.store.problem, order)
+        problem = self._assuming(order)
         with guarded(estimator):
             for refiners in self._refiners(estimator, problem, levels):
                 key = estimator is family, order, refiners
@@ -148,6 +150,11 @@ class Candidates:
                     sums = as_weights(estimator.weights(refiners, problem), refiners)
                     self._layouts[key] = Layout(refiners, sums, template)
                 yield self._layouts[key]
+
+    def _assuming(self, order: Expansion) -> Problem:
+        if order not in self._problems:
+            self._problems[order] = assuming(self.store.problem, order)
+        return self._problems[order]
 
     def _own(self, family: Estimator, depth: int | None) -> list[tuple[int, ...]]:
         gaps = (1,) if self.request.root else (1, *_GAPS)
@@ -184,7 +191,7 @@ def _tabulate(layouts: list[Layout], chain: Resolutions, firsts: Resolutions) ->
     kinds, levels = np.nonzero(refiners[:, -1:] <= chain[-1] // np.array(firsts))
     starts = np.array(firsts)[levels]
     used = refiners[kinds] * starts[:, np.newaxis]
-    resolutions = (*chain, *np.setdiff1d(used, chain).tolist())
+    resolutions = (*chain, *sorted(set(used.ravel().tolist()) - set(chain)))
     order = np.argsort(resolutions)
     places = order[np.searchsorted(resolutions, used, sorter=order)]
     return Table(layouts, kinds, starts, resolutions, places, weights[kinds])

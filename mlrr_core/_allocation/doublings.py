@@ -1,12 +1,14 @@
 """What it costs to lower the levels' variances, when each falls at a rate of its own."""
 
+import math
+
 import attrs
 import numpy as np
 
 from mlrr_core import _tuning as tuning
 from mlrr_core._util.arrays import Floats
 
-_HALVINGS = 12  # of the interval for the multiplier's logarithm: a cost is then good to 1%
+_ROUNDS, _PARTS = 4, 8  # cut the interval for the multiplier's logarithm: a cost is then good to 1%
 _SPAN = 30.0  # of that interval
 
 
@@ -32,12 +34,15 @@ class Levels:
             return np.asarray(np.maximum((multiplier + slopes) / (rates + 1), lowest))
 
         # At this multiplier every level is within an equal share of the room.
-        enough = (own + np.log(own.shape[-1])) * (1 + 1 / rates) - slopes
-        multiplier = enough.max(axis=-1, keepdims=True)
-        for halving in range(1, _HALVINGS + 1):
-            lower = multiplier - _SPAN / 2**halving
-            total = np.exp(own - rates * growth(lower)).sum(axis=-1, keepdims=True)
-            multiplier = np.where(total <= 1, lower, multiplier)
+        enough = (own + math.log(own.shape[-1])) * (1 + 1 / rates) - slopes
+        multiplier, step = enough.max(axis=-1, keepdims=True), _SPAN
+        places = np.arange(1.0, _PARTS).reshape(-1, *[1] * own.ndim)
+        for _ in range(_ROUNDS):
+            step /= _PARTS
+            totals = np.exp(own - rates * growth(multiplier - step * places)) @ np.ones(
+                own.shape[-1]
+            )
+            multiplier = multiplier - step * (totals <= 1).sum(axis=0)[..., np.newaxis]
         costs: Floats = self.costs * np.exp(np.minimum(growth(multiplier), 300))
         return costs
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -30,9 +31,7 @@ def weights(
     if isinstance(alpha, Iterable) and not is_scalar:
         return _cancelling(refiners, parse_bias_terms(alpha)[int(c1_is_zero) :])
     alpha = checks.number("alpha", alpha, above=0)
-    # The product keeps its relative accuracy at any depth; solving the Vandermonde system does not.
-    products = [math.prod(_factor(m, n, alpha) for m in refiners if m != n) for n in refiners]
-    result = np.array(products, float)
+    result = np.array(_products(refiners, alpha), float)
     if not np.isfinite(result).all():
         raise MlrrError(
             f"The weights for alpha = {alpha:g} and refiners {show(list(refiners))} overflow; "
@@ -42,6 +41,12 @@ def weights(
         powers = np.array([(n / refiners[-1]) ** alpha for n in refiners])
         result *= powers / powers.sum()
     return result
+
+
+@lru_cache(maxsize=4096)
+def _products(refiners: tuple[int, ...], alpha: float) -> list[float]:
+    """They keep their relative accuracy at any depth; solving the Vandermonde system does not."""
+    return [math.prod(_factor(m, n, alpha) for m in refiners if m != n) for n in refiners]
 
 
 def _cancelling(refiners: tuple[int, ...], terms: Terms) -> Floats:

@@ -30,7 +30,7 @@ class Fit:
 
     def squared_biases(self) -> Floats:
         """One row a candidate, one column an output."""
-        weights = self.table.row_sums()
+        weights = self.table.row_sums
         return np.array([model.squared_biases(weights) for model in self.models]).T
 
 
@@ -87,7 +87,7 @@ def bias_models(
         if (factor := is_seen * units[output] / pilot.tolerances[output]) < 1 or scan:
             fitted = fitted.restricted([*map(wanted.index, resolutions)], factor)
         sizes, each = np.array(resolutions, float), [level.outputs[output] for level in levels]
-        missed = missed_shares(each, fitted.order, pilot.root, np.emath.logn(pilot.root, sizes))
+        missed = missed_shares(each, fitted.order, pilot.root, np.log(sizes) / np.log(pilot.root))
         missed *= not may_diverge(problem)  # its variance drifts for ever
         unseen = failed.gaps[output] * (store.coarsest * sizes < failed.resolution) if failed else 0
         return attrs.evolve(fitted, missed=missed, unseen=unseen / pilot.tolerances[output])

@@ -49,7 +49,7 @@ class BiasModel:
     def squared_biases(self, weights: Floats) -> Floats:
         """The squared bias of each row of row sums: the shapes' root mean squares, averaged."""
         by_shape = np.abs(np.einsum("mop,op->mo", weights @ self.squares, weights))
-        short = np.isin(np.count_nonzero(weights, axis=1), (2, 3))
+        short = (weights != 0).sum(axis=1) // 2 == 1
         fitted = (self.chances * self.caution) @ np.sqrt(by_shape)
         fitted *= np.where(short, tuning.SHORT_CAUTION, 1)
         ends = np.argmax((weights != 0) * np.array(self.resolutions, float), axis=1)
@@ -153,15 +153,20 @@ def fit_bias(
     """Return the posterior of the bias at `resolutions`, which begin with the measured ones."""
     shapes, prior = shapes_for(expansion), kernels(expansion, resolutions)
     levels = len(means) + 1
-    cross = np.diff(prior[:, :, :levels], axis=2) @ whitener.T
-    strengths, axes = np.linalg.eigh(whitener @ np.diff(cross[:, :levels], axis=1))
+    contrasts = whitener @ (np.eye(levels - 1, levels, 1) - np.eye(levels - 1, levels))
+    cross = _times(prior[:, :, :levels], contrasts.T)
+    strengths, axes = np.linalg.eigh(_times(cross[:, :levels].swapaxes(1, 2), contrasts.T))
     observed = (whitener @ means) @ axes
 
     # The size of the bias has a prior that is flat in its logarithm, from one tolerance up.
     reach = np.abs(means).sum() + np.linalg.norm(np.linalg.inv(whitener)[0])
-    scales = np.geomspace(1, 30 * (1 + reach), tuning.SCALES)[:, None] ** 2
-    spreads = 1 + scales * strengths.clip(0)[:, None, :]
-    misfits = (observed[:, None, :] ** 2 / spreads + np.log(spreads)).sum(axis=2)
+    scales = (30 * (1 + reach)) ** (np.arange(tuning.SCALES)[:, None] * (2 / (tuning.SCALES - 1)))
+    # The shapes go last, since NumPy is slow on a short last axis.
+    spreads = 1 + scales * np.maximum(strengths.T, 0, order="C")[:, None, :]
+    misfits = (
+        (np.square(observed.T, order="C")[:, None, :] / spreads + np.log(spreads)).sum(axis=0).T
+    )
+    spreads = spreads.T
     log_odds = shapes.log_prior[:, None] - 0.5 * misfits
     chances = np.exp(log_odds - log_odds.max())
     chances /= chances.sum()
@@ -177,7 +182,7 @@ def fit_bias(
     squares = (chances @ scales)[:, :, None] * prior[kept]
     squares += loadings @ inner @ loadings.transpose(0, 2, 1)
 
-    orders, which = np.unique(shapes.orders, return_inverse=True)
+    orders, which = shapes.by_order
     shares = by_shape[kept] / by_shape[kept].sum()
     return BiasModel(
         resolutions=resolutions,
@@ -189,6 +194,11 @@ def fit_bias(
         support=float(by_shape @ shapes.declared),
         regularity=float(by_shape @ shapes.regular),
     )
+
+
+def _times(stack: Floats, matrix: Floats) -> Floats:
+    """`stack @ matrix`, as one product in place of hundreds of small ones."""
+    return np.asarray(stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:-1], -1)
 
 
 def _credible(chances: Floats) -> NDArray[np.intp]:

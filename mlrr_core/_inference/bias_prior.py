@@ -17,7 +17,7 @@ terms f_k, there is one more kind, which alone counts as following them:
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import product
 from typing import cast
 
@@ -57,6 +57,11 @@ class Shapes:
     log_prior: Floats
     regular: np.ndarray
     declared: np.ndarray
+
+    @cached_property
+    def by_order(self) -> tuple[Floats, np.ndarray]:
+        """The distinct orders, and each shape's place among them."""
+        return np.unique(self.orders, return_inverse=True)
 
 
 @lru_cache(maxsize=16)

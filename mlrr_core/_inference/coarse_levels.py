@@ -63,13 +63,13 @@ def missed_shares(levels: Sequence[Moments], order: float, ratio: float, ends: F
     larger drift is a smooth change of scale, as on a mesh, which extrapolation removes.
     """
     decay, sizes, variances = ratio**-order, [0.0], measure_variances(levels, ratio, None).cautious
-    for moments, variance in zip(levels[1:], variances[1:], strict=True):
+    for moments, variance in zip(levels[1:], variances[1:].tolist(), strict=True):
         drift, share = abs(_drift(moments, ratio)), share_of(moments, variance)
         sizes.append(min(max(drift, decay * sizes[-1]), share))
-    beyond = np.clip(ends + 1 - len(levels), 0, None)
+    beyond = np.maximum(ends + 1 - len(levels), 0)
     measured = np.interp(ends, np.arange(1, len(levels)), sizes[1:])
     drifts = measured * decay**beyond - tuning.SLOW_DRIFT
-    return np.asarray(np.clip(tuning.MISSED_PER_DRIFT * drifts, 0, 1))
+    return np.asarray((tuning.MISSED_PER_DRIFT * drifts).clip(0, 1))
 
 
 def _swamped(store: PilotSamples, output: int, tolerance: float) -> dict[int, bool]:
@@ -112,7 +112,7 @@ def _is_swamped(moments: Moments, tolerance: float, ratio: float, sigmas: float)
 
 def _drift(moments: Moments, ratio: float) -> float:
     """The change of log var(Y) in the last doubling. A variance that appears or vanishes is 1."""
-    coarse, fine = moments.variances()[-2:]
+    coarse, fine = moments.variances()[-2:].tolist()
     if not (coarse and fine):
         return float(np.sign(fine - coarse))
     return math.log(fine / coarse) / math.log2(ratio)

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from itertools import accumulate
+from operator import mul
 
 import attrs
 import numpy as np
@@ -68,12 +70,13 @@ def measure_variances(
     three events of the largest size seen so far would add less than that.
     """
     figures = [(m.count, m.last_variance(), m.kurtosis()[-1]) for m in levels]
-    counts, seen, kurtosis = np.array(figures).T
-    sizes = np.maximum.accumulate(seen * kurtosis)
-    cautious, tails = seen * (1 + kurtosis / counts), kurtosis.copy()
+    counts, seen, kurtosis = (list(map(float, own)) for own in zip(*figures, strict=True))
+    sizes = [*accumulate(map(mul, seen, kurtosis), max)]
+    cautious = [v * (1 + k / n) for n, v, k in zip(counts, seen, kurtosis, strict=True)]
+    tails = kurtosis.copy()
     # The variance of Y says little of the first correction's, unless that has shown none, or Y
     # itself is made of rare events.
-    may_hide_events = not seen[1:2].any() or kurtosis[0] > tuning.EVENT_KURTOSIS
+    may_hide_events = not any(seen[1:2]) or kurtosis[0] > tuning.EVENT_KURTOSIS
     for level in range(1, len(sizes)):
         rate = 0.0 if may_grow else beta or tuning.USUAL_BETA
         if level > 3 and cautious[level - 3] > 0 and cautious[level - 1] > 0:
@@ -85,7 +88,8 @@ def measure_variances(
             if floor > 2 * cautious[level]:
                 tails[level] = max(tails[level], tails[level - 1] * ratio**rate)
             cautious[level] = floor
-    return Variances(counts, seen, cautious, kurtosis, float(tails.max()), may_grow)
+    rows = np.array([counts, seen, cautious, kurtosis])
+    return Variances(rows[0], rows[1], rows[2], rows[3], max(tails), may_grow)
 
 
 def covariance_of(levels: Sequence[Moments], found: Variances, ratio: float, length: int) -> Floats:

@@ -20,8 +20,8 @@ def search_for_events(store: PilotSamples, tolerances: Floats) -> list[int]:
         # Its values are weights, and a coarse grid shows just the faint fringe of a rare event.
         wishes = [(len(levels) - 1, max(n, _to_meet_weights(levels[-1]))) for _, n in wishes]
     wishes += [(level, min(n, tuning.LONGEST_SEARCH)) for level, n in store.wanted.items()]
-    more = [0] * len(levels)
-    for level, wanted in [(0, declared), (0, _cheap_search(store)), *wishes]:
+    more = [max(_cheap_search(store) - levels[0].count, 0)] + [0] * (len(levels) - 1)
+    for level, wanted in [(0, declared), *wishes]:
         steps, have = sum(store.actual(store.chain(level + 1))), levels[level].count
         affordable = max(tuning.SEARCH_STEPS // steps, 2**10)
         more[level] = max(more[level], min(3 * have, int(min(wanted, affordable)) - have))

@@ -1,6 +1,7 @@
 """Fitted rates, and the two verdicts on them that the planners, `diagnose` and the kit share."""
 
 import math
+from statistics import fmean
 
 import attrs
 import numpy as np
@@ -76,7 +77,7 @@ def is_uncoupled(finest: Moments, beta: Rate, is_settled: bool) -> bool:
 
 def share_of(moments: Moments, variance: float) -> float:
     """A variance of the last correction, over the mean variance of its two ends."""
-    ends = float(moments.variances()[-2:].mean())
+    ends = fmean(moments.variances()[-2:].tolist())
     return variance / ends if ends else 0.0
 
 

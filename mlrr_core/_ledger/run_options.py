@@ -62,7 +62,7 @@ class RunOptions:
         return Ledger(self.problem, progress=self.progress, point_set=point_set)
 
     def compile(self) -> None:
-        """Make a sampler that puts off compiling do it now, by a few rows of a long job."""
+        """Have the sampler load or compile any machine code now, by a few rows of a long job."""
         ledger, first = self.ledger, self._first(self.ledger)
         if ledger.sampler.point_slowdown:
             is_taken = bool(ledger.point_set) and ledger.slowdown(first) < math.inf

@@ -41,7 +41,7 @@ def sample_chunk(
         scrambler = partial(stream, seed, Purpose.SCRAMBLE, job.level)
         points = Points(point_set, scrambler, rows, job.replicates, rng)
     if sampler.short_job and job.first_row + job.count <= 2 * MAX_ROWS:
-        short = sampler.short_job(chunk.labels, job.count)
+        short = context if callable(context := sampler.short_job(chunk.labels, job.count)) else None
     with _calling(sampler, seed, chunk, call), (short or nullcontext)():
         batch = _batch(sampler, rng, chunk, points)
         require_finite(batch.moments.mean, batch.moments.comoment)

@@ -46,7 +46,7 @@ class Moments:
         # Shifting by a sample keeps a constant exact, whatever its size.
         shift = increments[..., 0].copy()
         increments -= shift[..., np.newaxis]
-        offset = increments.mean(axis=-1)
+        offset = increments.sum(axis=-1) / len(samples)
         increments -= offset[..., np.newaxis]
         # Not matmul: the order of a BLAS sum can depend on its thread count.
         comoment = np.einsum("...in,...jn->...ij", increments, increments)
@@ -54,8 +54,7 @@ class Moments:
         powers = sums = None
         if higher or replicates:
             squares = increments * increments
-            rows = [np.einsum("...n,...n->...", squares, x) for x in (increments, squares)]
-            powers = np.stack(rows, axis=-2)
+            powers = _two_rows(*(np.einsum("...n,...n", squares, x) for x in (increments, squares)))
         if replicates:
             sums = _sums_by_replicate(increments, replicates)
             sums += mean[..., np.newaxis] * _sizes(len(samples), replicates)
@@ -90,7 +89,7 @@ class Moments:
         assert self.higher is not None
         (cubes, fourths), squares, n = self.higher.swapaxes(0, -2), self.squares, self.count
         moved = fourths - shift * (4 * cubes - shift * (6 * squares + n * shift * shift))
-        return np.stack([cubes - shift * (3 * squares + n * shift * shift), moved], axis=-2)
+        return _two_rows(cubes - shift * (3 * squares + n * shift * shift), moved)
 
     def without_rounding(self) -> "Moments":
         """The moments, with 0 for a correction that is only an exact scheme's rounding error."""
@@ -167,7 +166,7 @@ class Moments:
         """The unbiased variance of a combination of the increments; infinite from one sample."""
         if self.count < 2:
             return _plain(np.full(self.mean.shape[:-1], math.inf))
-        squares = np.einsum("i,...ij,j->...", coefficients, self.comoment, coefficients)
+        squares = np.einsum("i,...ij,j->...", row := np.array(coefficients), self.comoment, row)
         return _plain(np.maximum(squares, 0.0) / (self.count - 1))
 
     @property
@@ -186,15 +185,23 @@ class Moments:
 
     def spread_of_mean(self, coefficients: Sequence[float]) -> Any:
         """The variance of a combination's mean that two or more replicates show."""
+        count, means = self.independent, np.einsum("i,...ir->...r", coefficients, self._gaps)
+        return _plain(np.einsum("...r,...r", means, means) / (count * (count - 1)))
+
+    @cached_property
+    def _gaps(self) -> Floats:
+        """The replicates' means, less the mean of them all."""
         assert self.replicates is not None
-        count, sizes = self.independent, _sizes(self.count, self.independent)
-        gaps = self.replicates / sizes - (self.replicates[..., :1] / sizes[0])
-        means = np.einsum("i,...ir->...r", coefficients, gaps)
-        means -= means.sum(axis=-1, keepdims=True) / count
-        return _plain((means * means).sum(axis=-1) / (count * (count - 1)))
+        gaps = self.replicates / _sizes(self.count, self.independent)
+        gaps = gaps - gaps[..., :1]  # so that equal means give exactly 0
+        return np.asarray(gaps - gaps.sum(axis=-1, keepdims=True) / self.independent)
 
     def variances(self) -> Floats:
         """The variance of Y at each resolution. One lost in the rounding of those before is 0."""
+        return self._variances
+
+    @cached_property
+    def _variances(self) -> Floats:
         sums = self.comoment.cumsum(axis=-2).cumsum(axis=-1).diagonal(axis1=-2, axis2=-1)
         rounding = 1e-14 * self.squares.cumsum(axis=-1)
         variances: Floats = np.where(sums > rounding, sums, 0.0) / max(self.count - 1, 1)
@@ -210,11 +217,17 @@ def _plain(figures: Any) -> Any:
     return figures if figures.ndim else float(figures)
 
 
+def _two_rows(first: Floats, second: Floats) -> Floats:
+    return np.array([first, second]).swapaxes(0, -2)
+
+
 def _outer(rows: np.ndarray) -> Floats:
     return np.asarray(rows[..., :, np.newaxis] * rows[..., np.newaxis, :])
 
 
-def _sizes(count: int, replicates: int) -> Floats:
+def _sizes(count: int, replicates: int) -> Floats | int:
+    if not count % replicates:
+        return count // replicates
     return np.where(np.arange(replicates) < count % replicates, 1.0, 0.0) + count // replicates
 
 

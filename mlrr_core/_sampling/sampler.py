@@ -62,8 +62,10 @@ class Sampler:
         chunk_size: `(resolutions, remaining)` gives the rows to ask for in the next call.
         point_slowdown: `(resolutions)` gives the time of a sample on a point set over that on
             random points, or infinity if it takes none there. With it, "auto" is the default.
-        short_job: `(resolutions, count)` gives None, or a function that returns a context to draw
-            so short a job in. The moments are then rounded, so the last bits may differ there.
+        short_job: `(resolutions, count)` says whether such a job takes only a moment, so that a
+            pilot may search that widely for rare events. In place of True it may give a function
+            that returns a context to draw in. The moments are then rounded, so that the last bits
+            may differ there.
         moments: Called as `draw` is, except by pilots. It gives the means of Y_1, Y_2 - Y_1, ...
             and their centred sums of products; or None, to have the rows drawn.
         higher_moments: The same, then two rows of centred sums of cubes and of fourth powers.
@@ -85,7 +87,7 @@ class Sampler:
     grid_faults: tuple[str, ...] = attrs.field(default=(), converter=tuple, kw_only=True)
     chunk_size: Callable[[Resolutions, int], int] | None = _function()
     point_slowdown: Callable[[Resolutions], float] | None = _function()
-    short_job: Callable[[Resolutions, int], _Context | None] | None = _function()
+    short_job: Callable[[Resolutions, int], _Context | bool | None] | None = _function()
     moments: _OfMoments | None = _function()
     higher_moments: _OfMoments | None = _function()
     reference: Draw | None = _function()

@@ -18,7 +18,7 @@ import numpy as np
 import numpy_baseline
 
 import mlrr_core as mlrr
-from mlrr_plugins._engine.compiled import launch, layout
+from mlrr_plugins._engine.compiled import layout, native
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 from support import PAPER, REFERENCE
@@ -69,8 +69,8 @@ def step_times():
     """Nanoseconds for each fine step of a level of 16 and 64 steps, beside its normals alone."""
     rng, steps = np.random.default_rng(0), 2**21
     words, tile = layout.seeded(rng), layout.aligned(256 * layout.LANES)
-    fill = launch.Kernel("normals", "fill", "the generator")
-    cases = {"one normal alone": lambda: [fill(words, tile, 256, 1.0) for _ in range(32)]}
+    fill = native.Kernel("normals", "fill")
+    cases = {"one normal alone": lambda: [fill(0, words, tile, 256, 1.0) for _ in range(32)]}
     for name in STEPPED:
         sampler = mlrr.load_problem(REFERENCE[name][0] if name in REFERENCE else name).sample
         label = f"`{name}`, {sampler.blueprint.noise_rows} a step"
@@ -86,14 +86,14 @@ def start_up():
         environment = {**os.environ, "PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
         run = partial(subprocess.run, env=environment, capture_output=True, check=True)
         small = ["-m", "mlrr_core", "run", "paper-call", "--epsilon", "0.5", "--seed", "0"]
-        lines = [["-c", "import numba"], *([*small, "--points", x] for x in ("random", "sobol"))]
+        lines = [["-c", "import numpy"], *([*small, "--points", x] for x in ("random", "sobol"))]
         times = [[timed(run, [sys.executable, *line])[0] for line in lines] for _ in range(ROUNDS)]
-    numba, *ours = np.array(times).T
-    ratios = " and ".join(f"{np.median(own / numba):.1f}" for own in ours)
+    numpy, *ours = np.array(times).T
+    ratios = " and ".join(f"{np.median(own / numpy):.1f}" for own in ours)
     print(
         f"A small run takes {np.median(ours[0]):.2f} s. Random and Sobol points take {ratios} times"
     )
-    print("as long as importing Numba.")
+    print("as long as importing NumPy.")
 
 
 if __name__ == "__main__":

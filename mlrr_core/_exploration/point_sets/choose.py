@@ -48,7 +48,7 @@ def best_pairs(pilot: Pilot, sequences: Sequences, max_levels: int, reuses: bool
     )
     fit = fit_candidates(pilot, chain, batches, whitened)
     table, squared, root = fit.table, fit.squared_biases(), pilot.root
-    tails = table.row_sums() @ on_chain(table.resolutions, root, len(chain))
+    tails = table.row_sums @ on_chain(table.resolutions, root, len(chain))
     wholes, corrections = (_measured(sequences, tolerances, len(chain), x) for x in (1.0, 0.0))
     allowed = np.array(chain) <= table.starts[:, np.newaxis].clip(max=chain[levels - 1])
     if not wholes.variances[0]:  # it is free, and a chained sampler's next level rests on it

@@ -158,6 +158,8 @@ class PointSetLoop(Loop[choose.PairChoice]):
                 (is_cheap and self._grow(new)) or self._improve(self._pairs()) or self._grow(new)
             ):
                 break
+            if not is_pilot:
+                self._improve_while_quick(spent)
             yield True
         if len(choice.tails) > sequences.levels:  # the limit on cost came first
             self._look(sequences.levels)
@@ -165,6 +167,17 @@ class PointSetLoop(Loop[choose.PairChoice]):
         unsampled = (key for key, _ in layout.used if not sequences.count(key))
         self._require({key: sequences.min_samples(key) for key in unsampled})
         self._layout, self.has_chosen = layout, True
+
+    def _improve_while_quick(self, spent: float) -> None:
+        """Go on with the choice made at a cost of `spent`, while a look takes longer than that."""
+        store, is_short = self.store, self.store.ledger.sampler.short_job
+        if is_short is None or isinstance(self.pilot.goal, Budget):
+            return
+        layout = self._pairs()
+        while self.pilot.spent < tuning.UNLOOKED_GROWTH * spent:
+            rows = math.ceil((self.pilot.spent - spent) / store.price((1,)) * tuning.JOB_TO_LOOK)
+            if not (is_short(store.actual((1,)), rows) and self._improve(layout)):
+                return
 
     def _measure_noisy_levels(self) -> None:
         pilot, sequences = self.pilot, self._sequences

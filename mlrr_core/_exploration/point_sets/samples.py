@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -25,6 +26,16 @@ Key = tuple[Resolutions, int]  # the second entry tells apart equal columns, whi
 OPTIONAL_STREAMS = 2**10  # the first: those below are left to the loop for random points
 
 
+class _Scatter(NamedTuple):
+    """The figures of a combination of a level's increments, with an entry for each output."""
+
+    seen: Floats  # the variance of a sample
+    own: Floats  # that of the mean, as the replicates show it
+    spread: Floats  # the same, but fallen only so fast since the last look
+    gains: Floats  # the variance of a mean on random points, over that
+    rates: Floats
+
+
 @attrs.define
 class Sequences:
     """The samples on a point set. `store` has the pilot, and so the units of resolution.
@@ -38,9 +49,10 @@ class Sequences:
     scrambles: int = 0  # how many have been used
     batches: Groups[Key] = attrs.Factory(Groups)
     uses: dict[Key, tuple[float, ...]] = attrs.Factory(dict)  # the combination that each serves
+    _levels: int = 0
     _expectations: tuple[Floats, Floats, Floats] | None = None
     _variances: dict[tuple[Key, tuple[float, ...]], Floats] = attrs.Factory(dict)
-    _spreads: dict[tuple[Batch, tuple[float, ...]], Floats] = attrs.Factory(dict)
+    _scatters: dict[tuple[Batch, tuple[float, ...]], _Scatter] = attrs.Factory(dict)
 
     def __attrs_post_init__(self) -> None:
         if self.store.ledger.may_choose_points:
@@ -77,7 +89,10 @@ class Sequences:
 
     @property
     def levels(self) -> int:
-        return next(level for level in itertools.count() if not self.count(self.pair(level)))
+        self._levels = self._levels or next(
+            level for level in itertools.count() if not self.count(self.pair(level))
+        )
+        return self._levels
 
     def count(self, key: Key) -> int:
         return self.batches[key].count
@@ -105,7 +120,7 @@ class Sequences:
             replicates = 0 if self.is_random(key) or self._is_quicker_on_random(key) else REPLICATES
             jobs[key] = Job(pair, total - have, Purpose.RUN, scramble, have, have, replicates)
         self.store.ledger.extend(self.batches, jobs, in_part=False)  # replicates need powers of 2
-        self._expectations, self._variances = None, {}
+        self._levels, self._expectations, self._variances = 0, None, {}
 
     def slowdown(self, key: Key) -> float:
         """The time of a level's next samples, over that on random points."""
@@ -113,35 +128,24 @@ class Sequences:
 
     def rates(self, key: Key, tails: tuple[float, ...]) -> Floats:
         """For each output, the power of N at which a mean's variance has fallen since N = 1."""
-        if self.is_random(key):
-            return np.ones(len(self.batches[key].outputs))
-        points = max(self.count(key) / REPLICATES, 2)
-        rates: Floats = 1 + np.log(self._gains(key, tails)) / math.log(points)
-        return rates.clip(1, tuning.BEST_RATE)
-
-    def _gains(self, key: Key, tails: tuple[float, ...]) -> Floats:
-        """The variance of a mean on random points, over that on these."""
-        now = self.batches[key]
-        seen = np.array([moments.variance_of(tails) for moments in now.outputs]) / now.count
-        gains: Floats = (seen + 1e-300) / (self._spread(key, tails) + 1e-300)
-        return gains
+        return self._scatter(key, tails).rates
 
     def _is_quicker_on_random(self, key: Key) -> bool:
         steps, width = self.count(key) * sum(self.store.actual(key[0])), len(key[0])
         if not self.store.ledger.may_choose_points or steps < tuning.TIMED_STEPS:
             return False
-        gain = self._gains(key, self.uses.get(key, (1.0,) * width)).max()
+        gain = self._scatter(key, self.uses.get(key, (1.0,) * width)).gains.max()
         return bool(tuning.RANDOM_MARGIN * gain < self.slowdown(key))
 
     def variances(self, key: Key, tails: tuple[float, ...]) -> Floats:
         """The variance of the mean of a combination, for each output, with unmet events allowed."""
         if (key, tails) not in self._variances:
-            self._variances[key, tails] = self._spread(key, tails) + self._unseen(key, tails)
+            own = self._scatter(key, tails)
+            self._variances[key, tails] = own.spread + self._unseen(key, tails, own.seen)
         return self._variances[key, tails]
 
-    def _unseen(self, key: Key, tails: tuple[float, ...]) -> Floats:
+    def _unseen(self, key: Key, tails: tuple[float, ...], seen: Floats) -> Floats:
         now = self.batches[key]
-        seen = np.array([moments.variance_of(tails) for moments in now.outputs])
         wholes, corrections, events = self._expected()
         levels = [min(levels_to(n, self.root), len(wholes)) - 1 for n in key[0]]
         expected = tails[0] ** 2 * wholes[levels[0]]
@@ -165,21 +169,23 @@ class Sequences:
             self._expectations = wholes, corrections, np.array(events)
         return self._expectations
 
-    def _spread(self, key: Key, tails: tuple[float, ...]) -> Floats:
-        """The variance of a mean that its replicates show, for each output.
-
-        Stopping as soon as a few replicates happen to agree would understate the error. So a
-        variance may fall only so fast since the last look.
-        """
-        now, earlier = self.batches[key], self.batches.earlier.get(key, Batch())
-        if (now, tails) not in self._spreads:
-            found = np.array([moments.variance_of_mean(tails) for moments in now.outputs])
-            if earlier.count:
-                before = np.array([moments.variance_of_mean(tails) for moments in earlier.outputs])
-                fall = (earlier.count / now.count) ** tuning.FASTEST_RATE
-                found = np.maximum(found, fall * before)
-            self._spreads[now, tails] = found
-        return self._spreads[now, tails]
+    def _scatter(self, key: Key, tails: tuple[float, ...]) -> _Scatter:
+        now, earlier = self.batches[key], self.batches.earlier.get(key)
+        if (now, tails) not in self._scatters:
+            seen, spread = now.moments.variance_of(tails), now.moments.variance_of_mean(tails)
+            if earlier and earlier.count:
+                # Stopping as soon as a few replicates happen to agree would understate the error.
+                known = self._scatters.get((earlier, tails))
+                before = known.own if known else earlier.moments.variance_of_mean(tails)
+                least = (earlier.count / now.count) ** tuning.FASTEST_RATE * before
+            else:
+                least = 0.0
+            own, spread = spread, np.maximum(spread, least)
+            gains = (seen / now.count + 1e-300) / (spread + 1e-300)
+            rates = 1 + np.log(gains) / math.log(max(now.count / REPLICATES, 2))
+            rates = np.maximum(np.minimum(rates, 1 if self.is_random(key) else tuning.BEST_RATE), 1)
+            self._scatters[now, tails] = _Scatter(seen, own, spread, gains, rates)
+        return self._scatters[now, tails]
 
 
 def has_gone_random(ledger: Ledger) -> bool:

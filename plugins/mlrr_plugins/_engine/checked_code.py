@@ -3,9 +3,9 @@
 import numpy as np
 
 from mlrr_core import MlrrError
-from mlrr_plugins._engine.compiled import launch
 from mlrr_plugins._engine.compiled.availability import distrust, load_functions
 from mlrr_plugins._engine.compiled.blueprint import Blueprint, blueprint_of
+from mlrr_plugins._engine.compiled.launch import Launch
 from mlrr_plugins._engine.emulation import emulate
 from mlrr_plugins._engine.program import Program, Walk
 
@@ -21,7 +21,7 @@ def require_checked(program: Program, blueprint: Blueprint) -> None:
     if (key := (blueprint.source, blueprint.walk)) in _checked:
         return
     grids = np.array([1, 2]) * (len(program.base) - 1)
-    found = launch.samples(blueprint, np.random.default_rng(0), grids, _PATHS, None)
+    found = Launch.of(blueprint, grids).samples(np.random.default_rng(0), _PATHS, None)
     try:
         expected = emulate(program, np.random.default_rng(0), grids, _PATHS, None)
     except MlrrError:  # a part that only the compiled path can run
@@ -31,7 +31,7 @@ def require_checked(program: Program, blueprint: Blueprint) -> None:
     agree |= ~np.isfinite(found) & ~np.isfinite(expected)
     if agree.mean() < _AGREEING and is_unchanged(program, blueprint):
         distrust(blueprint.source, "it gave other samples than NumPy; please report this")
-        load_functions(blueprint.source, "")  # raises
+        load_functions(blueprint.source)  # raises
     _checked.add(key)
 
 

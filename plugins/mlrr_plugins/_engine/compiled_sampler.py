@@ -1,6 +1,6 @@
 """A program as a sampler that runs as machine code."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -8,18 +8,11 @@ import numpy as np
 
 from mlrr_core import Points, Problem, checks
 from mlrr_plugins._engine import numpy_path
-from mlrr_plugins._engine.checked_code import is_unchanged, require_checked
-from mlrr_plugins._engine.compiled import launch
-from mlrr_plugins._engine.compiled.availability import (
-    NoMachineCodeError,
-    deferring,
-    is_short_job,
-    may_defer,
-    short_job,
-)
+from mlrr_plugins._engine.checked_code import require_checked
+from mlrr_plugins._engine.compiled.availability import NoMachineCodeError
 from mlrr_plugins._engine.compiled.blueprint import Blueprint, shares_code
-from mlrr_plugins._engine.compiled.launch import Given
-from mlrr_plugins._engine.compiled.layout import LANES
+from mlrr_plugins._engine.compiled.launch import Copies, Launch, launch_of
+from mlrr_plugins._engine.compiled.layout import LANES, Skeleton
 from mlrr_plugins._engine.compiled.timing import slowdown
 from mlrr_plugins._engine.emulation import emulate, sources
 from mlrr_plugins._engine.grid import Integers
@@ -31,10 +24,8 @@ from mlrr_plugins._engine.resolutions import STEPS_PER_CHUNK, skeleton_for, step
 from mlrr_plugins._parts.values import Floats
 
 _SHARES = 4  # the last chunks are this much shorter, and Python's share of them is still small
-_SHORT_WORK = 2**23  # steps times paths: about half a second of NumPy
-_CALL_PATHS = 1000  # NumPy's cost of a step, apart from its paths, is that of about so many
+_SHORT_WORK = 2**23  # steps times paths: some hundredths of a second
 _USUAL_SOURCE = 6000  # characters of a usual program; a longer one takes longer in proportion
-_CONSTANT = 1e-6  # of the mean: a smaller deviation is no scale to round the moments to
 
 
 @attrs.frozen
@@ -68,18 +59,13 @@ class CompiledSampler:
         return sampled_by(plain, self, problem), 0.0
 
     def given(
-        self, rng: np.random.Generator, grids: Integers, size: int, given: Given | None
+        self, rng: np.random.Generator, grids: Integers, size: int, given: Skeleton | None
     ) -> Floats:
         """Return samples whose first random numbers are given."""
+        if not self.has_code():
+            return NumpySampler(self.name, self.program).given(rng, grids, size, given)
         state = rng.bit_generator.state
-        if (samples := self._deferred(rng, grids, size, given)) is None:
-            rng.bit_generator.state = state
-            if self.has_code():
-                samples = launch.samples(self.blueprint, rng, grids, size, given)
-            elif is_short_job():
-                samples = emulate(self.program, rng, grids, size, given)
-            else:
-                return NumpySampler(self.name, self.program).given(rng, grids, size, given)
+        samples = launch_of(self.blueprint, tuple(grids.tolist())).samples(rng, size, given)
         if (path := first_non_finite_path(samples)) is not None:
             self._replay(rewound(rng, state), grids, size, given, path)
         return samples
@@ -87,10 +73,10 @@ class CompiledSampler:
     def moments(
         self, rng: np.random.Generator, resolutions: tuple[int, ...], size: int
     ) -> tuple[Floats, Floats]:
-        if self._may_defer() or not self.has_code():
+        if not self.has_code():
             return _moments_of(self(rng, resolutions, size))
         state, grids = rng.bit_generator.state, step_counts(self.program, resolutions)
-        mean, comoment = launch.moments(self.blueprint, rng, grids, size)
+        mean, comoment = launch_of(self.blueprint, tuple(grids.tolist())).moments(rng, size)
         if not np.isfinite(mean).all():
             self(rewound(rng, state), resolutions, size)  # raises, with the cause
         return mean, comoment
@@ -101,11 +87,9 @@ class CompiledSampler:
         """The same samples, worked out by NumPy from the compiled path's normals."""
         return emulate(self.program, rng, step_counts(self.program, resolutions), size, None)
 
-    def short_job(self, resolutions: tuple[int, ...], count: int) -> Callable[[], Any] | None:
-        """Return a context in which NumPy may stand in, if the job would take it under a second."""
+    def short_job(self, resolutions: tuple[int, ...], count: int) -> bool:
         weight = max(len(self.blueprint.source) / _USUAL_SOURCE, self.program.noise.size / 2, 1)
-        work = weight * steps_of(self.program, resolutions) * (count + _CALL_PATHS)
-        return short_job if work <= _SHORT_WORK else None
+        return weight * steps_of(self.program, resolutions) * count <= _SHORT_WORK
 
     def has_code(self) -> bool:
         """Load the machine code, check it if it is new, and return whether it can be used."""
@@ -116,23 +100,6 @@ class CompiledSampler:
                 raise
             return False
         return True
-
-    def _may_defer(self) -> bool:
-        return not self.must_compile and may_defer(self.blueprint.source)
-
-    def _deferred(
-        self, rng: np.random.Generator, grids: Integers, size: int, given: Given | None
-    ) -> Floats | None:
-        """NumPy's samples, unless their rounding could show in the result: that of a constant."""
-        if not (self._may_defer() and is_unchanged(self.program, self.blueprint)):
-            return None
-        with deferring(self.blueprint.source):
-            samples = emulate(self.program, rng, grids, size, given)
-        with np.errstate(all="ignore"):
-            first = samples[:, 0]
-            return (
-                None if (first.std(axis=0) < _CONSTANT * abs(first.mean(axis=0))).any() else samples
-            )
 
     def chunk_size(self, resolutions: tuple[int, ...], remaining: int) -> int:
         """Return the next chunk's size: shorter towards the end, so that workers end together."""
@@ -165,11 +132,16 @@ class CompiledSampler:
             return None
         places = np.insert(np.arange(1, len(others) + 1).reshape(len(copies), -1), 0, 0, axis=1)
         grids = np.concatenate([step_counts(self.program, (n,)) for n in resolutions])
-        joint = launch.Copies(blueprints, places, np.ascontiguousarray(weights, float))
+        joint = Copies(blueprints, places, np.ascontiguousarray(weights, float))
         return JointSampler(self, others, grids, joint)
 
     def _replay(
-        self, rng: np.random.Generator, grids: Integers, size: int, given: Given | None, path: int
+        self,
+        rng: np.random.Generator,
+        grids: Integers,
+        size: int,
+        given: Skeleton | None,
+        path: int,
     ) -> None:
         """Run NumPy on the compiled path's normals, to raise at the call that breaks a path."""
         for source in sources(self.program, rng, grids, size, given):
@@ -188,7 +160,7 @@ class JointSampler:
     own: CompiledSampler
     others: Sequence[CompiledSampler]
     grids: Integers
-    copies: launch.Copies
+    copies: Copies
 
     def __call__(
         self, rng: np.random.Generator, _: object, size: int, points: Points | None = None
@@ -197,7 +169,7 @@ class JointSampler:
             rng.bit_generator.state,
             skeleton_for(self.own.program, self.grids, size, points),
         )
-        samples = launch.samples(self.own.blueprint, rng, self.grids, size, given, self.copies)
+        samples = Launch.of(self.own.blueprint, self.grids, self.copies).samples(rng, size, given)
         if first_non_finite_path(samples) is not None:
             for sampler in (self.own, *self.others):  # the one at fault raises, with the cause
                 sampler.given(rewound(rng, state), np.unique(self.grids), size, given)
@@ -205,14 +177,14 @@ class JointSampler:
 
     def moments(self, rng: np.random.Generator, _: object, size: int) -> tuple[Floats, Floats]:
         state = rng.bit_generator.state
-        mean, comoment = launch.moments(self.own.blueprint, rng, self.grids, size, self.copies)
+        mean, comoment = Launch.of(self.own.blueprint, self.grids, self.copies).moments(rng, size)
         if not np.isfinite(mean).all():
             self(rewound(rng, state), None, size)
         return mean, comoment
 
 
 def _moments_of(samples: Floats) -> tuple[Floats, Floats]:
-    """As `launch.moments` gives them."""
+    """As `Launch.moments` gives them."""
     increments = np.diff(samples, axis=1, prepend=0)
     with np.errstate(all="ignore"):  # the executor reports these
         centred = increments - increments[0]  # so that a constant stays exact

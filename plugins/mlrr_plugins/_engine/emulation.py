@@ -6,10 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from mlrr_plugins._engine import numpy_path
-from mlrr_plugins._engine.compiled.launch import Given
-from mlrr_plugins._engine.compiled.layout import LANES
+from mlrr_plugins._engine.compiled.layout import LANES, Skeleton
 from mlrr_plugins._engine.grid import Integers
-from mlrr_plugins._engine.numpy_kernels import Generator
+from mlrr_plugins._engine.numpy_kernels import Generator, bridge
 from mlrr_plugins._engine.program import Program, Walk
 from mlrr_plugins._parts.values import Floats
 
@@ -18,7 +17,7 @@ _HELD = 2**14  # rows of tiles in memory at once: 32 MB
 
 
 def emulate(
-    program: Program, rng: np.random.Generator, grids: Integers, size: int, given: Given | None
+    program: Program, rng: np.random.Generator, grids: Integers, size: int, given: Skeleton | None
 ) -> Floats:
     parts = [
         numpy_path.simulate(program, x, grids) for x in sources(program, rng, grids, size, given)
@@ -27,7 +26,7 @@ def emulate(
 
 
 def sources(
-    program: Program, rng: np.random.Generator, grids: Integers, size: int, given: Given | None
+    program: Program, rng: np.random.Generator, grids: Integers, size: int, given: Skeleton | None
 ) -> Iterator[numpy_path.Source]:
     """Yield the noise of some tiles at a time. Each must be used up before the next is taken.
 
@@ -36,17 +35,18 @@ def sources(
     """
     stream, tiles = _Stream(Generator(rng)), max(-(-size // LANES), 1)
     rows = 0 if tiles == 1 else _rows_of_a_tile(program, grids, given)
+    decided = given and (bridge(given), given.ends)
     together = max(_HELD // rows, 1) if rows else 1
     for first in range(0, tiles, together):
         count, own = min(together, tiles - first), stream
         if count > 1:
             block = stream.take(count * rows).reshape(count, rows, LANES)
             own = _Stream(stream.generator, block.transpose(1, 0, 2).reshape(rows, -1))
-        part = given and (given[0][:, first * LANES :], given[1])
+        part = decided and (decided[0][:, first * LANES :], decided[1])
         yield numpy_path.Source(own.normals, count * LANES, part)
 
 
-def _rows_of_a_tile(program: Program, grids: Integers, given: Given | None) -> int:
+def _rows_of_a_tile(program: Program, grids: Integers, given: Skeleton | None) -> int:
     """Return 0 if that depends on the paths."""
     if program.walk is Walk.JUMP_TIMES:
         return 0
@@ -56,7 +56,7 @@ def _rows_of_a_tile(program: Program, grids: Integers, given: Given | None) -> i
         nodes = len({k for n in counts for k in range(0, common, common // n)})
     if given is None:
         return program.start_normals + nodes * program.noise.size
-    return (nodes - len(given[1])) * program.noise.size
+    return (nodes - len(given.ends)) * program.noise.size
 
 
 class _Stream:

@@ -4,7 +4,7 @@ The base grid is an increasing array from 0 to 1, in fractions of the horizon. R
 each of its m intervals into n equal steps. A `Node` counts steps, not time: (k, m n) is the end of
 step k, and `duration` and `step_of` turn it into time.
 
-Both paths use the functions of nodes, so those keep to what Numba can compile, and call no other.
+Both paths use the functions of nodes, so those keep to what `compiled.translate` takes.
 """
 
 import math

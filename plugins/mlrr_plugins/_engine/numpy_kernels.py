@@ -1,21 +1,19 @@
 """The compiled generator, Sobol points and bridge, written again in NumPy.
 
-They give the same numbers up to rounding. So they can check machine code, and stand in for it.
+They give the same numbers up to rounding. So they can check machine code, and stand in if it fails.
 """
 
 import math
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 from numpy import uint64
 
-from mlrr_plugins._engine.compiled.layout import GENERATORS, LANES, MIXERS, Words, seeded
-from mlrr_plugins._engine.grid import Integers
+from mlrr_plugins._engine.compiled.layout import GENERATORS, LANES, MIXERS, Skeleton, Words, seeded
+from mlrr_plugins._engine.compiled.quantile_table import FIRST_CELL, SHIFT
 from mlrr_plugins._parts.values import Floats
 
-_FEW = 2**13  # values, as when new machine code is checked: not worth the import of SciPy
-_quantile = np.frompyfunc(NormalDist().inv_cdf, 1, 1)
+_HALF = 2**32 - 1
 _REVERSED_BYTES = np.array([int(f"{byte:08b}"[::-1], 2) for byte in range(256)], np.uint8)
 
 
@@ -44,37 +42,47 @@ class Generator:
 
 
 def sobol(
-    directions: Words, keys: Words, first: int, replicates: int, normal: int, _: Floats, out: Floats
+    directions: Words,
+    keys: Words,
+    first: int,
+    replicates: int,
+    cubics: Floats,
+    out: Floats,
 ) -> None:
     """As `compiled.quasi.sobol`."""
     index = np.arange(first, first + out.shape[1] // replicates, dtype=uint64)
     gray, digits = index ^ (index >> 1), np.zeros((len(out), len(index)), uint64)
     for bit in range(int(gray.max(initial=0)).bit_length()):
         digits ^= directions[:, bit, np.newaxis] * (gray >> bit & 1)
-    digits ^= digits * MIXERS[0]
     shifts, factors = keys[:, np.newaxis, 0], keys[:, np.newaxis, 1]
-    words = (digits[:, :, np.newaxis] + shifts) * (factors | 1)
+    words = ((digits ^ digits * MIXERS[0])[:, :, np.newaxis] + shifts) * (factors | 1)
     words ^= words * MIXERS[1]
     words += _reversed(shifts ^ factors)
-    words ^= words * MIXERS[2]
-    out[:] = _unit_interval(_reversed(words)).reshape(out.shape)
-    if normal and out.size <= _FEW:
-        out[:] = _quantile(out)
-    elif normal:
-        from scipy.special import ndtri  # slow to import
+    words = (words ^ words * MIXERS[2]) & _HALF
+    flips = ((shifts >> 32) + (first >> 32 << 12)) & _HALF
+    out[:] = _unit_interval(_reversed(words) | words ^ flips).reshape(out.shape)
+    if len(cubics):
+        lower = np.minimum(out, 1 - out)
+        cells = lower.view(np.int64) >> SHIFT
+        x, (a, b, c, d) = (
+            lower - (cells << SHIFT).view(float),
+            cubics.reshape(-1, 4).T[:, cells - FIRST_CELL],
+        )
+        out[:] = (a + x * (b + x * (c + x * d))) * np.sign(0.5 - out)
 
-        ndtri(out, out=out)
 
-
-def bridge(normals: Floats, splits: Integers, weights: Floats, out: Floats) -> None:
-    """As `compiled.quasi.bridge`."""
-    rows = out[:, : normals.shape[1]]
-    for z, (left, right), (share, deviation) in zip(normals, splits, weights, strict=True):
+def bridge(skeleton: Skeleton) -> Floats:
+    """Return the numbers that a skeleton decides, as `compiled.sources.bridge` does."""
+    out = np.empty(skeleton.normals.shape)
+    for z, (left, right), (share, deviation) in zip(*skeleton[:3], strict=True):
         if left == right:
-            rows[left] = deviation * z
+            out[left] = deviation * z
         else:
-            part = share * rows[left] + deviation * z
-            rows[left], rows[right] = part, rows[left] - part
+            out[right] = out[left]
+            out[left] *= share
+            out[left] += deviation * z
+            out[right] -= out[left]
+    return out
 
 
 def _rotated(words: Words, by: int) -> Words:

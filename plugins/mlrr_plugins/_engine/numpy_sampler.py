@@ -7,8 +7,9 @@ import numpy as np
 
 from mlrr_core import Points, Problem
 from mlrr_plugins._engine import numpy_path
-from mlrr_plugins._engine.compiled.launch import Given
+from mlrr_plugins._engine.compiled.layout import Skeleton
 from mlrr_plugins._engine.grid import Integers
+from mlrr_plugins._engine.numpy_kernels import bridge
 from mlrr_plugins._engine.plain_law import sampled_by, with_plain_walk, without_smoothing
 from mlrr_plugins._engine.program import Program
 from mlrr_plugins._engine.replay import first_non_finite_path, rewound, with_checked_parts
@@ -50,12 +51,14 @@ class NumpySampler:
         return sampled_by(attrs.evolve(self, program=program), self, problem), 0.0
 
     def given(
-        self, rng: np.random.Generator, grids: Integers, size: int, given: Given | None
+        self, rng: np.random.Generator, grids: Integers, size: int, given: Skeleton | None
     ) -> Floats:
         """Return samples whose first random numbers are given."""
 
         def simulate(program: Program, rng: np.random.Generator) -> Floats:
-            source = numpy_path.Source(rng.standard_normal, size, given)
+            source = numpy_path.Source(
+                rng.standard_normal, size, given and (bridge(given), given.ends)
+            )
             return numpy_path.simulate(program, source, grids)
 
         state = rng.bit_generator.state

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mlrr_core import MlrrError, Points, checks
-from mlrr_plugins._engine.compiled.launch import Given
+from mlrr_plugins._engine.compiled.layout import Skeleton
 from mlrr_plugins._engine.grid import MAX_RESOLUTION, Integers
 from mlrr_plugins._engine.program import Program, point_rows
 from mlrr_plugins._engine.skeleton import skeleton
@@ -36,7 +36,7 @@ def steps_of(program: Program, resolutions: tuple[int, ...]) -> int:
 
 def skeleton_for(
     program: Program, resolutions: Integers, size: int, points: Points | None
-) -> Given | None:
+) -> Skeleton | None:
     if points is None:
         return None
     if points.size != size:

@@ -8,13 +8,11 @@ import numpy as np
 
 from mlrr_core import Points, checks
 from mlrr_plugins._engine import numpy_kernels
-from mlrr_plugins._engine.compiled.layout import aligned, padded
-from mlrr_plugins._engine.compiled.native import Kernel
+from mlrr_plugins._engine.compiled.layout import Skeleton, padded
 from mlrr_plugins._engine.grid import UNIFORM, Integers, duration
 from mlrr_plugins._parts.values import Floats
 
 DIMENSIONS = 128  # the detail beyond these is left to the generator, which is faster
-_BRIDGE = Kernel("quasi", "bridge", "the Brownian bridge", numpy_kernels.bridge)
 
 
 def brownian_increments(points: Points, steps: int) -> Floats:
@@ -26,7 +24,7 @@ def brownian_increments(points: Points, steps: int) -> Floats:
         steps: The number of equal steps.
     """
     steps = checks.integer("steps", steps, at_least=1)
-    increments, _ = skeleton(points, 0, 1, steps, 1.0, dimensions=steps)
+    increments = numpy_kernels.bridge(skeleton(points, 0, 1, steps, 1.0, dimensions=steps))
     return increments[:, : points.size].T
 
 
@@ -38,18 +36,25 @@ def skeleton(
     horizon: float,
     base: tuple[float, ...] = UNIFORM,
     dimensions: int = DIMENSIONS,
-) -> tuple[Floats, Integers]:
-    """`starts` normals, then `rows` increments for each of some intervals; and where those end."""
+) -> Skeleton:
+    """`starts` normals, then `rows` increments for each of some intervals."""
     intervals = min(steps, 1 << max(dimensions // max(rows, 1), 1).bit_length() - 1)
     intervals = steps if steps * rows <= dimensions else intervals
     ends, splits, weights = _schedule(starts, rows, steps, intervals, horizon, base)
-    normals = (
-        np.ascontiguousarray(points.normals(len(splits)).T) if len(splits) else np.empty((0, 0))
-    )
-    whole_tiles = padded(points.size) == points.size
-    out = aligned(len(splits), padded(points.size), make=np.empty if whole_tiles else np.zeros)
-    _BRIDGE(normals, splits, weights, out)
-    return out, ends
+    normals = points.normals(len(splits)).T if len(splits) else np.empty((0, points.size))
+    return Skeleton(_in_whole_tiles(normals), splits, weights, ends)
+
+
+def start_alone(normals: Floats) -> Skeleton:
+    """The skeleton whose start's normals are these rows, and which decides no noise."""
+    places = np.repeat(np.arange(len(normals), dtype=np.int64), 2).reshape(-1, 2)
+    return Skeleton(_in_whole_tiles(normals), places, np.ones(places.shape), np.empty(0, np.int64))
+
+
+def _in_whole_tiles(rows: Floats) -> Floats:
+    if extra := padded(rows.shape[1]) - rows.shape[1]:
+        rows = np.concatenate([rows, np.zeros((len(rows), extra))], axis=1)
+    return np.ascontiguousarray(rows)
 
 
 @lru_cache(maxsize=64)

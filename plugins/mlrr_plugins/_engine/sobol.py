@@ -3,19 +3,23 @@
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mlrr_core import MlrrError
 from mlrr_plugins._engine import numpy_kernels
+from mlrr_plugins._engine.compiled.availability import NoMachineCodeError, distrust
 from mlrr_plugins._engine.compiled.layout import LANES, Words, aligned, padded
-from mlrr_plugins._engine.compiled.native import Kernel
+from mlrr_plugins._engine.compiled.native import Kernel, Memory
+from mlrr_plugins._engine.compiled.quantile_table import quantile_table
 from mlrr_plugins._parts.values import Floats
 
 MAX_DIMENSION = 256  # later coordinates do no better than random numbers
 
 _BITS = 52
-_SOBOL = Kernel("quasi", "sobol", "the Sobol generator", numpy_kernels.sobol, checked_columns=LANES)
+_AGREEMENT = 1e-9  # far above rounding, and far below any fault
+_SOBOL = Kernel("quasi", "sobol")
 
 
 def sobol(
@@ -28,10 +32,34 @@ def sobol(
     dimension = min(dimension, MAX_DIMENSION)
     # Drawn one coordinate after another, so that a coordinate's keys do not depend on how many.
     keys = rng.integers(0, 2**64, size=(dimension, 2, replicates), dtype=np.uint64)
+    generate = _compiled if _has_code() else numpy_kernels.sobol
     out = aligned(dimension, padded(len(rows)), make=np.empty)
-    first, spare = rows.start // replicates, aligned(4, LANES, make=np.empty)
-    _SOBOL(directions(dimension), keys, first, replicates, int(normal), spare, out)
+    cubics = quantile_table() if normal else np.empty(0)
+    generate(directions(dimension), keys, rows.start // replicates, replicates, cubics, out)
     return out[:, : len(rows)]
+
+
+def _compiled(*arguments: Any) -> None:
+    spare = (memory := Memory()).take(6, LANES, kind="uint32")
+    _SOBOL(memory.size, spare, *arguments)
+
+
+@cache
+def _has_code() -> bool:
+    """Whether machine code can be loaded, and gives what NumPy does."""
+    keys = np.random.default_rng(0).integers(0, 2**64, size=(3, 2, 16), dtype=np.uint64)
+    inputs, (found, expected) = (
+        (directions(3), keys, 5, 16, quantile_table()),
+        np.empty((2, 3, 512)),
+    )
+    try:
+        _compiled(*inputs, found)
+    except NoMachineCodeError:
+        return False
+    numpy_kernels.sobol(*inputs, expected)
+    if not (agrees := np.allclose(found, expected, rtol=0, atol=_AGREEMENT)):
+        distrust(_SOBOL.source(), "the Sobol generator gave other numbers than NumPy")
+    return agrees
 
 
 @cache

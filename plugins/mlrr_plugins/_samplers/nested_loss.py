@@ -11,6 +11,7 @@ from mlrr_plugins._engine.compiled.layout import padded
 from mlrr_plugins._engine.compiled_sampler import CompiledSampler
 from mlrr_plugins._engine.grid import Integers
 from mlrr_plugins._engine.numpy_sampler import NumpySampler
+from mlrr_plugins._engine.skeleton import start_alone
 from mlrr_plugins._parts.values import Floats
 from mlrr_plugins._samplers.focused import focused
 from mlrr_plugins._samplers.roulette import Focus
@@ -36,7 +37,7 @@ class _InnerRows:
         copies = math.gcd(count, 1 << max(wanted.bit_length() - 1, 0))
         size = copies * len(rows)
         starts = np.take(scenarios, np.resize(rows, padded(size)), axis=1)
-        given = starts, np.empty(0, np.int64)
+        given = start_alone(starts)
         means: Floats = self.sampler.given(rng, np.array([count // copies]), size, given)
         return np.asarray(means.reshape(copies, -1).mean(axis=0))
 

@@ -6,6 +6,7 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+import attrs
 import numpy as np
 import pytest
 from scipy import special
@@ -14,11 +15,10 @@ from toy_parts import Brownian, Final, draw, draw_from, load, sampler_of
 import mlrr_core as mlrr
 from hard_problems import sde
 from mlrr_plugins import Payoff, normal_cdf
-from mlrr_plugins._engine import skeleton, sobol
+from mlrr_plugins._engine import sobol
 from mlrr_plugins._engine.compiled import cache, compiler, launch, machine, tracing
 from support import REFERENCE, paper_tables
 
-FILL = launch.Kernel("normals", "fill", "the generator")
 LONG = mlrr.Plan(mlrr.Design([[1]], [1]), [2**17])
 VECTORISED = [
     *("bs_up_and_out_call", "bs_lookback_call", "merton_call", "heston_call_feller_violated"),
@@ -49,7 +49,9 @@ EXPRESSIONS = {
     "in place": in_place,
     "normal law": lambda x: normal_cdf(x) + special.ndtr(2 * x),
     "library": lambda x: sum(
-        getattr(np, f)(abs(x) / 9 + (f == "arccosh")) for f in tracing._LIBRARY_CALLS
+        getattr(np, f)(abs(x) / 9 + (f == "arccosh"))
+        for f in (*tracing._LIBRARY_CALLS, *tracing._OWN_FUNCTIONS)
+        if f != "log"
     ),
     "others": lambda x: np.hypot(x, 2) + np.arctan2(x, 2) + np.square(x) + np.reciprocal(x),
 }
@@ -61,7 +63,7 @@ def test_compiled_code_computes_what_numpy_does(name):
     points = draw(sampler_of("compiled", Brownian(), Final()), (1,), 2000)
     blueprint = sampler_of("compiled", Brownian(), Final(lambda x: function(x[0]))).blueprint
     # The sampler itself would refuse the NaN that some of these give.
-    found = launch.samples(blueprint, np.random.default_rng(0), np.array([1]), 2000, None)
+    found = launch.launch_of(blueprint, (1,)).samples(np.random.default_rng(0), 2000, None)
     with np.errstate(invalid="ignore"):
         np.testing.assert_allclose(found, function(points), rtol=1e-13, atol=1e-13)
 
@@ -207,26 +209,21 @@ def test_a_warm_run_imports_no_heavy_library(name):
     script = (
         f"import sys, mlrr_core as m; problem = m.load_problem({tables});"
         "print(m.estimate(problem, 0.1, points='sobol', seed=0).value);"
-        "print({'numba', 'scipy', 'sympy'} & set(sys.modules))"
+        "print({'scipy', 'sympy'} & set(sys.modules))"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout.split() == [str(value), "set()"], done.stderr
 
 
 @pytest.mark.skipif("+avx2" not in machine.processor()[1], reason="it reads x86 assembly")
-@pytest.mark.parametrize("name", [*VECTORISED, "normals"])
+@pytest.mark.parametrize("name", VECTORISED)
 def test_the_loops_are_vectorised(name):
     """Each function has arithmetic on whole vectors."""
-    if name == "normals":
-        source = FILL.source(np.empty(1, np.uint64), np.empty(1), 1, 1.0)
-    else:
-        source = mlrr.load_problem(REFERENCE[name][0]).sample.blueprint.source
-    module, symbols = compiler.optimised(source)
+    source = mlrr.load_problem(REFERENCE[name][0]).sample.blueprint.source
+    module, functions = compiler.optimised(source)
     assembly = machine.target_machine().emit_assembly(module)
-    for stage in set(symbols) - {"start"}:
-        # The C function's loop may be inlined, or left in a function named without the prefix.
-        names = re.escape(symbols[stage].removeprefix("cfunc."))
-        bodies = re.findall(rf"^(?:cfunc\.)?{names}:(.*?)^\.Lfunc_end", assembly, re.M | re.S)
+    for stage in set(functions) - {"start"}:
+        bodies = re.findall(rf"^{stage}:(.*?)^\.Lfunc_end", assembly, re.M | re.S)
         assert re.search(r"v(add|mul|fmadd\d+)pd\s.*%[yz]mm", "".join(bodies)), stage
 
 
@@ -242,15 +239,15 @@ def own_imports(source):
 
 
 def test_the_cache_key_covers_all_that_compiled_code_imports():
-    kernels = [*launch._DRIVERS.values(), sobol._SOBOL, skeleton._BRIDGE]
-    pending = [kernel.source() for kernel in kernels]
+    kernels = [*launch._DRIVERS.values(), sobol._SOBOL]
+    pending = [attrs.evolve(kernel, source="").source() for kernel in kernels]
     pending.append(mlrr.load_problem("paper-call").sample.blueprint.source)
     reached = set()
     while pending:
         found = set(own_imports(pending.pop())) - reached
         reached |= found
         pending += [path.read_text("utf-8") for path in found]
-    assert {"grid.py", "walks.py", "quantile.py"} <= {path.name for path in reached}
+    assert {"grid.py", "walks.py", "quantile_table.py"} <= {path.name for path in reached}
     assert reached <= set(cache.callee_files())
 
 

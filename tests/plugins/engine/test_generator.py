@@ -1,41 +1,37 @@
 import math
 
-import numba
 import numpy as np
 import pytest
 from scipy import stats
 
+from machine_code import mapped, run
 from mlrr_core._sampling.random_streams import Purpose, stream
-from mlrr_plugins._engine.compiled import elementary, normals
+from mlrr_plugins._engine.compiled import normals
 from mlrr_plugins._engine.compiled.layout import LANES, seeded
 from support import SIGMAS
 
 P_VALUE = 2 * stats.norm.sf(SIGMAS)
 
 
-@numba.njit
 def outputs(words, count):
-    state = (words[0], words[1], words[2], words[3])
-    out = np.empty(count, np.uint64)
-    for i in range(count):
-        out[i], state = normals.advance(state)
-    return out
+    body = """
+    state = bits_of(source[0]), bits_of(source[1]), bits_of(source[2]), bits_of(source[3])
+    for i in range(int(t)):
+        word, state = normals.advance(state)
+        target[i] = float_of(word)
+    """
+    return run(body, np.empty(count, np.uint64), words, t=count)
 
 
-@numba.njit
-def fill(words, out):
-    normals.fill(words, out, len(out) // LANES, 1.0)
-
-
-@numba.njit
 def pair(first, second):
-    return normals.normal_pair(first, second, 1.0)
+    body = "target[0], target[1] = normals.normal_pair(bits_of(source[0]), bits_of(source[1]), 1.0)"
+    return run(body, np.empty(2), np.array([first, second], np.uint64))
 
 
 def draw(rows, chunk=0, seed=0):
-    out = np.empty(rows * LANES)
-    fill(seeded(stream(seed, Purpose.RUN, 0, 0, chunk)), out)
-    return out.reshape(rows, LANES)
+    words = seeded(stream(seed, Purpose.RUN, 0, 0, chunk))
+    body = "normals.fill(array_at(bits_of(source[0]), (0,), 'i64'), target, int(t), 1.0)"
+    return run(body, np.empty((rows, LANES)), np.array([words.ctypes.data]), t=rows)
 
 
 def test_known_answers_of_xoshiro256_plus_plus():
@@ -96,13 +92,9 @@ def test_lanes_steps_chunks_and_seeds_are_independent(transform):
     assert abs(np.mean(scores**2) - 1) < SIGMAS * math.sqrt(2 * 1.125 / len(scores))
 
 
-@numba.njit
 def elementary_functions(x):
-    out = np.empty((4, len(x)))
-    for i in range(len(x)):
-        out[0, i], out[1, i] = elementary.exp(x[i]), elementary.log(x[i])
-        out[2, i], out[3, i] = elementary.sin_cos(x[i])
-    return out
+    names = "exp(x)", "log(x)", "sin_cos(x)[0]", "sin_cos(x)[1]"
+    return [mapped(f"elementary.{name}", x) for name in names]
 
 
 def test_elementary_functions_are_within_a_few_ulps():

@@ -1,41 +1,35 @@
 """Whatever goes wrong with machine code, the run goes on and says why."""
 
+import functools
 import json
 import os
 import subprocess
 import sys
 import tempfile
 import threading
-from collections import defaultdict
 
-import attrs
 import numpy as np
 import pytest
 
 import mlrr_core as mlrr
 from hard_problems import part, sde
-from mlrr_plugins._engine import checked_code, compiled, numpy_kernels, skeleton, sobol
+from machine_code import source_of
+from mlrr_plugins._engine import checked_code, compiled, numpy_kernels, sobol
 from mlrr_plugins._engine.compiled import availability, cache, compiler, launch
-from support import PAPER, REFERENCE, assert_close, paper_tables
+from support import PAPER, assert_close, paper_tables
 
-SOURCE = """
-from mlrr_plugins._engine.compiled.lowlevel import stage
-
-@stage
-def double(target, source, constants, t, h):
-    target[0] = 2 * source[0]
-"""
+SOURCE = source_of("target[0] = 2 * source[0]")
 LONG = mlrr.Plan(mlrr.Design([[1]], [1]), [2**17])
 
 
 @pytest.fixture
 def fresh(monkeypatch):
     """As a new process, which has loaded nothing."""
-    for name, empty in (("_loaded", {}), ("_failures", {}), ("_spent", defaultdict(float))):
-        monkeypatch.setattr(availability, name, empty)
+    for name in ("_loaded", "_failures"):
+        monkeypatch.setattr(availability, name, {})
     monkeypatch.setattr(checked_code, "_checked", set())
-    for kernel in (sobol._SOBOL, skeleton._BRIDGE):
-        monkeypatch.setattr(kernel, "_entry", None)
+    monkeypatch.setattr(sobol, "_has_code", functools.cache(sobol._has_code.__wrapped__))
+    launch.launch_of.cache_clear()
 
 
 @pytest.fixture
@@ -49,7 +43,7 @@ def compiles(monkeypatch, tmp_path):
         calls.clear()
         cache._fingerprint.cache_clear()
         monkeypatch.setattr(cache, "_loaded", {})
-        assert cache.load(SOURCE, "a test")["double"]
+        assert cache.load(SOURCE)["run"]
         return bool(calls)
 
     yield load
@@ -66,25 +60,27 @@ def test_the_cache_is_used_survives_damage_and_is_not_required(compiles, tmp_pat
 
 
 def test_all_that_shapes_the_code_is_in_its_key(compiles, monkeypatch):
-    with monkeypatch.context() as changed:
-        changed.setenv("NUMBA_OPT", "0")
-        assert compiles()
-    with monkeypatch.context() as changed:
-        changed.setattr(cache, "version", lambda name: "0.1")
-        assert compiles()
-    with monkeypatch.context() as changed:
-        changed.setattr(compiler.numba.config, "OPT", 0)
-        assert compiles()
     assert compiles()
-    monkeypatch.setenv("NUMBA_NUM_THREADS", str(compiler.numba.config.NUMBA_NUM_THREADS))
+    with monkeypatch.context() as changed:
+        changed.setattr(cache, "processor", lambda: ("another", ""))
+        assert compiles()
+    with monkeypatch.context() as changed:
+        changed.setattr(cache.llvmlite, "__version__", "0.1")
+        assert compiles()
     assert not compiles()
 
 
-def test_a_missing_symbol_means_compiling_again(compiles):
-    compiles()
-    path = cache._path_of(SOURCE)
-    cache._write(path, cache._read(path)._replace(needs=["__svml_that_has_gone"]))
+def test_a_missing_symbol_is_an_error_and_no_crash():
+    with pytest.raises(cache.MissingSymbolError, match="has_gone"):
+        cache._link(compiler.compile_source(SOURCE)._replace(needs=["has_gone"]))
+
+
+@pytest.mark.skipif(not hasattr(os, "getuid"), reason="it needs owners")
+@pytest.mark.parametrize(("mode", "of_file"), [(0o777, False), (0o775, False), (0o666, True)])
+def test_code_that_others_could_write_is_not_loaded(compiles, tmp_path, mode, of_file):
     assert (compiles(), compiles()) == (True, False)
+    (next(tmp_path.iterdir()) if of_file else tmp_path).chmod(mode)
+    assert (compiles(), compiles()) == (True, not of_file)
 
 
 def test_no_home_and_no_temporary_folder(monkeypatch, tmp_path):
@@ -92,7 +88,7 @@ def test_no_home_and_no_temporary_folder(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(cache.platformdirs, "user_cache_dir", lambda name: f"~/.cache/{name}")
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
-    assert cache.load(SOURCE + "# homeless", "a test")["double"]
+    assert cache.load(SOURCE + "  # homeless")["run"]
     assert not [*tmp_path.iterdir()]
 
 
@@ -154,9 +150,9 @@ def test_sensitivities_need_no_compiler(monkeypatch):
 
 @pytest.mark.usefixtures("fresh")
 def test_code_that_disagrees_with_numpy_is_not_used(monkeypatch, caplog):
-    real = launch.samples
-    monkeypatch.setattr(launch, "samples", lambda *arguments: real(*arguments) * 1.001)
-    monkeypatch.setattr(launch, "moments", None)
+    real = launch.Launch.samples
+    monkeypatch.setattr(launch.Launch, "samples", lambda *arguments: real(*arguments) * 1.001)
+    monkeypatch.setattr(launch.Launch, "moments", None)
     expected = mlrr.run(mlrr.load_problem(paper_tables("call", backend="numpy")), LONG, seed=0)
     result = mlrr.run(mlrr.load_problem("paper-call"), LONG, seed=0)
     assert abs(result.value - expected.value) < 6 * result.std_error
@@ -164,49 +160,36 @@ def test_code_that_disagrees_with_numpy_is_not_used(monkeypatch, caplog):
 
 
 @pytest.mark.usefixtures("fresh")
-def test_a_point_set_that_disagrees_with_numpy_is_not_used(caplog):
+def test_a_point_set_that_disagrees_with_numpy_is_not_used(monkeypatch, caplog):
     def stand_in(*arguments):
-        numpy_kernels.bridge(*arguments)
-        arguments[-1][:] += 1
+        arguments[-1][:] = 0.25
 
-    kernel, out = attrs.evolve(skeleton._BRIDGE, stand_in=stand_in), np.zeros((1, 256))
-    for _ in range(2):
-        kernel(np.ones((1, 256)), np.zeros((1, 2), np.int64), np.ones((1, 2)), out)
-        assert (out == 2).all()
+    monkeypatch.setattr(numpy_kernels, "sobol", stand_in)
+    assert (sobol.sobol(np.random.default_rng(0), 2, range(32), 16, False) == 0.25).all()
     assert "gave other numbers than NumPy" in caplog.text
 
 
-@pytest.mark.parametrize("points", ["auto", "random"])
-@pytest.mark.parametrize(
-    "name", ["bs_lookback_call", "merton_call", "nested_gaussian_positive_part"]
-)
-def test_a_short_run_needs_no_compiler_and_gives_the_same_bits(name, points, request, monkeypatch):
-    tables, _, epsilon = REFERENCE[name]
-    compiled = tables | {"sampler": tables["sampler"] | {"backend": "compiled"}}
-    warm = mlrr.estimate(mlrr.load_problem(compiled), 8 * epsilon, seed=0, points=points)
-    request.getfixturevalue("fresh")
-    monkeypatch.setattr(availability, "_PATIENCE", np.inf)
-    monkeypatch.setattr(cache, "is_quick_to_load", lambda source: False)
-    assert mlrr.estimate(mlrr.load_problem(tables), 8 * epsilon, seed=0, points=points) == warm
-    assert not availability._loaded
+@pytest.mark.parametrize("replicates", [1, 2, 16, 64])
+def test_numpy_gives_the_same_sobol_points(replicates, monkeypatch):
+    def drawn():
+        rows = range(2**40 + 192, 2**40 + 1216)
+        return sobol.sobol(np.random.default_rng(0), 5, rows, replicates, False)
+
+    expected = drawn()
+    monkeypatch.setattr(sobol, "_has_code", lambda: False)
+    np.testing.assert_array_equal(drawn(), expected)
 
 
-def run_cold(folder, *options):
+def run_command(folder, **settings):
     line = [sys.executable, "-m", "mlrr_core", "run", "paper-lookback", "--epsilon", "0.05"]
-    environment = os.environ | {"MLRR_CACHE_DIR": str(folder)}
-    return subprocess.Popen([*line, *options], env=environment, text=True, stdout=-1, stderr=-1)
+    environment = os.environ | {"MLRR_CACHE_DIR": str(folder), **settings}
+    done = subprocess.run([*line, "--seed=0", "--json"], env=environment, capture_output=True)
+    assert not done.stderr
+    return json.loads(done.stdout)["value"], {path.name for path in folder.iterdir()}
 
 
-def test_the_first_run_of_the_command_does_not_compile(tmp_path):
-    out, err = run_cold(tmp_path, "--seed", "0", "--json").communicate()
-    warm = mlrr.estimate(
-        mlrr.load_problem(paper_tables("lookback", backend="compiled")), 0.05, seed=0
-    )
-    assert (json.loads(out)["value"], err, [*tmp_path.iterdir()]) == (warm.value, "", [])
-
-
-def test_a_cold_start_on_processes_says_that_it_compiles(tmp_path):
-    with run_cold(tmp_path, "--executor", "processes") as process:
-        first = process.stderr.readline()
-        process.kill()
-    assert first.startswith("Compiling")
+def test_a_first_run_gives_the_bits_of_a_later_one_and_another_processor_has_own_code(tmp_path):
+    value, files = run_command(tmp_path)
+    assert run_command(tmp_path) == (value, files)
+    generic, more = run_command(tmp_path, NUMBA_CPU_NAME="generic")
+    assert (generic, len(more)) == (pytest.approx(value, rel=1e-9), 2 * len(files))

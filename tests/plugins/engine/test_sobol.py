@@ -1,7 +1,6 @@
 import math
 from itertools import pairwise
 
-import numba
 import numpy as np
 import pytest
 from scipy import special
@@ -10,9 +9,10 @@ from toy_parts import Area, Brownian, Final, sampler_of
 
 import mlrr_core as mlrr
 from hard_problems import nested, part, sde
+from machine_code import mapped
 from mlrr_plugins import brownian_increments
 from mlrr_plugins._engine import sobol
-from mlrr_plugins._engine.compiled.quantile import TAIL, central_quantile, tail_quantile
+from mlrr_plugins._engine.compiled.quantile_table import quantile_table
 from support import GAUSSIAN, PAPER, REFERENCE, SIGMAS, assert_close, assert_means, paper_tables
 
 CALL, CALL_VALUE = mlrr.load_problem("paper-call"), PAPER["call"]["value"]
@@ -83,17 +83,18 @@ def test_points_past_2_to_the_32_do_not_wrap():
     assert (np.arange(256) == np.sort((far * 256).astype(int), axis=0).T).all()
 
 
-def test_the_normal_quantile_to_the_last_digits_and_into_the_tails():
-    tails = numba.njit(lambda u: np.array([tail_quantile(x) for x in u]))
-    centre = numba.njit(lambda u: np.array([central_quantile(x) for x in u]))
-    far, near = np.geomspace(2.0**-53, TAIL, 5000), np.geomspace(TAIL, 0.5, 5000, endpoint=False)
-    for u in (far, 1 - far):
-        np.testing.assert_allclose(tails(u), special.ndtri(u), rtol=3e-15)
-    for u in (near, 1 - near):
-        np.testing.assert_allclose(centre(u), special.ndtri(u), rtol=1e-13)
+def test_the_normal_quantile_into_the_tails_has_a_tiny_error_with_no_mean():
+    def quantile(u):
+        return mapped("quasi.quantile(constants, x)", u, quantile_table())
+
+    lower = np.geomspace(2.0**-53, 0.5, 50_000)
+    for u in (lower, 1 - lower):
+        np.testing.assert_allclose(quantile(u), special.ndtri(u), rtol=0, atol=2e-10)
+    even = 0.25 + (np.arange(2**20) + 0.5) * 2.0**-22
+    assert abs(np.mean(quantile(even) - special.ndtri(even))) < 1e-14
     rng, rows = np.random.default_rng, range(2**16)
     drawn, normals = (sobol.sobol(rng(0), 3, rows, 16, normal) for normal in (False, True))
-    np.testing.assert_allclose(normals, special.ndtri(drawn), rtol=1e-13)
+    np.testing.assert_allclose(normals, special.ndtri(drawn), rtol=0, atol=2e-10)
 
 
 def test_later_coordinates_are_fresh_and_then_random():

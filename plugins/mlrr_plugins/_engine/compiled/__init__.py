@@ -1,1 +1,1 @@
-"""The compiled path: parts are traced into loops over paths, which Numba vectorises."""
+"""The compiled path: parts are traced into loops over vectors of paths, which LLVM compiles."""

@@ -1,6 +1,5 @@
-"""A traced program as the source of a few loops over a tile of paths. Numba is not needed yet."""
+"""A traced program as the source of a few loops over a tile of paths."""
 
-import re
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import cast
@@ -16,12 +15,11 @@ from mlrr_plugins._parts.values import Floats, Vector
 _Function = Callable[[Symbol, Symbol, Vector, Vector], Vector]
 
 _HEADER = """\
-import numpy as np
 from mlrr_plugins._engine.compiled.elementary import exp, log, normal_cdf
-from mlrr_plugins._engine.compiled.lookups import look_up, look_up_tile
-from mlrr_plugins._engine.compiled.lowlevel import sqrt, stage
+from mlrr_plugins._engine.compiled.elementary import floor_divide, remainder, sign
+from mlrr_plugins._engine.compiled.lookups import look_up, rows_at
+from mlrr_plugins._engine.compiled.primitives import ceil, floor, library, rint, sqrt, stage, trunc
 """
-_VARIABLE = re.compile(r"\bv\d+")
 
 
 @attrs.frozen(kw_only=True)
@@ -86,7 +84,7 @@ def blueprint_of(program: Program) -> Blueprint:
         cut_normals=jump_times.cut_normals(program) if has_cuts else 0,
         horizon=program.noise.horizon,
         base=program.base,
-        dates=program.dates,
+        dates=tuple(map(tuple, program.dates)),
         walk=program.walk,
     )
 
@@ -125,8 +123,6 @@ class _Module:
         own = range(tape.first_constant, len(self.constants))
         self.used[name] = self.constants[tape.first_constant :]
         body = [*(f"c{k} = constants[{k}]" for k in own), *tape.prelude]
-        for line, after in tape.passes:
-            body += [*_loop([*loads, *_needed_by(line, tape.lines), line]), after]
         body += _loop([*loads, *tape.lines, *stores])
         head = f"@stage\ndef {name}(target, source, constants, t, h):\n"
         self.sources.append(head + "".join(f"    {line}\n" for line in body if line))
@@ -188,15 +184,4 @@ def _add_cut_steps(module: _Module, program: Program) -> tuple[int, int]:
 
 
 def _loop(lines: Sequence[str]) -> list[str]:
-    return [f"for i in range({LANES}):", *(f"    {line}" for line in lines)]
-
-
-def _needed_by(last: str, lines: Sequence[str]) -> list[str]:
-    """Return the lines that `last` rests on, in their order."""
-    wanted, kept = set(_VARIABLE.findall(last)), []
-    for line in reversed(lines):
-        name, *operands = _VARIABLE.findall(line)
-        if name in wanted:
-            wanted.update(operands)
-            kept.append(line)
-    return kept[::-1]
+    return [f"for i in lanes({LANES}):", *(f"    {line}" for line in lines)]

@@ -1,20 +1,18 @@
-"""Machine code on disk, so that a warm run needs LLVM's loader and not Numba.
+"""Machine code on disk, which saves a warm run the few tenths of a second that compiling takes.
 
-Importing Numba and waking its compiler takes a second, even when its own cache has the code. Each
-file is named after a hash of its source, of all that the source may call, of the compiler and its
-settings, and of the processor.
+Each file is named after a hash of its source, of all that the source may call, of the compiler, and
+of the processor.
 """
 
 import hashlib
 import json
 import logging
 import os
-import sys
+import stat
 import tempfile
 import threading
 from contextlib import suppress
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +27,6 @@ _lock = threading.RLock()
 _loaded: dict[str, dict[str, int]] = {}
 _engines: list[Any] = []  # each owns the memory that its code runs from
 _DIGEST_BYTES = hashlib.sha256().digest_size
-_HARMLESS = {"NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER", "NUMBA_CACHE_DIR"}
 
 if hasattr(os, "register_at_fork"):  # or a child would inherit the compiler's locks, held for ever
     os.register_at_fork(
@@ -41,32 +38,20 @@ class MissingSymbolError(RuntimeError):
     """Machine code calls a function that this process lacks."""
 
 
-def load(source: str, what: str) -> dict[str, int]:
-    """The address of each C function that `source` defines."""
-    if _is_disabled():
+def load(source: str) -> dict[str, int]:
+    """The address of each function that `source` defines."""
+    if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
         raise RuntimeError("NUMBA_DISABLE_JIT is set; unset it")
     with _lock:
-        if source not in _loaded and (code := _read(path := _path_of(source))):
-            with suppress(MissingSymbolError):  # it was compiled beside a library that has gone
-                _loaded[source] = _link(code)
         if source not in _loaded:
-            _log.info("Compiling %s.", what)
-            from mlrr_plugins._engine.compiled import compiler
+            if (code := _read(path := _path_of(source))) is None:
+                from mlrr_plugins._engine.compiled import compiler
 
-            _loaded[source] = _link(code := compiler.compile_source(source))
-            if path and compiler.has_settings_of_environment():
-                _write(path, code)
+                code = compiler.compile_source(source)
+                if path:
+                    _write(path, code)
+            _loaded[source] = _link(code)
         return _loaded[source]
-
-
-def is_quick_to_load(source: str) -> bool:
-    """Whether the code of `source` seems to be on disk, or `load` would fail at once."""
-    path = _path_of(source)
-    return _is_disabled() or (path is not None and os.path.isfile(path))
-
-
-def _is_disabled() -> bool:
-    return os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
 
 
 def _link(code: MachineCode) -> dict[str, int]:
@@ -74,28 +59,27 @@ def _link(code: MachineCode) -> dict[str, int]:
     engine = llvm.create_mcjit_compiler(
         llvm.parse_assembly(""), target_machine(), IS_COMPACT or None
     )
-    # LLVM aborts on a missing symbol. Numba supplies those that the C library may lack.
-    if sys.platform == "win32" or not all(map(llvm.address_of_symbol, code.needs)):
-        from mlrr_plugins._engine.compiled.compiler import install_helpers
-
-        install_helpers()
+    # LLVM would abort on a missing symbol.
     if missing := [name for name in code.needs if not llvm.address_of_symbol(name)]:
         raise MissingSymbolError(f"the code needs {', '.join(missing)}")
     engine.add_object_file(llvm.ObjectFileRef.from_data(code.image))
     engine.finalize_object()
     _engines.append(engine)
-    addresses = {name: engine.get_function_address(own) for name, own in code.symbols.items()}
+    addresses = {name: engine.get_function_address(name) for name in code.functions}
     if not all(addresses.values()):
         raise MissingSymbolError("the code lacks one of its own functions")
     return addresses
 
 
 def _read(path: Path | None) -> MachineCode | None:
-    """Return the cached code; or None if it is missing or damaged, and so unsafe to run."""
+    """Return the cached code; or None if it is missing, damaged or open to others."""
     if path is None:
         return None
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            if not (_is_private(os.fstat(file.fileno())) and _is_private(path.parent.stat())):
+                return None
+            data = file.read()
     except OSError:
         return None
     digest, body = data[:_DIGEST_BYTES], data[_DIGEST_BYTES:]
@@ -105,13 +89,23 @@ def _read(path: Path | None) -> MachineCode | None:
     return MachineCode(image, *json.loads(header))
 
 
+def _is_private(status: os.stat_result) -> bool:
+    """Whether only this user, or the system, can change a file. A checksum stops nobody else."""
+    if not hasattr(os, "getuid"):  # Windows, where a user's cache folder is private
+        return True
+    return status.st_uid in (0, os.getuid()) and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
 def _write(path: Path, code: MachineCode) -> None:
-    body = json.dumps([code.symbols, code.needs]).encode() + b"\n" + code.image
+    body = json.dumps([code.functions, code.needs]).encode() + b"\n" + code.image
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        path.parent.mkdir(0o700, parents=True, exist_ok=True)
+        if not _is_private(path.parent.stat()):
+            return _say_not_kept(f"other users can write to {path.parent}")
         with tempfile.TemporaryDirectory(dir=path.parent) as folder:
             draft = Path(folder, path.name)
             draft.write_bytes(hashlib.sha256(path.name.encode() + body).digest() + body)
+            draft.chmod(0o644)
             draft.replace(path)
     except OSError as error:
         if not os.path.isfile(path):  # Windows cannot replace a file that another process reads
@@ -120,7 +114,9 @@ def _write(path: Path, code: MachineCode) -> None:
 
 @cache
 def _say_not_kept(reason: str) -> None:
-    _log.info("Compiled code is not kept, since %s. Set MLRR_CACHE_DIR to a folder.", reason)
+    _log.info(
+        "Compiled code is not kept, since %s. Set MLRR_CACHE_DIR to a folder of your own.", reason
+    )
 
 
 def _path_of(source: str) -> Path | None:
@@ -145,9 +141,7 @@ def callee_files() -> list[Path]:
 @cache
 def _fingerprint() -> bytes:
     """All that shapes the code, beside its source."""
-    names = sorted(name for name in os.environ.keys() - _HARMLESS if name.startswith("NUMBA_"))
-    versions = llvmlite.__version__, version("numba"), sys.version_info[:2]
-    machine = llvm.get_process_triple(), processor()
-    setting = repr([versions, machine, [(name, os.environ[name]) for name in names]]).encode()
-    files = [*callee_files(), *filter(os.path.isfile, [Path(".numba_config.yaml")])]
-    return hashlib.sha256(b"".join([setting, *(path.read_bytes() for path in files)])).digest()
+    setting = repr([llvmlite.__version__, llvm.get_process_triple(), processor()]).encode()
+    return hashlib.sha256(
+        b"".join([setting, *(path.read_bytes() for path in callee_files())])
+    ).digest()

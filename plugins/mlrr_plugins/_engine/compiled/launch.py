@@ -1,8 +1,10 @@
 """The Python side of a compiled run: memory, seeding, and the call that releases the GIL."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import lru_cache
+from typing import NamedTuple, Self
 
+import attrs
 import numpy as np
 
 from mlrr_plugins._engine.compiled.availability import load_functions
@@ -10,31 +12,28 @@ from mlrr_plugins._engine.compiled.blueprint import Blueprint
 from mlrr_plugins._engine.compiled.layout import (
     CACHE_LINE,
     LANES,
+    Call,
     Skeleton,
+    Source,
     Stages,
     Totals,
     Workspace,
     aligned,
+    padded,
     seeded,
 )
-from mlrr_plugins._engine.compiled.native import Kernel
+from mlrr_plugins._engine.compiled.native import Kernel, Memory, Packed
 from mlrr_plugins._engine.grid import Integers, held_lengths
 from mlrr_plugins._engine.program import Walk
 from mlrr_plugins._parts.values import Floats
 
-Given = tuple[Floats, Integers]  # the first two fields of a Skeleton
-
-_GRIDS = Kernel("drivers", "grids", "the sampling loop")
-_DRIVERS = {
-    Walk.GRIDS: _GRIDS,
-    Walk.MIRRORED: _GRIDS,
-    Walk.TWINS: _GRIDS,
-    Walk.LAST_TWINS: _GRIDS,
-    Walk.JUMP_TIMES: Kernel("drivers", "jump_times", "the jump-adapted sampling loop"),
-    Walk.PREFIXES: Kernel("drivers", "prefixes", "the nested sampling loop"),
-    Walk.BLOCKS: Kernel("drivers", "blocks", "the antithetic sampling loop"),
+_DRIVERS = dict.fromkeys(Walk, Kernel("drivers", "grids")) | {
+    walk: Kernel("drivers", walk.value) for walk in (Walk.JUMP_TIMES, Walk.PREFIXES, Walk.BLOCKS)
 }
-_NO_SKELETON: Given = np.empty((0, 0)), np.empty(0, np.int64)
+_NO_TOTALS = Packed.of(Totals(np.empty((0, 0)), np.empty((0, 0, 0)), np.empty((0, 0, 0, 0))))
+_NO_SKELETON = Skeleton(
+    np.empty((0, 0)), np.empty((0, 2), np.int64), np.empty((0, 2)), np.empty(0, np.int64)
+)
 
 
 class Copies(NamedTuple):
@@ -45,39 +44,57 @@ class Copies(NamedTuple):
     weights: Floats
 
 
-def samples(
-    blueprint: Blueprint,
-    rng: np.random.Generator,
-    resolutions: Integers,
-    size: int,
-    given: Given | None,
-    copies: Copies | None = None,
-) -> Floats:
-    stages = _stages(blueprint, copies or _no_copies(len(resolutions)))
-    work = _workspace(blueprint, stages, rng, resolutions, given or _NO_SKELETON)
-    out = np.empty((len(work.spare) // LANES, len(resolutions), size))
-    _DRIVERS[blueprint.walk](stages, work, resolutions, size, _totals(0, 0), out)
-    return out.T if blueprint.outputs or copies else out[0].T
+@attrs.frozen
+class Launch:
+    """What the calls of a program on some grids share. `outputs` is None for a single value."""
+
+    driver: Kernel
+    stages: Stages
+    work: Workspace
+    grids: Integers
+    scratch: int
+    outputs: int | None
+
+    @classmethod
+    def of(cls, blueprint: Blueprint, grids: Integers, copies: Copies | None = None) -> Self:
+        stages, memory = _stages(blueprint, copies or _no_copies(len(grids))), Memory()
+        work = _workspace(blueprint, stages, grids, memory)
+        outputs = work.spare.shape[0] // LANES if copies else blueprint.outputs
+        driver = _DRIVERS[blueprint.walk]
+        return cls(driver, Packed.of(stages), Packed.of(work), grids, memory.size, outputs)
+
+    def samples(self, rng: np.random.Generator, size: int, given: Skeleton | None) -> Floats:
+        out = np.empty((self.outputs or 1, len(self.grids), padded(size)))
+        self._run(rng, size, given or _NO_SKELETON, _NO_TOTALS, out)
+        return out[..., :size].T if self.outputs else out[0, :, :size].T
+
+    def moments(self, rng: np.random.Generator, size: int) -> tuple[Floats, Floats]:
+        """The mean and the centred co-moments of Y_1, Y_2 - Y_1, ..., without storing a sample."""
+        shape = self.outputs or 1, len(self.grids)
+        totals = Totals(np.zeros(shape), aligned(*shape, LANES), aligned(*shape, shape[1], LANES))
+        self._run(rng, size, _NO_SKELETON, totals, np.empty((0, 0, 0)))
+        with np.errstate(invalid="ignore", over="ignore"):  # the executor reports these
+            sums, lower = totals.sums.sum(axis=-1), totals.products.sum(axis=-1)
+            products = np.where(lower == 0, lower.transpose(0, 2, 1), lower)
+            offset = sums / size
+            mean, comoment = totals.shift + offset, products - offset[:, :, None] * sums[:, None, :]
+        return (mean.T, comoment.T) if self.outputs else (mean[0], comoment[0])
+
+    def _run(
+        self, rng: np.random.Generator, size: int, given: Skeleton, totals: Totals, out: Floats
+    ) -> None:
+        memory = Memory(self.scratch)
+        decided, cursor = memory.take(len(given.normals), LANES), memory.take(1, kind="int64")
+        source = Source(seeded(rng), given, decided, cursor)
+        self.driver(
+            memory.size, Call(self.stages, self.work, source, self.grids, size, totals, out)
+        )
 
 
-def moments(
-    blueprint: Blueprint,
-    rng: np.random.Generator,
-    resolutions: Integers,
-    size: int,
-    copies: Copies | None = None,
-) -> tuple[Floats, Floats]:
-    """The mean and the centred co-moments of Y_1, Y_2 - Y_1, ..., without storing a sample."""
-    stages = _stages(blueprint, copies or _no_copies(len(resolutions)))
-    work = _workspace(blueprint, stages, rng, resolutions, _NO_SKELETON)
-    totals = _totals(len(work.spare) // LANES, len(resolutions))
-    _DRIVERS[blueprint.walk](stages, work, resolutions, size, totals, np.empty((0, 0, 0)))
-    with np.errstate(invalid="ignore", over="ignore"):  # the executor reports these
-        sums, lower = totals.sums.sum(axis=-1), totals.products.sum(axis=-1)
-        products = np.where(lower == 0, lower.transpose(0, 2, 1), lower)
-        offset = sums / size
-        mean, comoment = totals.shift + offset, products - offset[:, :, None] * sums[:, None, :]
-    return (mean.T, comoment.T) if blueprint.outputs or copies else (mean[0], comoment[0])
+@lru_cache(maxsize=64)
+def launch_of(blueprint: Blueprint, grids: tuple[int, ...]) -> Launch:
+    """A short run makes dozens of calls, and laying one out takes longer than most of them."""
+    return Launch.of(blueprint, np.array(grids, np.int64))
 
 
 def _no_copies(width: int) -> Copies:
@@ -85,7 +102,6 @@ def _no_copies(width: int) -> Copies:
 
 
 def _constants(blueprints: Sequence[Blueprint]) -> Floats:
-    """A row for each. Every call has its own, since look-ups keep their results in the tables."""
     count = len(blueprints[0].constants)
     size = count + len(blueprints[0].tables) // 8
     rows: Floats = aligned(len(blueprints), size + -size % (CACHE_LINE // 8))
@@ -95,7 +111,7 @@ def _constants(blueprints: Sequence[Blueprint]) -> Floats:
 
 
 def _stages(blueprint: Blueprint, copies: Copies) -> Stages:
-    loops = load_functions(blueprint.source, "this kind of problem (once)")
+    loops = load_functions(blueprint.source)
     return Stages(
         start=loops["start"],
         step=loops["step"],
@@ -120,39 +136,23 @@ def _stages(blueprint: Blueprint, copies: Copies) -> Stages:
     )
 
 
-def _workspace(
-    blueprint: Blueprint,
-    stages: Stages,
-    rng: np.random.Generator,
-    resolutions: Integers,
-    given: Given,
-) -> Workspace:
-    width, walk = len(resolutions), blueprint.walk
-    lengths = held_lengths(resolutions) if walk.holds_noise else [0] * width
+def _workspace(blueprint: Blueprint, stages: Stages, grids: Integers, memory: Memory) -> Workspace:
+    width, walk, take = len(grids), blueprint.walk, memory.take
+    lengths = held_lengths(grids) if walk.holds_noise else [0] * width
     noise, state = max(blueprint.noise_rows, 1) * LANES, blueprint.state_rows * LANES
     outputs, twin = (blueprint.outputs or 1) * LANES, state + blueprint.twin_rows * LANES
     copies, further = stages.copies.shape[1], stages.weights.shape[2]
     return Workspace(
-        skeleton=Skeleton(*given, aligned(noise), np.zeros(2, np.int64)),
-        words=seeded(rng),
-        noise=aligned(max(blueprint.start_normals * LANES, blueprint.cut_normals * LANES, noise)),
-        piece=aligned(blueprint.piece_rows * LANES),
-        spare=aligned(outputs * (1 + further)),
-        copied=aligned(outputs),
-        states=aligned(width, copies, state),
-        mirrors=aligned(width * (walk.holds_noise or walk is Walk.BLOCKS), copies, twin),
-        pending=aligned(width, noise),
-        held=aligned(width, max(lengths), noise),
-        values=aligned(width, outputs * (1 + further)),
+        noise=take(max(blueprint.start_normals * LANES, blueprint.cut_normals * LANES, noise)),
+        piece=take(blueprint.piece_rows * LANES),
+        spare=take(outputs * (1 + further)),
+        copied=take(outputs),
+        states=take(width, copies, state),
+        mirrors=take(width * (walk.holds_noise or walk is Walk.BLOCKS), copies, twin),
+        pending=take(width, noise),
+        held=take(width, max(lengths), noise),
+        values=take(width, outputs * (1 + further)),
         lengths=np.array(lengths, np.int64),
-        done=np.zeros(width, np.int64),
-        waiting=np.zeros(width, np.int64),
-    )
-
-
-def _totals(outputs: int, width: int) -> Totals:
-    return Totals(
-        np.zeros((outputs, width)),
-        aligned(outputs, width, LANES),
-        aligned(outputs, width, width, LANES),
+        done=take(width, kind="int64"),
+        waiting=take(width, kind="int64"),
     )

@@ -13,13 +13,15 @@ from mlrr_plugins._engine.grid import Integers
 from mlrr_plugins._parts.values import Floats
 
 LANES = 256  # paths in a tile: its rows stay in the first-level cache
+WIDEST = 32  # paths in a vector, at most
 GENERATORS = LANES // 2
 
 Words = NDArray[np.uint64]
+HalfWords = NDArray[np.uint32]
 
 CACHE_LINE = 64
 # For the scrambling. Any even numbers with well-mixed bits do: these are from square roots.
-MIXERS = tuple(map(np.uint64, (0x6A09E667F3BCC908, 0xBB67AE8584CAA73A, 0x3C6EF372FE94F82A)))
+MIXERS = 0xF3BCC908, 0x84CAA73A, 0xFE94F82A
 
 
 class Stages(NamedTuple):
@@ -55,15 +57,28 @@ class Stages(NamedTuple):
 class Skeleton(NamedTuple):
     """What a point set decides: the start's normals, then the noise over some long intervals.
 
-    `given` has a row for each of those numbers and a column for each path. Interval k ends after
-    `ends[k]` steps of the finest grid. `rest` is the noise still due in the current interval, and
-    `cursor` holds the tile's first path and that interval's number. With no interval, it decides
-    the start alone.
+    `normals` has a row a coordinate and a column a path, in whole tiles. Coordinate j splits the
+    number `splits[j, 0]` with the number `splits[j, 1]`, or gives it whole if those are the same.
+    `weights[j]` are the share that stays in the first, and the deviation about that share.
+    Interval k ends after `ends[k]` steps of the finest grid. With none, it decides the start alone.
     """
 
-    given: Floats
+    normals: Floats
+    splits: Integers
+    weights: Floats
     ends: Integers
-    rest: Floats
+
+
+class Source(NamedTuple):
+    """Where a tile's random numbers come from. `words` are the generators' states.
+
+    `given` has the numbers that the skeleton decides, less what has been drawn of them, and
+    `cursor` holds its current interval.
+    """
+
+    words: Words
+    skeleton: Skeleton
+    given: Floats
     cursor: Integers
 
 
@@ -74,8 +89,6 @@ class Workspace(NamedTuple):
     an entry for each copy of the program as well.
     """
 
-    skeleton: Skeleton
-    words: Words
     noise: Floats
     piece: Floats
     spare: Floats
@@ -98,11 +111,21 @@ class Totals(NamedTuple):
     products: Floats
 
 
+class Call(NamedTuple):
+    """`size` samples go to `out`; or, if that is empty, their sums to `totals`."""
+
+    stages: Stages
+    work: Workspace
+    source: Source
+    resolutions: Integers
+    size: int
+    totals: Totals
+    out: Floats
+
+
 def seeded(rng: np.random.Generator) -> Words:
     """Return the generators' states: random points of a cycle too long for streams to overlap."""
-    words = aligned(4 * GENERATORS).view(np.uint64)
-    words[:] = rng.integers(0, 2**64, size=len(words), dtype=np.uint64)
-    return words
+    return rng.integers(0, 2**64, size=4 * GENERATORS, dtype=np.uint64)
 
 
 def padded(size: int) -> int:

@@ -1,5 +1,6 @@
 """The processor that code is compiled for, and the form that its code takes."""
 
+import os
 import platform
 import sys
 from functools import cache
@@ -12,17 +13,21 @@ IS_COMPACT = sys.platform == "linux" and platform.machine() == "x86_64"
 
 
 class MachineCode(NamedTuple):
-    """An object file, the symbol of each function in it, and the symbols that it needs."""
+    """An object file, the functions in it, and the symbols that it needs."""
 
     image: bytes
-    symbols: dict[str, str]
+    functions: list[str]
     needs: list[str]
 
 
 @cache
 def processor() -> tuple[str, str]:
+    """Its name and features. Numba's settings choose another, as they do for Numba."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
+    name, features = (os.environ.get(f"NUMBA_CPU_{key}") for key in ("NAME", "FEATURES"))
+    if name or features is not None:
+        return name or llvm.get_host_cpu_name(), features or ""
     try:
         return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
     except RuntimeError:  # some systems do not tell
@@ -35,7 +40,12 @@ def target_machine() -> Any:
     placement = {"x86": "static", "ppc": "pic"}.get(target.name[:3], "default")  # as in Numba's JIT
     reloc, model = ("pic", "small") if IS_COMPACT else (placement, "jitdefault")
     return target.create_target_machine(
-        cpu=cpu, features=features, opt=3, reloc=reloc, codemodel=model, jit=True
+        cpu=cpu,
+        features=features,
+        opt=2,
+        reloc=reloc,
+        codemodel=model,
+        jit=True,
     )
 
 

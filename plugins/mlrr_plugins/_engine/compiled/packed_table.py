@@ -1,7 +1,7 @@
 """A `Table` as one flat array, which compiled code finds among its constants.
 
-After the header come the points and infinity; for each of some equal buckets, the number of points
-surely below it, as an integer's bits; the times; room for one row; and the cells for each time.
+After the header come the points and two infinities; for each of some equal buckets, the number of
+points surely below it, as an integer's bits; the times; and each time's cells.
 """
 
 import numpy as np
@@ -22,5 +22,5 @@ def packed(points: Floats, times: Floats, cells: Floats) -> Floats:
     starts = np.arange(int(places[-1]) + 2) - 0.5 - _ROUNDING
     before = np.searchsorted(places, starts).astype(np.int64).view(np.float64)
     header = len(points), len(times), len(before), low, high, scale
-    parts = header, points, [np.inf], before, times, np.zeros(cells[0].size), cells.ravel()
+    parts = header, points, [np.inf] * 2, before, times, cells.ravel()
     return np.concatenate(parts)

@@ -8,8 +8,8 @@ from functools import lru_cache
 from mlrr_plugins._engine.compiled.blueprint import Blueprint
 from mlrr_plugins._engine.skeleton import DIMENSIONS
 
-_NORMAL = 2.6
-_COORDINATE = 7.0  # beyond a normal: its scrambling, its quantile and its place in the bridge
+_NORMAL = 2.0
+_COORDINATE = 1.8  # beyond a normal: its scrambling, its quantile and its place in the bridge
 _STORED_SAMPLE = 12.0  # on a point set, NumPy works out the moments
 _OPERATIONS = {
     "\n        v": 0.05,

@@ -11,7 +11,6 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from mlrr_plugins._engine.compiled.layout import LANES
 from mlrr_plugins._engine.compiled.packed_table import packed
 from mlrr_plugins._parts.values import Floats
 
@@ -19,9 +18,9 @@ _MAX_LINES = 4000  # beyond this, compiling takes longer than most runs
 _QUARTERS = range(-32, 33)  # powers that products and square roots give faster than a logarithm
 _MAX_DECIMALS = 22  # higher powers of ten are not exact floats, and NumPy's might differ
 
+_OWN_FUNCTIONS = "sqrt", "exp", "log", "sign", "floor", "ceil", "rint", "trunc"
 _LIBRARY_CALLS = (
-    *("cbrt", "expm1", "log1p", "log2", "log10", "exp2", "sign"),
-    *("floor", "ceil", "rint", "trunc"),
+    *("cbrt", "expm1", "log1p", "log2", "log10", "exp2"),
     *("sin", "cos", "tan", "arcsin", "arccos", "arctan"),
     *("sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh"),
 )
@@ -38,15 +37,13 @@ _ARITHMETIC = {
     "fabs": "abs({0})",
     "maximum": "{0} if ({0} > {1}) | ({0} != {0}) else {1}",
     "minimum": "{0} if ({0} < {1}) | ({0} != {0}) else {1}",
-    "sqrt": "sqrt({0})",
-    "exp": "exp({0})",
-    "log": "log({0})",
     "ndtr": "normal_cdf({0})",
-    "remainder": "np.remainder({0}, {1})",
-    "floor_divide": "np.floor_divide({0}, {1})",
-    "hypot": "np.hypot({0}, {1})",
-    "arctan2": "np.arctan2({0}, {1})",
-    **{name: f"np.{name}({{0}})" for name in _LIBRARY_CALLS},
+    "remainder": "remainder({0}, {1})",
+    "floor_divide": "floor_divide({0}, {1})",
+    "hypot": "library('hypot', {0}, {1})",
+    "arctan2": "library('atan2', {0}, {1})",
+    **{name: f"{name}({{0}})" for name in _OWN_FUNCTIONS},
+    **{name: f"library('{name.replace('arc', 'a')}', {{0}})" for name in _LIBRARY_CALLS},
 }
 _AGAINST_A_NUMBER = {  # one instruction, since only the first operand can be NaN
     "maximum": "{1} if {0} < {1} else {0}",
@@ -80,9 +77,7 @@ class Tape:
     """The lines recorded for one stage. The stages of a program share `constants` and `arrays`.
 
     `prelude` holds the lines that are the same for every path. `arrays` has, by the number of a
-    constant, the array whose place that constant is to hold. A look-up would stop the main loop
-    from being vectorised, so each of `passes` does one beforehand: it has a line for each path,
-    and then any line for the whole tile.
+    constant, the array whose place that constant is to hold.
     """
 
     def __init__(self, constants: list[float], arrays: dict[int, Floats]) -> None:
@@ -90,11 +85,11 @@ class Tape:
         self.first_constant = len(constants)
         self.prelude: list[str] = []
         self.lines: list[str] = []
-        self.passes: list[tuple[str, str]] = []
         self._shared = {"t", "h"}
-        self._tables: dict[int, tuple[Floats, int]] = {}  # holding the cells keeps their id unique
+        self._tables: dict[
+            int, tuple[Floats, Symbol]
+        ] = {}  # holding the cells keeps their id unique
         self._found: dict[tuple[int, str, str], Symbol] = {}
-        self._results: int | None = None
         self._made_by: dict[str, tuple[str, list[str]]] = {}  # each line's template and operands
 
     def name_of(self, value: object) -> str:
@@ -140,31 +135,16 @@ class Tape:
     ) -> "Symbol":
         if id(cells) not in self._tables:
             self._tables[id(cells)] = cells, self._place(packed(points, times, cells))
-        key = (
-            self._tables[id(cells)][1],
-            self.name_of(x),
-            self.name_of(t) if len(times) > 1 else "t",
-        )
-        if key not in self._found:
-            self._found[key] = self._record_look_up(*key)
+        table, t = self._tables[id(cells)][1], t if len(times) > 1 else Symbol(self, "t")
+        x, t = Symbol(self, self.name_of(x)), Symbol(self, self.name_of(t))
+        if (key := (id(cells), x.name, t.name)) not in self._found:
+            rows = self.record("rows_at(constants, {0}, {1})", table, t)
+            self._found[key] = self.record("look_up(constants, {0}, {1}, {2})", table, x, rows)
         return self.record("{0}", self._found[key])  # a copy, which a part may change in place
 
-    def _record_look_up(self, table: int, x: str, t: str) -> "Symbol":
-        call = f"look_up(constants, at{table}, {x}, {t})"
-        if self._shared.issuperset((x, t)):
-            return self.record(call)
-        self._results = self._place(np.empty(0)) if self._results is None else self._results
-        tile = f"at{self._results} + {len(self.passes) * LANES}"
-        at_once = f"look_up_tile(constants, at{table}, {tile}, {t})" * (t in self._shared)
-        self.passes.append((f"constants[{tile} + i] = {x if at_once else call}", at_once))
-        self.arrays[self._results] = np.zeros((len(self.passes) + 1) * LANES)  # and room to work
-        return self.record(f"constants[{tile} + i]", Symbol(self, "i"))
-
-    def _place(self, array: Floats) -> int:
-        number = len(self.constants)
-        self.prelude.append(f"at{number} = int({self.name_of(0.0)})")
-        self.arrays[number] = array
-        return number
+    def _place(self, array: Floats) -> "Symbol":
+        self.arrays[len(self.constants)] = array
+        return Symbol(self, self.name_of(0.0))
 
 
 class Symbol(NDArrayOperatorsMixin):
@@ -243,7 +223,7 @@ def _apply(tape: Tape, name: str, inputs: tuple[Any, ...]) -> Symbol:
 
 
 def _power(tape: Tape, base: Any, exponent: Any) -> Symbol:
-    """A call to pow would stop the loop from being vectorised, so few powers make one."""
+    """A call to pow takes one path at a time, so few powers make one."""
     if isinstance(exponent, Real) and float(exponent) * 4 in _QUARTERS:
         whole, quarters = divmod(abs(int(float(exponent) * 4)), 4)
         roots = ["sqrt({0})"] * (quarters >> 1) + ["sqrt(sqrt({0}))"] * (quarters & 1)
@@ -251,7 +231,7 @@ def _power(tape: Tape, base: Any, exponent: Any) -> Symbol:
         return tape.record(product if float(exponent) >= 0 else f"1.0 / ({product})", base)
     if isinstance(exponent, Real) and 0 < float(exponent) % 1 < 1:
         return tape.record("exp({1} * log({0}))", base, exponent)
-    return tape.record("{0} ** {1}", base, exponent)
+    return tape.record("library('pow', {0}, {1})", base, exponent)
 
 
 def _where(tape: Tape, condition: object, yes: object, no: object) -> Symbol:
@@ -268,7 +248,7 @@ def _round(tape: Tape, value: object, decimals: int = 0) -> Symbol:
     """Scale, round halves to even and scale back, in the very operations that NumPy uses."""
     if not (isinstance(decimals, Integral) and abs(decimals) <= _MAX_DECIMALS):
         raise UntraceableError(f"decimals is no whole number within {_MAX_DECIMALS} of 0")
-    template = "np.rint({0} * {1}) / {1}" if decimals >= 0 else "np.rint({0} / {1}) * {1}"
+    template = "rint({0} * {1}) / {1}" if decimals >= 0 else "rint({0} / {1}) * {1}"
     return tape.record(template, value, 10 ** abs(int(decimals)))
 
 
