@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from functools import lru_cache
 
 import numpy as np
 
@@ -43,7 +42,6 @@ def weights(
     return result
 
 
-@lru_cache(maxsize=4096)
 def _products(refiners: tuple[int, ...], alpha: float) -> list[float]:
     """They keep their relative accuracy at any depth; solving the Vandermonde system does not."""
     return [math.prod(_factor(m, n, alpha) for m in refiners if m != n) for n in refiners]

@@ -55,7 +55,7 @@ def _drawn_as(problem: Problem, revision: int) -> Problem | None:
         found = found.earlier
     if found is None or found is problem:
         return found
-    keys: tuple[str, ...] = "sample", "complexity", "h_max", "revision", "earlier", "beta"
+    keys = ["sample", "complexity", "h_max", "revision", "earlier", "beta", "outputs"]
     if (found.exact, found.alpha) != (problem.exact, problem.alpha):  # it has another bias
         keys += "exact", "alpha", "bias_terms", "coarsest"
     elif found.coarsest > problem.coarsest:

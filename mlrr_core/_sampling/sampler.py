@@ -28,7 +28,10 @@ _Context = Callable[[], AbstractContextManager[Any]]
 _STOP, _REDRAW = "stop", "redraw"
 
 # The traits that give a sampler's values in another way, and so cannot serve other values.
-_OF_VALUES = "moments", "higher_moments", "reference", "weighted", "with_differences", "for_law"
+_OF_VALUES = (
+    *("moments", "higher_moments", "reference", "weighted"),
+    *("with_differences", "with_tangents", "for_law"),
+)
 _FUNCTIONS = *_OF_VALUES, "chunk_size", "point_slowdown", "short_job"
 
 
@@ -75,6 +78,9 @@ class Sampler:
         weighted: For that problem's sampler, in place of `draw`: `Piece`s, and their cost.
         with_differences: `(resolutions, copies, weights)` gives one sampler that steps each
             resolution's bumped copies beside it and returns their weighted sums, or None.
+        with_tangents: `(pairs, widths)` gives a sampler of its outputs and then their pathwise
+            derivatives, or None if a value may jump. Each pair is the sampler with one parameter
+            a little lower and higher, `width` apart.
         parts: Whatever it is made of, for the hooks `mlrr_checks` and `mlrr_values` to read.
     """
 
@@ -94,6 +100,7 @@ class Sampler:
     for_law: Callable[[Problem, Focus, bool], tuple[Problem, float]] | None = _function()
     weighted: Callable[..., tuple[Sequence[Piece], float]] | None = _function()
     with_differences: Callable[[Resolutions, Sequence[Any], Floats], Any] | None = _function()
+    with_tangents: Callable[[Sequence[Any], Sequence[float]], Any] | None = _function()
     parts: Any = attrs.field(default=None, kw_only=True, eq=False, repr=False)
     # Whether a point decides only a row's scenario, so that `chunk_size` holds on point sets too.
     _is_weighted: bool = _flag(alias="_is_weighted", repr=False)
@@ -150,8 +157,8 @@ class Sampler:
         """Return the sampler of a `draw` that makes other values from this one's.
 
         It keeps every trait but the `changes`, and those that would give the old values:
-        `moments`, `higher_moments`, `reference`, `weighted`, `with_differences`, `for_law` and
-        `parts`.
+        `moments`, `higher_moments`, `reference`, `weighted`, `with_differences`,
+        `with_tangents`, `for_law` and `parts`.
         """
         own: dict[str, Any] = dict.fromkeys((*_OF_VALUES, "parts"))
         own["for_law"] = self.for_law and _refuse_law

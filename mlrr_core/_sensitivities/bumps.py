@@ -13,7 +13,7 @@ import numpy as np
 from mlrr_core._hierarchy import hierarchy_of
 from mlrr_core._problem.problem import Problem
 from mlrr_core._problem.tables import Tables, build_problem
-from mlrr_core._sampling.sampler import Sampler
+from mlrr_core._sampling.sampler import Draw, Sampler
 from mlrr_core._sampling.samples import require_finite
 from mlrr_core._sensitivities.parameters import Parameter, shifted
 from mlrr_core._sensitivities.stencils import CENTRAL, Stencil
@@ -62,15 +62,22 @@ class Trials:
         return found
 
     def _sample(self, parameter: Parameter | None, shift: float) -> Floats:
+        problem = self.moved(parameter, shift) if parameter else self.problem
+        samples = self.rows_of(problem.sample)
+        self.is_sure &= problem.variance == 0
+        return samples
+
+    def moved(self, parameter: Parameter, shift: float) -> Problem:
+        return build_problem(shifted(self.tables, {parameter: shift}))
+
+    def rows_of(self, sample: Draw) -> Floats:
         base, hierarchy = self.problem, hierarchy_of(self.problem)
-        problem = build_problem(shifted(self.tables, {parameter: shift})) if parameter else base
         n = hierarchy.first() * (1 if base.exact else base.root or _REFINEMENT)
         rows = int(np.clip(_STEPS / hierarchy.cost((n,)), _LEAST_ROWS, _ROWS))
         with blaming("The sampler", "Mend that first."), np.errstate(all="ignore"):
             rng, labels = np.random.default_rng(0), hierarchy.labels((n,))
-            samples: Floats = Sampler.of(problem.sample)(rng, labels, rows)[:, 0]
+            samples: Floats = Sampler.of(sample)(rng, labels, rows)[:, 0]
         require_finite(samples)
-        self.is_sure &= problem.variance == 0
         return samples
 
     def at(self, parameter: Parameter, shift: float) -> Floats:
@@ -107,7 +114,7 @@ def stencil_for(trials: Trials, parameter: Parameter, is_twice: bool) -> tuple[S
     stencil = Stencil(parameter, offsets, bump, is_twice)
     if not is_twice and 0 in offsets and _is_smooth(trials, stencil):
         side = 1 if offsets[2] > 0 else -1  # one more path, in place of two
-        stencil = Stencil(parameter, (0, side, 2 * side), _SMOOTH_SHARE * bump)
+        stencil = Stencil(parameter, (0, side, 2 * side), _SMOOTH_SHARE * bump, is_smooth=True)
     return stencil, edge
 
 

@@ -47,7 +47,7 @@ class Differences:
             chunk_size=self._chunk_size,
             point_slowdown=self._point_slowdown,
             short_job=None,  # a difference would magnify the last bits
-            for_law=_refuse_law,
+            for_law=refuse_law,
         )
 
     def __call__(
@@ -178,7 +178,7 @@ class CostWithCopies:
         return each * (1 + len(sampler.points) * passes)
 
 
-def _refuse_law(*arguments: Any) -> NoReturn:
+def refuse_law(*arguments: Any) -> NoReturn:
     raise MlrrError(
         "Sensitivities are derivatives of a mean, and no other measure has them; leave out the "
         "measure or the sensitivities."

@@ -11,10 +11,12 @@ from mlrr_core._problem.tables import Tables
 from mlrr_core._sensitivities.bumps import Trials, stencil_for
 from mlrr_core._sensitivities.differences import CostWithCopies, Differences
 from mlrr_core._sensitivities.parameters import find_parameter
+from mlrr_core._sensitivities.pathwise import CostWithTangents, pathwise_sampler
 from mlrr_core._util.errors import MlrrError, located, show
 
 MAX_DERIVATIVES = 64
 MAX_OUTPUTS = 1024  # a planner fits each one's bias at every look
+_PATHWISE_REVISION = 1000  # added to the sampler's own, since quotients have other means
 
 
 def with_sensitivities(problem: Problem, tables: Tables, wanted: object) -> Problem:
@@ -39,7 +41,7 @@ def with_sensitivities(problem: Problem, tables: Tables, wanted: object) -> Prob
             warnings.append(f"{name} is on the edge of its range, so it is approached from {side}.")
     orders = tuple(tuple(map(own.count, stencils)) for own in derivatives)
     differences = Differences(problem, tables, tuple(stencils.values()), orders)
-    return attrs.evolve(
+    bumped = attrs.evolve(
         problem,
         sample=differences.sampler(),
         alpha=_order(problem),
@@ -52,6 +54,22 @@ def with_sensitivities(problem: Problem, tables: Tables, wanted: object) -> Prob
         warnings=(*problem.warnings, *warnings),
         earlier=None,
         outputs=(*values, *_derivatives(requests, values)),
+    )
+    # Copies for one derivative give the others for less than a second pass with tangents would.
+    if any(len(own) > 1 for own in derivatives):
+        return bumped
+    if (sampler := pathwise_sampler(trials, [stencils[own[0]] for own in derivatives])) is None:
+        return bumped
+    return attrs.evolve(
+        bumped,
+        sample=sampler,
+        alpha=problem.alpha,
+        bias_terms=problem.bias_terms,
+        beta=problem.beta,
+        exact=problem.exact,
+        complexity=CostWithTangents(problem.complexity, len(derivatives)),
+        revision=problem.revision + _PATHWISE_REVISION,
+        earlier=bumped,
     )
 
 

@@ -27,6 +27,7 @@ class Stencil:
     offsets: tuple[int, int, int]
     bump: float
     is_extrapolated: bool = False
+    is_smooth: bool = False  # trial samples met no jump
 
     @property
     def _order(self) -> int:

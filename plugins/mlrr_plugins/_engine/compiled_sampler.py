@@ -10,10 +10,11 @@ from mlrr_core import Points, Problem, checks
 from mlrr_plugins._engine import numpy_path
 from mlrr_plugins._engine.checked_code import require_checked
 from mlrr_plugins._engine.compiled.availability import NoMachineCodeError
-from mlrr_plugins._engine.compiled.blueprint import Blueprint, shares_code
+from mlrr_plugins._engine.compiled.blueprint import Blueprint, blueprint_of, shares_code
 from mlrr_plugins._engine.compiled.launch import Copies, Launch, launch_of
 from mlrr_plugins._engine.compiled.layout import LANES, Skeleton
 from mlrr_plugins._engine.compiled.timing import slowdown
+from mlrr_plugins._engine.compiled.tracing import UntraceableError
 from mlrr_plugins._engine.emulation import emulate, sources
 from mlrr_plugins._engine.grid import Integers
 from mlrr_plugins._engine.numpy_sampler import NumpySampler
@@ -21,6 +22,7 @@ from mlrr_plugins._engine.plain_law import sampled_by, with_plain_walk, without_
 from mlrr_plugins._engine.program import Program, Walk
 from mlrr_plugins._engine.replay import first_non_finite_path, rewound, with_checked_parts
 from mlrr_plugins._engine.resolutions import STEPS_PER_CHUNK, skeleton_for, step_counts, steps_of
+from mlrr_plugins._engine.tangents.program import differentiated
 from mlrr_plugins._parts.values import Floats
 
 _SHARES = 4  # the last chunks are this much shorter, and Python's share of them is still small
@@ -122,18 +124,37 @@ class CompiledSampler:
         self, resolutions: Sequence[int], copies: Sequence[Sequence[object]], weights: Floats
     ) -> "JointSampler | None":
         """Return a sampler that steps each resolution's copies beside it, if they fit its code."""
-        others = [other for row in copies for other in row if isinstance(other, CompiledSampler)]
-        blueprints, walk = [other.blueprint for other in others], self.program.walk
-        is_alike = all(shares_code(self.blueprint, other) for other in blueprints)
-        is_whole = len(others) == sum(map(len, copies))
-        if not (is_alike and is_whole and walk.is_in_time) or walk is Walk.JUMP_TIMES:
+        if (others := self._alike(copies)) is None:
             return None
+        blueprints, walk = [other.blueprint for other in others], self.program.walk
         if (walk.holds_noise and len(set(resolutions)) < len(resolutions)) or not self.has_code():
             return None
         places = np.insert(np.arange(1, len(others) + 1).reshape(len(copies), -1), 0, 0, axis=1)
         grids = np.concatenate([step_counts(self.program, (n,)) for n in resolutions])
         joint = Copies(blueprints, places, np.ascontiguousarray(weights, float))
         return JointSampler(self, others, grids, joint)
+
+    def with_tangents(
+        self, pairs: Sequence[Sequence[object]], widths: Sequence[float]
+    ) -> "CompiledSampler | None":
+        """Return a sampler of the values and their pathwise derivatives, if those are right."""
+        if (others := self._alike(pairs)) is None:
+            return None
+        programs = [(a.program, b.program) for a, b in zip(others[::2], others[1::2], strict=True)]
+        if (program := differentiated(self.program, programs, widths)) is None:
+            return None
+        try:
+            blueprint = blueprint_of(program)
+        except UntraceableError:  # too long
+            return None
+        return attrs.evolve(self, program=program, blueprint=blueprint, unsmoothed=None)
+
+    def _alike(self, copies: Sequence[Sequence[object]]) -> "list[CompiledSampler] | None":
+        """The copies, if they differ from this one in constants alone, and walk fixed grids."""
+        others = [other for row in copies for other in row if isinstance(other, CompiledSampler)]
+        is_alike = all(shares_code(self.blueprint, other.blueprint) for other in others)
+        is_fixed = self.program.walk.is_in_time and self.program.walk is not Walk.JUMP_TIMES
+        return others if is_alike and is_fixed and len(others) == sum(map(len, copies)) else None
 
     def _replay(
         self,

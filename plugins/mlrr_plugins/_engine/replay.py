@@ -40,6 +40,7 @@ def first_non_finite_path(samples: Floats) -> int | None:
 @contextmanager
 def with_checked_parts(program: Any, path: int) -> Iterator[Program]:
     """The program, with parts that raise `MlrrError` as soon as they break that path."""
+    program = getattr(program, "plain", program)  # one with tangents calls no part itself
     parts = {name: getattr(program, name, None) for name in _PARTS}
     with checking_path(path):
         yield attrs.evolve(

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from mlrr_plugins._parts.normal_law import normal_cdf
-from mlrr_plugins._parts.values import LEAST_PRICE, TINY, Value
+from mlrr_plugins._parts.values import LEAST_PRICE, TINY, Value, continuous
 
 _DENSITY_AT_0 = (2 * np.pi) ** -0.5
 
@@ -67,12 +67,15 @@ class Law:
 
     def _chance(self, side: int, level: Value) -> Value:
         score = self._score(side, level)
-        return np.where((score == 0) & (self.variance == 0), 0.0, normal_cdf(score))
+        chance = np.where((score == 0) & (self.variance == 0), 0.0, normal_cdf(score))
+        return continuous(chance, self.variance, self.median, level)
 
     def _mean(self, side: int, level: Value) -> Value:
         score, deviation = self._score(side, level), self._deviation
         if self.is_lognormal:
             share = np.exp(0.5 * self.variance) * normal_cdf(score + side * deviation)
-            return side * (self.median * share - level * normal_cdf(score))
-        density = _DENSITY_AT_0 * np.exp(-0.5 * score * score)
-        return side * (self.median - level) * normal_cdf(score) + deviation * density
+            mean = side * (self.median * share - level * normal_cdf(score))
+        else:
+            density = _DENSITY_AT_0 * np.exp(-0.5 * score * score)
+            mean = side * (self.median - level) * normal_cdf(score) + deviation * density
+        return continuous(mean, self.variance, self.median, level)

@@ -92,7 +92,7 @@ def _chained(value: Value, *parts: tuple[Sloped, Callable[[], Value]]) -> Sloped
 
 def _applied(name: str, x: Sloped) -> Sloped:
     value = FUNCTIONS[name](x.value)
-    return _chained(value, (x, lambda: _DERIVATIVES[name](x.value, value)))
+    return _chained(value, (x, lambda: DERIVATIVES[name](x.value, value)))
 
 
 def _chosen(name: str, a: Sloped, b: Sloped) -> Sloped:
@@ -103,7 +103,7 @@ def _chosen(name: str, a: Sloped, b: Sloped) -> Sloped:
     return Sloped(FUNCTIONS[name](a.value, b.value), slopes, least_of)
 
 
-_DERIVATIVES: dict[str, Callable[[Value, Value], Value]] = {  # from the argument and the value
+DERIVATIVES: dict[str, Callable[[Value, Value], Value]] = {  # from the argument and the value
     "exp": lambda x, y: y,
     "log": lambda x, y: 1 / x,
     "sqrt": lambda x, y: 0.5 / (y + math.sqrt(TINY)),
@@ -119,7 +119,7 @@ _DERIVATIVES: dict[str, Callable[[Value, Value], Value]] = {  # from the argumen
     "step": lambda x, y: 0.0,
 }
 _FUNCTIONS: dict[str, Callable[..., Sloped]] = {
-    **{name: partial(_applied, name) for name in _DERIVATIVES},
+    **{name: partial(_applied, name) for name in DERIVATIVES},
     "max": lambda *values: reduce(partial(_chosen, "max"), values),
     "min": lambda *values: reduce(partial(_chosen, "min"), values),
 }

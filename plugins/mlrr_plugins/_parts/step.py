@@ -7,7 +7,7 @@ import numpy as np
 
 from mlrr_core import MlrrError
 from mlrr_plugins._parts.bridge import chance_to_stay_within, extreme_of_bridge
-from mlrr_plugins._parts.values import TINY, Value, Vector
+from mlrr_plugins._parts.values import TINY, Value, Vector, continuous
 
 
 @attrs.frozen(kw_only=True)
@@ -64,8 +64,9 @@ class Step:
         Args:
             level: The level, in the units of that component.
         """
-        start, end = self._heights(level)
-        return 1 - np.exp(-2 * np.maximum(start * end, 0.0) / (self._variance() + TINY))
+        (start, end), variance = self._heights(level), self._variance()
+        chance = 1 - np.exp(-2 * np.maximum(start * end, 0.0) / (variance + TINY))
+        return continuous(chance, variance, self.before[0], self.after[0], level)
 
     def chance_to_stay(self, lower: float, upper: float) -> Value:
         """Return the probability that the first component stays between two levels in the step.
@@ -75,7 +76,8 @@ class Step:
         """
         unit = 1 / self._height(upper, lower)
         start, end = (height * unit for height in self._heights(lower))
-        return chance_to_stay_within(start, end, self._variance() * unit**2)
+        chance = chance_to_stay_within(start, end, (variance := self._variance()) * unit**2)
+        return continuous(chance, variance, self.before[0], self.after[0], lower, upper)
 
     def first_part(self, share: Value, normal: Value) -> "Step":
         """Return the step up to a time within it. It has no `extreme` and no `area`.

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -30,35 +31,50 @@ class Table:
         *,
         steps: bool = False,
     ) -> None:
-        self._points = _as_axis("points", points)
-        self._times = _as_axis("times", [0.0] if times is None else times)
-        shape: tuple[int, ...] = len(self._times), len(self._points) + bool(steps)
+        points, when = (
+            _as_axis("points", points),
+            _as_axis("times", [0.0] if times is None else times),
+        )
+        shape: tuple[int, ...] = len(when), len(points) + bool(steps)
         wanted, rows = shape[times is None :], _as_finite("values", values)
         if rows.shape != wanted:
             raise MlrrError(f"A table's values have the shape {rows.shape}; give {wanted}.")
-        rows = rows.reshape(shape)
-        # Cell j lies past j of the points, and holds an intercept and a slope for each time.
-        self._cells = np.zeros((len(rows), len(self._points) + 1, 2))
-        self._cells[..., 0] = rows if steps else np.hstack([rows[:, :1], rows])
+        rows, lines = rows.reshape(shape), np.zeros((len(when), len(points) + 1, 2))
+        lines[..., 0] = rows if steps else np.hstack([rows[:, :1], rows])
         if not steps:
-            self._cells[:, 1:-1, 1] = np.diff(rows) / np.diff(self._points)
-            self._cells[:, 1:, 0] -= self._cells[:, 1:, 1] * self._points
+            lines[:, 1:-1, 1] = np.diff(rows) / np.diff(points)
+            lines[:, 1:, 0] -= lines[:, 1:, 1] * points
+        self._cells = Cells(points, when, lines, bool(steps))
 
     def __call__(self, x: Value, t: Value = 0.0) -> Value:
-        t = t if len(self._times) > 1 else 0.0
+        """Return the function's value at x and t: numbers, or values that stand for many paths."""
+        return self._cells.at(x, t)
+
+
+@attrs.frozen(eq=False)
+class Cells:
+    """Cell j lies past j of the points. `lines` has its intercept and its slope, for each time."""
+
+    points: Floats
+    times: Floats
+    lines: Floats
+    has_steps: bool
+
+    def at(self, x: Value, t: Value) -> Value:
+        t = t if len(self.times) > 1 else 0.0
         for value in (x, t):
             if hasattr(value, "look_up"):  # a stand-in
-                return value.look_up(self._points, self._times, self._cells, x, t)
+                return value.look_up(self, x, t)
         x = np.asarray(x, float)
-        cell = np.searchsorted(self._points, x, side="right")
-        place = np.interp(np.asarray(t, float), self._times, np.arange(len(self._times)))
+        cell = np.searchsorted(self.points, x, side="right")
+        place = np.interp(np.asarray(t, float), self.times, np.arange(len(self.times)))
         row = np.nan_to_num(place).astype(int)
-        later, share = np.minimum(row + 1, len(self._times) - 1), (place - row)[..., np.newaxis]
+        later, share = np.minimum(row + 1, len(self.times) - 1), (place - row)[..., np.newaxis]
         if row.ndim:
-            line = (1 - share) * self._cells[row, cell] + share * self._cells[later, cell]
+            line = (1 - share) * self.lines[row, cell] + share * self.lines[later, cell]
         else:
-            line = ((1 - share) * self._cells[row] + share * self._cells[later])[cell]
-        return line[..., 0] + line[..., 1] * np.clip(x, self._points[0], self._points[-1])
+            line = ((1 - share) * self.lines[row] + share * self.lines[later])[cell]
+        return line[..., 0] + line[..., 1] * np.clip(x, self.points[0], self.points[-1])
 
 
 def _as_finite(name: str, value: Any) -> Floats:

@@ -41,9 +41,17 @@ def dot(left: Iterable[Value], right: Iterable[Value], start: Value = 0.0) -> Va
     return start
 
 
+def continuous(value: Value, width: Value, *sources: Value) -> Value:
+    """Return the value, marked as having no jump in the sources wherever `width` is positive.
+
+    Differentiation then trusts the branches and quotients that made it.
+    """
+    return value.continuous(width, *sources) if hasattr(value, "continuous") else value
+
+
 def floored_log(price: Value) -> Value:
     """Return the log of a price, floored, since a coarse Euler step can take it below zero."""
-    return np.log(np.maximum(price, TINY))
+    return continuous(np.log(np.maximum(price, TINY)), price, price)
 
 
 def nan_unless_finite(value: Value, sources: Vector) -> Value:

@@ -10,7 +10,7 @@ from mlrr_plugins._parts.dynamics import Model, Scheme
 from mlrr_plugins._parts.normal_law import normal_cdf
 from mlrr_plugins._parts.payoff import Payoff
 from mlrr_plugins._parts.step import Step
-from mlrr_plugins._parts.values import TINY, Rates, Value, Vector, floored_log
+from mlrr_plugins._parts.values import TINY, Rates, Value, Vector, continuous, floored_log
 from mlrr_plugins._payoffs.extremum import has_exact_bridge
 from mlrr_plugins._payoffs.strikes import (
     Strike,
@@ -108,7 +108,8 @@ class BridgedAsian(Asian):
         total, latest = super().update(memory, step)
         area = step.area
         if is_geometric(self.terms.average):
-            area = 2 * area / (abs(step.before[0]) + abs(step.after[0]) + TINY)
+            start, end = step.before[0], step.after[0]
+            area = continuous(2 * area / (abs(start) + abs(end) + TINY), start, area, start, end)
         return [total + 2 * area, latest]
 
 
@@ -143,6 +144,7 @@ class BridgedGeometricAsian(Payoff):
 
         def black(strike: float) -> Value:
             d = side * (mean - math.log(strike + TINY)) / deviation
-            return side * (forward * normal_cdf(d + side * deviation) - strike * normal_cdf(d))
+            price = forward * normal_cdf(d + side * deviation) - strike * normal_cdf(d)
+            return continuous(side * price, variance, mean)
 
         return map_strikes(self.terms.strike, black)

@@ -1,6 +1,6 @@
 """A traced program as the source of a few loops over a tile of paths."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import cast
 
@@ -8,7 +8,7 @@ import attrs
 
 from mlrr_plugins._engine import jump_times
 from mlrr_plugins._engine.compiled.layout import CACHE_LINE, LANES
-from mlrr_plugins._engine.compiled.tracing import Symbol, Tape
+from mlrr_plugins._engine.compiled.tracing import Operation, Symbol, Tape
 from mlrr_plugins._engine.program import JumpingProgram, Program, TwinProgram, Walk, point_rows
 from mlrr_plugins._parts.values import Floats, Vector
 
@@ -47,8 +47,27 @@ class Blueprint:
     walk: Walk
 
 
+@attrs.frozen
+class Trace:
+    """A stage's operations, in order. Their operands are earlier ones, t, h, constants and rows."""
+
+    operations: Mapping[str, Operation]
+    constants: Mapping[str, float]
+    results: Sequence[str]
+
+
 def blueprint_of(program: Program) -> Blueprint:
-    module, outputs, has_cuts = _Module(), None, program.walk is Walk.JUMP_TIMES
+    return _blueprint_in(_Module(), program)
+
+
+def traces_of(program: Program) -> dict[str, Trace]:
+    """Return each stage's trace, by the stage's name."""
+    _blueprint_in(module := _Module(), program)
+    return module.traces
+
+
+def _blueprint_in(module: "_Module", program: Program) -> Blueprint:
+    outputs, has_cuts = None, program.walk is Walk.JUMP_TIMES
 
     def own(state: Vector) -> Vector:
         return jump_times.own_state(program, state) if has_cuts else state
@@ -73,7 +92,7 @@ def blueprint_of(program: Program) -> Blueprint:
     return Blueprint(
         source="\n\n".join(module.sources),
         constants=constants,
-        noise_constants=(*module.used.get("draw", ()), *module.used.get("join", ())),
+        noise_constants=(*module.used("draw"), *module.used("join")),
         tables=tables,
         state_rows=rows,
         twin_rows=twin_rows,
@@ -102,7 +121,10 @@ class _Module:
     sources: list[str] = attrs.Factory(lambda: [_HEADER])
     constants: list[float] = attrs.Factory(list)
     arrays: dict[int, Floats] = attrs.Factory(dict)
-    used: dict[str, list[float]] = attrs.Factory(dict)  # the constants of each stage
+    traces: dict[str, Trace] = attrs.Factory(dict)
+
+    def used(self, name: str) -> list[float]:
+        return [*self.traces[name].constants.values()] if name in self.traces else []
 
     def add(self, name: str, function: _Function, target_rows: int, source_rows: int) -> int:
         """Add a loop that sets `target` to function(t, h, target, source), and count its rows."""
@@ -121,7 +143,7 @@ class _Module:
             if result != f"target{row}"
         ]
         own = range(tape.first_constant, len(self.constants))
-        self.used[name] = self.constants[tape.first_constant :]
+        self.traces[name] = Trace(tape.operations, {f"c{k}": self.constants[k] for k in own}, names)
         body = [*(f"c{k} = constants[{k}]" for k in own), *tape.prelude]
         body += _loop([*loads, *tape.lines, *stores])
         head = f"@stage\ndef {name}(target, source, constants, t, h):\n"

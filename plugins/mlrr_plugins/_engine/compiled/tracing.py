@@ -6,12 +6,13 @@ so problems that differ only in their parameters share one compiled kernel.
 
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral, Real
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from mlrr_plugins._engine.compiled.packed_table import packed
+from mlrr_plugins._parts.table import Cells
 from mlrr_plugins._parts.values import Floats
 
 _MAX_LINES = 4000  # beyond this, compiling takes longer than most runs
@@ -73,6 +74,18 @@ class UntraceableError(TypeError):
     """The part does something that has no scalar form."""
 
 
+class Operation(NamedTuple):
+    """A line's meaning: a NumPy function's name, or "look_up" or "continuous".
+
+    `literal` is what it takes beside its operands: a power's exponent, or a table's cells.
+    """
+
+    kind: str
+    operands: tuple[str, ...]
+    is_shared: bool
+    literal: Any = None
+
+
 class Tape:
     """The lines recorded for one stage. The stages of a program share `constants` and `arrays`.
 
@@ -86,11 +99,9 @@ class Tape:
         self.prelude: list[str] = []
         self.lines: list[str] = []
         self._shared = {"t", "h"}
-        self._tables: dict[
-            int, tuple[Floats, Symbol]
-        ] = {}  # holding the cells keeps their id unique
-        self._found: dict[tuple[int, str, str], Symbol] = {}
-        self._made_by: dict[str, tuple[str, list[str]]] = {}  # each line's template and operands
+        self.operations: dict[str, Operation] = {}
+        self._tables: dict[Cells, Symbol] = {}
+        self._found: dict[tuple[Cells, str, str], Symbol] = {}
 
     def name_of(self, value: object) -> str:
         if isinstance(value, np.ndarray) and value.ndim == 0:
@@ -109,15 +120,25 @@ class Tape:
         """Return whether the value is the same for every path."""
         return value.name in self._shared
 
-    def record(self, template: str, *operands: object, boolean: bool = False) -> "Symbol":
+    def record(
+        self,
+        kind: str,
+        template: str,
+        *operands: object,
+        boolean: bool = False,
+        literal: Any = None,
+    ) -> "Symbol":
         if (count := len(self.prelude) + len(self.lines)) >= _MAX_LINES:
             raise UntraceableError(f"one step takes more than {_MAX_LINES} operations")
-        name, names = f"v{count}", [self.name_of(operand) for operand in operands]
+        name, names = f"v{count}", tuple(self.name_of(operand) for operand in operands)
         if shared := self._shared.issuperset(names):
             self._shared.add(name)
         (self.prelude if shared else self.lines).append(f"{name} = {template.format(*names)}")
-        self._made_by[name] = template, names
+        self.operations[name] = Operation(kind, names, shared, literal)
         return Symbol(self, name, boolean)
+
+    def copy(self, value: object) -> "Symbol":
+        return self.record("positive", "{0}", value)
 
     def exponent_of(self, value: "Symbol") -> "Symbol | None":
         """Return m if the value is (x * exp(m)) / x, the growth of a logarithmic step."""
@@ -126,21 +147,21 @@ class Tape:
         exponents = self._operands(growth, "exp")
         return Symbol(self, exponents[0]) if exponents and start == before else None
 
-    def _operands(self, name: str, operation: str) -> list[str]:
-        template, names = self._made_by.get(name, ("", []))
-        return names if template == _ARITHMETIC[operation] else []
+    def _operands(self, name: str, kind: str) -> tuple[str, ...]:
+        found = self.operations.get(name)
+        return found.operands if found and found.kind == kind else ()
 
-    def look_up(
-        self, points: Floats, times: Floats, cells: Floats, x: object, t: object
-    ) -> "Symbol":
-        if id(cells) not in self._tables:
-            self._tables[id(cells)] = cells, self._place(packed(points, times, cells))
-        table, t = self._tables[id(cells)][1], t if len(times) > 1 else Symbol(self, "t")
+    def look_up(self, cells: Cells, x: object, t: object) -> "Symbol":
+        if cells not in self._tables:
+            self._tables[cells] = self._place(packed(cells.points, cells.times, cells.lines))
+        table, t = self._tables[cells], t if len(cells.times) > 1 else Symbol(self, "t")
         x, t = Symbol(self, self.name_of(x)), Symbol(self, self.name_of(t))
-        if (key := (id(cells), x.name, t.name)) not in self._found:
-            rows = self.record("rows_at(constants, {0}, {1})", table, t)
-            self._found[key] = self.record("look_up(constants, {0}, {1}, {2})", table, x, rows)
-        return self.record("{0}", self._found[key])  # a copy, which a part may change in place
+        if (key := (cells, x.name, t.name)) not in self._found:
+            rows = self.record("rows", "rows_at(constants, {0}, {1})", table, t)
+            del self.operations[rows.name]  # a place in memory, which is no number
+            template = f"look_up(constants, {table.name}, {{0}}, {rows.name})"
+            self._found[key] = self.record("look_up", template, x, t, literal=cells)
+        return self.copy(self._found[key])  # a part may change it in place
 
     def _place(self, array: Floats) -> "Symbol":
         self.arrays[len(self.constants)] = array
@@ -176,7 +197,7 @@ class Symbol(NDArrayOperatorsMixin):
     def astype(self, dtype: Any) -> "Symbol":
         if np.dtype(dtype) != np.float64:
             raise UntraceableError(f"astype({np.dtype(dtype)}) has no compiled form")
-        return self.tape.record("{0}", self)
+        return self.tape.copy(self)
 
     def round(self, decimals: int = 0) -> "Symbol":
         return _round(self.tape, self, decimals)
@@ -189,8 +210,11 @@ class Symbol(NDArrayOperatorsMixin):
     def normal_cdf(self) -> "Symbol":
         return _apply(self.tape, "ndtr", (self,))
 
-    def look_up(self, *table_and_place: Any) -> "Symbol":
-        return self.tape.look_up(*table_and_place)
+    def look_up(self, cells: Cells, x: object, t: object) -> "Symbol":
+        return self.tape.look_up(cells, x, t)
+
+    def continuous(self, *width_and_sources: object) -> "Symbol":
+        return self.tape.record("continuous", "{0}", self, *width_and_sources)
 
     def __bool__(self) -> NoReturn:
         raise UntraceableError("a Python branch depends on a path or on time; np.where compiles")
@@ -210,16 +234,16 @@ def _apply(tape: Tape, name: str, inputs: tuple[Any, ...]) -> Symbol:
     if all(map(_is_boolean, inputs)):
         name = _ON_TRUTH_VALUES.get(name, name)
     if name in _CONDITIONS:
-        return tape.record(f"1.0 if {_CONDITIONS[name]} else 0.0", *inputs, boolean=True)
+        return tape.record(name, f"1.0 if {_CONDITIONS[name]} else 0.0", *inputs, boolean=True)
     if name == "power":
         return _power(tape, *inputs)
     if name == "log" and (exponent := tape.exponent_of(inputs[0])) is not None:
-        return tape.record("{0}", exponent)
+        return tape.copy(exponent)
     if name in _AGAINST_A_NUMBER and isinstance(inputs[1], Real) and inputs[1] == inputs[1]:
-        return tape.record(_AGAINST_A_NUMBER[name], *inputs)
+        return tape.record(name, _AGAINST_A_NUMBER[name], *inputs)
     if name not in _ARITHMETIC:
         raise UntraceableError(f"np.{name} has no compiled form")
-    return tape.record(_ARITHMETIC[name], *inputs)
+    return tape.record(name, _ARITHMETIC[name], *inputs)
 
 
 def _power(tape: Tape, base: Any, exponent: Any) -> Symbol:
@@ -228,15 +252,16 @@ def _power(tape: Tape, base: Any, exponent: Any) -> Symbol:
         whole, quarters = divmod(abs(int(float(exponent) * 4)), 4)
         roots = ["sqrt({0})"] * (quarters >> 1) + ["sqrt(sqrt({0}))"] * (quarters & 1)
         product = " * ".join(["{0}"] * whole + roots) or "1.0"
-        return tape.record(product if float(exponent) >= 0 else f"1.0 / ({product})", base)
+        template = product if float(exponent) >= 0 else f"1.0 / ({product})"
+        return tape.record("power", template, base, literal=float(exponent))
     if isinstance(exponent, Real) and 0 < float(exponent) % 1 < 1:
-        return tape.record("exp({1} * log({0}))", base, exponent)
-    return tape.record("library('pow', {0}, {1})", base, exponent)
+        return tape.record("power", "exp({1} * log({0}))", base, exponent)
+    return tape.record("power", "library('pow', {0}, {1})", base, exponent)
 
 
 def _where(tape: Tape, condition: object, yes: object, no: object) -> Symbol:
     boolean = _is_boolean(yes) and _is_boolean(no)
-    return tape.record("{1} if {0} != 0 else {2}", condition, yes, no, boolean=boolean)
+    return tape.record("where", "{1} if {0} != 0 else {2}", condition, yes, no, boolean=boolean)
 
 
 def _clip(tape: Tape, value: Any, a_min: object = None, a_max: object = None) -> Any:
@@ -244,18 +269,19 @@ def _clip(tape: Tape, value: Any, a_min: object = None, a_max: object = None) ->
     return value if a_max is None else _apply(tape, "minimum", (value, a_max))
 
 
-def _round(tape: Tape, value: object, decimals: int = 0) -> Symbol:
+def _round(tape: Tape, value: Any, decimals: int = 0) -> Symbol:
     """Scale, round halves to even and scale back, in the very operations that NumPy uses."""
     if not (isinstance(decimals, Integral) and abs(decimals) <= _MAX_DECIMALS):
         raise UntraceableError(f"decimals is no whole number within {_MAX_DECIMALS} of 0")
-    template = "rint({0} * {1}) / {1}" if decimals >= 0 else "rint({0} / {1}) * {1}"
-    return tape.record(template, value, 10 ** abs(int(decimals)))
+    unit, ways = 10 ** abs(int(decimals)), ("multiply", "divide")
+    there, back = ways if decimals >= 0 else reversed(ways)
+    return _apply(tape, back, (np.rint(_apply(tape, there, (value, unit))), unit))
 
 
 def _full_like(tape: Tape, like: object, value: object) -> Symbol:
     if _is_boolean(like):
         return _apply(tape, "not_equal", (value, 0.0))
-    return tape.record("{0}", value)
+    return tape.copy(value)
 
 
 _FUNCTIONS: dict[object, Callable[..., Any]] = {

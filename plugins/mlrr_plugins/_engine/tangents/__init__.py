@@ -1,0 +1,1 @@
+"""Pathwise derivatives: a traced program, differentiated forwards."""
