@@ -20,7 +20,7 @@ MARKET, BARRIER = problems.BLACK_SCHOLES, problems.PAYOFFS["down-and-out"]["barr
 def ours(with_scheme, name, strike, tolerance, seed):
     tables = problems.tables(name, strike)
     if not with_scheme:
-        del tables["scheme"]
+        tables.pop("scheme", None)
     return mlrr.estimate(mlrr.load_problem(tables), tolerance, seed=seed, workers=1).value
 
 
@@ -71,7 +71,8 @@ def by_quantlib(name, strike, tolerance, seed):
         steps = min(n for n in range(least, 181) if 180 % n == 0)
         dates = [today + (2 * k + 1) * 180 // steps for k in range(steps)]
         contract = ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0.0, 0, dates, *terms)
-        engine = ql.MCDiscreteArithmeticAPEngine(process, traits, True, False, False, **settings)
+        aids = {"brownianBridge": True, "controlVariate": True}  # that is the geometric average
+        engine = ql.MCDiscreteArithmeticAPEngine(process, traits, **aids, **settings)
     elif name == "Heston monthly Asian":
         dates = [today + 30 * k for k in range(1, 13)]
         contract = ql.DiscreteAveragingAsianOption(ql.Average.Geometric, 1.0, 0, dates, *terms)

@@ -4,6 +4,7 @@ Run `python tests/benchmarks/first_run.py` on an idle machine.
 """
 
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -14,30 +15,41 @@ import numpy as np
 
 import mlrr_core as mlrr
 
-LINE = "run paper-lookback --epsilon 0.05 --seed"
+LINE = "run heston-barrier --epsilon 0.01 --seed"
+OTHER_KINDS = "paper-call", "paper-lookback", "paper-barrier", "autocallable", "exit-time"
 SECONDS = 3
 
 
-def timed(line, folder):
-    start, environment = time.perf_counter(), os.environ | {"MLRR_CACHE_DIR": folder}
+def timed(line, cache, bytecode):
+    """With bytecode, as after an ordinary installation."""
+    folders = {"MLRR_CACHE_DIR": cache, "PYTHONPYCACHEPREFIX": bytecode}
+    start, environment = time.perf_counter(), os.environ | folders | {"PYTHONDONTWRITEBYTECODE": ""}
     command = [sys.executable, "-m", "mlrr_core", *line.split()]
     done = subprocess.run(command, env=environment, check=True, capture_output=True, text=True)
     return time.perf_counter() - start, done.stdout.splitlines()[:5]
 
 
+def twice(line, bytecode, start=None):
+    """The seconds of a run with an empty cache, or a copy of `start`; and of the next one."""
+    with tempfile.TemporaryDirectory() as cache:
+        if start:
+            shutil.copytree(start, cache, dirs_exist_ok=True)
+        (cold, first), (warm, second) = (timed(line, cache, bytecode) for _ in range(2))
+    assert first == second
+    return cold, warm
+
+
 def cold_and_warm():
-    with tempfile.TemporaryDirectory() as full:
-        compiling, _ = timed(f"{LINE} 0 --set sampler.backend=compiled", full)
-        assert os.listdir(full)
-        pairs = []
-        for seed in range(10):
-            with tempfile.TemporaryDirectory() as empty:
-                (cold, first), (warm, second) = (timed(f"{LINE} {seed}", x) for x in (empty, full))
-            pairs.append((cold, warm, first == second))
-    ratios = [cold / warm for cold, warm, _ in pairs]
-    cold, warm = (statistics.median(pair[k] for pair in pairs) for k in (0, 1))
-    print(f"cold {cold:.2f} s, warm {warm:.2f} s; ratios {min(ratios):.1f} to {max(ratios):.1f}")
-    print(f"same result: {sum(pair[2] for pair in pairs)} of 10; with compiling {compiling:.1f} s")
+    with tempfile.TemporaryDirectory() as full, tempfile.TemporaryDirectory() as bytecode:
+        timed(f"{LINE} 0", full, bytecode)
+        cold, warm = np.array([twice(f"{LINE} {seed}", bytecode) for seed in range(7)]).T
+        print(f"Cold {np.median(cold):.2f} s, warm {np.median(warm):.2f} s.", end=" ")
+        print(f"Ratios {min(cold / warm):.1f} to {max(cold / warm):.1f}.")
+        for name in OTHER_KINDS:
+            pairs = [
+                twice(f"run {name} --relative 0.01 --seed 0", bytecode, full) for _ in range(3)
+            ]
+            print(f"{name} adds {statistics.median(a - b for a, b in pairs):.2f} s", flush=True)
 
 
 def python_sampler(step_seconds):

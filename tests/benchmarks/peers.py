@@ -32,7 +32,7 @@ RUNS = 16  # each with its own seed and strike, so that unscrambled points canno
 
 # Each has its problems, and the power of 1 / error at which its time grows, at best.
 CONTENDERS = {
-    "mlrr": (partial(contenders.ours, True), TARGETS, 1),
+    "mlrr": (partial(contenders.ours, False), TARGETS, 1),
     "scalar MLMC": (scalar_mlmc.price, TARGETS, 2),
     "plain NumPy": (plain_paths.price, TARGETS, 2.5),
     "QuantLib": (
@@ -41,7 +41,11 @@ CONTENDERS = {
         1,
     ),
     "qmcpy": (contenders.by_qmcpy, GILES, 1),
-    "mlrr, default scheme": (partial(contenders.ours, False), GILES, 1),
+    "mlrr, Milstein": (
+        partial(contenders.ours, True),
+        (*GILES, "local volatility down-and-out"),
+        1,
+    ),
 }
 
 
@@ -86,11 +90,20 @@ def draw(curves, path):
     figure.savefig(path, dpi=90)
 
 
+def lost_above(found):
+    """The least error at which some peer's measured curve is quicker than mlrr's, if any is."""
+    errors, seconds = np.log(sorted(found["mlrr"])).T
+    peers = (point for label, points in found.items() if "mlrr" not in label for point in points)
+    return min(
+        (e for e, s in peers if math.log(s) < np.interp(math.log(e), errors, seconds)), default=None
+    )
+
+
 def main(given):
     curves = {name: {} for name in TARGETS if re.search(given.only, name)}
-    print(f"| Problem | {' | '.join(CONTENDERS)} | Ratio |")
+    print(f"| Problem | {' | '.join(CONTENDERS)} | Ratio: measured | Extrapolated | Lost from |")
     for name, found in curves.items():
-        cells, times = [], {}
+        cells, times = [], {"": [], "*": []}
         for label, (price, names, power) in CONTENDERS.items():
             if name not in names:
                 cells.append("")
@@ -98,9 +111,11 @@ def main(given):
             found[label] = curve(price, name, math.inf if "mlrr" in label else given.patience)
             seconds, mark = time_to_target(found[label], TARGETS[name], power)
             cells.append(f"{seconds:.2g}{mark}" if seconds < 100 else f"{seconds:,.0f}{mark}")
-            times[label] = seconds
-        best = min(seconds for label, seconds in times.items() if "mlrr" not in label)
-        print(f"| {name} | {' | '.join(cells)} | {best / times['mlrr']:.2g} |", flush=True)
+            times[mark] += [] if "mlrr" in label else [seconds]
+        ours = time_to_target(found["mlrr"], TARGETS[name], 1)[0]
+        cells += [f"{min(own) / ours:.2g}" if own else "" for own in times.values()]
+        cells.append(f"{error:.0e}" if (error := lost_above(found)) else "")
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
     if given.picture:
         draw(curves, given.picture)
 

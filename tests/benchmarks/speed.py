@@ -19,6 +19,7 @@ import numpy_baseline
 
 import mlrr_core as mlrr
 from mlrr_plugins._engine.compiled import layout, native
+from mlrr_plugins._engine.sobol import sobol
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 from support import PAPER, REFERENCE
@@ -80,6 +81,19 @@ def step_times():
         print(f"| {name} | {np.median(times) / steps * 1e9:.1f} |")
 
 
+def sobol_over_random():
+    """The time of a level of 16 and 64 steps on Sobol points, over that on random points."""
+    rng, size = np.random.default_rng(0), 2**14
+    for name in STEPPED:
+        sampler = mlrr.load_problem(REFERENCE[name][0] if name in REFERENCE else name).sample
+        ratios = []
+        for _ in range(5 * ROUNDS):
+            points = mlrr.Points(sobol, partial(np.random.default_rng, 0), range(size), 16, rng)
+            random, quasi = (timed(sampler, rng, (16, 64), size, x)[0] for x in (None, points))
+            ratios.append(quasi / random)
+        print(f"| `{name}` | {np.median(ratios):.2f} |")
+
+
 def start_up():
     """With bytecode for both, as after an ordinary installation."""
     with tempfile.TemporaryDirectory() as folder:
@@ -103,4 +117,6 @@ if __name__ == "__main__":
         print(row(entry), flush=True)
     print("\n| Problem and normals | ns a step |\n|---|---|")
     step_times()
+    print("\n| Problem | Sobol / random |\n|---|---|")
+    sobol_over_random()
     start_up()
