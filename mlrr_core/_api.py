@@ -55,6 +55,7 @@ from mlrr_core._task.run_plan import PlanRunner
 from mlrr_core._task.task import Task
 from mlrr_core._timed import estimate_in_time, plan_for_time
 from mlrr_core._util.errors import MlrrError, instance, show
+from mlrr_core._util.keywords import checking_keywords
 from mlrr_core._util.saved_files import FileName, versions
 from mlrr_core._util.spelling import Default, plain_name
 
@@ -66,6 +67,7 @@ _OPTIONS = (*attrs.fields_dict(Request), "budget", "max_resolution")  # a planne
 _GOAL = "epsilon", "budget", "max_cost", "max_resolution", "relative", "norm"
 
 
+@checking_keywords
 def plan(
     problem: Problem,
     epsilon: float | Iterable[float] | None = None,
@@ -92,13 +94,23 @@ def plan(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Plan:
-    """Return the cheapest plan that a pilot can find. The arguments are those of `estimate`."""
+    """Return the cheapest `Plan` that a pilot can find.
+
+    A run of a plan cannot be topped up. So it aims 15% under the variance allowed, or 40% on Sobol
+    points, and asks for more samples than `estimate` spends.
+
+    Args:
+        problem, epsilon, relative, budget, seconds, norm, set, measure: As for `estimate`.
+        estimator, design, planner, depth, root, h_inverse, pilot_samples: Likewise.
+        max_cost, max_resolution, points, seed, workers, executor, scheduler, progress: Likewise.
+    """
     given = dict(locals()) | {"problem": overridden(as_problem(problem), set)}
     if seconds is not None:
         return plan_for_time(plan, estimate, _with_points(given))
     return _planned(given, plan_with, Rounds.plan)
 
 
+@checking_keywords
 def run(
     problem: Problem,
     plan: Plan,
@@ -112,9 +124,13 @@ def run(
     checkpoint: FileName | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Draw exactly the samples of `plan`, on its own `points` unless others are given.
+    """Return the `Result` of exactly the samples of a plan.
 
-    The other arguments are those of `estimate`.
+    Args:
+        problem: A `Problem`.
+        plan: A `Plan`. On Sobol points its counts should be powers of 2.
+        points: By default, the plan's own.
+        max_cost, seed, workers, executor, scheduler, checkpoint, progress: As for `estimate`.
     """
     started, problem = time.perf_counter(), as_problem(problem)
     plan = instance("plan", plan, Plan, "give a Plan, such as one from mlrr.plan")
@@ -141,6 +157,7 @@ def run(
     return _completed(sample, opened, options, estimator, current.cost, started)
 
 
+@checking_keywords
 def estimate(
     problem: Problem,
     epsilon: float | Iterable[float] | None = None,
@@ -168,7 +185,7 @@ def estimate(
     checkpoint: FileName | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Estimate E[Y_0] to a root mean squared error of `epsilon`, or as well as `budget` allows.
+    """Return a `Result` for E[Y_0], to an RMSE of `epsilon` or as well as `budget` allows.
 
     Args:
         problem: A `Problem`, such as one from `load_problem`.

@@ -28,12 +28,14 @@ from mlrr_core._util.spelling import respelled
 def load_problem(
     source: str | os.PathLike[str] | Mapping[str, Any], *, set: Overrides = ()
 ) -> Problem:
-    """Return the problem in `source`: a .toml or .json file, a bundled name, or a mapping.
+    """Return the `Problem` that a file, a bundled name or a mapping describes.
 
-    A mapping is shaped like the file. A ready model, scheme or payoff may stand for its table.
-    A data file that it names is sought beside the problem file, or else in the working folder.
+    A part is read when the problem is loaded, so load the problem again after changing one.
 
     Args:
+        source: A .toml or .json file, a bundled name, or a mapping shaped like the file. In a
+            mapping, a ready model, scheme or payoff may stand for its table. A data file that it
+            names is sought beside the problem file, or else in the working folder.
         set: Keys to override: {"model.sigma": 0.3}, or ["model.sigma=0.3"].
     """
 

@@ -21,7 +21,13 @@ def number(
     at_least: float | None = None,
     at_most: float | None = None,
 ) -> float:
-    """Return a finite real number that is `above`, `at_least` and `at_most` the bounds given."""
+    """Return a finite real number.
+
+    Args:
+        name: What an error calls it.
+        value: What the user gave.
+        above, at_least, at_most: Any bounds.
+    """
     if isinstance(value, bool) or not isinstance(value, Real):
         raise MlrrError(f"{name} is {show(value)}; give a number.{comma_hint(value)}")
     try:
@@ -40,7 +46,13 @@ def number(
 
 
 def integer(name: str, value: object, *, at_least: int, at_most: int | None = None) -> int:
-    """Return a whole number from `at_least` to `at_most`. Whole floats such as 1e6 will do."""
+    """Return a whole number. Whole floats such as 1e6 will do.
+
+    Args:
+        name: What an error calls it.
+        value: What the user gave.
+        at_least, at_most: Its range.
+    """
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, Integral) and not isinstance(value, bool):
@@ -52,14 +64,25 @@ def integer(name: str, value: object, *, at_least: int, at_most: int | None = No
 
 
 def flag(name: str, value: object) -> bool:
-    """Return true or false. Text is refused, because "false" would count as true."""
+    """Return true or false. Text is refused, because "false" would count as true.
+
+    Args:
+        name: What an error calls it.
+        value: What the user gave.
+    """
     if not isinstance(value, bool):
         raise MlrrError(f"{name} is {show(value)}; give true or false.")
     return value
 
 
 def choice(name: str, value: object, choices: Iterable[str]) -> str:
-    """Return one of `choices`, in its own spelling: letter case and hyphens may differ."""
+    """Return one of `choices`, in its own spelling: letter case and hyphens may differ.
+
+    Args:
+        name: What an error calls it.
+        value: What the user gave.
+        choices: The texts that it may be.
+    """
     known = list(choices)
     value = respelled(value, known)
     if not isinstance(value, str) or value not in known:
@@ -68,7 +91,12 @@ def choice(name: str, value: object, choices: Iterable[str]) -> str:
 
 
 def sequence(name: str, value: Any) -> tuple[Any, ...]:
-    """Return a non-empty list, tuple or array as a tuple."""
+    """Return a non-empty list, tuple or array as a tuple.
+
+    Args:
+        name: What an error calls it.
+        value: What the user gave.
+    """
     try:
         items = () if isinstance(value, str | bytes | Mapping | set) else tuple(value)
     except TypeError:
@@ -85,6 +113,11 @@ def number_field(
     at_most: float | None = None,
     **options: Any,
 ) -> Any:
-    """Return an `attrs.field(**options)` checked by `number`. A default of None is allowed."""
+    """Return an attrs field that is checked by `number`.
+
+    Args:
+        above, at_least, at_most: Any bounds.
+        options: Those of `attrs.field`. A default of None is allowed.
+    """
     check = partial(number, above=above, at_least=at_least, at_most=at_most)
     return checked_field(check, **options)

@@ -9,6 +9,7 @@ def allocate(deviations: Sequence[float], costs: Sequence[float], std_error: flo
 
     Args:
         deviations, costs: Those of one sample of each column.
+        std_error: The standard error of the sum of their means.
     """
     levels = [(d / std_error, math.sqrt(c)) for d, c in zip(deviations, costs, strict=True)]
     effort = sum(ratio * root for ratio, root in levels)

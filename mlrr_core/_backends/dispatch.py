@@ -1,24 +1,24 @@
 """Blocks through a pool, in tasks that suit the run and the pool. Only moments come back."""
 
-import logging
 import math
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import partial, reduce
 from queue import Empty, SimpleQueue
 from typing import Any
 
 import attrs
 
-from mlrr_core._backends.parcels import Parcel, packed, unpacked
-from mlrr_core._backends.pools import is_dask
+from mlrr_core._backends.cluster import DEMAND_SECONDS, POLL, Shipment, should_resend
+from mlrr_core._backends.parcels import Parcel, unpacked
+from mlrr_core._backends.pools import cancel, is_dask, pool_faults
 from mlrr_core._backends.threads import Work
 from mlrr_core._sampling.batch import Batch
 from mlrr_core._sampling.jobs import Block, Job
-from mlrr_core._util.errors import MlrrError, describe
+from mlrr_core._util.errors import MlrrError
 
 Outcome = tuple[list[Batch], float]  # one batch a block, and the seconds that they took
 
@@ -29,10 +29,6 @@ _LONGEST_TASK = 30.0  # seconds: what a lost worker or Ctrl-C may waste
 _SPARE = 0.25  # tasks a worker that wait in the pool, so that none is idle while the next is sent
 _LEAST_SPARE = 4  # also for a cluster that has no workers yet, and scales with the demand
 _BACKLOG = 8  # times the tasks in flight may be done, and wait for an earlier one
-_POLL = 1.0  # seconds between counts of a cluster's workers
-_SMALL_PARCEL = 2**15  # bytes; as a dependency it would draw tasks to the workers that have it
-
-_log = logging.getLogger("mlrr")
 
 
 @attrs.frozen
@@ -49,6 +45,7 @@ class _Task:
     future: Any = None
     batches: list[Batch] | None = None
     error: MlrrError | None = None
+    resent: int = 0
 
 
 @attrs.define
@@ -57,7 +54,7 @@ class Dispatcher:
 
     _pool: Any
     _call: Callable[[Any, _Order], Outcome]
-    _work: Any
+    _work: Callable[[], Any]
     _count_workers: Callable[[], int]
     _cost: float = 0.0  # of the latest tasks, and their seconds
     _seconds: float = 0.0
@@ -65,8 +62,8 @@ class Dispatcher:
     @classmethod
     def to(cls, pool: Any, work: Work, count_workers: Callable[[], int]) -> "Dispatcher":
         if isinstance(pool, ThreadPoolExecutor):
-            return cls(pool, _timed, work, count_workers)
-        return cls(pool, _carry_out, shipped(pool, work), count_workers)
+            return cls(pool, _timed, lambda: work, count_workers)
+        return cls(pool, _carry_out, Shipment(pool, work), count_workers)
 
     def results(
         self, blocks: Iterable[Block], costs: Mapping[Job, float], due: float
@@ -77,10 +74,13 @@ class Dispatcher:
             while True:
                 workers, fresh = self._count_workers(), list[_Task]()
                 window = workers + max(int(_SPARE * workers), _LEAST_SPARE)
-                while len(running) + len(fresh) < window and len(queue) < _BACKLOG * window:
+                wanted = self._demand(workers) - sum(task.cost for task in running)
+                while (sent := len(running) + len(fresh)) < window or wanted > 0:
+                    if len(queue) >= _BACKLOG * max(window, sent):
+                        break
                     if not (task := _bundle(waiting, costs, self._task_cost(due, workers))):
                         break
-                    due -= task.cost
+                    due, wanted = due - task.cost, wanted - task.cost
                     fresh.append(task)
                     queue.append(task)
                 self._submit(fresh, ended)
@@ -94,6 +94,11 @@ class Dispatcher:
                     yield from zip(task.order.blocks, task.batches or (), strict=True)
         finally:
             cancel(self._pool, [task.future for task in running])
+
+    def _demand(self, workers: int) -> float:
+        """The cost to keep in a cluster, by which it can tell that it should grow."""
+        is_known = is_dask(self._pool) and self._seconds
+        return DEMAND_SECONDS * workers * self._cost / self._seconds if is_known else 0.0
 
     def _task_cost(self, due: float, workers: int) -> float:
         """Tasks shrink towards the end of a stage, so that the workers end it together."""
@@ -109,9 +114,11 @@ class Dispatcher:
         orders = [task.order for task in tasks]
         with pool_faults():
             if is_dask(self._pool) and orders:  # one message for them all
-                futures = self._pool.map(self._call, [self._work] * len(orders), orders, pure=False)
+                futures = self._pool.map(
+                    self._call, [self._work()] * len(orders), orders, pure=False
+                )
             else:
-                futures = [self._pool.submit(self._call, self._work, order) for order in orders]
+                futures = [self._pool.submit(self._call, self._work(), order) for order in orders]
         for task, future in zip(tasks, futures, strict=True):
             task.future = future
             future.add_done_callback(partial(_report, ended, task))
@@ -120,9 +127,13 @@ class Dispatcher:
         """Wait a while for some tasks to end, and fetch what they gave."""
         tasks = []
         with suppress(Empty):
-            tasks.append(ended.get(timeout=_POLL))
+            tasks.append(ended.get(timeout=POLL))
             while True:
                 tasks.append(ended.get_nowait())
+        for task in [x for x in tasks if should_resend(self._pool, x.future, x.resent)]:
+            task.resent += 1
+            tasks.remove(task)
+            self._submit([task], ended)
         outcomes: list[Outcome | None] = [None] * len(tasks)
         if is_dask(self._pool) and tasks:
             with suppress(Exception):  # each is then asked for its own error
@@ -140,44 +151,6 @@ class Dispatcher:
         return tasks
 
 
-@attrs.define
-class Headcount:
-    """Call it for the number of a cluster's workers, which it asks for once a second at most."""
-
-    _cluster: Any
-    _counted: tuple[float, int] = (-math.inf, 1)
-
-    def __call__(self) -> int:
-        if time.monotonic() > self._counted[0] + _POLL:
-            with pool_faults():
-                count = int(sum(self._cluster.nthreads().values()))
-            if self._counted[1] and not count:
-                _log.warning("The cluster has no workers; the run waits for some.")
-            self._counted = time.monotonic(), count
-        return self._counted[1]
-
-
-def shipped(pool: Any, work: object) -> Any:
-    """Return the work's parcel, or a future of it, to give to every task."""
-    parcel = packed(work)
-    if is_dask(pool) and len(parcel.contents) > _SMALL_PARCEL:
-        with pool_faults():  # as a task, it goes to each worker once and outlives any of them
-            return pool.submit(_same, parcel, pure=False)
-    return parcel
-
-
-def cancel(pool: Any, futures: Sequence[Any]) -> None:
-    # loky prints a traceback if it is shut down with a cancelled task in its queue.
-    if type(pool).__module__.startswith("loky") or not futures:
-        return
-    with suppress(Exception):  # a pool that has gone has nothing left to cancel
-        if is_dask(pool):
-            pool.cancel(list(futures))
-        else:
-            for future in futures:
-                future.cancel()
-
-
 def _bundle(blocks: Iterator[Block], costs: Mapping[Job, float], least: float) -> _Task | None:
     taken, cost = [], 0.0
     for block in blocks:
@@ -191,10 +164,6 @@ def _report(ended: "SimpleQueue[_Task]", task: _Task, _: object) -> None:
     ended.put(task)
 
 
-def _same(parcel: Parcel) -> Parcel:
-    return parcel
-
-
 def _carry_out(parcel: Parcel, order: _Order) -> Outcome:
     return _timed(unpacked(parcel), order)
 
@@ -203,17 +172,3 @@ def _timed(work: Work, order: _Order) -> Outcome:
     started = time.perf_counter()
     batches = [reduce(Batch.merge, map(work, block.chunks())) for block in order.blocks]
     return batches, time.perf_counter() - started
-
-
-@contextmanager
-def pool_faults() -> Iterator[None]:
-    """Blame the pool for any exception but `MlrrError`, which is how a sampler's arrive."""
-    try:
-        yield
-    except MlrrError:
-        raise
-    except Exception as error:
-        raise MlrrError(
-            f"The workers failed ({describe(error).splitlines()[0]}). Check that they are running, "
-            "have enough memory, and can import mlrr and the sampler's modules."
-        ) from error

@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor as FuturesExecutor
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -20,6 +20,11 @@ _MAX_ON_WINDOWS = 60  # processes: it cannot wait on more handles
 _MAX_WORKERS = 10**6
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10
+# Without these, each process starts a thread for every core. Dask sets the first three itself.
+_THREAD_LIMITS = (
+    *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"),
+    *("BLIS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMEXPR_NUM_THREADS", "NUMBA_NUM_THREADS"),
+)
 
 
 def as_workers(workers: int | None) -> int | None:
@@ -81,7 +86,8 @@ def _processes(workers: int) -> Iterator[Any]:
 
     theirs, ours = loky.backend.get_context().Pipe(duplex=False)
     workers = min(workers, _MAX_ON_WINDOWS) if sys.platform == "win32" else workers
-    pool = loky.ProcessPoolExecutor(workers, initializer=_follow, initargs=(theirs,))
+    limits = {name: os.environ.get(name, "1") for name in _THREAD_LIMITS}
+    pool = loky.ProcessPoolExecutor(workers, initializer=_follow, initargs=(theirs,), env=limits)
     finished = False
     try:
         yield pool
@@ -139,3 +145,29 @@ def _dask(scheduler: str | None, workers: int) -> Iterator[Any]:
     with cluster, Client(cluster, set_as_default=False) as client:
         client.run(_ignore_ctrl_c)
         yield client
+
+
+def cancel(pool: Any, futures: Sequence[Any]) -> None:
+    # loky prints a traceback if it is shut down with a cancelled task in its queue.
+    if type(pool).__module__.startswith("loky") or not futures:
+        return
+    with suppress(Exception):  # a pool that has gone has nothing left to cancel
+        if is_dask(pool):
+            pool.cancel(list(futures))
+        else:
+            for future in futures:
+                future.cancel()
+
+
+@contextmanager
+def pool_faults() -> Iterator[None]:
+    """Blame the pool for any exception but `MlrrError`, which is how a sampler's arrive."""
+    try:
+        yield
+    except MlrrError:
+        raise
+    except Exception as error:
+        raise MlrrError(
+            f"The workers failed ({describe(error).splitlines()[0]}). Check that they are running, "
+            "have enough memory, and can import mlrr and the sampler's modules."
+        ) from error

@@ -19,9 +19,9 @@ from typing import Any, NamedTuple, Protocol
 import attrs
 import numpy as np
 
-from mlrr_core._backends.dispatch import cancel, pool_faults, shipped
+from mlrr_core._backends.cluster import DEMAND_SECONDS, POLL, Shipment, should_resend
 from mlrr_core._backends.parcels import Parcel, packed, unpacked
-from mlrr_core._backends.pools import is_dask
+from mlrr_core._backends.pools import cancel, is_dask, pool_faults
 from mlrr_core._sampling.jobs import Block, Chunk, Job
 from mlrr_core._sampling.solves import Call, Order, Solve, Solved, Table
 
@@ -29,7 +29,7 @@ _WAVE = 16  # chunks whose solves are shared out together, unless there are more
 _TASK_SECONDS = 0.05  # of quick solves in one task: well above the time to send it
 _SAVED_TASK_SECONDS = 0.005  # the same where a checkpoint waits for them, in another process
 _MOST_IN_TASK = 1024
-_POLL = 1.0  # seconds between counts of a cluster's workers
+_MOST_WAITING = 64  # tasks for each worker of a cluster: more would only slow its scheduler
 _NOTICE_SECONDS = 30  # between notices of progress
 _WORTH_A_NOTICE = 1.0  # seconds of waiting for the solves that are running
 
@@ -120,6 +120,7 @@ class Solves:
         running: dict[Any, list[_Wanted]] = {}
         ended: SimpleQueue[Any] = SimpleQueue()
         notice, left = time.monotonic() + _NOTICE_SECONDS, len(queue)
+        resent = Counter[str]()
         with ExitStack() as stack:
             submit = self._submitter(stack, running, ended)
             while queue or running:
@@ -128,8 +129,12 @@ class Solves:
                     task = self._task(queue, workers)
                     running[submit(task)] = task
                 with suppress(Empty):
-                    future = ended.get(timeout=_POLL)
-                    for own, solve in self._taken(future, task := running.pop(future)):
+                    task = running.pop(future := ended.get(timeout=POLL))
+                    if should_resend(self.pool, future, resent[task[0].key]):
+                        resent[task[0].key] += 1
+                        running[submit(task)] = task
+                        continue
+                    for own, solve in self._taken(future, task):
                         done[own.key] = solve
                     counts, left = Counter(own.label for own in task), left - len(task)
                     spent += sum(count * self.price(label) for label, count in counts.items())
@@ -148,8 +153,12 @@ class Solves:
         return not (self.pool is None or isinstance(self.pool, ThreadPoolExecutor))
 
     def _window(self, workers: int) -> int:
-        """The tasks in flight. A spare one for each worker lets a cluster see that it may grow."""
-        return 1 if self.pool is None and workers == 1 else 2 * max(workers, 1)
+        """The tasks in flight. A cluster can tell by those that wait that it should grow."""
+        each = (
+            DEMAND_SECONDS / max(_TASK_SECONDS, *self._seconds.values(), 0) if self._seconds else 2
+        )
+        each = min(max(each, 2), _MOST_WAITING) if is_dask(self.pool) else 2
+        return 1 if self.pool is None and workers == 1 else int(each) * max(workers, 1)
 
     def _task(self, queue: deque[_Wanted], workers: int) -> list[_Wanted]:
         limit = _SAVED_TASK_SECONDS if self._is_remote and self.log.path else _TASK_SECONDS
@@ -177,7 +186,7 @@ class Solves:
         """Return a way to start a task. However the stack is left, what has ended is kept."""
         pool, stop = self.pool, threading.Event()
         if self._is_remote:
-            self._parcel = self._parcel or shipped(pool, self.solved)
+            self._parcel = self._parcel or Shipment(pool, self.solved)
             stack.callback(self._leave_remote, running)
         else:
             if pool is None and (count := self.count()) > 1:
@@ -192,7 +201,7 @@ class Solves:
                 with pool_faults():
                     if self._is_remote:
                         options = {"pure": False} if is_dask(pool) else {}
-                        future = pool.submit(_solve_sent, self._parcel, packed(task), **options)
+                        future = pool.submit(_solve_sent, self._parcel(), packed(task), **options)
                     else:
                         future = pool.submit(_solve_all, self.solved, task, self.log, stop)
             future.add_done_callback(lambda _: ended.put(future))

@@ -10,7 +10,8 @@ from typing import Any
 
 import attrs
 
-from mlrr_core._backends.dispatch import Dispatcher, Headcount
+from mlrr_core._backends.cluster import Headcount
+from mlrr_core._backends.dispatch import Dispatcher
 from mlrr_core._backends.pools import as_workers, is_dask, resolve_workers
 from mlrr_core._backends.solves import Solves
 from mlrr_core._backends.threads import Threads, Work

@@ -5,10 +5,11 @@ from typing import Any
 
 import click
 
-from mlrr_core._cli import options, output, tables
+from mlrr_core._cli import options, output
 from mlrr_core._design.estimators import DEFAULT_ESTIMATOR
 from mlrr_core._queue.analyse import QueueStudy
 from mlrr_core._results.plan import EACH
+from mlrr_core._results.result_table import table_of_result
 from mlrr_core._util import figures
 from mlrr_core._util.errors import MlrrError
 from mlrr_core._util.spelling import unquoted
@@ -65,7 +66,7 @@ def analyse(
     given = options.given(structure)
     study = QueueStudy.of(table, epsilon, resolutions, norm or EACH, estimator, seed, todo, given)
     if result := study.result():
-        output.emit(result.to_dict() if as_json else tables.of_result(result))
+        output.emit(result.to_dict() if as_json else table_of_result(result))
         output.warn(result.warnings)
         if plot:
             result.plot(plot)

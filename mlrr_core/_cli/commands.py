@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from mlrr_core import _api
-from mlrr_core._cli import options, output, plots, tables
+from mlrr_core._cli import options, output, plots
 from mlrr_core._cli.analyse import analyse
 from mlrr_core._cli.design_commands import search, study
 from mlrr_core._cli.plugin_commands import plugins
@@ -16,7 +16,9 @@ from mlrr_core._cli.show import show
 from mlrr_core._diagnostics.diagnose import LEVELS, SAMPLES
 from mlrr_core._diagnostics.diagnose import diagnose as diagnose_problem
 from mlrr_core._results.plan import Plan
+from mlrr_core._results.plan_table import table_of_plan
 from mlrr_core._results.result import Interrupted, Result
+from mlrr_core._results.result_table import table_of_result
 from mlrr_core._sampling.random_streams import resolve_seed
 from mlrr_core._util import figures
 from mlrr_core._util.errors import MlrrError
@@ -38,7 +40,7 @@ def run(
     """Estimate PROBLEM, a .toml or .json file, a bundled name, or FILE.py:NAME."""
 
     def report(result: Result) -> None:
-        output.emit(result.to_dict() if as_json else tables.of_result(result))
+        output.emit(result.to_dict() if as_json else table_of_result(result))
         output.warn(result.warnings)
 
     figures.check(plot)
@@ -71,7 +73,7 @@ def plan(
     loaded, seed = problem_from(problem, overrides), resolve_seed(seed)
     with output.progress_bar() as progress:
         chosen = _api.plan(loaded, seed=seed, progress=progress, **options.given(settings))
-    output.emit(chosen.to_dict() if as_json else tables.of_plan(chosen))
+    output.emit(chosen.to_dict() if as_json else table_of_plan(chosen))
     output.warn([*loaded.warnings, *chosen.warnings])
     if chosen.bias is not None or loaded.variance is None or loaded.v1 is None:
         click.echo(f"The plan rests on a pilot with seed {seed}.", err=True)
@@ -95,7 +97,7 @@ def diagnose(
     loaded = problem_from(problem, overrides)
     with output.progress_bar() as progress:
         found = diagnose_problem(loaded, progress=progress, **options.given(settings))
-    output.emit(found.to_dict() if as_json else tables.of_diagnosis(found))
+    output.emit(found.to_dict() if as_json else str(found))
     output.warn(loaded.warnings)
     if plot:
         found.plot(plot)

@@ -4,16 +4,18 @@ import errno
 import logging
 import os
 import sys
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NoReturn
 
 import click
 
+from mlrr_core._cli.repeats import refuse_repeats
 from mlrr_core._registry.registry import installed
 from mlrr_core._util.errors import MlrrError, show
+from mlrr_core._util.typeset import printable
 
+ABORTED = 1  # as in any Click program
 BAD_INPUT = 2
 INTERRUPTED = 130
 
@@ -39,43 +41,11 @@ class _Commands(click.Group):
     ) -> tuple[str | None, click.Command | None, list[str]]:
         name, command, rest = super().resolve_command(ctx, args)
         if command and not ctx.resilient_parsing:
-            _refuse_repeats(command, name, rest, ctx)
+            refuse_repeats(command, name, rest, ctx)
         return name, command, rest
 
-
-def _refuse_repeats(
-    command: click.Command, name: str | None, args: list[str], parent: click.Context
-) -> list[str]:
-    """Refuse an option given twice, and return the arguments left for a chained command.
-
-    Click would keep the last value in silence. Its parser alone converts no value and calls nothing
-    back, so this trial has no effects. Other faults are left to the real parse.
-    """
-    settings = {**command.context_settings, "resilient_parsing": True}
-    if getattr(parent.command, "chain", False):
-        settings["allow_interspersed_args"] = False
-    context = command.context_class(command, parent, name, **settings)
-    _, rest, given = command.make_parser(context).parse_args(list(args))
-    for option, times in Counter(given).items():
-        if times > 1 and _holds_one_value(option):
-            raise click.UsageError(
-                f"Option {option.get_error_hint(context)} is given more than once, but takes one "
-                "value; keep one.",
-                context,
-            )
-    while isinstance(command, click.Group) and rest:
-        if (inner := command.get_command(context, rest[0])) is None:
-            break
-        rest = _refuse_repeats(inner, rest[0], rest[1:], context)
-        if not command.chain:
-            break
-    return rest
-
-
-def _holds_one_value(option: click.Parameter) -> bool:
-    return isinstance(option, click.Option) and not (
-        option.multiple or option.count or option.is_flag
-    )
+    def invoke(self, ctx: click.Context) -> None:
+        super().invoke(ctx)  # what a command returns is no exit status, in Click
 
 
 class _Notices(logging.Handler):
@@ -83,12 +53,7 @@ class _Notices(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        print(prefix + _inert(record.getMessage()), file=sys.stderr)
-
-
-def _inert(text: str) -> str:
-    """The text with control characters escaped, so that a file cannot drive the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+        print(prefix + printable(record.getMessage()), file=sys.stderr)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -113,7 +78,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         error.show()
         status = error.exit_code
     except MlrrError as error:
-        click.echo(f"Error: {_inert(str(error))}", err=True)
+        click.echo(f"Error: {printable(str(error))}", err=True)
         status = BAD_INPUT
     except OSError as error:
         if error.errno not in _FULL:
@@ -121,9 +86,10 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         click.echo(f"Error: {error.strerror}; free some, or send the output elsewhere.", err=True)
         status = BAD_INPUT
         _discard_output()
-    except (click.Abort, KeyboardInterrupt):
-        click.echo("Interrupted.", err=True)
-        status = INTERRUPTED
+    except (click.Abort, KeyboardInterrupt) as stop:
+        is_ctrl_c = any(isinstance(x, KeyboardInterrupt) for x in (stop, stop.__context__))
+        click.echo("Interrupted." if is_ctrl_c else "Aborted!", err=True)
+        status = INTERRUPTED if is_ctrl_c else ABORTED
     finally:
         log.removeHandler(notices)
-    sys.exit(status if isinstance(status, int) else 0)
+    sys.exit(int(status or 0))

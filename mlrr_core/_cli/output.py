@@ -8,25 +8,17 @@ from contextlib import contextmanager
 from typing import Any
 
 import click
-from rich.console import Console, RenderableType
 
 from mlrr_core._ledger.ledger import Progress
+from mlrr_core._util.typeset import printable
 
 FAILED = 1  # the exit status
 
-_UNLIMITED = 10_000
 
-
-def emit(report: dict[str, Any] | RenderableType) -> None:
-    if isinstance(report, dict):
-        text = json.dumps(report, indent=2, allow_nan=False)
-    else:
-        # Rich would cut digits off to fit a narrow window, and read brackets in names as markup.
-        console = Console(width=_UNLIMITED, markup=False, emoji=False, highlight=False)
-        with console.capture() as captured:
-            console.print(report)
-        text = "\n".join(line.rstrip() for line in captured.get().splitlines())
-    click.echo(text)
+def emit(report: dict[str, Any] | str) -> None:
+    is_json = isinstance(report, dict)
+    text = json.dumps(report, indent=2, allow_nan=False) if is_json else printable(str(report))
+    click.echo("\n".join(line.rstrip() for line in text.splitlines()))
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -39,9 +31,10 @@ def progress_bar() -> Iterator[Progress | None]:
     if not sys.stderr.isatty():
         yield None
         return
+    import rich.console
     import rich.progress
 
-    with rich.progress.Progress(console=Console(stderr=True), transient=True) as bar:
+    with rich.progress.Progress(console=rich.console.Console(stderr=True), transient=True) as bar:
         task = bar.add_task("Sampling", total=None)
 
         def advance(done: float, due: float) -> None:

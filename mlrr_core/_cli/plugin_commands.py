@@ -3,11 +3,12 @@
 import shlex
 import textwrap
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 
 import click
 
-from mlrr_core._cli import options, output, tables
+from mlrr_core._cli import options, output
 from mlrr_core._cli.scaffold import write_distribution
 from mlrr_core._diagnostics.check_distribution import checks_of
 from mlrr_core._diagnostics.check_problem import LEVELS, SAMPLES, Trial
@@ -15,6 +16,9 @@ from mlrr_core._diagnostics.check_report import Check, Conformance
 from mlrr_core._registry.hooks import KINDS
 from mlrr_core._registry.meanings import meaning_of
 from mlrr_core._registry.registry import installed
+from mlrr_core._util.typeset import WIDTH
+
+_NAME_WIDTH = 21
 
 
 @click.group(invoke_without_command=True)
@@ -35,7 +39,25 @@ def plugins(context: click.Context, as_json: bool) -> None:
     for kind, name, entry in ((kind, *pair) for kind, own in kinds.items() for pair in own):
         if not entry.is_built_in:
             meanings[kind][name] = f"{meanings[kind][name]} (from {entry.plugin})".lstrip()
-    output.emit(tables.of_plugins(meanings))
+    output.emit(_listing(meanings))
+
+
+def _listing(meanings: Mapping[str, Mapping[str, str]]) -> str:
+    lines = []
+    for kind, names in meanings.items():
+        lines += [kind]
+        for name, meaning in names.items():
+            first, later = f"  {name:{_NAME_WIDTH}} ", " " * (_NAME_WIDTH + 3)
+            text = textwrap.fill(
+                meaning,
+                WIDTH,
+                initial_indent=first,
+                subsequent_indent=later,
+                break_on_hyphens=False,
+            )
+            lines += [text or first]
+        lines += [""]
+    return "\n".join([*lines, "`mlrr show NAME` gives a part's keys, or a problem's file."])
 
 
 @plugins.command()

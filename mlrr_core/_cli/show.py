@@ -8,14 +8,14 @@ from typing import Any
 import click
 
 from mlrr_core._cli import output
-from mlrr_core._cli.tables import WIDTH
 from mlrr_core._problem.tables import PARTS, SENSITIVITIES, signature_of
 from mlrr_core._registry.hooks import KINDS
-from mlrr_core._registry.meanings import description_of
+from mlrr_core._registry.meanings import description_of, entries_of
 from mlrr_core._registry.registry import Entry, installed
 from mlrr_core._util.errors import MlrrError, blaming, suggest
 from mlrr_core._util.errors import show as shown
 from mlrr_core._util.spelling import respelled
+from mlrr_core._util.typeset import WIDTH
 
 
 @click.command()
@@ -44,15 +44,19 @@ def _toml(tables: Mapping[str, Any]) -> str:
 
 
 def _part(kind: str, name: str, entry: Entry) -> str:
-    paragraphs = description_of(entry.value).split("\n\n")
-    # An indented paragraph is a list, whose lines must stay.
-    text = (
-        x if "\n  " in x else textwrap.fill(" ".join(x.split()), WIDTH) for x in paragraphs if x
-    )
+    text = map(_filled, filter(None, description_of(entry.value).split("\n\n")))
     keys = [*_keys(kind, name, entry.value)] if kind in ("sampler", *PARTS) else []
     return "\n\n".join(
         [f"{kind} {name}, from {entry.plugin}", *text, *["\n".join(keys)] * bool(keys)]
     )
+
+
+def _filled(paragraph: str) -> str:
+    if section := entries_of(paragraph):
+        lines = (f"{name}: {text}" for name, text in section[1])
+        return "\n".join(textwrap.fill(line, WIDTH, subsequent_indent="    ") for line in lines)
+    is_list = "\n  " in paragraph  # whose lines must stay
+    return paragraph if is_list else textwrap.fill(" ".join(paragraph.split()), WIDTH)
 
 
 def _keys(kind: str, name: str, factory: Any) -> Iterator[str]:

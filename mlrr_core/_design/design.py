@@ -73,7 +73,13 @@ class Design:
         refiners: Iterable[int],
         template: str | Template = "telescopic",
     ) -> Self:
-        """Return the design with row sums `weights` at `refiners`, laid out by `template`."""
+        """Return the design that has these row sums.
+
+        Args:
+            weights: The row sums, which total 1.
+            refiners: Increasing whole numbers, one for each.
+            template: The name of a template, or a function from row sums to a matrix.
+        """
         spread = as_template(template)
         if sees_measurements(spread):
             raise MlrrError(
@@ -110,7 +116,11 @@ class Design:
         return tuple(math.fsum(row) for row in self.matrix)
 
     def columns(self, h_inverse: int = 1) -> tuple[Column, ...]:
-        """Return each column's `resolutions`, `coefficients` and `tails`, from this first step."""
+        """Return each column's `resolutions`, `coefficients` and `tails`, from this first step.
+
+        Args:
+            h_inverse: The resolution of the refiner 1.
+        """
 
         def column_of(entries: tuple[float, ...]) -> Column:
             used = (h_inverse * n for n, entry in zip(self.refiners, entries, strict=True) if entry)

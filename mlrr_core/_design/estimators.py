@@ -53,7 +53,11 @@ class Estimator:
     summary: str = attrs.field(default="", kw_only=True, eq=False, repr=False)
 
     def at_root(self, root: int) -> "Estimator":
-        """Return the family at one `root`, if its `refiners` take one; or else itself."""
+        """Return the family at one root, if its `refiners` take one; or else itself.
+
+        Args:
+            root: The ratio M.
+        """
         own = self.refiners
         if own is None or required_arguments(own) != 2:
             return self

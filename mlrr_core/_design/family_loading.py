@@ -27,6 +27,14 @@ _ROUNDING = 1e-9
 def load_estimator(source: str | os.PathLike[str] | Mapping[str, Any]) -> Estimator:
     """Return the `Estimator` of a family that is written as formulas in i, R, M and alpha.
 
+    `refiners` is the formula of n_i, for i from 1 to R. They must be increasing whole numbers.
+    `weights` is that of w_i; left out, they cancel the first R - 1 terms. `template` is a name,
+    "telescopic" by default. A family whose weights total 1 only from some depth on starts there.
+
+    A formula holds arithmetic, `sqrt`, `factorial`, `binomial` and `delta(a, b)`, which is 1 if a =
+    b and else 0. `sum(term, first, last)` and `product(term, first, last)` run over `j`. Decimals
+    are exact. A mapping may also hold sympy expressions in symbols of those names.
+
     Args:
         source: A .toml or .json file, or a mapping, with `refiners` and optional `weights` and
             `template`. It is what `mlrr_theory.verify` takes.

@@ -16,7 +16,15 @@ from mlrr_core._util.spelling import unquoted, with_known_keys
 
 
 def load_design(path: str | os.PathLike[str], alpha: float | None = None) -> Design:
-    """Return the design in the .toml or .json file at `path`, with `alpha` put into its entries."""
+    """Return the `Design` in a file, which has the keys `refiners` and `matrix`.
+
+    An entry is a number, or text made of numbers, `+ - * / ^`, brackets, `sqrt` and `alpha`. It is
+    parsed, and never run as Python. The entries must total 1 to within 1e-9.
+
+    Args:
+        path: A .toml or .json file.
+        alpha: The value of that name in the entries.
+    """
 
     def keep_exact(place: str, entry: Any) -> Any:
         if not isinstance(entry, Expression):
@@ -31,9 +39,11 @@ def load_design(path: str | os.PathLike[str], alpha: float | None = None) -> Des
 def read_design(
     source: Design | Mapping[str, Any] | str | os.PathLike[str], convert: Callable[[str, Any], T]
 ) -> tuple[Rows[T], tuple[int, ...]]:
-    """Return the rows and refiners of `source`: a design, its file or a mapping, of any total.
+    """Return the rows and the refiners of a design, whatever its entries total.
 
-    Each entry becomes `convert(place, entry)`. Text arrives as an `Expression` in alpha and sqrt.
+    Args:
+        source: A `Design`, a design file or a mapping.
+        convert: Each entry becomes `convert(place, entry)`. Text arrives as an `Expression`.
     """
     if isinstance(source, str | os.PathLike):
         with located(os.fspath(source)):

@@ -33,13 +33,22 @@ def as_depth(depth: int) -> int:
 
 
 def geometric_refiners(depth: int, root: int = 2) -> tuple[int, ...]:
-    """Return 1, M, ..., M^(R-1), for R = `depth` and M = `root`."""
+    """Return 1, M, ..., M^(R-1).
+
+    Args:
+        depth: R.
+        root: M.
+    """
     root = as_root(root)
     return tuple(root**level for level in range(as_depth(depth)))
 
 
 def linear_refiners(depth: int) -> tuple[int, ...]:
-    """Return 1, 2, ..., R, for R = `depth`."""
+    """Return 1, 2, ..., R.
+
+    Args:
+        depth: R.
+    """
     return tuple(range(1, as_depth(depth) + 1))
 
 

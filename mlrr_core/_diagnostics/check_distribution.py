@@ -21,9 +21,15 @@ _PARTS = ("sampler", "model", "scheme", "payoff")
 def check_distribution(
     name: str | None = None, *, levels: int = LEVELS, samples: int = SAMPLES, seed: int = 0
 ) -> Conformance:
-    """Check what the installed distribution `name` registers; or with None, what all do.
+    """Return the `Conformance` of all that an installed distribution registers.
 
-    Its parts are tried on its problems and examples, with the other arguments of `check_problem`.
+    Its parts are tried on its problems and examples. A part that none of them uses is put into
+    someone else's if it needs no keys, and fails otherwise. Its estimators, templates, planners and
+    points are tried on a known answer, and its measures against their own error bars.
+
+    Args:
+        name: The distribution's name, or None for all.
+        levels, samples, seed: As for `check_problem`.
     """
     trial = Trial(levels, samples, seed)
     return Conformance(tuple(check for found in checks_of(name, trial) for check in found))

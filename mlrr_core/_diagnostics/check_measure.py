@@ -25,7 +25,7 @@ _NUMBERS = 0.8, 2, 0.2, 3  # a level, a whole number, and others for a second ar
 
 
 def check_measure(measure: str | Measure, *, seed: int = 0) -> Conformance:
-    """Check that a measure is repeatable, can be saved, and has an honest error bar.
+    """Return a `Conformance`: is a measure repeatable, can it be saved, and is it honest?
 
     Its runs on a biased problem are compared with a far tighter run on the limit's own law.
 

@@ -29,7 +29,11 @@ _MOST_UNDERSTATED, _SLIGHT = 3.0, 0.005  # a fitted bias is rough; a slight one 
 
 
 def check_planner(planner: str | Planner, *, seed: int = 0) -> Conformance:
-    """Check that a planner is repeatable, meets its tolerance, and reports its bias.
+    """Return a `Conformance`: is a planner repeatable and accurate, and does it report its bias?
+
+    Over 32 seeds of a smooth problem, most runs must converge, with an RMSE of at most 1.5 epsilon.
+    On a steep bias, its designs' true bias must be within three times what it reports. These are
+    easy problems; the census is a harder test.
 
     It is also given several outputs, and no rates. It may refuse those with an `MlrrError`.
 

@@ -48,7 +48,21 @@ def check_problem(
     samples: int = SAMPLES,
     seed: int = 0,
 ) -> Conformance:
-    """Check that a sampler is repeatable and coupled, and has the rates that it declares.
+    """Return a `Conformance`: is a sampler repeatable and coupled, with the rates it declares?
+
+    Checks:
+        shapes: Every size and set of resolutions gives rows of the right shape.
+        determinism: A seed repeats the samples, two seeds differ, and no global generator moves.
+        coupling: The variance of the corrections falls.
+        equal means: A resolution's mean does not depend on its place in the row. An exact problem
+            has the same mean at all.
+        rates: No fitted rate is plainly below 0.7 or above 1.5 times the declared one.
+        nodes: The mean moves evenly from resolution 8 to 14, and no `update` tests for a time that
+            is not among the payoff's dates.
+        compiled against NumPy: The two agree on the same normals.
+        pickling: cloudpickle can copy the sampler, and the copy gives the same samples.
+        faults: The problem reports none.
+        plugins: Those of the hook `mlrr_checks`, such as the proof of the scheme's orders.
 
     Args:
         problem: A `Problem`, or anything that `load_problem` takes.

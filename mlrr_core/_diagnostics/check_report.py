@@ -7,11 +7,18 @@ import attrs
 
 from mlrr_core._util.errors import describe
 from mlrr_core._util.reports import plain
+from mlrr_core._util.typeset import printable
 
 
 @attrs.frozen
 class Check:
-    """One check of one subject. `outcome` is "passed", "failed" or "skipped"."""
+    """One check of one subject.
+
+    Attributes:
+        subject, name: What was checked, and for what.
+        outcome: "passed", "failed" or "skipped".
+        detail: What was measured, or why it failed.
+    """
 
     subject: str
     name: str
@@ -19,21 +26,27 @@ class Check:
     detail: str
 
     def __str__(self) -> str:
-        return f"{self.subject}: {self.name} {self.outcome}. {self.detail}".strip()
+        return printable(f"{self.subject}: {self.name} {self.outcome}. {self.detail}".strip())
 
 
 @attrs.frozen
 class Conformance:
-    """Some checks. It is true if none failed, so that `assert check_problem(...)` is a test."""
+    """Some checks. It is true if none failed, so that `assert check_problem(...)` is a test.
+
+    Attributes:
+        checks: Each `Check` that was made.
+    """
 
     checks: tuple[Check, ...]
 
     @property
     def failures(self) -> tuple[Check, ...]:
+        """The checks that failed."""
         return tuple(check for check in self.checks if check.outcome == "failed")
 
     @property
     def passed(self) -> bool:
+        """Whether none failed."""
         return not self.failures
 
     def require(self) -> None:
@@ -42,6 +55,7 @@ class Conformance:
             raise AssertionError("\n".join(map(str, self.failures)))
 
     def to_dict(self) -> dict[str, Any]:
+        """Return what `mlrr plugins check --json` prints."""
         return {"passed": self.passed, **plain(self)}
 
     def __bool__(self) -> bool:

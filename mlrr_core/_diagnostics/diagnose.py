@@ -9,6 +9,7 @@ import attrs
 
 from mlrr_core import checks
 from mlrr_core._api import MAX_RUN_COST
+from mlrr_core._diagnostics.diagnosis_table import table_of_diagnosis
 from mlrr_core._diagnostics.level_statistics import LevelStatistics, gather
 from mlrr_core._diagnostics.picture import picture_of
 from mlrr_core._diagnostics.suggest_terms import slowest_first, suggested_terms
@@ -20,6 +21,7 @@ from mlrr_core._request.goal import as_max_cost
 from mlrr_core._sampling.points import RANDOM
 from mlrr_core._sampling.tails import HEAVY_KURTOSIS
 from mlrr_core._util.errors import MlrrError
+from mlrr_core._util.keywords import checking_keywords
 from mlrr_core._util.reports import Plotted
 
 LEVELS = 8
@@ -28,9 +30,20 @@ SAMPLES = 100_000
 
 @attrs.frozen(kw_only=True)
 class Diagnosis(Plotted):
-    """Level statistics and fitted rates. `passed` is false if the sampler looks wrong.
+    """What `diagnose` measured. Printing it gives the table of the command.
 
-    `bias_terms` are the simplest that fit the level means; none if the means do not tell.
+    Attributes:
+        levels: One for each resolution. Each has its `resolution` and `cost`; the `mean`,
+            `variance` and `kurtosis` of the correction; and the `fine_mean` and `fine_variance` of
+            Y. `check` is the gap, in standard errors, between a resolution's mean as a fine column
+            and as a coarse one: above 4 the sampler is biased. `bias[k]` is what k orders of
+            extrapolation leave, with the standard error `bias_error[k]`.
+        alpha, beta, gamma: The fitted rates of the bias, the variance and the cost.
+        passed: False if a check fails, the variance does not decay, a fitted rate is plainly below
+            0.7 times the declared one, or the means contradict declared `bias_terms`.
+        advice: What was found, in sentences.
+        samples, seed: How many were drawn on each level, and from what.
+        bias_terms: The simplest terms that fit the level means; none if the means do not tell.
     """
 
     levels: tuple[LevelStatistics, ...]
@@ -43,9 +56,10 @@ class Diagnosis(Plotted):
     seed: int
     bias_terms: tuple[str, ...] = ()
 
-    _picture = picture_of
+    _picture, __str__ = picture_of, table_of_diagnosis
 
 
+@checking_keywords
 def diagnose(
     problem: Problem,
     *,
@@ -60,7 +74,7 @@ def diagnose(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Diagnosis:
-    """Sample neighbouring resolutions in pairs, and test what multilevel methods need.
+    """Return a `Diagnosis`, from pairs of neighbouring resolutions: can levels be trusted?
 
     Args:
         levels: How many resolutions, from the problem's `coarsest` up.

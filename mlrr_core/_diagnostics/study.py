@@ -42,7 +42,7 @@ def study(
     progress: Progress | None = None,
     **options: Any,
 ) -> Study:
-    """Run each contender many times at each tolerance, and measure its error and its cost.
+    """Return a `Study`: each contender's error and cost, over many runs at each tolerance.
 
     Args:
         problem: A `Problem`, with one output or several. It is scanned only if it sets

@@ -8,8 +8,9 @@ import numpy as np
 
 from mlrr_core._results.plan import PerOutput
 from mlrr_core._util import figures
+from mlrr_core._util.latex import as_latex
 from mlrr_core._util.reports import Plotted
-from mlrr_core._util.typeset import Cells, as_html, as_latex, as_text, to_precision
+from mlrr_core._util.typeset import Cells, as_html, as_text, to_precision
 
 # In a terminal these columns make two tables, so that each fits.
 _OF_ERROR = {"mean", "RMSE", "covered", "bias", "+/-", "variance"}
@@ -38,10 +39,16 @@ class StudyRow:
 
 @attrs.frozen(kw_only=True)
 class Study(Plotted):
-    """What `study` measured. The attributes of a row are the keys of its JSON.
+    """What `study` measured. With several outputs, each error figure is a tuple.
 
-    A row's `estimator` is its label. `predicted_cost` is that of one call of `plan`, and `cost` the
-    mean over the runs, with their pilots. With several outputs, each error figure is a tuple.
+    Attributes:
+        seed: All the runs' seeds came from it.
+        exact: The true value, or None. Without it a row has no `bias`, `rmse` or `coverage`.
+        rows: One for each contender at each tolerance. A row has its `estimator` (the label),
+            `epsilon` and `replications`; the `mean`, `bias`, `bias_std_error`, `variance` and
+            `rmse` of the values; the `coverage` of the intervals, and the share `converged`; the
+            `predicted_cost` of one call of `plan`; the mean `cost` and the median `seconds` of the
+            runs; and the `plan` of the first.
     """
 
     seed: int
@@ -108,7 +115,7 @@ def _picture(study: Study) -> figures.Figure:
         figures.line(costs, asked, spent, label)
         costs.plot(asked, predicted, ":x", color=costs.lines[-1].get_color())
         figures.line(scaled, errors, spent * errors**2, label)
-        ratios.plot(asked, errors / asked, "o-", markersize=4, label=label)
+        ratios.plot(asked, errors / asked, "o-", markersize=4, label=figures.as_label(label))
     measured = "standard deviation" if study.exact is None else "measured RMSE"
     costs.set(title="Cost: measured, and predicted (dotted)", xlabel="epsilon")
     scaled.set(title="Cost times squared error", xlabel=measured)

@@ -57,13 +57,21 @@ class Exploration:
         """Return each output's covariance of Y_1, Y_2 - Y_1, ... in one sample on random points.
 
         It allows for large values not yet met, and is extrapolated past the levels measured.
+
+        Args:
+            resolutions: Any, in increasing order.
         """
         relative, pilot = self._relative(resolutions), self._pilot
         found = Covariances.of(pilot, levels_to(relative[-1], pilot.store.root))
         return tuple(found.expected(relative, o) * x**2 for o, x in enumerate(pilot.tolerances))
 
     def bias(self, design: Design, h_inverse: int = 1) -> PerOutput:
-        """Return the size of any design's bias under the fit, as `Plan` takes it."""
+        """Return the size of any design's bias under the fit, as `Plan` takes it.
+
+        Args:
+            design: Any `Design` that starts no lower than `resolutions` do.
+            h_inverse: The resolution of its refiner 1.
+        """
         self._relative(h_inverse * n for n in design.refiners)
         models, row_sums = self._loop.fit_for(design, h_inverse)
         biases = np.sqrt([model.squared_biases(row_sums[np.newaxis])[0] for model in models])
@@ -75,9 +83,10 @@ class Exploration:
         return plan  # type: ignore[no-any-return]
 
     def advance(self) -> bool:
-        """Sample a stage of the best design, and fit and choose again. No sample is wasted.
+        """Return whether it sampled a further stage of the best design, and fitted again.
 
-        Return False, and draw nothing more, once the goal is met or the limit on cost is reached.
+        It returns False once the goal is met or the limit on cost is reached. Unlike `Task.run`,
+        its stages reuse the pilot's samples.
         """
         try:
             return bool(self._on_either(lambda loop: next(self._stages, False)))

@@ -22,6 +22,7 @@ from mlrr_core._sampling.random_streams import Purpose
 from mlrr_core._util.errors import MlrrError, located, show
 from mlrr_core._util.formats import CHECKPOINT, Json
 from mlrr_core._util.saved_files import FileName, load, versions, write_json
+from mlrr_core._util.strict_json import tagged, untagged
 
 # The saved keys, in the order of the fields of `Saved`, `Job` and `Moments`, which may be renamed.
 _HEADER_KEYS = "seed", "revision", "problem", "options", "goal", "versions"
@@ -47,11 +48,15 @@ class Saved(NamedTuple):
     failures: int = 0
 
 
+def as_path(path: FileName) -> Path:
+    if not (isinstance(path, str | os.PathLike) and Path(path).name):
+        raise MlrrError(f"checkpoint is {show(path)}; give the name of a file.")
+    return Path(path)
+
+
 def read_checkpoint(path: FileName | None) -> Saved | None:
     """Return what a checkpoint holds, or None if there is no such file yet."""
-    if path is not None and not (isinstance(path, str | os.PathLike) and Path(path).name):
-        raise MlrrError(f"checkpoint is {show(path)}; give the name of a file.")
-    if path is None or not os.path.lexists(Path(path)):
+    if path is None or not os.path.lexists(as_path(path)):
         return None
     return load(Path(path), CHECKPOINT, _saved_from, "The checkpoint ")
 
@@ -59,7 +64,7 @@ def read_checkpoint(path: FileName | None) -> Saved | None:
 def _saved_from(table: Json) -> Saved:
     if table.pop("sha256", None) != _digest(table):
         raise MlrrError("It is damaged: its checksum does not match. Name another file.")
-    table = CHECKPOINT.migrated(table)
+    table = CHECKPOINT.migrated(untagged(table))
     seed, revision, problem, options, goal, wrote = (table[key] for key in _HEADER_KEYS)
     inherited, records = (tuple(map(_record, table[key])) for key in ("inherited", "records"))
     header = int(seed), int(revision), problem, options, goal, wrote
@@ -129,6 +134,7 @@ class _Saver:
         table["failures"] = self.journal.failures
         table["inherited"] = [*map(_table, self.journal.inherited)]
         table["records"] = [*map(_table, self.journal.records.values())]
+        table = tagged(table)
         write_json(self.path, {**table, "sha256": _digest(table)}, indent=None)
 
 

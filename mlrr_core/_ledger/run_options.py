@@ -15,6 +15,7 @@ from mlrr_core._backends.workers import Workers
 from mlrr_core._ledger import checkpoint
 from mlrr_core._ledger.identity import identity_of, named, require_same
 from mlrr_core._ledger.ledger import Ledger, Progress
+from mlrr_core._ledger.lock import locked
 from mlrr_core._problem.problem import Problem
 from mlrr_core._registry.registry import installed
 from mlrr_core._sampling.jobs import Job
@@ -94,11 +95,13 @@ class RunOptions:
             ledger = ledger.on_random_points()
         if ledger.sampler.serial and (self.scheduler or self.executor not in (None, "threads")):
             raise MlrrError("The sampler must run on the calling thread; leave the executor out.")
-        if (saved := checkpoint.read_checkpoint(file)) and self.points == RANDOM:
-            saved = _for_random_points(saved)
-        seed = saved.seed if saved and self.seed is None else resolve_seed(self.seed)
         workers = Workers(self.workers)
         with ExitStack() as stack:
+            if file is not None:
+                stack.enter_context(locked(checkpoint.as_path(file)))
+            if (saved := checkpoint.read_checkpoint(file)) and self.points == RANDOM:
+                saved = _for_random_points(saved)
+            seed = saved.seed if saved and self.seed is None else resolve_seed(self.seed)
             if file is not None:
                 fixed = {key: named(value) for key, value in (options or {}).items()}
                 fixed["points"], identity = self.points, identity_of(self.ledger)

@@ -18,6 +18,7 @@ import numpy as np
 from mlrr_core._sampling.solves import Solve
 from mlrr_core._util.errors import MlrrError
 from mlrr_core._util.saved_files import write_text
+from mlrr_core._util.strict_json import tagged, untagged
 
 SUFFIX = ".solves"
 
@@ -90,12 +91,13 @@ class SolveLog:
 
 
 def _line(key: str, solve: Solve) -> str:
-    return json.dumps([key, np.asarray(solve.value).tolist(), solve.seconds, solve.reason]) + "\n"
+    value = tagged(np.asarray(solve.value).tolist())
+    return json.dumps([key, value, solve.seconds, solve.reason]) + "\n"
 
 
 def _solves_in(lines: Iterable[str]) -> Iterable[tuple[str, Solve]]:
     for line in lines:
         with suppress(ValueError, TypeError):  # a crash may have cut the last one short
-            key, value, seconds, reason = json.loads(line)
+            key, value, seconds, reason = untagged(json.loads(line))
             value = np.array(value, float) if isinstance(value, list) else value
             yield str(key), Solve(value, float(seconds), str(reason))

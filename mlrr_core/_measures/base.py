@@ -75,23 +75,45 @@ class Measure:
     """
 
     def locate(self, pilot: Pilot) -> Reading:
-        """Return a first anchor and rough estimates, from the pilot's samples."""
+        """Return a `Reading` with a first anchor, and any rough estimates.
+
+        An anchor is whatever `transform` must know of the law, such as a rough quantile.
+
+        Args:
+            pilot: Draws single samples.
+        """
         return Reading()
 
     def transform(self, anchor: Any) -> Transform | None:
-        """Return what to take the mean of, or None for Y itself."""
+        """Return what to take the mean of, or None for Y itself.
+
+        Args:
+            anchor: That of the latest `Reading`, or None.
+        """
         return None
 
     def read(self, anchor: Any, means: Sequence[Estimate], cdfs: Sequence[Floats]) -> Reading:
-        """Return the measure, from the transform's means and the values at its `points`."""
+        """Return a `Reading` with an `Estimate` of each figure. By default they are the means.
+
+        Args:
+            anchor: The one that `transform` was given.
+            means: The estimate of the mean of each output of the transform.
+            cdfs: For each output of the problem, its distribution function at the transform's
+                `points`.
+        """
         return Reading(means, anchor)
 
     def draw(
         self, axes: Any, result: Result, pilot: Pilot, estimate: Callable[..., Result]
     ) -> None:
-        """Draw on matplotlib's axes, beside the usual picture of a result.
+        """Draw beside the usual picture of a result.
 
-        `estimate(measure, epsilon)` estimates another measure of the same problem.
+        Args:
+            axes: matplotlib's axes.
+            result: The result of the run.
+            pilot: Draws further samples.
+            estimate: `estimate(measure, epsilon)` returns a result for another measure of the
+                problem.
         """
 
 

@@ -43,8 +43,12 @@ class Pilot:
     def draw(self, resolutions: Iterable[int], size: int, focus: Focus = ()) -> Iterator[Floats]:
         """Yield `size` fresh rows, a few thousand at a time, with one column for each resolution.
 
-        With a `focus`, values far outside it may be rough. It raises `CostError` rather than
-        spend more than half of the limit on cost.
+        It raises `CostError` rather than spend more than half of the limit on cost.
+
+        Args:
+            resolutions: In increasing order, from `first_resolution` up.
+            size: How many rows in all.
+            focus: Intervals (low, high). Values far outside them may be rough.
         """
         ledger = self._focused(tuple(focus))
         size = checks.integer("size", size, at_least=1)

@@ -24,7 +24,11 @@ _SHORT_DENOMINATOR = 100  # a power with a longer one is shown as a decimal
 
 
 class BiasTerm(NamedTuple):
-    """h^power log(h)^logs. Terms sort in the order in which a design cancels them."""
+    """One term of a bias. Terms sort in the order in which a design cancels them.
+
+    Args:
+        power, logs: The term is h^power log(h)^logs.
+    """
 
     power: Fraction
     logs: int = 0
@@ -37,6 +41,11 @@ class BiasTerm(NamedTuple):
         return ("h" if power == 1 else f"h^{exponent}") + logs
 
     def at(self, h: ArrayLike) -> Floats:
+        """Return the term's value.
+
+        Args:
+            h: A step, or an array of steps.
+        """
         steps = np.asarray(h, float)
         return np.asarray(steps ** float(self.power) * np.log(steps) ** self.logs)
 

@@ -110,3 +110,9 @@ def settled_costs(costs: Costs | None, labels: Labels | None, rule: object) -> C
     if are_names(labels) and has_rule and isinstance(rule, str):
         raise MlrrError(f"complexity is {show(rule)}, which names cannot have; give costs.")
     return Default(MEASURED) if costs is None and are_names(labels) and not has_rule else costs
+
+
+def labels_of(listed: Labels, keys: Iterable[int]) -> Labels:
+    """Some keys as the user knows them: a list's entries, or with no list the keys themselves."""
+    known = dict(zip(keys_for(listed), listed, strict=True))
+    return tuple(known.get(key, key) for key in keys)

@@ -53,6 +53,14 @@ def analyse(
 ) -> Result:
     """Return the estimate from solves that were run elsewhere.
 
+    The file may be as a spreadsheet saves it: with commas, semicolons or tabs, a decimal comma, a
+    title above the header, and rows of notes or totals. A number that could be read in two ways is
+    an error that names its line. Other columns are ignored, except `cost` and `seed`.
+
+    A repeated row counts once, and a success replaces a failure; two different values are an error.
+    A failed sample is counted and left out, as under `on_failure="redraw"`. A sample that lacks the
+    cheaper resolutions is not used, with a warning.
+
     Args:
         table: A CSV file's path, or a data frame, with the columns `sample`, `resolution` and
             `value`. Rows with the same `sample` share their input. Several outputs are columns
@@ -87,7 +95,11 @@ def ask(
     """Return the solves to run next, each with its `sample`, `seed` and `resolution`.
 
     Draw each input from its seed, and add the rows to the table with their values. There are none
-    once no more would help. The arguments are those of `analyse`, and the table may be missing.
+    once no more would help.
+
+    Args:
+        table: As for `analyse`. It may be empty, or a file that is missing.
+        epsilon, resolutions, norm, estimator, seed, next, structure: As for `analyse`.
     """
     study = QueueStudy.of(table, epsilon, resolutions, norm, estimator, seed, next, structure)
     study.write_next()

@@ -14,6 +14,7 @@ from mlrr_core._util.spelling import with_plain_spaces
 
 SAMPLE, RESOLUTION, VALUE, COST, SEED = "sample", "resolution", "value", "cost", "seed"
 MAX_ROWS = 2_000_000  # twice what a spreadsheet holds; read in about half a minute
+MAX_CELLS = 20_000_000  # 2,000 solves of a field of 10,000: they take about 3 GB as they are read
 
 _MAX_BYTES = 2**29
 _ZEROS_AND_ONES = str.maketrans("23456789", "1" * 8)
@@ -50,8 +51,9 @@ def read_runs(table: Any, needs_values: bool = True) -> Runs:
     if isinstance(table, str | os.PathLike):
         if not os.path.lexists(table):
             return Runs([])
-        rows, mark = read_rows(Path(table), _headings_in, _MAX_BYTES)
+        rows, mark = read_rows(Path(table), _headings_in, _MAX_BYTES, _require_size)
     elif hasattr(table, "columns"):
+        _require_size(len(table), len(table) * len(table.columns))
         rows, mark = _frame_rows(table), "."
     else:
         raise MlrrError(f"The table is {show(table)}; give a CSV file's path, or a data frame.")
@@ -65,6 +67,12 @@ def read_runs(table: Any, needs_values: bool = True) -> Runs:
     mark = _mark(odd, mark)
     runs = [_run(line, cells, places, outputs, mark) for line, cells in body]
     return Runs(runs, tuple(header[place] for place in outputs))
+
+
+def _require_size(rows: int, cells: int) -> None:
+    if rows > MAX_ROWS + 1 or cells > MAX_CELLS:  # one row is the header
+        limit = f"{MAX_CELLS:,} cells" if cells > MAX_CELLS else f"{MAX_ROWS:,} rows"
+        raise MlrrError(f"It has over {limit}, which is the limit; use estimate for so many.")
 
 
 def _frame_rows(frame: Any) -> Iterator[Row]:
@@ -150,10 +158,6 @@ def _body(rows: Iterable[Row], header: list[str], places: dict[str, int]) -> lis
             if not (cell := cells[places[name]]) or cell.startswith("#"):
                 raise MlrrError(f"Line {line} has the {name} {show(cell)}; mend or remove the row.")
         body.append((line, cells))
-        if len(body) > MAX_ROWS:
-            raise MlrrError(
-                f"It has over {MAX_ROWS:,} rows, which is the limit; use estimate for so many."
-            )
     return body
 
 

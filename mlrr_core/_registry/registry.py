@@ -1,7 +1,7 @@
 """The plugin host. Plugins are loaded and asked one at a time, so a fault stays with its owner."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
@@ -25,6 +25,9 @@ class Entry:
     @property
     def is_built_in(self) -> bool:
         return _is_built_in(self.plugin)
+
+
+_Offered = list[tuple[str, Entry]]
 
 
 class Registry:
@@ -64,20 +67,38 @@ class Registry:
             self._report(f"Plugin {label} failed to load and is left out: {describe(error)}")
 
     def _collect(self, kind: str) -> dict[str, Entry]:
-        claims: dict[str, list[Entry]] = {}
-        for hook in getattr(self._manager.hook, _hook_name(kind)).get_hookimpls():
+        hooks, offered = getattr(self._manager.hook, _hook_name(kind)).get_hookimpls(), _Offered()
+        for hook in hooks:  # pluggy lists the wrappers last, from the innermost out
             try:
-                offered = _as_offer(hook.function())
+                if hook.wrapper or hook.hookwrapper:
+                    offered = self._through(hook, kind, offered)
+                else:
+                    offer = _as_offer(hook.function())
+                    offered += ((name, Entry(x, hook.plugin_name)) for name, x in offer.items())
             except (Exception, SystemExit) as error:
                 self._report(
                     f"Plugin {hook.plugin_name} failed in {_hook_name(kind)}, and its {kind}s "
                     f"are left out: {describe(error)}"
                 )
-                continue
-            for name, value in offered.items():
-                claims.setdefault(name, []).append(Entry(value, hook.plugin_name))
+        claims: dict[str, list[Entry]] = {}
+        for name, entry in offered:
+            claims.setdefault(name, []).append(entry)
         winners = {name: self._settle(kind, name, rivals) for name, rivals in claims.items()}
         return {name: entry for name, entry in winners.items() if entry}
+
+    def _through(self, wrapper: pluggy.HookImpl, kind: str, offered: _Offered) -> _Offered:
+        """What a hook wrapper makes of the other plugins' offers. It cannot remove a built-in."""
+        offers: dict[str, dict[str, Any]] = {}
+        for name, entry in offered:
+            offers.setdefault(entry.plugin, {})[name] = entry.value
+        others = [plugin for plugin in self._manager.get_plugins() if plugin is not wrapper.plugin]
+        caller = self._manager.subset_hook_caller(_hook_name(kind), others)
+        results = caller.call_extra([*map(_returning, offers.values())], {})
+        values = {(name, id(x)): x for offer in results for name, x in _as_offer(offer).items()}
+        owners = {(name, id(entry.value)): entry for name, entry in offered}
+        found = ((k[0], owners.get(k, Entry(x, wrapper.plugin_name))) for k, x in values.items())
+        kept = [(name, entry) for name, entry in offered if entry.is_built_in]
+        return [*kept, *((name, entry) for name, entry in found if not entry.is_built_in)]
 
     def _settle(self, kind: str, name: str, rivals: list[Entry]) -> Entry | None:
         """The entry that keeps a name: a built-in, or none, since any other choice is a guess."""
@@ -105,7 +126,11 @@ def installed() -> Registry:
 
 
 def registered(kind: str) -> dict[str, Entry]:
-    """What the installed plugins offer of one kind. An entry has `value` and `is_built_in`."""
+    """Return what all plugins offer of one kind, by name. An entry has `value` and `is_built_in`.
+
+    Args:
+        kind: A hook's name without "mlrr_" and the plural, such as "scheme".
+    """
     return dict(sorted(installed().entries(checks.choice("kind", kind, KINDS)).items()))
 
 
@@ -134,7 +159,13 @@ def _check_hook_names(manager: pluggy.PluginManager, plugin: object) -> None:
             raise MlrrError(f"Unknown hook {name!r}. {suggest(name, known)}")
 
 
+def _returning(offer: object) -> Callable[[], object]:
+    return lambda: offer
+
+
 def _as_offer(offer: object) -> dict[str, Any]:
+    if offer is None:  # to pluggy, that is no result
+        return {}
     if not isinstance(offer, Mapping) or not all(isinstance(name, str) for name in offer):
         raise MlrrError(f"it returned {show(offer)}; return a dict whose keys are names.")
     return dict(offer)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from mlrr_core._results.plan import Plan, label_of, labels_in
+from mlrr_core._results.plan_table import named
 from mlrr_core._util import figures
-from mlrr_core._util.typeset import to_precision
+from mlrr_core._util.typeset import printable, to_precision
 
 _LABELLED = 7  # the most columns whose entries can be read
 _MAX_OUTPUTS = 16  # can be named; more are drawn as a field
@@ -69,7 +70,7 @@ def _draw_design(axes: Any, plan: Plan) -> None:
     size = np.abs(matrix).max()
     axes.imshow(matrix, cmap="RdBu", vmin=-2 * size, vmax=2 * size, aspect="auto")
     axes.set_xticks(range(matrix.shape[1]), map(str, range(1, matrix.shape[1] + 1)))
-    labels = [label if isinstance(label, str) else f"{label:,}" for label in labels_in(plan)]
+    labels = [printable(named(label)) for label in labels_in(plan)]
     axes.set_yticks(range(plan.depth), labels, parse_math=False)
     axes.set(title="Design matrix", xlabel="level", ylabel="resolution")
     for row, column in np.argwhere(matrix) if matrix.shape[1] <= _LABELLED else ():

@@ -12,13 +12,16 @@ from mlrr_core._design.estimators import Estimator
 from mlrr_core._problem.cost import Complexity, as_complexity, unit_cost
 from mlrr_core._problem.outputs import as_outputs
 from mlrr_core._problem.problem import MEAN, Problem
-from mlrr_core._problem.resolutions import Labels, keys_for
+from mlrr_core._problem.resolutions import Labels, labels_of
+from mlrr_core._results.plan_table import table_of_plan
 from mlrr_core._sampling.points import RANDOM
 from mlrr_core._util import saved_files
 from mlrr_core._util.errors import MlrrError, instance, show
 from mlrr_core._util.fields import checked_field
 from mlrr_core._util.formats import PLAN, Json
 from mlrr_core._util.reports import Stored, plain
+from mlrr_core._util.strict_json import tagged, untagged, whole
+from mlrr_core._util.typeset import with_warnings
 
 PerOutput = float | tuple[float, ...]  # one number, or one for each of the outputs
 
@@ -181,18 +184,22 @@ class Plan(Stored):
 
     @property
     def depth(self) -> int:
+        """The number of refiners, R."""
         return self.design.depth
 
     @property
     def root(self) -> int | None:
+        """The ratio M of the refiners, or None unless they are geometric."""
         return self.design.root
 
     @property
     def refiners(self) -> tuple[int, ...]:
+        """The design's refiners."""
         return self.design.refiners
 
     @property
     def matrix(self) -> Matrix:
+        """The design matrix, by rows."""
         return self.design.matrix
 
     @property
@@ -206,11 +213,16 @@ class Plan(Stored):
         table["prepared_by"] = show(by) if isinstance(by, Estimator) else by
         table["measure"] = label_of(self.measure)
         table["complexity"] = rule if isinstance(rule, str) else unit_costs(self)
-        return {key: plain(value) for key, value in table.items()}
+        exact = {"anchor": tagged(self.anchor), "problem": tagged(self.problem)}
+        return {key: plain(value) for key, value in table.items()} | exact
+
+    def __str__(self) -> str:
+        return with_warnings(table_of_plan(self), self.warnings)
 
     @staticmethod
     def _from_table(table: Json) -> "Plan":
-        table = PLAN.migrated(table)
+        table = untagged(PLAN.migrated(table))
+        table |= {key: whole(table[key]) for key in ("refiners", "h_inverse", "samples")}
         design, rule = Design(table["matrix"], table["refiners"]), table["complexity"]
         if not isinstance(rule, str):  # a function is saved as its value on each column
             columns = design.columns(_POSITIVE("h_inverse", table["h_inverse"]))
@@ -250,9 +262,8 @@ def columns_in(plan: Plan) -> tuple[Column, ...]:
 
 def labels_in(plan: Plan, keys: Iterable[int] | None = None) -> Labels:
     """Some resolutions of a plan as its user knows them; by default those of its rows."""
-    known = dict(zip(keys_for(plan.resolutions), plan.resolutions, strict=True))
     own = (plan.h_inverse * n for n in plan.refiners) if keys is None else keys
-    return tuple(known.get(key, key) for key in own)
+    return labels_of(plan.resolutions, own)
 
 
 def unit_costs(plan: Plan) -> list[float]:

@@ -9,9 +9,12 @@ import attrs
 
 from mlrr_core._results.picture import picture_of
 from mlrr_core._results.plan import Plan
+from mlrr_core._results.result_table import table_of_result
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.formats import RESULT, Json
 from mlrr_core._util.reports import Plotted, Stored
+from mlrr_core._util.strict_json import whole
+from mlrr_core._util.typeset import with_warnings
 
 # The keys that a file must have. A new one needs a step in `formats`, to give it to older files.
 _FIGURES = "value", "std_error", "bias", "rmse", "warnings", "notes"
@@ -37,7 +40,11 @@ Figure = Any  # a float; for a sampler with several outputs, a tuple with one en
 
 @attrs.frozen
 class Estimate:
-    """One figure and its error, which mean what they do in a `Result`."""
+    """One figure and its error.
+
+    Args:
+        value, std_error, bias, rmse, interval: As in a `Result`.
+    """
 
     value: float
     std_error: float
@@ -47,14 +54,27 @@ class Estimate:
 
     @classmethod
     def rough(cls, value: float, rmse: float) -> Self:
-        """Return an estimate whose error is taken to be normal."""
+        """Return an estimate whose error is taken to be normal.
+
+        Args:
+            value: The figure.
+            rmse: Its error.
+        """
         margin = NORMAL_FACTOR * rmse
         return cls(value, rmse, 0.0, rmse, (value - margin, value + margin))
 
 
 @attrs.frozen(kw_only=True)
 class Level:
-    """One column of the design. `mean` and `variance` are those of one sample of the column."""
+    """One column of the design, as it was sampled.
+
+    Attributes:
+        resolutions, coefficients: The column's non-zero entries, and where they are.
+        samples: How many were drawn.
+        mean, variance: Those of one sample of the column.
+        std_error: The standard error of `mean`.
+        cost: That of all its samples.
+    """
 
     resolutions: tuple[Any, ...]
     coefficients: tuple[float, ...]
@@ -69,16 +89,31 @@ class Level:
 class Result(Stored, Plotted):
     """An estimate of E[Y_0], or of another `measure` of the law of Y_0, with its error.
 
-    `std_error` is measured, with an allowance for large values not yet met. `bias` is a size, and
-    `bias_source` says where it comes from: "estimated" from the level means, "assumed" from the
-    problem's constants, "none" for an exact problem, or "unknown" (and counted as 0) without alpha.
-    `rmse` combines the two; if all samples were equal, it allows for an event that none of them
-    met. The 95% `interval` is widened by the bias on both sides.
-    `converged` is false if `rmse` is above the plan's epsilon or cannot be relied on.
-    `budget` is the one that was given, or that `seconds` came to: with the seed it repeats the run.
-    `alpha` and `beta` are the rates declared, or those estimated in their place. Where
-    the `outputs` have names, `rates` has the two for each, with None for one that is not known.
-    `failures` counts the inputs that failed and were drawn again.
+    Printing it gives the table of the command, and any warnings. With several outputs, each of the
+    first six figures is a tuple with an entry for each. The attributes are the keys of its JSON.
+
+    Attributes:
+        value: The estimate.
+        std_error: Measured from the levels, with an allowance for large values not yet met.
+        bias: The size of the bias that is left.
+        rmse: The root of the sum of their squares. If all samples were equal, it also allows for an
+            event that none of them met.
+        interval: The 95% interval. Its half-width is `bias` plus t times `std_error`, or about 1.96
+            `rmse` if that is more. Student's t is 1.96 unless a level with few samples matters.
+        bias_source: "estimated" from the level means, "assumed" from the problem's constants,
+            "none" for an exact problem, or "unknown" (and counted as 0) without alpha.
+        converged: False if `rmse` is above the tolerance or cannot be relied on.
+        warnings: Why it is not converged, and anything else that may make it wrong.
+        notes: Facts that you should know but that warn of nothing, such as an implied discount.
+        cost: All that was spent, with the pilot, the check and the scan.
+        seconds: The time that the run took.
+        seed: The one that was given, or drawn.
+        budget: The one that was given, or that `seconds` came to. With the seed it repeats the run.
+        alpha, beta: The rates declared, or those estimated in their place.
+        rates: Where the outputs have names, the two rates of each, with None for an unknown one.
+        plan: The `Plan` as it was run.
+        levels: A `Level` for each column of the design.
+        failures: How many inputs failed and were drawn again.
     """
 
     value: Figure
@@ -124,6 +159,7 @@ class Result(Stored, Plotted):
 
     @property
     def versions(self) -> Mapping[str, str]:
+        """The versions of mlrr, NumPy and Python that made it."""
         return self.plan.versions
 
     @property
@@ -150,9 +186,12 @@ class Result(Stored, Plotted):
         table = super().to_dict()
         return RESULT.header | table | {key: table["plan"][key] for key in _OF_PLAN + _PROVENANCE}
 
+    def __str__(self) -> str:
+        return with_warnings(table_of_result(self), self.warnings)
+
     @staticmethod
     def _from_table(table: Json) -> "Result":
-        table = RESULT.migrated(table)
+        table = RESULT.migrated(table) | {"seed": whole(table["seed"])}
         levels = (Level(**{key: _figure(row[key]) for key in _LEVEL}) for row in table["levels"])
         own = {key: _figure(table[key]) for key in _FIGURES} | {key: table[key] for key in _PLAIN}
         interval, plan = _interval(table["interval"]), Plan._from_table(table["plan"])
@@ -161,7 +200,11 @@ class Result(Stored, Plotted):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a run. `result` is the estimate so far, or None if there is none yet."""
+    """Ctrl-C during a run.
+
+    Attributes:
+        result: The estimate so far, or None if there is none yet.
+    """
 
     def __init__(self, result: Result | None = None) -> None:
         super().__init__()

@@ -21,8 +21,9 @@ REPLICATES = 16
 class Points:
     """The points for one call of a sampler, which opts in by taking the keyword `points`.
 
-    Each call of a method gives the next coordinates, so ask first for those that matter most.
-    Past the last that the point set has, they are random numbers.
+    That keyword is None under random points. Each call of a method gives the next coordinates, so
+    ask first for those that matter most. Past the last that the point set has (256 for Sobol
+    points) they are random numbers, and `rng` remains for anything else.
     """
 
     _point_set: PointSet
@@ -34,14 +35,23 @@ class Points:
 
     @property
     def size(self) -> int:
+        """The number of rows, which is the `size` that the sampler was given."""
         return len(self._rows)
 
     def uniforms(self, dimension: int) -> Floats:
-        """Return `dimension` uniforms in (0, 1) for each of the `size` rows."""
+        """Return `dimension` uniforms in (0, 1) for each of the `size` rows.
+
+        Args:
+            dimension: How many coordinates to take.
+        """
         return self._next(dimension, False, self._rng.random)
 
     def normals(self, dimension: int) -> Floats:
-        """Return `dimension` standard normals for each of the `size` rows."""
+        """Return `dimension` standard normals for each of the `size` rows.
+
+        Args:
+            dimension: How many coordinates to take.
+        """
         return self._next(dimension, True, self._rng.standard_normal)
 
     def _next(

@@ -50,7 +50,8 @@ _flag = partial(checked_field, checks.flag, default=False, kw_only=True)
 class Sampler:
     """A way to draw samples, with its traits. Give it to `Problem` as the `sample`.
 
-    With several outputs, each array gains a last axis.
+    With several outputs, each array gains a last axis. `chunk_size`, `point_slowdown` and
+    `short_job` must depend on their arguments alone, or a seed will not repeat a run.
 
     Args:
         draw: `draw(rng, resolutions, size)` returns the rows, as an array or as `Samples`.
@@ -117,7 +118,11 @@ class Sampler:
 
     @classmethod
     def of(cls, sample: Callable[..., Any]) -> "Sampler":
-        """Return any problem's `sample` as a `Sampler`. Its members count as traits, by name."""
+        """Return any problem's `sample` as a `Sampler`.
+
+        Args:
+            sample: A `Sampler`, a function, or an object. Its members count as traits, by name.
+        """
         if isinstance(sample, Sampler):
             return sample
         members: dict[str, Any] = {key: getattr(sample, key, None) for key in _FUNCTIONS}
@@ -159,6 +164,10 @@ class Sampler:
         It keeps every trait but the `changes`, and those that would give the old values:
         `moments`, `higher_moments`, `reference`, `weighted`, `with_differences`,
         `with_tangents`, `for_law` and `parts`.
+
+        Args:
+            draw: A sampler that calls this one.
+            changes: Traits to set.
         """
         own: dict[str, Any] = dict.fromkeys((*_OF_VALUES, "parts"))
         own["for_law"] = self.for_law and _refuse_law
@@ -173,7 +182,11 @@ class Sampler:
         size: int,
         points: Points | None = None,
     ) -> Samples:
-        """Draw `size` rows. A wrong shape is a `SampleError`; so is a failed row, by default."""
+        """Return `Samples`. A wrong shape is a `SampleError`; so is a failed row, by default.
+
+        Args:
+            rng, resolutions, size, points: As `draw` takes them.
+        """
         drawn = self.draw(rng, resolutions, size, **{} if points is None else {"points": points})
         if self.on_failure == _STOP or not isinstance(drawn, Samples) or drawn.failed is None:
             return as_samples(drawn, size, len(resolutions))

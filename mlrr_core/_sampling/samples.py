@@ -11,6 +11,8 @@ from mlrr_core import checks
 from mlrr_core._util.arrays import Floats
 from mlrr_core._util.errors import SampleError, show
 
+MAX_OUTPUTS = 10**6  # of a field: planning for so many takes some minutes and 12 GB
+
 _MOST_FAILURES = 40  # for each success: inputs of which half fail never come near it
 
 
@@ -36,10 +38,16 @@ class Samples:
 
 
 class Piece(NamedTuple):
-    """Weighted values of some `rows`, each at most once, which count in some `columns`.
+    """Weighted values, for a sampler whose trait `weighted` spends less on some rows.
 
-    For any g, the total of weight times g(value) in a row and a column has the mean of g(Y) at
-    that resolution. `weights` is None for weights of 1.
+    For any g, the total of weight times g(value) in a row and a column has the mean of g(Y) at that
+    resolution.
+
+    Args:
+        columns: The columns in which they count.
+        rows: The rows, each at most once.
+        values: One for each row.
+        weights: Likewise; or None for weights of 1.
     """
 
     columns: slice
@@ -98,6 +106,11 @@ def as_reals(values: Any, shape: tuple[int, ...], vector: bool = False) -> Float
         raise SampleError(
             f"it returned shape {array.shape}; return shape {shape}, with one row a sample and "
             "one column a resolution, and a last axis only if there are several outputs."
+        )
+    if array.ndim > len(shape) and array.shape[-1] > MAX_OUTPUTS:
+        raise SampleError(
+            f"it returned {array.shape[-1]:,} outputs, and the limit is {MAX_OUTPUTS:,}; report "
+            "the field at fewer places."
         )
     return array.astype(np.float64, copy=False)
 

@@ -10,8 +10,10 @@ import attrs
 
 from mlrr_core._results.plan import Plan
 from mlrr_core._util.errors import MlrrError, located
+from mlrr_core._util.latex import as_latex
 from mlrr_core._util.saved_files import write_text
-from mlrr_core._util.typeset import Cells, as_html, as_latex, as_text
+from mlrr_core._util.strict_json import plain
+from mlrr_core._util.typeset import Cells, as_html, as_text
 
 
 @attrs.frozen(kw_only=True)
@@ -42,14 +44,18 @@ class Search:
         """Return the plan's keys, so that `Plan.load` takes it, and the others under "search"."""
         own = {key: getattr(self, key) for key in ("ml2r_cost", "mlmc_cost", "cost", "seed")}
         own |= {"cancelled": list(self.cancelled), "residuals": dict(self.residuals)}
-        return self.plan.to_dict() | {"search": own}
+        return self.plan.to_dict() | {"search": plain(own)}
 
     def to_latex(self) -> str:
         """Return the matrix and the sample sizes as a `tabular`, which needs no package."""
         return as_latex(self._cells())
 
     def save_design(self, path: str | os.PathLike[str]) -> None:
-        """Write the design to `path`, a .toml or .json file that `load_design` reads."""
+        """Write the design, for `load_design` to read.
+
+        Args:
+            path: A .toml or .json file.
+        """
         plan, suffix = self.plan, Path(path).suffix.lower()
         rows = "".join(f"  {list(row)},\n" for row in plan.matrix)
         texts = {

@@ -38,6 +38,7 @@ from mlrr_core._task.planner import DEFAULT_PLANNER, as_planner, plan_with
 from mlrr_core._task.task import Task
 from mlrr_core._util.arrays import Resolutions
 from mlrr_core._util.errors import MlrrError, SampleError
+from mlrr_core._util.keywords import checking_keywords
 
 RUNS = 5  # the default budget, in runs: the level means are then known well within the tolerance
 
@@ -54,6 +55,7 @@ _IDLE = 1e-3  # of the largest entry: a resolution with less in its whole row do
 _SIGMAS = 4  # of the variance's estimate: its error is shared by every run, and margin is cheap
 
 
+@checking_keywords
 def search(
     problem: Problem,
     epsilon: float | Iterable[float],
@@ -67,10 +69,14 @@ def search(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Search:
-    """Measure a problem, and return the cheapest plan found for `epsilon` on random points.
+    """Return a `Search`, with the cheapest plan found for `epsilon` on random points.
 
-    It chooses the resolutions, which of them share samples, and the row sums. The plan suits this
-    problem alone, and costs less to run than to find.
+    It chooses up to six resolutions, each 2, 3, 4, 5, 6 or 8 times the one before; which of them
+    share samples; and the row sums, which balance the measured bias against the variance. A term is
+    cancelled exactly where that adds at most 1% to the cost. It uses no true value.
+
+    The plan suits this problem at this tolerance alone. Every run of it repeats the same bias,
+    which the search keeps near a quarter of `epsilon`, so averaging runs gains little below that.
 
     Args:
         budget: What the search may spend: by default about 5 times the cost of a usual run.

@@ -24,7 +24,11 @@ class Planner:
     """Decides which samples to draw, and when to stop. Override `plan`, `estimate` or both.
 
     Its choices must depend on the task and the results so far alone: no clock, no random numbers,
-    and no state from one task to the next. A checkpoint then resumes to the same bits.
+    and no state from one task to the next. A resumed run calls it again from the start, and hands
+    it the saved samples. A checkpoint knows it by its name, and does not notice a change of code.
+
+    Heed the problem's `coarsest`, `root` and `exact`. A bias from resolutions below `coarsest` is
+    not believed.
 
     Attributes:
         options: Those that it heeds, of "estimator", "design", "depth", "root", "h_inverse",
@@ -39,11 +43,19 @@ class Planner:
     chooses_points: bool = False
 
     def plan(self, task: Task) -> Plan:
-        """Return a plan that meets the task. The default is the plan that `estimate` ends with."""
+        """Return a plan that meets the task. The default is the plan that `estimate` ends with.
+
+        Args:
+            task: The `Task`, through which all samples are drawn.
+        """
         return _as_result(self.estimate(task)).plan
 
     def estimate(self, task: Task) -> Result:
-        """Return a result from the task. The default runs `plan` once."""
+        """Return a result from the task. The default runs `plan` once.
+
+        Args:
+            task: The `Task`, through which all samples are drawn.
+        """
         return task.run(self.plan(task))
 
 

@@ -28,9 +28,14 @@ from mlrr_core._util.errors import CostError, MlrrError, show
 
 @attrs.frozen(eq=False)
 class Statistics:
-    """One output's pilot samples. Entry 0 is Y at the first resolution, and entry i a correction.
+    """One output's pilot samples.
 
-    The correction i is Y at resolution i less Y at the one before. `covariance` is of one sample.
+    Entry 0 is Y at the first resolution. Entry i is Y at resolution i less Y at the one before.
+
+    Attributes:
+        samples: How many there were.
+        mean, kurtosis: Those of each entry.
+        covariance: That of the entries in one sample.
     """
 
     samples: int
@@ -77,11 +82,22 @@ class Task:
         return self._ledger.cost()
 
     def price(self, resolutions: Iterable[int]) -> float:
-        """Return the cost of one sample of these resolutions together."""
+        """Return the cost of one sample of these resolutions together.
+
+        Args:
+            resolutions: In increasing order.
+        """
         return self._ledger.price(self._ledger.hierarchy.keys(tuple(resolutions)))
 
     def run(self, plan: Plan, *, last: bool = False) -> Result:
         """Return the result of a plan, drawing only the samples that earlier runs have not.
+
+        Samples are reused when a column has the same resolutions, even if its coefficients changed.
+        They are all kept, even if the plan asks for fewer. On a point set, counts are rounded up to
+        a multiple of 16.
+
+        A run that would pass `max_cost` is not drawn. The user gets the last result, which is not
+        converged unless the limit was a budget; or an error, if there is none. So too on Ctrl-C.
 
         Args:
             plan: Its `bias`, `reliable` and `warnings` go into the result. Its epsilon and its
@@ -124,10 +140,13 @@ class Task:
         return self._exploration
 
     def check(self, outcome: Outcome) -> Outcome | None:
-        """Test a plan or a result against a finer resolution, and return it with the findings.
+        """Return a plan or a result with what a test against a finer resolution found.
 
         Its bias is raised to what the exploration's fit gives its design, if it claims less. None
         means that the fit was wrong, and the exploration has begun again finer: so plan again.
+
+        Args:
+            outcome: A `Plan` or a `Result`.
         """
         if not isinstance(outcome, Plan | Result):
             raise MlrrError(f"The planner asked to check {show(outcome)}; give a Plan or a Result.")
@@ -139,6 +158,9 @@ class Task:
         """Return the designs that the options allow, if the bias is assumed as in the paper.
 
         Each comes with its best `h_inverse`, and the share of epsilon² left to the variance.
+
+        Args:
+            epsilon: The tolerance.
         """
         return [*assumed_designs(self._ledger.hierarchy, epsilon, self._request)]
 

@@ -3,9 +3,10 @@
 import csv
 import io
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import accumulate, islice
 from pathlib import Path
 
+from mlrr_core._util.cell_numbers import readings
 from mlrr_core._util.errors import MlrrError
 from mlrr_core._util.read_files import MAX_BYTES, read_text
 
@@ -18,12 +19,16 @@ _SPREADSHEETS = (".xls", ".xlsx", ".xlsm", ".ods", ".numbers")
 
 
 def read_rows(
-    path: Path, score: Callable[[list[str]], int], max_bytes: int = MAX_BYTES
+    path: Path,
+    score: Callable[[list[str]], int],
+    max_bytes: int = MAX_BYTES,
+    require_size: Callable[[int, int], None] | None = None,
 ) -> tuple[Iterator[Row], str | None]:
     """Return the rows, and the decimal mark that their delimiter implies.
 
     Args:
         score: How well a row has been split. The delimiter is the best on the first rows.
+        require_size: May refuse a count of rows and of cells, before they take long to read.
     """
     if path.suffix.lower() in _SPREADSHEETS:
         raise MlrrError("This is a spreadsheet's own format; save the sheet as CSV.")
@@ -36,11 +41,16 @@ def read_rows(
             return -1
 
     delimiter = max(_DELIMITERS, key=merit)
+    if require_size:
+        lines = (x for x in io.StringIO(text) if x.strip(_DELIMITERS + "\r\n"))
+        widths = (len(line.split(delimiter.strip(" ") or None)) for line in lines)
+        for rows, cells in enumerate(accumulate(widths), start=1):
+            require_size(rows, cells)
     return _split(text, delimiter, strict=True), "." if delimiter == "," else None
 
 
 def _split(text: str, delimiter: str, strict: bool = False) -> Iterator[Row]:
-    """If `strict`, refuse a quote that is never closed, which would swallow all the later rows."""
+    """If `strict`, refuse a quote that is left open, and so would swallow later rows."""
     marked = text + f"\n{_END}" * strict
     lines = io.StringIO(marked.replace("\t", " ") if delimiter == " " else marked)
     reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
@@ -50,9 +60,17 @@ def _split(text: str, delimiter: str, strict: bool = False) -> Iterator[Row]:
                 if cells == [_END]:
                     return
                 raise csv.Error("a quote is never closed")
+            if strict and reader.line_num > line and any(_holds_rows(x, delimiter) for x in cells):
+                raise csv.Error(f"a quote runs on to line {reader.line_num}, over rows of numbers")
             yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
         raise MlrrError(
             f"Line {line} is not valid CSV ({error}); mend it, or save again."
         ) from None
+
+
+def _holds_rows(cell: str, delimiter: str) -> bool:
+    """Whether a cell's further lines look like rows of the table, and not like a note."""
+    rows = (line.split(delimiter) for line in cell.splitlines()[1:])
+    return any(sum(bool(readings(text)) for text in row) > 1 for row in rows)

@@ -66,7 +66,12 @@ def _as_steps(tree: ast.expr | tuple[_Step, ...]) -> tuple[_Step, ...]:
 
 @attrs.frozen
 class Expression:
-    """A checked expression. Get one from `parse_expression`."""
+    """A checked expression. Get one from `parse_expression`.
+
+    Attributes:
+        text: As the user wrote it.
+        tree: As it was parsed.
+    """
 
     text: str
     _steps: tuple[_Step, ...] = attrs.field(alias="tree", converter=_as_steps, repr=False, eq=False)
@@ -77,7 +82,13 @@ class Expression:
         functions: Mapping[str, Callable[..., Any]],
         number: Callable[[int | float], Any],
     ) -> Any:
-        """Return its value in the arithmetic of `names`, `functions` and `number(literal)`."""
+        """Return its value in any arithmetic, such as floats, arrays or sympy's.
+
+        Args:
+            names: The value of each name.
+            functions: Each function, by name.
+            number: Turns a literal into a value.
+        """
         stack: list[Any] = []
         for what, count in self._steps:
             if not count:
@@ -96,7 +107,7 @@ def parse_expression(
     *,
     exact: bool = True,
 ) -> Expression:
-    """Parse arithmetic, or raise `MlrrError`.
+    """Return an `Expression`, or raise `MlrrError`.
 
     Args:
         text: It is refused if it is too long or too deep.

@@ -7,6 +7,7 @@ import numpy as np
 
 from mlrr_core._util.errors import MlrrError
 from mlrr_core._util.saved_files import FileName
+from mlrr_core._util.typeset import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Figure
@@ -61,7 +62,12 @@ def panels(rows: int, columns: int) -> tuple[Figure, Any]:
 def legend(axes: Any, **options: Any) -> None:
     if axes.get_legend_handles_labels()[0]:
         for text in axes.legend(fontsize=8, frameon=False, **options).get_texts():
-            text.set_parse_math(False)  # labels may come from users
+            text.set(text=text.get_text().lstrip(), parse_math=False)  # it may be a user's
+
+
+def as_label(text: str) -> str:
+    """Return a user's text for `legend`. matplotlib leaves out a label that starts with _."""
+    return " " * text.startswith("_") + printable(text)
 
 
 def _figure_class() -> type[Figure]:
@@ -77,4 +83,4 @@ def line(axes: Any, x: Any, y: Any, label: str) -> None:
     x, y = np.asarray(x, float), np.asarray(y, float)
     shown = (x > 0) & (y > 0)
     if shown.any():
-        axes.semilogy(x[shown], y[shown], "o-", markersize=4, label=label)
+        axes.semilogy(x[shown], y[shown], "o-", markersize=4, label=as_label(label))

@@ -35,7 +35,11 @@ def is_file_name(text: str) -> bool:
 
 
 def read_table(path: str | Path) -> dict[str, Any]:
-    """A TOML or JSON file as a mapping."""
+    """Return what a file holds, as a mapping.
+
+    Args:
+        path: A TOML or JSON file, in any usual encoding.
+    """
     path = Path(path)
     suffix = path.suffix.lower()
     if suffix not in _SUFFIXES:

@@ -1,12 +1,11 @@
 """What plans, results, diagnoses and studies share: plain values, a table, a file and a picture."""
 
-import math
 from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import attrs
 
-from mlrr_core._util import figures, saved_files
+from mlrr_core._util import figures, saved_files, strict_json
 from mlrr_core._util.formats import Format, Json
 from mlrr_core._util.saved_files import FileName
 from mlrr_core._util.typeset import as_html
@@ -14,7 +13,7 @@ from mlrr_core._util.typeset import as_html
 
 class Report:
     def to_dict(self) -> dict[str, Any]:
-        """Return plain values for JSON, in which None stands for infinity."""
+        """Return what `--json` prints. None stands for infinity, and text for a huge integer."""
         return _fields(self)
 
     def _repr_html_(self) -> str:
@@ -29,7 +28,11 @@ class Plotted(Report):
     _picture: Callable[[], figures.Figure]
 
     def plot(self, path: FileName | None = None) -> figures.Figure:
-        """Return its matplotlib figure, saved to `path` if that names a .png, .pdf or .svg file."""
+        """Return its matplotlib figure. It needs the `plot` extra.
+
+        Args:
+            path: A .png, .pdf or .svg file to save it to.
+        """
         figures.check(path)
         return figures.finished(self._picture(), path)
 
@@ -39,12 +42,20 @@ class Stored(Report):
     _from_table: Callable[[Json], Any]
 
     def save(self, path: FileName) -> None:
-        """Write `to_dict()` to `path` as JSON."""
+        """Write `to_dict()` as JSON.
+
+        Args:
+            path: The file. It is replaced atomically.
+        """
         saved_files.save(path, self.to_dict())
 
     @classmethod
     def load(cls, path: FileName) -> Self:
-        """Return what is in a file that `save` wrote, or the command with `--json`."""
+        """Return the plan or result in a file of this release or any earlier one.
+
+        Args:
+            path: A file that `save` wrote, or the command with `--json`.
+        """
         return saved_files.load(path, cls._kind, cls._from_table)  # type: ignore[no-any-return]
 
 
@@ -53,7 +64,7 @@ def plain(value: Any) -> Any:
         return value.to_dict() if isinstance(value, Report) else _fields(value)
     if isinstance(value, tuple | list):
         return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return strict_json.plain(value)
 
 
 def _fields(record: Any) -> Json:

@@ -50,7 +50,7 @@ def load(path: FileName, kind: Format, build: Callable[[Json], T], label: str = 
 
 
 def write_json(path: Path, table: Mapping[str, Any], indent: int | None = 2) -> None:
-    write_text(path, json.dumps(table, indent=indent) + "\n")
+    write_text(path, json.dumps(table, indent=indent, allow_nan=False) + "\n")
 
 
 def write_text(path: Path, text: str) -> None:

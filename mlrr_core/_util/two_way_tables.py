@@ -19,6 +19,8 @@ TwoWayTable = Annotated[Sequence[Sequence[float]], MARK]
 
 MAX_CELLS = 250_000  # read in a few seconds, and saved with every result
 
+_ERROR = re.compile(r"#[^\sa-z#]+[!?]|#N[/.]?[ABDV]\.?|#GETTING_DATA|Err:\d+")  # in any language
+
 
 class _Cell(NamedTuple):
     row: int
@@ -58,7 +60,19 @@ def _read_rows(path: Path) -> tuple[list[list[_Cell]], str | None]:
         return count * (count > 1)
 
     rows, mark = read_rows(path, score)
-    return _cells([cells for _, cells in rows]), mark
+    return _cells([_without_errors(*row) for row in rows]), mark
+
+
+def _without_errors(line: int, cells: list[str]) -> list[str]:
+    """A spreadsheet's error starts as a comment does, and its row must not be dropped as one."""
+    for column, text in enumerate(map(str.strip, cells), start=1):
+        is_overflow = len(text) > 2 and not text.strip("#") and any(map(readings, cells))
+        if is_overflow or _ERROR.fullmatch(text):
+            raise MlrrError(
+                f"Line {line} has {show(text)} in column {column}, which is a spreadsheet's error; "
+                "mend that cell, and save the sheet again."
+            )
+    return cells
 
 
 def _cells(rows: Sequence[Sequence[str]]) -> list[list[_Cell]]:

@@ -1,37 +1,48 @@
-"""A table of text cells, for a terminal, LaTeX or a notebook; and a figure to its digits."""
+"""A table of text cells, for a terminal or a notebook; and a figure to its digits."""
 
 import math
-import re
-from collections.abc import Iterable, Sequence
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+from itertools import zip_longest
 
 Cells = Sequence[Sequence[str]]  # the first row has the headings
 
-_SPECIAL = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    **{character: f"${character}$" for character in "<>|"},
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "[": "{[}",  # or a row would begin with the argument of the line break before it
-    "*": "{*}",
-}
-_NUMBER = re.compile(r"(-?\d+\.?\d*)(?:e([+-]\d+))?")
+WIDTH = 80
 
 
-def as_text(rows: Cells) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)
+def printable(text: str) -> str:
+    """Return a user's text with its control characters escaped, so that it drives no terminal.
+
+    Args:
+        text: Any text. Its line breaks stay.
+    """
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
-def as_latex(rows: Cells) -> str:
-    """Return a tabular that needs no package. Its first column is text, and the others figures."""
-    head, *body = (
-        " & ".join([_escaped(first), *map(_typeset, others)]) + r" \\" for first, *others in rows
+def as_text(rows: Cells, ruled: bool = False) -> str:
+    """Return right-aligned columns. A row may be short."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip_longest(*cells, fillvalue="")]
+    head, *body = ("  ".join(map(str.rjust, row, widths)) for row in cells)
+    return "\n".join([head, *["-" * len(head)] * ruled, *body])
+
+
+def as_pairs(pairs: Mapping[str, str]) -> str:
+    """Return a line for each name and its text, wrapped to the usual width."""
+    indent = 2 + max(map(len, pairs))
+    return "\n".join(
+        name.ljust(indent)
+        + textwrap.fill(printable(text), WIDTH - indent, break_long_words=False).replace(
+            "\n", "\n" + " " * indent
+        )
+        for name, text in pairs.items()
     )
-    columns = "l" + "r" * (len(rows[0]) - 1)
-    lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", head, r"\hline", *body, r"\hline"]
-    return "\n".join([*lines, r"\end{tabular}"])
+
+
+def with_warnings(table: str, warnings: Iterable[str]) -> str:
+    lines = (textwrap.fill(f"Warning: {printable(text)}", WIDTH) for text in warnings)
+    return "\n\n".join([table, *lines])
 
 
 def as_html(rows: Iterable[Iterable[object]], by_rows: bool = False) -> str:
@@ -39,13 +50,16 @@ def as_html(rows: Iterable[Iterable[object]], by_rows: bool = False) -> str:
 
     def cell(is_heading: bool, value: object) -> str:
         tag = "th" if is_heading else "td"
-        return f"<{tag}>{escape(_text(value))}</{tag}>"
+        text = escape(printable(_text(value))).replace("$", "<span>$</span>")
+        return f"<{tag}>{text}</{tag}>"
 
     lines = (
         "".join(cell((j if by_rows else i) == 0, value) for j, value in enumerate(row))
         for i, row in enumerate(rows)
     )
-    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+    # A notebook typesets what stands between two dollar signs. Each kind heeds one of these ways.
+    start = '<table class="tex2jax_ignore mathjax_ignore">'
+    return start + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
 
 def _text(value: object) -> str:
@@ -62,13 +76,3 @@ def to_precision(value: float, error: float) -> str:
         digits = math.log10(max(abs(value), error) / error)
         return repr(value) if digits > 14 else f"{value:.{2 + math.ceil(digits)}g}"
     return f"{value:.{max(0, 1 - math.floor(math.log10(error)))}f}"
-
-
-def _typeset(cell: str) -> str:
-    if number := _NUMBER.fullmatch(cell):
-        return f"${number[1]}" + (rf" \cdot 10^{{{int(number[2])}}}$" if number[2] else "$")
-    return {"epsilon": r"$\varepsilon$", "+/-": r"$\pm$"}.get(cell) or _escaped(cell)
-
-
-def _escaped(text: str) -> str:
-    return "".join(_SPECIAL.get(character, character) for character in text)

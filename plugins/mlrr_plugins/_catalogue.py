@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from importlib.resources import files
+from inspect import getdoc
 from itertools import product
 from typing import Any
 
@@ -51,6 +52,57 @@ from mlrr_plugins._schemes.runge_kutta import RungeKutta
 Factories = dict[str, Callable[..., object]]
 
 
+# Their fields are set from the model, and are no keys of a file.
+_FITTED_SCHEMES: dict[str, tuple[Callable[[], object], str]] = {
+    "tamed_euler": (
+        TamedEuler,
+        """Euler's scheme for a drift that grows faster than the state, and the default for one.
+
+        The drift moves a component by at most half its distance from a centre, plus the distance up
+        to which that drift is nearly linear. The centre is 0, or the start if the drift is much
+        nearer to rest there. So ordinary paths are Euler's. Alpha and beta are 1.""",
+    ),
+    "milstein": (
+        Milstein,
+        """Euler's step plus the second-order term in dW, for noises that commute.
+
+        sympy supplies the derivatives. Alpha is 1 and beta is 2.""",
+    ),
+    "antithetic_milstein": (
+        AntitheticMilstein,
+        """Milstein's scheme for any noises, with no Lévy areas (Giles and Szpruch).
+
+        Alpha is 1. Beta is 2, or 1.5 for a kinked payoff. It takes each fine step twice, and its
+        cost says so. It saves that second path where it would not help: for noises that commute, a
+        jump or an extremum in the payoff, and a ratio that is no whole number up to 1,024.""",
+    ),
+    "platen": (
+        Platen,
+        """Weak order 2 with no derivatives, for smooth coefficients and noises that commute.
+
+        Beta is 2, and the bias has terms in h^2, h^3 and so on.""",
+    ),
+    "runge_kutta": (
+        RungeKutta,
+        """For oscillators, which Euler's scheme would make grow. The default if damping is weak.
+
+        It takes half a step of the drift by the classical method of order 4, then the noise, and
+        then the other half. It is tamed too, and starts at one step a radian. Alpha and beta are 2
+        for additive noise or up to four noises that commute, and otherwise 1. A strongly nonlinear
+        oscillator forgets its phase over a long maturity, and may end as not converged.""",
+    ),
+}
+
+
+def _without_keys(scheme: Callable[[], object], meaning: str) -> Callable[..., object]:
+    return _described(lambda: scheme(), meaning)
+
+
+def _with_side(family: Callable[..., object], side: int, meaning: str) -> Callable[..., object]:
+    details = getdoc(getattr(family, "func", family))
+    return _described(partial(family, side), f"{meaning}\n\n{details}")
+
+
 def _described(factory: Callable[..., object], meaning: str | None) -> Callable[..., object]:
     factory.__doc__ = meaning
     return factory
@@ -88,20 +140,7 @@ def mlrr_schemes() -> Factories:
     return {
         "euler": Euler,
         "log_euler": LogEuler,
-        # Their fields are set from the model, and are no keys of a file.
-        "tamed_euler": _described(
-            lambda: TamedEuler(), "Euler's scheme, for a drift that grows fast."
-        ),
-        "milstein": _described(lambda: Milstein(), Milstein.__doc__),
-        "antithetic_milstein": _described(
-            lambda: AntitheticMilstein(), "Milstein's scheme, for noises that do not commute."
-        ),
-        "platen": _described(
-            lambda: Platen(), "Weak order 2 with no derivatives, for noises that commute."
-        ),
-        "runge_kutta": _described(
-            lambda: RungeKutta(), "For oscillators, which Euler's scheme would make grow."
-        ),
+        **{name: _without_keys(*own) for name, own in _FITTED_SCHEMES.items()},
         "exact": Exact,
         "quadratic_exponential": QuadraticExponential,
     }
@@ -134,7 +173,7 @@ def mlrr_payoffs() -> Factories:
     }
     return {
         **{
-            prefix + name: _described(partial(family, side), meaning.format(name))
+            prefix + name: _with_side(family, side, meaning.format(name))
             for (prefix, (family, meaning)), (name, side) in product(
                 families.items(), SIDES.items()
             )

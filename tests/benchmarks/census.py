@@ -20,7 +20,9 @@ def parser():
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("--seed", type=int, default=0)
     options.add_argument("--cases", type=int, default=600, help="default: 600")
-    options.add_argument("--planner", default="adaptive", help="or manual, for that of planners.md")
+    options.add_argument(
+        "--planner", default="adaptive", help="or manual, for that of the plugin tutorial"
+    )
     options.add_argument("--points", help="for all that take points; default: a third on Sobol's")
     options.add_argument("--max-cost", type=float, help="default: 2e10, or 1e9 on NumPy")
     options.add_argument("--family", default="", metavar="WORD", help="keep these of the cases")

@@ -43,7 +43,7 @@ def accuracy(given):
 
 def sample_time(given):
     """Of a pair of resolutions, or of one where the scheme is exact; the best of some turns."""
-    row("Contract", "Scheme", "Copies", "Time over the value's")
+    row("Contract", "Scheme", "Pathwise", "Time over the value's")
     for name in greeks.NAMES:
         keys = ("s0", "sigma", "r") if name.startswith("bs_") else ("s0", "v0", "r")
         for scheme in ("default", "milstein") if name.startswith("bs_") else ("default",):
@@ -56,7 +56,7 @@ def sample_time(given):
                 problems[which].sample.moments(np.random.default_rng(turn), resolutions, size)
                 times[turn, which] = time.perf_counter() - start
             plain, full = times.min(axis=0)
-            row(name, scheme, len(problems[1].sample.draw.points), f"{full / plain:.1f}")
+            row(name, scheme, problems[1].earlier is not None, f"{full / plain:.1f}")
 
 
 def by_two_runs(tables, bump, epsilon, seed, points):

@@ -7,7 +7,7 @@ from support import ROOT
 
 def planner_source():
     blocks = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/planners.md").read_text("utf-8"), re.S
+        r"```python\n(.*?)```", (ROOT / "docs/write-a-plugin.md").read_text("utf-8"), re.S
     )
     return next(block for block in blocks if "class Pairs(" in block)
 

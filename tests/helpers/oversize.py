@@ -21,6 +21,26 @@ def noises(count, components=1):
     )
 
 
+def network(species, reactions=1):
+    entries = [{"change": {f"n{k % species}": 1}, "rate": "1"} for k in range(reactions)]
+    return {
+        "sampler": {"name": "tau_leaping", "maturity": 1},
+        "model": part("reactions", species={f"n{k}": 1 for k in range(species)}, reactions=entries),
+        "payoff": part("formula", value="n0"),
+    }
+
+
+def runs(rows, outputs=1):
+    header = "sample,resolution," + ",".join(f"value{k}" for k in range(outputs))
+    return header + ("\n1,1" + ",1" * outputs) * rows
+
+
+FIELD = """
+import numpy as np, mlrr_core as mlrr
+problem = mlrr.Problem(lambda rng, n, size: np.broadcast_to(1.0, (size, len(n), 10**8)))
+"""
+
+
 def design(matrix, refiners=(1,)):
     return json.dumps({"refiners": refiners, "matrix": matrix})
 
@@ -81,6 +101,17 @@ def cases():
             ".json",
             problem(payoff=part("formula", value="s+" * 10**6)),
             "limit is 4,000",
+        ),
+        "rows of runs": ("analyse {}", ".csv", runs(3 * 10**6), "2,000,000 rows"),
+        "cells of runs": ("analyse {}", ".csv", runs(1100, 20_000), "20,000,000 cells"),
+        "species": (RUN, ".json", json.dumps(network(5000)), "1 to 200"),
+        "reactions": (RUN, ".json", json.dumps(network(2, 10**5)), "1 to 1000"),
+        "outputs of a field": (RUN + ":problem", ".py", FIELD, "limit is 1,000,000"),
+        "a model for a scheme": (
+            "verify --scheme euler --problem {}",
+            ".json",
+            problem(noises(1, 500)),
+            "the limit is",
         ),
         "points of a cdf": (RUN + " --measure cdf:" + "1," * 9999 + "1", ".json", problem(), "256"),
     }

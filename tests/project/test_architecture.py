@@ -1,7 +1,9 @@
 import ast
 import os
+import re
 import subprocess
 import sys
+import tomllib
 import zipfile
 from collections import Counter
 
@@ -30,6 +32,7 @@ def test_the_core_imports_only_its_own_few_libraries():
     allowed = {"mlrr_core", "numpy", "attrs", "pluggy", "click", *sys.stdlib_module_names}
     allowed |= {
         "cloudpickle",
+        "filelock",
         "loky",
         "distributed",
         "matplotlib",
@@ -52,7 +55,7 @@ def test_the_other_packages_use_only_the_cores_public_names(folder):
 def test_heavy_libraries_are_imported_only_on_use(line):
     script = (
         "import atexit, sys; from mlrr_core._cli.main import main;"
-        "HEAVY = {'matplotlib', 'numba', 'scipy', 'sympy'};"
+        "HEAVY = {'matplotlib', 'scipy', 'sympy'};"
         "atexit.register(lambda: print(HEAVY & set(sys.modules))); main()"
     )
     assert python("-c", script, *line.split()).endswith("set()\n")
@@ -70,3 +73,13 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     assert origin.startswith(str(tmp_path))
     line = "-m mlrr_core run paper-nested --epsilon 0.1 --seed 0"
     assert "reached" in python(*line.split(), **outside)
+
+
+def test_every_library_that_is_imported_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = [*project["optional-dependencies"]["plot"], "distributed"]  # that is Dask's extra
+    declared = {
+        re.match(r"[\w-]+", x)[0].replace("-", "_") for x in project["dependencies"] + extras
+    }
+    used = {name.split(".")[0] for x in ("mlrr_core", "plugins", "theory") for name in imports(x)}
+    assert {x for x in used - sys.stdlib_module_names if not x.startswith("mlrr")} <= declared

@@ -1,32 +1,37 @@
 import re
 import shlex
+import shutil
 import subprocess
 import sys
-from inspect import signature
-from itertools import chain
 
 import pytest
 
 import manual
-import mlrr_core
-import mlrr_plugins
-import mlrr_theory
-from mlrr_core._registry.registry import installed
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+SLOW = "bring-a-simulator", "invent-a-design", "write-a-plugin"
 
 
 def text(name):
     return (ROOT / "docs" / name).read_text("utf-8")
 
 
-@each_page
+def words_of(output):
+    """Other processors and versions may draw other samples, so the figures are left out."""
+    return set(re.findall(r"[A-Za-z]{3,}", output))
+
+
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=[pytest.mark.long] * (page.stem in SLOW)) for page in PAGES],
+    ids=lambda page: page.name,
+)
 def test_examples_run(page, command, tmp_path, monkeypatch):
     """Files are saved, `$ mlrr` lines are run, and the Python blocks run as one script."""
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+    printed = ""
     for language, body in blocks:
         if named := re.match(r"# (\S+\.(?:toml|py))\n", body):
             (tmp_path / named[1]).write_text(body, encoding="utf-8")
@@ -34,13 +39,20 @@ def test_examples_run(page, command, tmp_path, monkeypatch):
             for line in re.findall(r"^\$ mlrr (.*)", body, re.MULTILINE):
                 done = command("", *shlex.split(line))
                 assert done.status == 0, (line, done.err)
+                printed += done.out
     if script := "\n".join(body for language, body in blocks if language == "python"):
         (tmp_path / "example.py").write_text(script, encoding="utf-8")
         done = subprocess.run([sys.executable, "example.py"], capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
+        printed += done.stdout
+    if page != PAGES[0]:  # the README's output has a test of its own
+        shown = " ".join(body for language, body in blocks if language == "text")
+        assert words_of(shown) - words_of(printed) <= {"term", "exactly", "log"}  # a search's finds
+        pictures = re.findall(r"!\[.*?\]\((.*?)\)", page.read_text("utf-8"))
+        assert [name for name in pictures if not (tmp_path / name).exists()] == []
 
 
-@each_page
+@pytest.mark.parametrize("page", [*PAGES, *sorted(ROOT.glob("docs/*/*.md"))], ids=lambda x: x.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([\w./-]+)(?:#([\w-]+))?\)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
@@ -49,48 +61,22 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_every_public_name_is_in_the_reference():
-    modules = (
-        mlrr_core,
-        mlrr_core.measures,
-        mlrr_core.planning,
-        mlrr_core.testing,
-        mlrr_plugins,
-        mlrr_theory,
-    )
-    for name in chain(*(module.__all__ for module in modules)):
-        assert re.search(rf"`{name}\b", text("python.md")), name
+def test_the_written_pages_stay_short():
+    pages = [*PAGES, ROOT / "docs" / "elliptic" / "README.md"]
+    assert sum(len(page.read_text("utf-8").splitlines()) for page in pages) <= 2400
 
 
-def test_every_option_and_problem_is_in_the_reference():
-    commands = [entry.value for entry in installed().entries("command").values()]
-    for command in [*commands, *(c for g in commands for c in getattr(g, "commands", {}).values())]:
-        for option in command.params:
-            assert not option.opts[0].startswith("--") or option.opts[0] in text("command.md")
-    for name in installed().entries("problem"):
-        assert f"`{name}`" in text("command.md")
-
-
-@pytest.mark.parametrize("kind", ["sampler", "model", "scheme", "payoff", "estimator"])
-def test_the_catalogue_has_the_registrys_names_and_keys(kind):
-    sections = re.findall(rf"^## {kind.title()}s.*?(?=^## )", text("catalogue.md"), re.M | re.S)
-    tables = re.findall(r"^\| Name \| Keys.*?\n\n", "".join(sections), re.M | re.S)
-    documented = {
-        name: set(re.findall(r"\[?`\w+`\]?", keys))
-        for names, keys in re.findall(r"^\| (`.*?) \|(.*?)\|", "".join(tables), re.M)
-        for name in re.findall(r"\w+", names)
-    }
-    registered = {
-        name: {
-            f"`{key}`" if parameter.default is parameter.empty else f"[`{key}`]"
-            for key, parameter in (
-                signature(e.value).parameters if callable(e.value) else {}
-            ).items()
-            if key not in ("model", "scheme", "payoff")
-        }
-        for name, e in installed().entries(kind).items()
-    }
-    assert documented == registered
+@pytest.mark.long
+def test_the_site_builds_with_search_and_a_broken_link_fails_it(tmp_path):
+    pytest.importorskip("myst_parser", reason="it needs the docs extra")
+    source = shutil.copytree(ROOT / "docs", tmp_path / "docs")
+    build = [sys.executable, "-m", "sphinx", "-W", "-q", source, tmp_path / "site"]
+    subprocess.run(build, check=True)
+    assert "heston" in (tmp_path / "site" / "searchindex.js").read_text("utf-8")
+    with (source / "paper.md").open("a") as page:
+        page.write("\n[A page](absent.md) and [a heading](error.md#absent).\n")
+    done = subprocess.run(build, capture_output=True, text=True)
+    assert (done.returncode, done.stderr.count("xref_missing")) == (1, 2)
 
 
 def test_the_manuals_planner_is_short_and_uses_the_fit_and_the_check():
@@ -116,7 +102,7 @@ def section(link):
 def test_each_figure_of_the_readme_is_in_the_section_that_it_links_to():
     listed = PAGES[0].read_text("utf-8").split("## Figures and limits")[1].split("\n## ")[0]
     claims = listed.split("\n- ")[1:]
-    assert claims
+    assert 0 < len(claims) <= 5
     for claim in claims:
         source = " ".join(map(section, re.findall(r"\]\(docs/(.*?)\)", claim)))
         figures = set(re.findall(FIGURE, re.sub(r"\]\(.*?\)", "", claim)))

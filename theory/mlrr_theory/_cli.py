@@ -94,7 +94,7 @@ def _one_format(**formats: bool) -> None:
 
 def _finish(report: Any, as_json: bool, latex: bool, passed: bool) -> None:
     if as_json:
-        click.echo(json.dumps(report.to_dict(), indent=2))
+        click.echo(json.dumps(report.to_dict(), indent=2, allow_nan=False))
     else:
         click.echo(report.to_latex() if latex else str(report))
     if not passed:

@@ -1,23 +1,18 @@
-"""Scrambled Sobol points, with the direction numbers of Joe and Kuo that SciPy ships."""
+"""Scrambled Sobol points."""
 
 from functools import cache
-from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mlrr_core import MlrrError
 from mlrr_plugins._engine import numpy_kernels
 from mlrr_plugins._engine.compiled.availability import NoMachineCodeError, distrust
-from mlrr_plugins._engine.compiled.layout import LANES, Words, aligned, padded
+from mlrr_plugins._engine.compiled.layout import LANES, aligned, padded
 from mlrr_plugins._engine.compiled.native import Kernel, Memory
 from mlrr_plugins._engine.compiled.quantile_table import quantile_table
+from mlrr_plugins._engine.sobol_directions import MAX_DIMENSION, directions
 from mlrr_plugins._parts.values import Floats
 
-MAX_DIMENSION = 256  # later coordinates do no better than random numbers
-
-_BITS = 52
 _AGREEMENT = 1e-9  # far above rounding, and far below any fault
 _SOBOL = Kernel("quasi", "sobol")
 
@@ -25,9 +20,11 @@ _SOBOL = Kernel("quasi", "sobol")
 def sobol(
     rng: np.random.Generator, dimension: int, rows: range, replicates: int, normal: bool
 ) -> Floats:
-    """Scrambled Sobol points.
+    """Scrambled Sobol points on every level.
 
-    It returns a row a coordinate. Column i is point i // replicates, in scramble i % replicates.
+    They use the direction numbers of Joe and Kuo, and Owen's nested scrambling by a hash. The first
+    coordinates go to a nested sampler's outer draw and to the path's end, and the next to ever
+    finer midpoints. After 128 of them, random numbers fill in the detail.
     """
     dimension = min(dimension, MAX_DIMENSION)
     # Drawn one coordinate after another, so that a coordinate's keys do not depend on how many.
@@ -62,46 +59,14 @@ def _has_code() -> bool:
     return agrees
 
 
-@cache
-def directions(dimension: int) -> Words:
-    """Return the direction numbers, a row a coordinate, each with its first digit lowest."""
-    return np.array([_directions_of(d) for d in range(dimension)], dtype=np.uint64)
-
-
-@cache
-def _directions_of(coordinate: int) -> list[int]:
-    if coordinate == 0:
-        return [1 << bit for bit in range(_BITS)]
-    polynomial, initial = _table()[coordinate]
-    degree = polynomial.bit_length() - 1
-    numbers = [int(f"{m:0{k + 1}b}"[::-1], 2) for k, m in enumerate(initial[:degree])]
-    lags = [lag for lag in range(1, degree + 1) if polynomial >> (degree - lag) & 1]
-    while len(numbers) < _BITS:
-        number = numbers[-degree] << degree
-        for lag in lags:
-            number ^= numbers[-lag]
-        numbers.append(number)
-    return numbers
-
-
-@cache
-def _table() -> list[tuple[int, list[int]]]:
-    """Return the polynomials and initial numbers from SciPy's file; scipy.stats loads slowly."""
-    spec = find_spec("scipy")
-    path = Path(spec.origin if spec and spec.origin else "").parent / "stats"
-    try:
-        with np.load(path / "_sobol_direction_numbers.npz") as table:
-            columns = (table[key][:MAX_DIMENSION].tolist() for key in ("poly", "vinit"))
-            return list(zip(*columns, strict=True))
-    except (OSError, KeyError) as error:
-        raise MlrrError(
-            f"SciPy's Sobol direction numbers were not found in {path}; reinstall scipy, or use "
-            "random points."
-        ) from error
-
-
 class OptionalSobol:
-    """Sobol points on the levels where they are quicker than random ones."""
+    """Sobol points on the levels where they are quicker than random ones.
+
+    Every level starts on Sobol points. After 2^20 steps it goes on with random ones if those would
+    reach the same variance 1.4 times sooner. The whole run starts again on random points if that is
+    twice predicted to halve its time, or if events are rare. The times come from a count of each
+    step's operations and not from a clock, so a seed repeats the choice.
+    """
 
     is_optional = True
     __call__ = staticmethod(sobol)

@@ -127,5 +127,9 @@ UNBIASED = mlrr.Estimator(
     _one_weight,
     template="single",
     prepare=randomise,
-    summary="Draws a random level for each sample, and has no bias.",
+    summary="Draws a random level for each sample, and has no bias.\n\n"
+    "This is Rhee and Glynn's estimator. It needs a beta above 1 and an alpha above 1/2. A pilot "
+    "of 400 samples on five levels sets the levels' probabilities, and its cost is the expected "
+    "one. Its samples have heavy tails, so its standard error tends to be low when they are few. "
+    "Levels past resolution 2^31 are left out.",
 )

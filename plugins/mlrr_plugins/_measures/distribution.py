@@ -42,7 +42,11 @@ class Distribution(Measure):
 
 
 def cdf(x: float, *more: float) -> Distribution:
-    """P(Y_0 <= x), at one or more points."""
+    """P(Y_0 <= x), at one or more points.
+
+    Args:
+        x, more: Up to 256 points.
+    """
     checks.integer("The number of points", 1 + len(more), at_least=1, at_most=MAX_POINTS)
     return Distribution((x, *more))
 

@@ -24,7 +24,11 @@ _FLAT = 2  # times the usual half-width: an inverted band this wide has met a ga
 
 @attrs.frozen
 class Quantile(Measure):
-    """The least x with P(Y_0 <= x) >= level."""
+    """The least x with P(Y_0 <= x) >= level.
+
+    Args:
+        level: A probability, at least 2e-6 from 0 and from 1.
+    """
 
     level: float = attrs.field(converter=as_level)
 

@@ -23,7 +23,13 @@ _ATOM = 0.1  # of the tail's probability: a smaller atom hardly tells two defini
 
 @attrs.frozen
 class Shortfall(Measure):
-    """The mean of the largest values, which together have the probability 1 - level."""
+    """The mean of the largest values, which together have the probability 1 - level.
+
+    Of an atom at the quantile it counts as much as makes up that probability, and says so.
+
+    Args:
+        level: As for `quantile`.
+    """
 
     level: float = attrs.field(converter=as_level)
 

@@ -146,6 +146,21 @@ def black_scholes(
     """Lognormal prices of one or several assets.
 
     dS_i = (r - dividend_i) S_i dt + sigma_i S_i dW_i, with correlated W_i.
+
+    A term structure is a table of `times` and `values`. Each value holds up to its time, and the
+    last one ever after, so they are forward rates and forward volatilities. Each change is a date
+    of the model. A formula cannot use the name of a key that changes with time.
+
+    Args:
+        s0: The price today, or a list with one for each asset.
+        r: The interest rate, or a term structure.
+        sigma, dividend: The volatility and the continuous yield. Each is a number or a term
+            structure, or a list with one for each asset.
+        correlation: A positive semi-definite matrix, or one number for all pairs. Without it the
+            noises are independent.
+        cash_dividends: A list of [time, amount], for one asset. The price drops by the amount, and
+            the payoff sees it after the drop, which can hit a barrier. An amount of s0 or more is
+            refused. A price that it would wipe out goes on from 1e-100.
     """
     spots, rate = numbers("s0", s0, above=0), as_curve("r", r)
     count = checks.integer("The number of assets", len(spots), at_least=1, at_most=MAX_ASSETS)
@@ -190,7 +205,13 @@ def merton(
     jump_sd: float,
     dividend: float = 0.0,
 ) -> Merton:
-    """Black-Scholes with normal jumps in log S, and the drift that compensates for them."""
+    """Black-Scholes with normal jumps in log S, and the drift that compensates for them.
+
+    Args:
+        s0, r, sigma, dividend: As in `black_scholes`.
+        intensity: The mean number of jumps a year. Every level meets the same jumps.
+        jump_mean, jump_sd: The normal law of a jump in log S.
+    """
     given = {
         "s0": checks.number("s0", s0, above=0),
         "r": checks.number("r", r),

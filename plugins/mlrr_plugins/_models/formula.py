@@ -189,10 +189,30 @@ def formula(
 ) -> FormulaModel:
     """Any SDE, written as formulas.
 
-    `state`, `drift` and `diffusion` have an entry for each component. With several noises, that in
-    `diffusion` is a list. `calculus` is "ito" or "stratonovich". `random` names formulas in the
-    normals z, z1, ..., which are drawn once a path. `bounds` gives a component a `lower` or an
-    `upper` end, and the `rule` "absorb" or "reflect".
+    Args:
+        state: The components and their initial values. An initial value may be a formula.
+        drift: A formula for each component.
+        diffusion: A formula for each component; or with several noises, a list.
+        parameters: Named numbers for the formulas.
+        correlation: That of the noises, as in `black_scholes`.
+        discount: Today's value of 1 paid at t. Without it, that is exp(-r t) if there is a
+            parameter r, and the result says so; and otherwise 1.
+        dates, on_date: The model moves on these dates. `on_date` has a formula in the old state for
+            each component that moves, as in { s = "s - 2" }.
+        calculus: "ito" or "stratonovich". The drift then gains the term that makes the equation
+            Itô's, so every scheme applies.
+        random: Named formulas in the normals z, z1, z2, ..., the parameters and earlier names. They
+            are drawn once for each path, and every other formula may use them.
+        bounds: For a component, `lower` or `upper` or both, and a `rule`. "absorb" holds it at an
+            end that it has reached, while the others go on. "reflect" pushes it back by as little
+            as keeps it inside. No formula is evaluated outside the bounds. A fixed start outside
+            them is an error, and a random one is moved onto the bound with a warning.
+
+    Each step draws the extreme of a bridge to meet a bound (Lépingle, 1995), and the bias is then
+    of order h. Where the noise vanishes at an end, a step that cannot pass it is taken, with the
+    same mean and variance. If that end absorbs, the order is h^(1 - r), where Feller's ratio r is
+    twice the drift over the slope of the variance, and h if r <= 0. In other cases the planner
+    measures it.
     """
     state = as_table("state", state)
     checks.integer("The number of components", len(state), at_least=1, at_most=MAX_COMPONENTS)

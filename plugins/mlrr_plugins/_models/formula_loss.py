@@ -56,7 +56,13 @@ def formula_loss(
 ) -> FormulaLoss:
     """A nested loss, written as formulas.
 
-    `scenario` uses the outer normals z, z1, ..., and the other formulas the inner w, w1, ...
+    The normals are independent and standard, up to z999 and w999. normal_cdf(w) is a uniform.
+
+    Args:
+        scenario: Named formulas in the outer normals z, z1, ..., the parameters and earlier names.
+        loss: One inner sample, in all the names and normals. L is its mean, given the scenario.
+        inner: Further named formulas, which may also use the inner normals w, w1, ...
+        parameters: Named numbers for the formulas.
     """
     scenario, inner = as_table("scenario", scenario), as_table("inner", inner or {})
     if not scenario:

@@ -9,7 +9,12 @@ from mlrr_plugins._parts.values import Value, Vector
 
 @attrs.frozen(kw_only=True)
 class GaussianLoss(LossModel):
-    """A loss L ~ N(mu, tau^2), seen through inner samples L + noise Z."""
+    """A normal loss, for the nested sampler.
+
+    Args:
+        mu, tau: The mean and the deviation of the loss L.
+        noise: An inner sample is L plus this times a standard normal.
+    """
 
     mu: float = number_field()
     tau: float = number_field(at_least=0)

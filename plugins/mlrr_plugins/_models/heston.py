@@ -25,6 +25,13 @@ class Heston(Model):
 
     dS = (r - dividend) S dt + sqrt(V) S dW, and dV = kappa (theta - V) dt + xi sqrt(V) dB.
     W and B have correlation rho. The coefficients read a negative V as 0 (full truncation).
+
+    Args:
+        s0, v0: The price and its variance today.
+        r, dividend: The interest rate and the continuous yield.
+        kappa, theta, xi: The variance's speed of reversion, its long-run mean and its volatility.
+            Feller's condition is 2 kappa theta >= xi^2, and need not hold.
+        rho: The correlation.
     """
 
     s0: float = number_field(above=0)
@@ -108,14 +115,24 @@ def bates(
     jump_sd: float,
     dividend: float = 0.0,
 ) -> Model:
-    """Heston's model with Merton's jumps."""
+    """Heston's model with Merton's jumps.
+
+    Args:
+        s0, r, v0, kappa, theta, xi, rho, dividend: As in `heston`.
+        intensity, jump_mean, jump_sd: As in `merton`.
+    """
     heston = Heston(s0=s0, r=r, v0=v0, kappa=kappa, theta=theta, xi=xi, rho=rho, dividend=dividend)
     return with_jumps(heston, intensity=intensity, jump_mean=jump_mean, jump_sd=jump_sd)
 
 
 @attrs.frozen
 class QuadraticExponential(Scheme):
-    """Andersen's scheme for V, which matches its mean and variance; then log S given V."""
+    """Andersen's scheme for V, which matches its mean and variance; then log S given V.
+
+    It is the default for `heston` and `bates`. V stays non-negative. Alpha is 2 and beta is 1 where
+    Feller's condition holds. Elsewhere the planner estimates them, except that a continuous barrier
+    has an alpha of 1.
+    """
 
     def rates(self, model: Model) -> tuple[float, float]:
         if not isinstance(model, Heston):

@@ -73,7 +73,16 @@ def local_volatility(
 ) -> LocalVolatility:
     """One asset, whose volatility is a table over the spot and the time.
 
-    `surface` has the spots in its first row, and the times in its first column.
+    The table is linear between its nodes and flat outside them. It holds local volatilities; mlrr
+    does not derive them from implied ones. A time at which it bends by more than 15% becomes a
+    date. A ridge or a valley that is narrow in S makes the run start finer, so a noisy surface can
+    cost far more than a smooth one.
+
+    Args:
+        s0, r, dividend, cash_dividends: As in `black_scholes`, for one asset.
+        surface: The name of a CSV file, or the same rows as a list. The spots are in the first row,
+            and the times in the first column. The numbers are saved with every result and
+            checkpoint.
     """
     s0 = checks.number("s0", s0, above=0)
     rate, paid = as_curve("r", r), as_curve("dividend", dividend)
@@ -116,6 +125,8 @@ class LogEuler(Scheme):
     """Euler's step for the logarithm of the first component, and for the others themselves.
 
     A price stays positive, and the error comes only from the change of its volatility.
+
+    It is the default for `local_volatility`. Alpha and beta are 1.
     """
 
     may_end_with_euler = True

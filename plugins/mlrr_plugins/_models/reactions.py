@@ -52,8 +52,14 @@ def reactions(
 ) -> FormulaNetwork:
     """A reaction network, for the sampler tau_leaping.
 
-    `species` gives each name its count. Each reaction has a `change`, which is a table of what it
-    adds to some species, and a `rate`, which is a formula in the counts, the parameters and t.
+    A negative rate is an error, unless the reaction's own firings took it past 0, as births do at a
+    capacity: it then stops. Messages count the reactions from 1.
+
+    Args:
+        species: Each name, with its count at time 0.
+        reactions: A list of tables. Each has a `change`, which is a table of what it adds to some
+            species, and a `rate`, which is a formula in the counts, the parameters and t.
+        parameters: Named numbers for the formulas.
     """
     species = as_table("species", species)
     checks.integer("The number of species", len(species), at_least=1, at_most=MAX_SPECIES)

@@ -42,7 +42,11 @@ class Bound:
         return math.inf if self.lower is None or self.upper is None else self.upper - self.lower
 
     def clip(self, x: Value) -> Value:
-        """Return the value in the range that is nearest to `x`."""
+        """Return the value in the range that is nearest to `x`.
+
+        Args:
+            x: A value of the component.
+        """
         x = x if self.lower is None else np.maximum(x, self.lower)
         return x if self.upper is None else np.minimum(x, self.upper)
 

@@ -24,6 +24,11 @@ MAX_NOISES = 1000  # a correlation matrix of this size is factored within a seco
 class Model(ABC):
     """The equation dX = drift(t, X) dt + diffusion(t, X) dW, with independent components of W.
 
+    Its methods are NumPy arithmetic on values that stand for many paths. They draw no random
+    numbers, and change no argument in place. While a problem loads, `drift` and `diffusion` are
+    called at trial states and times, where `t` may be an array; a model that needs a float is given
+    floats. The flags below are taken on trust.
+
     Attributes:
         dates: Optional, and as for a `Payoff`; but any past the maturity are left out.
         has_commuting_jumps: Whether a jump and then a step give the same state as that step and
@@ -115,6 +120,9 @@ class Model(ABC):
 
     def on_date(self, t: Value, x: Vector) -> Vector:
         """Return the state after one of `dates`, as when a dividend is paid.
+
+        On a date that it shares with the payoff, the model moves first. The payoff's `update` sees
+        the move as a step of length 0.
 
         Args:
             t: The date.
@@ -213,6 +221,9 @@ class Model(ABC):
 
 class Scheme(ABC):
     """One step of a discretisation. It consumes increments and never draws them.
+
+    The rates pass from the scheme through the model to the payoff. One that declares a beta of 1
+    and takes Euler's step gets 2 on additive noise, which the sampler finds by trial steps.
 
     Attributes:
         may_end_with_euler: Whether a path may take Euler's step as its last, in the logarithm if

@@ -41,7 +41,11 @@ class PathParts:
 
     @staticmethod
     def of(problem: Problem) -> "PathParts | None":
-        """Return the parts of a problem, or None if its sampler is of another kind."""
+        """Return the parts of a problem, or None if its sampler is of another kind.
+
+        Args:
+            problem: Any `Problem`.
+        """
         parts = Sampler.of(problem.sample).parts
         return parts if isinstance(parts, PathParts) else None
 

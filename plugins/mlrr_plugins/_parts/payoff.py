@@ -12,6 +12,13 @@ from mlrr_plugins._parts.values import Rates, Value, Vector
 class Payoff(ABC):
     """A function of a path. Its `memory` is whatever it must carry from step to step.
 
+    The whole value is discounted from the maturity. To pay earlier, keep the model that `bind` is
+    given, multiply each payment by `model.discount_to(t, x)`, and set `discounted` to False.
+
+    If the model jumps and the payoff uses the bridge, each jump ends a step, and then reaches
+    `update` as a step of length 0. `t` and `h` then differ from path to path, so no part may branch
+    on them or pass them to `math`.
+
     Attributes:
         dates: Optional. Times from 0 to the maturity in increasing order, or a count of equal
             intervals that end at the maturity. Every resolution has a node at each.
@@ -41,8 +48,8 @@ class Payoff(ABC):
     def value_under_law(self, law: Law, memory: Vector) -> Value:
         """Return the mean of `value` when the first component has a law. It is optional.
 
-        It lets the sampler integrate out the last step, or the price's own noise. That needs a
-        payoff with no `update`, and no date at the maturity.
+        It lets the sampler integrate out the price's own noise, or the last step if the
+        `smoothness` is "rough". That needs a payoff with no `update`, and no date at the maturity.
 
         Args:
             law: That of the first component at maturity.
@@ -60,6 +67,9 @@ class Payoff(ABC):
 
     def update(self, memory: Vector, step: Step) -> Vector:
         """Return the memory after a step.
+
+        Do not look for a date by testing `step.t`, since most grids miss it: list it in `dates`. A
+        payoff that has this method and no `rates` leaves them for the planner to estimate.
 
         Args:
             memory: What `start`, or the last `update` or `on_date`, returned.

@@ -24,6 +24,14 @@ from mlrr_plugins._payoffs.strikes import (
 
 @attrs.frozen
 class AsianTerms:
+    """The average is that of continuous time, unless there are dates.
+
+    Args:
+        strike: A number, or a list for one output each.
+        average: "arithmetic" or "geometric".
+        dates: The fixings.
+    """
+
     side: int
     strike: Strike = attrs.field(converter=as_strike)
     average: str = attrs.field(default="arithmetic", validator=lambda _, __, v: is_geometric(v))

@@ -23,6 +23,21 @@ from mlrr_plugins._payoffs.strikes import require_in_range
 
 @attrs.frozen
 class BarrierTerms(KnockTerms):
+    """A spot at or past the barrier has hit it, unless there are dates and 0 is not among them.
+
+    Args:
+        strike: A number, or a list for one output each.
+        barrier: Its level.
+        extremum: How a continuous path is watched. "bridge", the default, fills in each step with a
+            Brownian bridge, and has a bias of order h. "grid" looks at the nodes alone: order
+            sqrt(h).
+        dates: To watch the path on these dates alone.
+        rebate: Cash paid in place of the option: by a knock-out if it is hit, and by a knock-in if
+            it never is.
+        rebate_at: "hit", the default for a knock-out, or "maturity", the only choice for a
+            knock-in.
+    """
+
     is_up: bool
     is_out: bool
     side: int
@@ -54,6 +69,14 @@ class BarrierTerms(KnockTerms):
 
 @attrs.frozen
 class DoubleBarrierTerms(KnockTerms):
+    """It is like a single barrier in all else.
+
+    Args:
+        strike: A number, or a list for one output each.
+        lower, upper: The two barriers.
+        extremum, dates, rebate, rebate_at: As for a single barrier.
+    """
+
     is_out: bool
     side: int
     lower: float = checks.number_field()

@@ -73,6 +73,13 @@ def compound(
     maturity_2: float,
     discounted: bool = True,
 ) -> Compound:
+    """The model is `black_scholes`, with no term structure or cash dividend.
+
+    Args:
+        strike_1, maturity_1: Those of the outer option. The strike may be a list.
+        strike_2, maturity_2: Those of the option that it is written on.
+        discounted: Whether both are discounted.
+    """
     first = checks.number("maturity_1", maturity_1, above=0)
     second = checks.number("maturity_2", maturity_2, above=0)
     if second <= first:

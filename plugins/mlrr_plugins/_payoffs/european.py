@@ -25,7 +25,11 @@ from mlrr_plugins._payoffs.strikes import (
 
 @attrs.frozen
 class Vanilla(Payoff):
-    """(S_T - strike)+ or (strike - S_T)+, on the first component."""
+    """It pays (S_T - K)+ for a call, and (K - S_T)+ for a put.
+
+    Args:
+        strike: A number, or a list for one output each.
+    """
 
     side: int
     strike: Strike = attrs.field(converter=as_strike)
@@ -45,7 +49,11 @@ class Vanilla(Payoff):
 
 @attrs.frozen
 class Digital(Vanilla):
-    """1 if the option ends in the money, and otherwise 0."""
+    """It pays 1 if S_T is above the strike for a call, or below it for a put.
+
+    Args:
+        strike: A number, or a list for one output each.
+    """
 
     smoothness = "rough"
 
@@ -60,7 +68,7 @@ class Digital(Vanilla):
 
 @attrs.frozen
 class Exchange(Payoff):
-    """(S1_T - S2_T)+."""
+    """The right to swap the second of two assets for the first: (S1_T - S2_T)+."""
 
     def bind(self, model: Model, scheme: Scheme, maturity: float) -> Payoff:
         if model.assets != 2:
@@ -80,7 +88,13 @@ def _as_weights(weights: Sequence[float] | None) -> tuple[float, ...] | None:
 
 @attrs.frozen
 class Basket(Vanilla):
-    """An option on the sum of w_i S_i, or the product of S_i^w_i. The w_i are 1/n unless given."""
+    """The average is taken at the maturity.
+
+    Args:
+        strike: A number, or a list for one output each.
+        average: "arithmetic" or "geometric".
+        weights: One for each asset. They are equal unless given.
+    """
 
     average: str = attrs.field(default="arithmetic", validator=lambda _, __, v: is_geometric(v))
     weights: tuple[float, ...] | None = attrs.field(default=None, converter=_as_weights)

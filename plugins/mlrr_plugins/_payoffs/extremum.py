@@ -60,7 +60,15 @@ class RunningExtreme(Payoff):
 
 @attrs.frozen
 class FloatingTerms:
-    """(S_T - factor min S)+ for a call, and (factor max S - S_T)+ for a put."""
+    """It pays (S_T - factor min S)+ for a call, and (factor max S - S_T)+ for a put.
+
+    Args:
+        factor: As in those formulas.
+        extremum: How a continuous path is watched. "bridge", the default, fills in each step with a
+            Brownian bridge, and has a bias of order h. "grid" looks at the nodes alone: order
+            sqrt(h).
+        dates: To watch the path on these dates alone.
+    """
 
     side: int
     factor: float = checks.number_field(above=0, default=1.0)
@@ -76,7 +84,15 @@ class FloatingTerms:
 
 @attrs.frozen
 class FixedTerms:
-    """(max S - strike)+ for a call, and (strike - min S)+ for a put."""
+    """It pays (max S - K)+ for a call, and (K - min S)+ for a put.
+
+    Args:
+        strike: A number, or a list for one output each.
+        extremum: How a continuous path is watched. "bridge", the default, fills in each step with a
+            Brownian bridge, and has a bias of order h. "grid" looks at the nodes alone: order
+            sqrt(h).
+        dates: To watch the path on these dates alone.
+    """
 
     side: int
     strike: Strike = attrs.field(converter=as_strike)

@@ -36,8 +36,21 @@ _WHEN, _LEFT = "time", "left"
 class FirstPassageTerms:
     """A formula at the first time that the path leaves a region, or else at the maturity.
 
-    `inside` is positive in the region. `value` is one formula or a list. It sees `time`, `left`
-    (1 or 0) and the state at that time, and is not discounted.
+    A path can leave and come back between two nodes. So a Brownian bridge gives the chance of a
+    crossing in each step, its time and its place (Gobet, 2000), and the bias falls like h. Where
+    the noise dies away at the edge, or the region uses `step`, the planner measures the rates.
+
+    A path stops once it has left, so the model need not be defined outside. It still costs its
+    steps, so do not make the maturity far longer than it needs to be. With no noise at all the
+    value meets its tolerance, but an error bar far below that may be too narrow.
+
+    Args:
+        inside: A formula in the state and t that is positive in the region. For corners write
+            min(x, 1 - x, y, 1 - y): each argument is then an edge of its own.
+        value: One formula or a list. It sees `time`, `left` (1 or 0) and the state at that time,
+            and is not discounted.
+        parameters: Named numbers for the formulas.
+        extremum: "bridge"; or "grid", to look at the nodes alone, with a bias of order sqrt(h).
     """
 
     inside: Any

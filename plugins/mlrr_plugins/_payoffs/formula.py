@@ -33,7 +33,17 @@ _DISCOUNT = "discount"  # the model's discount factor, unless the name is taken
 class FormulaTerms:
     """Any payoff, written as formulas.
 
-    `value` is one or a list, in the state, the memory, t and both parts' parameters.
+    The formulas see the state, the memory, both parts' parameters and t. With a built-in model the
+    components are s, or s1, s2, ..., and Heston's v. Nothing is discounted for you: the name
+    `discount` is the model's discount factor to t.
+
+    Args:
+        value: One formula or a list, at the maturity.
+        parameters: Named numbers for the formulas.
+        dates: When `on_date` acts.
+        memory: Names, with their initial values. Those may be formulas in today's state.
+        on_date: A formula for each name that changes. They all see the old memory, so their order
+            does not matter.
     """
 
     value: Any

@@ -50,7 +50,13 @@ def _as_threshold(value: Strike) -> Strike:
 
 @attrs.frozen(kw_only=True)
 class LossProbability(_OfLoss):
-    """P(L > threshold)."""
+    """P(L > threshold), for the nested sampler.
+
+    It samples every scenario in full. The payoff `loss` with the measure `cdf` is far cheaper.
+
+    Args:
+        threshold: A number, or a list for one output each.
+    """
 
     threshold: Strike = attrs.field(converter=_as_threshold)
 
@@ -62,7 +68,11 @@ class LossProbability(_OfLoss):
 
 @attrs.frozen(kw_only=True)
 class PositivePart(_OfLoss):
-    """E[(L - threshold)+]."""
+    """E[(L - threshold)+], for the nested sampler.
+
+    Args:
+        threshold: A number, or a list for one output each.
+    """
 
     threshold: Strike = attrs.field(default=0.0, converter=_as_threshold)
 

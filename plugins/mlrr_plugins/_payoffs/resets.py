@@ -17,7 +17,12 @@ def _as_moneyness(value: Strike) -> Strike:
 
 @attrs.frozen
 class ForwardStart(Payoff):
-    """A call or a put struck at `moneyness` times the price on the date `reset`."""
+    """The strike is a multiple of the price on that date.
+
+    Args:
+        reset: The date.
+        moneyness: The multiple; or a list, for one output each.
+    """
 
     side: int
     reset: float = checks.number_field(at_least=0)
@@ -49,7 +54,12 @@ class ForwardStart(Payoff):
 class Cliquet(Payoff):
     """The sum of the returns between dates.
 
-    The memory is the last price, and the sum so far."""
+    Args:
+        dates: The ends of the periods. The first starts at time 0.
+        notional: The factor on the sum.
+        local_floor, local_cap: Bounds on each return.
+        global_floor, global_cap: Bounds on the sum, before the notional.
+    """
 
     dates: Dates = attrs.field(converter=as_dates)
     notional: float = checks.number_field(default=1.0)

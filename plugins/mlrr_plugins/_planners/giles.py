@@ -15,7 +15,16 @@ UNCHECKED = "The bias is extrapolated from the last levels, and not checked agai
 
 
 class Giles(Planner):
-    """Tops up each level to its best size, and adds a level while the bias looks too large."""
+    """Tops up each level to its best size, and adds a level while the bias looks too large.
+
+    This is the algorithm of M. B. Giles, "Multilevel Monte Carlo methods", Acta Numerica 24, 2015.
+    It starts with three levels of 1,000 samples, and tops them up until the variance is 3/4 of
+    epsilon squared. It adds a level while the bias looks larger than half of epsilon, and fits any
+    rate that is not declared. Sobol points lower its error and not its cost.
+
+    Use it to compare with. It does not search for rare events or check its extrapolation, so it can
+    converge on a wrong value, and its results say so.
+    """
 
     options = ("root", "max_resolution")
     estimator = "mlmc"

@@ -33,6 +33,11 @@ def evppi_problem(
 ) -> Problem:
     """Return the problem of E[max_d E[x_d | y]] - max_d E[x_d]; resolution n is n inner samples.
 
+    That is what it is worth to learn y before choosing a decision d. The sampler's outputs are the
+    decisions' regrets, on antithetic inner samples, and the value is the least mean regret. A pilot
+    sets aside those that lose by 5 standard errors, and the run starts again if it shows that to be
+    wrong. The value is never negative, and the result warns if 0 is within its error.
+
     Args:
         outer_draw: `outer_draw(rng, size)` returns `size` draws of y, the part that would be
             learnt. With the keyword `points`, it can draw them from Sobol points.

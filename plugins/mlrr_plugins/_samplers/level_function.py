@@ -28,8 +28,10 @@ def level_function_problem(
 ) -> Problem:
     """Return a problem that samples a level function in the style of Giles's codes.
 
-    The function draws its own random numbers, so `seed` has no effect and it runs on one thread.
-    It couples neighbouring levels alone, so every resolution must be a power of M.
+    The function draws its own random numbers, so `seed` has no effect and it runs on one thread. It
+    couples neighbouring levels alone, so every resolution must be a power of M. It gives sums and
+    no samples, so it takes no measure, no further outputs and not the estimator `unbiased`. Raw
+    sums cancel where the variance is tiny beside the squared mean: subtract a constant first.
 
     Args:
         mlmc_l: `mlmc_l(l, N)` returns `(sums, cost)` or just `sums`. The sums are of Y, Y^2, Y^3,

@@ -64,7 +64,14 @@ def nested(
 ) -> Problem:
     """A function of a conditional mean, by nested simulation.
 
-    Resolution n takes n inner samples for each outer one.
+    It takes a nested payoff and its model. Resolution n takes n inner samples for each outer one.
+    Alpha is 1, and beta is 1, or 1/2 for a payoff with a jump.
+
+    Args:
+        antithetic: Whether a coarse resolution is averaged over all the inner samples of the
+            finest. That raises a kinked payoff's beta to 1.5.
+        backend: "auto" compiles where it can, "compiled" insists, and "numpy" never does. The two
+            ways draw different random numbers.
     """
     with locating_errors(model):
         return _build_problem(model, payoff, antithetic, backend)

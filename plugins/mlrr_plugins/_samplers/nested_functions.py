@@ -39,6 +39,10 @@ def nested_problem(
 ) -> Problem:
     """Return the problem E[outer_function(E[inner | scenario])]; resolution n is n inner samples.
 
+    Under a measure, `inner_draw` is also called with some of the scenarios, and with repeats of
+    them. For that they must be arrays, or tuples, lists and dictionaries of arrays and constants.
+    With other objects every scenario gets all its inner samples, and the result warns of the cost.
+
     Args:
         outer_draw: `outer_draw(rng, size)` returns `size` scenarios, in any form. With the
             keyword `points`, it can draw them from Sobol points.

@@ -32,7 +32,19 @@ def sde(
 ) -> Problem:
     """A payoff of an SDE's path.
 
-    Resolution n takes n equal steps from each date to the next.
+    It takes a model, a payoff and optionally a scheme. Resolution n takes n equal steps from each
+    date to the next.
+
+    Args:
+        maturity: The time at which the path ends.
+        jumps: A table of `intensity`, `jump_mean` and `jump_sd`. It adds Merton's jumps to the
+            first component of a model that has none, with the drift that offsets them. For a
+            continuous barrier or lookback each jump ends a step. Such steps take several times as
+            long as others.
+        smoothing: Whether to replace the payoff by its mean given part of the noise, where that can
+            be worked out. The answer stays the same, and the levels vary less.
+        backend: "auto" compiles where it can, "compiled" insists, and "numpy" never does. The two
+            ways draw different random numbers.
     """
     with locating_errors(payoff):
         model = model if jumps is None else with_jumps(model, **_jump_keys(jumps))

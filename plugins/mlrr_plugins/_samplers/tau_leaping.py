@@ -29,7 +29,21 @@ _DEVIATIONS = 2  # of a Poisson count: how far the paths stray from it
 def tau_leaping(*, model: Network, payoff: Payoff, maturity: float) -> Problem:
     """A payoff of the counts of a reaction network.
 
-    Resolution n takes n leaps, in each of which the rates stay as they were at its start.
+    It takes the model `reactions` and the payoff `formula`. Resolution n takes n leaps from each
+    date or jump of a rate to the next. In a leap a reaction fires a Poisson number of times, at the
+    rate that it had at the start. The levels share as many firings as they can (Anderson and
+    Higham, 2012). Alpha is 1. The planner measures beta, which is 1/2 while a leap holds many
+    firings.
+
+    A reaction does not fire while it lacks what it takes away. If a leap would still make a count
+    negative, its firings are cut to fit. That needs two firings in one leap, so the limit is right.
+    A stiff network starts where its leaps are stable along the path of its rate equation.
+
+    It runs on NumPy and random points, so a small or stiff network can be slower than an exact
+    simulation. Its sensitivities are too noisy to be of use.
+
+    Args:
+        maturity: The time at which the path ends.
     """
     require(model, Network, "The tau_leaping sampler")
     maturity, equation = checks.number("maturity", maturity, above=0), RateEquation(model)

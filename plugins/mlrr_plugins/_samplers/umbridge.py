@@ -46,6 +46,10 @@ def umbridge_problem(
 ) -> Problem:
     """Return the problem of a UM-Bridge model's mean output. The server must be running.
 
+    It speaks protocol 1.0, and needs no further package. A server ignores a misspelt key, so two
+    resolutions that give identical values are an error. The time in the server's queue counts as
+    cost, so use no more workers than it has.
+
     An input's numbers fill the model's input vectors in order, and its output vectors are joined.
 
     Args:

@@ -20,7 +20,8 @@ _LARGEST_MOVE = 0.5  # of the state, under taming: from far out it halves, and c
 class Euler(Scheme):
     """X + drift h + diffusion dW: weak order 1 and strong order 1/2.
 
-    The sampler sees for itself where additive noise raises the strong order to 1.
+    It suits any model, and is the default where no other scheme is. Alpha is 1. Beta is 1, or 2 on
+    additive noise, which the sampler sees for itself.
     """
 
     may_end_with_euler = True

@@ -11,7 +11,10 @@ from mlrr_plugins._parts.values import Value, Vector
 class Exact(Scheme):
     """The model's exact law, where it has one.
 
-    Any bias then comes from the payoff's view of the path.
+    It is the default for `black_scholes` and `merton`. A European or a dated payoff then has no
+    bias, and in those two models nor has a barrier, a lookback or a geometric Asian. Such a run is
+    plain Monte Carlo, with one step from each date to the next. Name another scheme to study the
+    multilevel estimators on those.
     """
 
     exact = True

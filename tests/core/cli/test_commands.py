@@ -202,3 +202,63 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_exits_with_130():
             process.kill()
             os.close(screen)
     assert b"Sampling" in shown
+
+
+ENDINGS = """
+    import sys, click, numpy as np
+    from mlrr_core import hookimpl
+
+    @click.command()
+    @click.argument("how")
+    @click.pass_context
+    def end(context, how):
+        ways = {
+            "exit": lambda: context.exit(3),
+            "numpy": lambda: context.exit(np.int64(4)),
+            "system": lambda: sys.exit(5),
+            "abort": context.abort,
+            "count": lambda: 7,
+            "truth": lambda: True,
+        }
+        return ways[how]()
+
+    @hookimpl
+    def mlrr_commands():
+        return {"end": end}
+"""
+
+
+def test_a_plugins_command_ends_as_it_would_under_click(command, install):
+    install("endings", ENDINGS)
+    expected = {"exit": 3, "numpy": 4, "system": 5, "abort": 1, "count": 0, "truth": 0}
+    assert {how: command(f"end {how}").status for how in expected} == expected
+
+
+OFFERS = """
+    from mlrr_core import hookimpl
+
+    @hookimpl
+    def mlrr_models():
+        return None
+
+    @hookimpl(wrapper=True)
+    def mlrr_payoffs():
+        offers = yield
+        return [{"plain_call": offer["call"]} for offer in offers if "call" in offer]
+
+    @hookimpl(hookwrapper=True)
+    def mlrr_schemes():
+        outcome = yield
+        assert any("euler" in offer for offer in outcome.get_result())
+"""
+
+
+def test_hook_wrappers_and_hooks_with_no_result(command, install):
+    install("offers", OFFERS)
+    listed = json.loads(command("plugins --json").out)
+    assert listed["failures"] == []
+    assert (listed["payoffs"]["plain_call"], listed["payoffs"]["call"]) == (
+        "offers:main",
+        "mlrr:catalogue",
+    )
+    assert "euler" in listed["schemes"]

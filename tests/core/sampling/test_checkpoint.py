@@ -271,3 +271,37 @@ def test_the_checkpoints_of_every_format_go_on(points, version, path):
     assert (result.seed, result.converged) == (7, True)
     assert result.cost == held + sum(stages)
     assert abs(result.value - CALL_VALUE) < SIGMAS * result.rmse
+
+
+HOLDER = """
+import sys, time, mlrr_core as mlrr
+def wait(done, due):
+    print(flush=True)
+    time.sleep(600)
+mlrr.estimate(mlrr.load_problem("paper-call"), 0.5, checkpoint=sys.argv[1], progress=wait)
+"""
+
+
+def test_a_second_run_is_refused_until_the_first_has_died(tmp_path):
+    problem, path = mlrr.load_problem("paper-call"), tmp_path / "run.json"
+    (alias := tmp_path / "alias.json").symlink_to(path)
+    with subprocess.Popen([sys.executable, "-c", HOLDER, path], stdout=subprocess.PIPE) as first:
+        try:
+            first.stdout.readline()
+            before = path.read_bytes()
+            for name in (path, alias):
+                with pytest.raises(mlrr.MlrrError, match=f"{name.name} is in use by another run"):
+                    mlrr.estimate(problem, 0.5, checkpoint=name)
+            assert path.read_bytes() == before
+        finally:
+            first.kill()
+    assert mlrr.estimate(problem, 0.5, checkpoint=path).converged
+    assert {*tmp_path.iterdir()} == {path, alias}
+
+
+def test_two_runs_in_one_process_cannot_share_it_either(tmp_path):
+    def again(done, due):
+        mlrr.estimate(GAUSSIAN, 0.5, checkpoint=tmp_path / "run")
+
+    with pytest.raises(mlrr.MlrrError, match="in use by another run"):
+        mlrr.estimate(GAUSSIAN, 0.5, checkpoint=tmp_path / "run", progress=again)

@@ -15,8 +15,10 @@ import numpy as np
 import pytest
 
 import mlrr_core as mlrr
+from mlrr_core._backends.pools import open_pool
 from mlrr_core._sampling import jobs
 from mlrr_core._sampling.batch import Batch
+from mlrr_plugins import simulator_problem
 from support import GAUSSIAN, gaussian, stop_after
 
 BARRIER = mlrr.load_problem("paper-barrier")
@@ -269,3 +271,84 @@ def test_the_command_starts_its_own_cluster(command):
 def test_bad_executors(options, message):
     with pytest.raises(mlrr.MlrrError, match=message):
         mlrr.estimate(GAUSSIAN, 0.1, **options)
+
+
+def in_threads(count, **options):
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    options |= {"processes": False, "protocol": "tcp", "threads_per_worker": 1}
+    return distributed.LocalCluster(n_workers=count, **local, **options)
+
+
+def slowly(rng, resolutions, size):
+    time.sleep(0.02)
+    return gaussian(rng, resolutions, size)
+
+
+def slow_solve(x, n):
+    time.sleep(0.2)
+    return x + 1 / n
+
+
+@pytest.mark.parametrize(
+    ("problem", "count"),
+    [
+        (mlrr.Problem(mlrr.Sampler(slowly, chunk_size=lambda *_: 1), 1, 1), 3000),
+        (simulator_problem(slow_solve, np.random.Generator.normal, alpha=1, complexity="sum"), 300),
+    ],
+    ids=["sampler", "simulator"],
+)
+def test_an_adaptive_cluster_is_shown_a_minutes_work(problem, count):
+    """The scheduler's own target is what such a cluster scales to."""
+
+    def watch(done, due):
+        if joined.run_on_scheduler(lambda dask_scheduler: dask_scheduler.adaptive_target()) > 1:
+            raise KeyboardInterrupt
+
+    plan = mlrr.Plan(mlrr.Design([[1]], [1]), [count])
+    with in_threads(1) as cluster, distributed.Client(cluster, set_as_default=False) as joined:  # noqa: SIM117
+        with pytest.raises(mlrr.Interrupted):
+            mlrr.run(problem, plan, seed=0, executor=joined, progress=watch)
+
+
+def dying(folder, times):
+    """A function that ends its worker, the first so many times that one calls it."""
+    parent = os.getpid()
+
+    def die():
+        if os.getpid() != parent and len(os.listdir(folder)) < times:
+            (folder / uuid.uuid4().hex).touch()
+            os._exit(1)
+
+    return die
+
+
+@pytest.mark.parametrize("kind", ["sampler", pytest.param("simulator", marks=pytest.mark.long)])
+def test_work_is_sent_again_when_dask_gives_up_on_it(kind, tmp_path, caplog):
+    def problem_of(die):
+        if kind == "sampler":
+            return mlrr.Problem(lambda *arguments: die() or gaussian(*arguments), 1, 1)
+        return simulator_problem(
+            lambda x, n: die() or x, np.random.Generator.normal, alpha=1, complexity="sum"
+        )
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    options["scheduler_kwargs"] = {"dashboard": False, "allowed_failures": 0}
+    cluster = distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options)
+    plan = mlrr.Plan(mlrr.Design([[1]], [1]), [4])
+    with cluster, distributed.Client(cluster, set_as_default=False) as joined:
+        found = mlrr.run(problem_of(dying(tmp_path, 1)), plan, seed=0, executor=joined)
+        assert found.value == mlrr.run(problem_of(lambda: None), plan, seed=0).value
+        assert "sent again (1 of 3)" in caplog.text
+        with pytest.raises(mlrr.MlrrError, match="KilledWorker"):
+            mlrr.run(problem_of(dying(tmp_path, 99)), plan, seed=0, executor=joined)
+        assert "sent again (3 of 3)" in caplog.text
+
+
+@pytest.mark.parametrize("given", [None, "3"])
+def test_worker_processes_limit_their_threads(given, monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
+    if given:
+        monkeypatch.setenv("OPENBLAS_NUM_THREADS", given)
+    with open_pool("processes", None, 2) as pool:
+        assert pool.submit(os.getenv, "OPENBLAS_NUM_THREADS").result() == (given or "1")
+    assert os.getenv("OPENBLAS_NUM_THREADS") == given

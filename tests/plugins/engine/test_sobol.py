@@ -11,7 +11,7 @@ import mlrr_core as mlrr
 from hard_problems import nested, part, sde
 from machine_code import mapped
 from mlrr_plugins import brownian_increments
-from mlrr_plugins._engine import sobol
+from mlrr_plugins._engine import sobol, sobol_directions
 from mlrr_plugins._engine.compiled.quantile_table import quantile_table
 from support import GAUSSIAN, PAPER, REFERENCE, SIGMAS, assert_close, assert_means, paper_tables
 
@@ -277,3 +277,12 @@ def test_a_plugins_point_set(install, command):
     )
     assert_close(mlrr.estimate(CALL, 0.05, points="kronecker", seed=0), CALL_VALUE)
     assert "ok      point kronecker" in command("plugins check kronecker").out
+
+
+def test_scipys_public_points_give_the_numbers_that_its_file_holds(monkeypatch, caplog):
+    expected = sobol_directions.directions(sobol_directions.MAX_DIMENSION)
+    monkeypatch.setattr(sobol_directions, "find_spec", lambda name: None)
+    with caplog.at_level("INFO", "mlrr"):
+        table = sobol_directions._table.__wrapped__()
+    assert [sobol_directions._continued(*row, 52) for row in table[1:]] == expected[1:].tolist()
+    assert "take a second longer" in caplog.text

@@ -34,7 +34,7 @@ def test_every_claim_ends_as_recorded(command):
     report = json.loads(done.out)
     assert {check["status"] for check in report["code"]} == {CHECKED}
     assert sum(report["summary"]["claims"].values()) == len(CLAIMS)
-    page = (ROOT / "docs" / "departures.md").read_text("utf-8")
+    page = (ROOT / "docs" / "paper.md").read_text("utf-8")
     for outcome, count in report["summary"]["claims"].items():
         corrected = report["summary"]["corrections"].get(outcome, "")
         assert f"| {outcome} | {count} | {corrected}" in page
@@ -196,6 +196,6 @@ def test_nested_coefficients_against_the_binomial_law():
 
 
 def test_the_manual_lists_every_refuted_claim():
-    page = (ROOT / "docs" / "departures.md").read_text("utf-8")
+    page = (ROOT / "docs" / "paper.md").read_text("utf-8")
     page = page.partition("## Formulas that are refuted as printed")[2].partition("\n## ")[0]
     assert [n for n, c in CLAIMS.items() if (c.correction is not None) != (f"`{n}`" in page)] == []

@@ -10,19 +10,12 @@ import attrs
 import sympy
 
 from mlrr_core import MlrrError
+from mlrr_core.inputs import json_values, latex_text, printable
 from mlrr_theory._algebra.symbols import Expr
 
 Section = tuple[str, Mapping[str, Any]]  # a value is text, an expression, a matrix or a table
 
 _WIDTH = 100
-_LATEX_WORDS = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-}
 
 
 @attrs.frozen
@@ -47,14 +40,14 @@ class Printable(ABC):
         """Return what `--json` prints. Expressions become text."""
 
     def __str__(self) -> str:
-        return "\n\n".join(_text(title, items) for title, items in self._sections())
+        return printable("\n\n".join(_text(title, items) for title, items in self._sections()))
 
     def to_latex(self) -> str:
         """Return a fragment for a document that loads amsmath and booktabs."""
         return "\n\n".join(
-            f"\\paragraph{{{_latex_text(title)}}}\n\\begin{{description}}\n"
+            f"\\paragraph{{{latex_text(title)}}}\n\\begin{{description}}\n"
             + "".join(
-                f"\\item[{_latex_text(label)}] {_latex(value)}\n" for label, value in items.items()
+                f"\\item[{latex_text(label)}] {_latex(value)}\n" for label, value in items.items()
             )
             + "\\end{description}"
             for title, items in self._sections()
@@ -83,7 +76,7 @@ def plain(value: Any) -> Any:
         return plain(value.tolist())
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    return _printed(str, value) if isinstance(value, sympy.Basic) else value
+    return _printed(str, value) if isinstance(value, sympy.Basic) else json_values(value)
 
 
 def _printed(printer: Callable[[Expr], str], expression: Expr) -> str:
@@ -115,7 +108,7 @@ def _text(title: str, items: Mapping[str, Any]) -> str:
 
 def _latex(value: Any) -> str:
     if not isinstance(value, Table):
-        return _typeset(value, _latex_text)
+        return _typeset(value, latex_text)
     header, *rows = (" & ".join(row) + r" \\" for row in value.cells(_latex))
     start = rf"\mbox{{}}\par\begin{{tabular}}{{{'l' * len(value.header)}}}"
     return "\n".join([start, r"\toprule", header, r"\midrule", *rows, r"\bottomrule\end{tabular}"])
@@ -133,9 +126,5 @@ def _typeset(value: Any, escape: Callable[[str], str]) -> str:
     return escape(value) if isinstance(value, str) else f"${_printed(sympy.latex, value)}$"
 
 
-def _latex_text(text: str) -> str:
-    return re.sub(r"[\\~^<>|#$%&_{}]", lambda m: _LATEX_WORDS.get(m[0], "\\" + m[0]), text)
-
-
 def _markdown_text(text: str) -> str:
-    return re.sub(r"[\\`*_<>|~$\[\]]", lambda m: "\\" + m[0], text)
+    return re.sub(r"[\\`*_<>|~$\[\]]", lambda m: "\\" + m[0], printable(text))

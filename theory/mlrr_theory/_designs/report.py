@@ -18,13 +18,30 @@ _NAMES = {"ml2r": "ML2R", "mlmc": "MLMC"}
 class Report(Printable):
     """A design's bias, variance and cost. Expressions are sympy values.
 
-    `bias_factors[k - 1]` multiplies c_k h^(alpha k), and `deviations[j]` bounds the standard
-    deviation of column j. `tolerance` is None if the design was judged exactly. What sympy could
-    not decide is listed in `undecided`, and is never taken to be zero. `bias_terms` holds what is
-    left of each declared term.
+    Like every report here, it prints as text, renders in a notebook, and has `to_dict` and
+    `to_latex`. In JSON an expression is text that sympy reads, given `locals={"beta":
+    Symbol("beta")}`.
 
-    On a problem, `bias` and `column_variances` are exact, for the first step h_max / `h_inverse`.
-    Where the variances are None, `no_variances` says why. In JSON they are floats.
+    Attributes:
+        matrix, refiners, alpha: What was judged.
+        total, consistent: What the entries total, and whether that is 1.
+        weights: The row sums.
+        bias_factors: The factor on c_k h^(alpha k), for k from 1 to R + 1.
+        cancelled_orders: The k whose factor is 0.
+        leading_order, leading_coefficient: The first k whose factor is not, and that factor.
+        bias_terms: For each declared `term`, whether it is `cancelled`, and what is `left`.
+        kind: "crude", "multistep", "mlmc", "ml2r" or "other", by the row sums and the columns.
+        meets_definition, departures: Whether the first refiner is 1, the first column totals 1 (and
+            is e_1, for MLMC and ML2R) and the others total 0; and how it differs.
+        deviations, variance_bound: Minkowski's bound for each column, and for the estimator.
+        efforts: For each rule of cost: the `unit_costs`, the best `allocation`, the `effort`, the
+            best `step`, and the `cost_constant` and `cost_exponent` at a fixed depth. Where the
+            last three are None, `reason` says why.
+        bias, column_variances, h_inverse: On a problem, the exact figures for the first step h_max
+            / `h_inverse`. In JSON they are floats.
+        no_variances: Why the variances are None, if they are.
+        tolerance: None if the design was judged exactly.
+        undecided: What sympy could not decide. It is never taken to be zero.
     """
 
     matrix: Expr
@@ -53,10 +70,12 @@ class Report(Printable):
 
     @property
     def cancelled_terms(self) -> tuple[str, ...]:
+        """The declared terms that it cancels, as text."""
         return tuple(found.term for found in self.bias_terms if found.cancelled)
 
     @property
     def passed(self) -> bool:
+        """Whether the entries total 1, and nothing is undecided."""
         return self.consistent and not self.undecided
 
     def to_dict(self) -> dict[str, Any]:

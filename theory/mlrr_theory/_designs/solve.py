@@ -106,6 +106,9 @@ def solve(
 ) -> Solution:
     """Return the designs whose entries total 1 and that cancel the given terms of the bias.
 
+    Entries are exact, and may hold logarithms, which `to_toml` writes as floats. Exact work slows
+    down as unrelated roots and logarithms multiply; `mlrr_core.weights` gives floats at once.
+
     Args:
         refiners: Increasing whole numbers, one for each row.
         exponents: Terms such as "h^(2/3)" or "h*log(h)"; or exponents of h, as numbers or as text

@@ -41,7 +41,9 @@ def verify(  # type: ignore[misc]  # the overloads leave the options to this sig
     problem: Any = None,
     h_inverse: int = 1,
 ) -> Report | FamilyReport:
-    """Work out what a design cancels and what it costs; or what a family does at each depth.
+    """Return a `Report` on a design, or a `FamilyReport` on a family at each depth.
+
+    Whole numbers, fractions and radicals are judged exactly, and floats to a tolerance.
 
     Args:
         design: A `Design`, a design file, or a mapping with `matrix` and `refiners`. In the last

@@ -59,6 +59,7 @@ class Catalogue(Printable):
 
     @property
     def passed(self) -> bool:
+        """Whether every claim ended as recorded, and no check of the code failed."""
         is_sound = all(check.status != FAILED for check in self.code)
         return is_sound and all(claim.as_recorded for claim in self.claims)
 
@@ -123,7 +124,12 @@ def all_claims() -> Iterator[Claim]:
 
 
 def check_paper() -> Catalogue:
-    """Check every claim in the catalogue, and hold the running code to them. It takes seconds."""
+    """Return a `Catalogue`: each claim of the paper, checked, and the running code held to them.
+
+    The code's weights, estimators, templates, planners and error bar are run on small cases, and
+    compared with the proved formulas. Each registered scheme is held to its declared rates. A third
+    party's part that refuses every case is listed as not checked. It takes about 20 seconds.
+    """
     return Catalogue(tuple(map(_finding, all_claims())), tuple(check_code()))
 
 

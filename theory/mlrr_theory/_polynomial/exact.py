@@ -23,8 +23,13 @@ _MOST_COEFFICIENTS, _FINEST = 12, 2**16
 def exact(source: Any) -> "Exact":
     """Return the exact figures of a polynomial problem, or raise `MlrrError` with the reason.
 
-    The drift must be linear in the state, the square of the diffusion at most quadratic, the
-    payoff a polynomial in the final state, and the scheme's step a polynomial.
+    The drift must be linear in the state, and the square of the diffusion at most quadratic. The
+    payoff must be a polynomial in the final state, and the scheme's step a polynomial. So jumps,
+    dates and payoffs of the whole path are refused.
+
+    A square-root diffusion has exact means, which ignore that a step can cross 0, and no covariance
+    between levels. A figure that would take more than some seconds is refused. The value can be
+    found for about five components under a quadratic payoff, or three under a quartic one.
 
     Args:
         source: A `Problem`, or anything that `load_problem` takes.
@@ -68,14 +73,22 @@ class Exact:
         return self._each("value", value)
 
     def mean(self, n: int) -> Any:
-        """Return the mean of the payoff after `n` steps of the scheme."""
+        """Return the mean of the payoff under the scheme.
+
+        Args:
+            n: The number of steps.
+        """
         n = _as_resolution(n)
         if self._parts.scheme.exact:
             return self.value
         return self._each(f"mean at resolution {n}", lambda paths, f: self._mean(paths, f, n))
 
     def coefficients(self, k: int) -> list[Any]:
-        """Return c_1 to c_`k`, where the mean at resolution n is value + c_1 / n + c_2 / n^2 ..."""
+        """Return c_1 to c_k, where the mean at resolution n is value + c_1 / n + c_2 / n^2 + ...
+
+        Args:
+            k: How many.
+        """
         k = checks.integer("k", k, at_least=1, at_most=_MOST_COEFFICIENTS)
 
         def coefficients(paths: Paths, payoff: Expr) -> list[Expr]:
@@ -87,7 +100,11 @@ class Exact:
         return list(self._each(f"first {k} coefficients", coefficients))
 
     def covariance(self, resolutions: Iterable[int]) -> Any:
-        """Return the covariance matrix of one row of samples, at these `resolutions`."""
+        """Return the covariance matrix of one row of samples.
+
+        Args:
+            resolutions: Those of the row.
+        """
         listed = [*map(_as_resolution, checks.sequence("resolutions", resolutions))]
         if len(set(listed)) > 1 and (self._parts.scheme.exact or not self._parts.is_plain):
             raise NotPolynomialError(

@@ -30,6 +30,7 @@ from mlrr_theory._schemes.subject import subject_of
 
 _POWERS = 3, 5, 7  # of sqrt(h): enough for the weak orders 1, 2 and 3
 _PRODUCTS = 1_200_000  # a few seconds
+_MAX_SIZE = 100  # components or noises: beyond it, even the least expansion passes that allowance
 _FEW_STATES = 3  # one would do for a step with no branch, but for a rare coincidence
 _MOST_STATES = 200  # enough to take every branch of a few nested signs
 _GENERAL = "dx = a(t, x) dt + b(t, x) dW, with one component and any smooth a and b"
@@ -39,18 +40,39 @@ def verify_scheme(scheme: Any, model: Any = None) -> SchemeReport:
     """Return a scheme's weak and strong orders, and the first term that it gets wrong.
 
     The scheme's own `step` is run on power series in sqrt(h), and compared with the Itô-Taylor
-    expansion. Weak orders are followed up to 3, and strong orders up to 2.
+    expansion. That gives local orders, up to 3 (weak) and 2 (strong). They are the global ones if
+    the coefficients and the payoff are smooth, and the moments stay bounded. It says nothing of
+    stability, and leaves jumps out.
+
+    Coefficients are compared at random points, to 1e-11 of their terms. With a model, those are
+    states that its paths visit, and a branch counts as it falls there. On the general equation,
+    every branch must be taken. Extra noises may be any function of one normal, or polynomials in
+    several, and their joined law must match a direct draw's in four moments.
+
+    It is undecided on `math`'s functions, on one such as `np.floor`, and on a model too large to
+    expand in some seconds. Weak order 2 can be proved for about five coupled components with a
+    noise each. A model with over 100 components or noises is refused.
 
     Args:
         scheme: A `Scheme`, or the name of one.
         model: The equation: a `Model`, its table, or a problem that has one. By default it is a
             general equation with one component and one noise.
     """
-    return judge(subject_of(scheme, model), scheme if isinstance(scheme, str) else None)
+    if excess := _excess(parts := subject_of(scheme, model)):
+        raise MlrrError(f"{excess}; verify the scheme on a smaller model of the same kind.")
+    return judge(parts, scheme if isinstance(scheme, str) else None)
+
+
+def _excess(parts: PathParts) -> str | None:
+    sizes = {"components": len(parts.model.initial()), "noises": parts.model.noises}
+    over = (f"{size:,} {name}" for name, size in sizes.items() if size > _MAX_SIZE)
+    return next((f"The model has {x}, and the limit is {_MAX_SIZE}" for x in over), None)
 
 
 def check_parts(parts: PathParts) -> str:
     """The kit's check. It fails on a fault, and is skipped where nothing is decided."""
+    if excess := _excess(parts):
+        raise NotApplicableError(f"{excess}.")
     report = judge(parts, is_brief=True)
     if report.faults:
         raise MlrrError(" ".join(report.faults))

@@ -53,6 +53,17 @@ class AsymptoticCost:
 class FamilyReport(Printable):
     """What a family cancels at each depth, and what it costs. Expressions are sympy values.
 
+    An estimator's code is run on floats, at alpha = 1, 1/2 and 7/5 and M = 2, 3 and 5. The results
+    are exact if it also runs on symbols and agrees with those floats, or if they are Richardson's
+    weights or MLMC's. Otherwise they are numerical, and a term is cancelled if it is at every
+    point.
+
+    The closed form holds at every depth for those two kinds of weights. For others it is fitted,
+    and tested at the depths examined. The rates follow the proof of the paper's Theorem 3.12. They
+    need geometric refiners, the telescopic template, weights with bounded tails, and a leading
+    factor that falls exponentially in R or R^2. With `bias_terms` there is neither. Each has a
+    `basis`, which says what it rests on.
+
     Attributes:
         alpha: A symbol, unless it was given.
         refiner: The formula for n_i, if there is one.
@@ -80,6 +91,7 @@ class FamilyReport(Printable):
 
     @property
     def passed(self) -> bool:
+        """Whether the weights total 1 at every depth, and nothing is undecided."""
         return all(own.consistent for own in self.depths.values()) and not self.undecided
 
     def to_dict(self) -> dict[str, Any]:
