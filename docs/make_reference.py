@@ -122,7 +122,7 @@ def python_page():
     for module in MODULES:
         yield from (f"## `{module}`", *prose(importlib.import_module(module).__doc__))
         for name, item in public_names(module).items():
-            yield f"### `{name}`"
+            yield f"### {'class ' * inspect.isclass(item)}`{name}`"
             if name in BORROWED:
                 yield textwrap.fill(BORROWED[name], WIDTH)
                 continue
@@ -190,7 +190,7 @@ def command_sections(name, command):
     yield from prose(description_of(command))
     lines = []
     for option in (p for p in command.params if isinstance(p, click.Option)):
-        is_told = option.show_default and option.default is not None
+        is_told = bool(option.show_default) and option.default is not None
         notes = [f"[default: {option.default}]"] * is_told + [
             "It may be repeated."
         ] * option.multiple

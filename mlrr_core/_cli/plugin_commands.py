@@ -77,7 +77,7 @@ def new(folder: Path) -> None:
 @click.option(
     "--samples", type=options.number, default=str(SAMPLES), show_default=True, help="On each."
 )
-@click.option("--seed", type=int, default=0, show_default=True)
+@click.option("--seed", type=int, default=0, show_default=True, help="Of the samples.")
 @options.as_json
 def check(distribution: str | None, levels: int, samples: int, seed: int, as_json: bool) -> None:
     """Run the conformance kit on DISTRIBUTION, or on all that is installed."""
