@@ -6,6 +6,7 @@ project = html_title = "mlrr"
 extensions = ["myst_parser"]
 html_theme = "furo"
 html_show_copyright = False
+exclude_patterns = ["elliptic"]  # files that a tutorial links to
 myst_heading_anchors = 3  # the same anchors as a repository's viewer makes
 myst_enable_extensions = ["html_image"]
 
