@@ -71,6 +71,8 @@ def is_near_zero(values: Sequence[float], errors: Sequence[float]) -> Any:
 def tolerances_for(state: Round, goal: Goal) -> tuple[Floats, bool]:
     """Return the tolerance of each figure in this round, and whether it may be the last."""
     errors = np.array(state.errors)
+    if np.isinf(errors).any():
+        return np.minimum(errors, _LOOSEST), False
     if goal.relative is not None:
         return _relative(state, np.array(for_outputs("relative", goal.relative, len(errors))))
     targets = targets_for(goal, state.values)

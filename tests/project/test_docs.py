@@ -92,7 +92,7 @@ FIGURE = r"\d+(?:[,.]\d+)*(?:e-?\d+)?"
 def section(link):
     """The text under a link's heading, or its whole page."""
     name, _, anchor = link.partition("#")
-    for part in re.split(r"^(?=## )", text(name), flags=re.M) if anchor else [text(name)]:
+    for part in re.split(r"^(?=###? )", text(name), flags=re.M) if anchor else [text(name)]:
         heading = re.sub(r"[^\w -]", "", part.partition("\n")[0]).strip().lower()
         if anchor in ("", heading.replace(" ", "-")):
             return part

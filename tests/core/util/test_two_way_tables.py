@@ -61,7 +61,7 @@ def test_rows_as_a_list(corner, tmp_path):
         (PLAIN.replace(",0.215", ""), "Row 2, column 4 is missing"),
         (PLAIN.replace("0.3,0.073,0.215", ",,"), "Row 2, column 2 is empty"),
         (PLAIN.replace(",1000", ","), "Row 1, column 3 is empty"),
-        (PLAIN.replace("0.21,", "#N/A,"), "Row 3, column 3 is '#N/A'"),
+        (PLAIN.replace("0.21,", "#N/A,"), "Line 3 has '#N/A' in column 3"),
         (PLAIN.replace("0.21,", "1e999,"), "Row 3, column 3 is '1e999'"),
         (PLAIN.replace("0.25,", "3M,"), "Row 2, column 1 is '3M'.*in years"),
         (PLAIN.replace("1000", "800"), "Row 1, column 3 is 800, .* the 900 in row 1, column 2"),

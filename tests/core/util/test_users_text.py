@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import mlrr_core as mlrr
 from mlrr_core._util.strict_json import tagged, untagged
 from mlrr_core.inputs import latex_text
-from mlrr_core.measures import Measure, Reading
+from mlrr_core.measures import Estimate, Measure, Reading
 from mlrr_plugins import simulator_problem
 from support import GAUSSIAN, stop_after
 
@@ -120,21 +120,28 @@ def test_large_numbers_come_back_whole(tmp_path):
     assert int(pd.read_json(path, typ="series")["seed"]) == result.seed
 
 
-class Unbounded(Measure):
+class Unsure(Measure):
     def locate(self, pilot):
-        return Reading([], anchor={"ends": [-math.inf, math.inf]})
+        return Reading([Estimate.rough(3.0, math.inf)])
+
+
+@pytest.mark.parametrize("goal", ["epsilon", "relative"])
+def test_a_checkpoint_with_an_infinite_error_is_strict_and_resumes(goal, tmp_path):
+    options, path = {"measure": Unsure(), "seed": 0, goal: 0.02}, tmp_path / "run"
+    with pytest.raises(mlrr.Interrupted):
+        mlrr.estimate(GAUSSIAN, checkpoint=path, progress=stop_after(3), **options)
+    assert '{"$float": "inf"}' in json.dumps(strictly(path.read_text()))
+    resumed = mlrr.estimate(GAUSSIAN, checkpoint=path, **options)
+    assert resumed.value == mlrr.estimate(GAUSSIAN, **options).value
+    assert resumed.converged
+    assert abs(resumed.value - 3) < 4 * resumed.rmse
 
 
 def test_an_infinite_anchor_is_saved_strictly_and_comes_back(tmp_path):
-    options = {"measure": Unbounded(), "seed": 0}
-    whole, path = mlrr.estimate(GAUSSIAN, 0.05, **options), tmp_path / "run"
-    with pytest.raises(mlrr.Interrupted):
-        mlrr.estimate(GAUSSIAN, 0.05, checkpoint=path, progress=stop_after(3), **options)
-    assert "$float" in json.dumps(strictly(path.read_text()))
-    assert mlrr.estimate(GAUSSIAN, 0.05, checkpoint=path, **options).value == whole.value
-    whole.plan.save(path)
-    strictly(path.read_text())
-    assert mlrr.Plan.load(path).anchor == {"ends": [-math.inf, math.inf]}
+    anchor, path = {"ends": [-math.inf, math.inf]}, tmp_path / "plan"
+    mlrr.Plan(mlrr.Design([[1]], [1]), [10], anchor=anchor).save(path)
+    assert strictly(path.read_text())["anchor"]["ends"][0] == {"$float": "-inf"}
+    assert mlrr.Plan.load(path).anchor == anchor
 
 
 def test_failed_solves_are_saved_strictly(tmp_path):

@@ -172,7 +172,7 @@ def test_what_is_left_of_declared_terms(command, tmp_path):
     # 2 f(h/2) - f(h), for each term f
     assert [own.left for own in report.bias_terms] == [0, -h * sympy.log(2), -(h**2) / 2]
     assert report.efforts["sum"].cost_exponent == 3
-    assert r"h*log(h) & $- h \log{\left(2 \right)}$" in report.to_latex()
+    assert r"h{*}log(h) & $- h \log{\left(2 \right)}$" in report.to_latex()
     path = tmp_path / "design.json"
     path.write_text(json.dumps(ANY_ALPHA))
     printed = json.loads(command("verify --json --bias-terms 1/2,h", path).out)

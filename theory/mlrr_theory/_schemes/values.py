@@ -39,12 +39,13 @@ class SeriesValue(StandIn):
             return SeriesValue(self.expansion, reason)
         return np.bool_(result) if isinstance(result, bool) else value_of(result)
 
-    def look_up(self, points: Any, times: Any, cells: Any, x: Any, t: Any) -> Any:
+    def look_up(self, cells: Any, x: Any, t: Any) -> Any:
         """Read a `Table`, in the cell that holds the start of the step."""
-        cell, row = self._place(points, x), self._place(times, t)
+        lines, times = cells.lines, cells.times
+        cell, row = self._place(cells.points, x), self._place(times, t)
         early, late = max(row - 1, 0), min(row, len(times) - 1)
         share = (t - times[early]) / (times[late] - times[early]) if early < late else 0.0
-        first, second = (cells[k, cell, 0] + cells[k, cell, 1] * x for k in (early, late))
+        first, second = (lines[k, cell, 0] + lines[k, cell, 1] * x for k in (early, late))
         return first + share * (second - first)
 
     def __bool__(self) -> bool:
