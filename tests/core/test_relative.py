@@ -15,6 +15,7 @@ def scaled(factors, offset=0):
     return mlrr.Problem(sample, alpha=1, beta=1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("unit", [-1e-12, 1e12])
 def test_a_relative_error_in_any_units(unit):
     results = [mlrr.estimate(scaled(unit), relative=0.01, seed=s, workers=1) for s in range(12)]

@@ -46,6 +46,7 @@ def test_its_design_file_loads(found, suffix, tmp_path):
         found.save_design(tmp_path / "best.txt")
 
 
+@pytest.mark.long
 def test_the_command_prints_a_plan_that_runs(command, tmp_path):
     line = f"search paper-lookback --epsilon 0.05 --seed 0 --save-plan {tmp_path / 'saved.json'}"
     (tmp_path / "plan.json").write_text(command(line, "--json").out)

@@ -21,6 +21,7 @@ def cases():
     return [census.case(0, index) for index in range(3 * len(census.DECK))]
 
 
+@pytest.mark.long
 def test_a_case_depends_on_its_seed_and_index_alone(cases):
     for index in reversed(range(len(census.FAMILIES))):
         assert census.case(0, index) == cases[index]

@@ -75,6 +75,7 @@ def test_structure_replaces_the_samplers_alpha():
     assert (problem.alpha, problem.bias_terms) == (0.5, ("h^(1/2)", "h^2"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["h log h, and more", "0.37, 1.1"])
 def test_declared_terms_reach_the_tolerance_for_less(name):
     problem = TERMS[name]

@@ -205,6 +205,7 @@ def test_a_bad_folder_is_left_alone(command, tmp_path, name):
     assert [path.read_text() for path in tmp_path.rglob("*") if path.is_file()] == ["mine"]
 
 
+@pytest.mark.long
 def test_the_elliptic_example_installs_and_runs_through_its_entry_point(tmp_path, pip_install):
     folder = shutil.copytree(ROOT / "docs" / "elliptic", tmp_path / "elliptic")
     python = pip_install(folder)

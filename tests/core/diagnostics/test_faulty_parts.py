@@ -81,6 +81,7 @@ def test_a_plugins_measures_are_checked(install):
     assert {x.subject for x in check_distribution("third_party").failures} == {"measure broken:2"}
 
 
+@pytest.mark.mostly_long
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize(
     "model",

@@ -82,6 +82,7 @@ def test_synthetic_problems(name):
     assert not any(result.warnings for result in results)
 
 
+@pytest.mark.mostly_long
 @pytest.mark.parametrize(
     "options",
     [

@@ -58,6 +58,7 @@ def test_the_planner_climbs_above_inner_noise_that_swamps_the_signal():
     assert_accurate(results, cdf(-0.5), 0.03)
 
 
+@pytest.mark.long
 def test_a_loose_tolerance_does_not_hide_that_noise():
     results = [mlrr.estimate(swamped(100), 0.1, seed=seed, workers=1) for seed in range(40)]
     assert_accurate(results, cdf(-1), 0.1)

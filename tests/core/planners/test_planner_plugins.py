@@ -213,6 +213,7 @@ class Boastful(Planner):
         return attrs.evolve(task.run(mlrr.Plan(DESIGN, [500] * 3)), converged=True)
 
 
+@pytest.mark.mostly_long
 @pytest.mark.parametrize(
     ("planner", "failures"),
     [

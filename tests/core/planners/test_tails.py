@@ -61,6 +61,7 @@ def test_a_lognormal_whose_mean_no_sample_reaches_is_not_converged():
     assert (result.converged, warns(result, "tails too heavy")) == (False, True)
 
 
+@pytest.mark.long
 def test_a_first_column_that_meets_no_event_is_not_taken_for_sure():
     """Under Sobol points a fine resolution starts with few samples, and they may all be 0."""
 

@@ -158,6 +158,7 @@ def started(path, *more):
     return process
 
 
+@pytest.mark.long
 def test_sigkill_at_random_moments_change_no_bit(path):
     moments, expected = random.Random(0), mlrr.estimate(CALL, 0.003, points="random", seed=5)
     for executor in ("threads", "processes", "threads"):

@@ -184,6 +184,7 @@ def test_killing_a_dask_worker_changes_nothing(client):
     assert result == mlrr.run(shifted_by(1), PLAN, seed=0)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("executor", ["processes", "client"])
 def test_a_sampler_that_raises_in_a_worker(executor, tmp_path, request):
     """It gives one readable error, and a checkpoint that goes on to the unbroken result."""
@@ -322,6 +323,7 @@ def dying(folder, times):
     return die
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["sampler", pytest.param("simulator", marks=pytest.mark.long)])
 def test_work_is_sent_again_when_dask_gives_up_on_it(kind, tmp_path, caplog):
     def problem_of(die):

@@ -72,6 +72,7 @@ LOCAL = part("local_volatility", s0=101, r=0.05, surface=SURFACE)
 CORRIDOR = part("double_out_call", strike=100, lower=80, upper=130)
 
 
+@pytest.mark.mostly_long
 @pytest.mark.parametrize(
     ("tables", "names"),
     [

@@ -154,6 +154,7 @@ CASES = {
 }
 
 
+@pytest.mark.mostly_long
 @pytest.mark.parametrize("name", CASES)
 def test_values(name):
     problem, value, epsilon = CASES[name]
@@ -287,6 +288,7 @@ def test_a_third_partys_model_has_bounds_and_a_random_start():
 SPRING = formula({"x": "v", "v": "-400*x - v/100"}, {"x": 0, "v": "1 + x/4"}, {"x": 1, "v": 0})
 
 
+@pytest.mark.long
 def test_a_weakly_damped_oscillator_has_a_default_that_is_proved_and_stays_small():
     problem = mlrr.load_problem(tables(SPRING, "x^2", 5))
     assert problem.coarsest <= 101

@@ -53,6 +53,7 @@ def test_a_tail_probability_gains():
     assert focused.cost < plain.cost / 2
 
 
+@pytest.mark.mostly_long
 @pytest.mark.parametrize(
     ("pack", "unpack"),
     [

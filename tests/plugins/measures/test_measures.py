@@ -227,6 +227,7 @@ def test_a_budget_is_kept():
     assert 4e6 < result.cost <= 5e6
 
 
+@pytest.mark.long
 def test_workers_and_checkpoints_change_no_bit(tmp_path):
     def run(epsilon=0.005, **options):
         return mlrr.estimate(MILD.compiled(), epsilon, measure="quantile:0.9", seed=0, **options)

@@ -105,6 +105,7 @@ class LevelFunction:
         return math.exp(-0.06) * np.maximum(final - 80, 0)
 
 
+@pytest.mark.mostly_long
 @pytest.mark.parametrize(("root", "with_cost"), [(2, True), (3, False), (4, True)])
 @pytest.mark.parametrize(
     "options", [{}, {"estimator": "mlmc"}, {"design": "telescopic"}, {"planner": "paper"}], ids=str

@@ -11,6 +11,7 @@ from mlrr_plugins import Model, NestedPayoff, Scheme
 from support import LEVEL_MEAN_ACCURACY, PAPER, SIGMAS, assert_means, paper_tables
 
 
+@pytest.mark.mostly_long
 @both_paths
 @pytest.mark.parametrize("name", PAPER)
 def test_level_means(name, backend):
@@ -144,6 +145,7 @@ def test_a_broken_path_is_not_hidden_by_a_comparison(backend):
         mlrr.run(problem, mlrr.Plan(mlrr.Design([[1]], [4]), [1000]), seed=0)
 
 
+@pytest.mark.mostly_long
 @both_paths
 @pytest.mark.parametrize("name", ["barrier", "nested"])
 def test_memory_does_not_grow_with_the_steps(name, backend):

@@ -146,6 +146,7 @@ MODEL = """
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("executor", ["threads", "processes"])
 def test_a_crash_loses_no_solve(executor, tmp_path):
     (tmp_path / "model.py").write_text(textwrap.dedent(MODEL))

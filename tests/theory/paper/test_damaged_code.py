@@ -79,6 +79,7 @@ def too_shallow(real):
     return lambda *arguments: 0.8 * real(*arguments)
 
 
+@pytest.mark.mostly_long
 @pytest.mark.parametrize(
     ("function", "damage", "failures"),
     [
@@ -122,6 +123,7 @@ def one_stream(real):
     return lambda seed, *place: real(seed, *[0] * len(place))
 
 
+@pytest.mark.mostly_long
 @pytest.mark.parametrize(
     ("function", "damage"),
     [

@@ -101,6 +101,7 @@ def designs(draw):
     )
 
 
+@pytest.mark.long
 @settings(max_examples=8)
 @given(designs(), epsilons)
 def test_the_step_samples_and_bias_of_any_matrix(case, epsilon):

@@ -166,6 +166,7 @@ def mutants():
             yield pytest.param(tree, id=f"{ast.unparse(node)[:30]}-{k}-{number}")
 
 
+@pytest.mark.mostly_long
 @pytest.mark.parametrize("tree", [*mutants()])
 def test_every_change_of_a_sign_or_a_coefficient_is_caught(tree):
     names = {"__name__": platen.__name__}
