@@ -88,7 +88,8 @@ def check(distribution: str | None, levels: int, samples: int, seed: int, as_jso
             output.emit(_verdict(Conformance(checks)))
     report, counts = Conformance(tuple(found)), Counter(check.outcome for check in found)
     totals = ", ".join(f"{counts[word]} {word}" for word in ("passed", "failed", "skipped"))
-    output.emit(report.to_dict() if as_json else f"\nChecks: {totals}.")
+    why = " --json says which were skipped, and why." * bool(counts["skipped"])
+    output.emit(report.to_dict() if as_json else f"\nChecks: {totals}.{why}")
     if not report.passed:
         raise click.exceptions.Exit(output.FAILED)
 

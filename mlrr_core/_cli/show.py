@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from mlrr_core._cli import output
+from mlrr_core._measures.base import usage_of
 from mlrr_core._problem.tables import PARTS, SENSITIVITIES, signature_of
 from mlrr_core._registry.hooks import KINDS
 from mlrr_core._registry.meanings import description_of, entries_of
@@ -46,6 +47,7 @@ def _toml(tables: Mapping[str, Any]) -> str:
 def _part(kind: str, name: str, entry: Entry) -> str:
     text = map(_filled, filter(None, description_of(entry.value).split("\n\n")))
     keys = [*_keys(kind, name, entry.value)] if kind in ("sampler", *PARTS) else []
+    keys += [f"--measure {usage_of(name, entry.value)}"] if kind == "measure" else []
     return "\n\n".join(
         [f"{kind} {name}, from {entry.plugin}", *text, *["\n".join(keys)] * bool(keys)]
     )

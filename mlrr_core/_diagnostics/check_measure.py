@@ -27,7 +27,8 @@ _NUMBERS = 0.8, 2, 0.2, 3  # a level, a whole number, and others for a second ar
 def check_measure(measure: str | Measure, *, seed: int = 0) -> Conformance:
     """Return a `Conformance`: is a measure repeatable, can it be saved, and is it honest?
 
-    Its runs on a biased problem are compared with a far tighter run on the limit's own law.
+    Its runs on a biased problem are compared with a far tighter run on the limit's own law. Both
+    use the measure itself, so this tests its error bar and not its formula.
 
     Args:
         measure: A `measures.Measure`, or text such as "quantile:0.9".

@@ -92,6 +92,7 @@ def _require_honest(results: Sequence[Result]) -> str:
         sum(not x.converged for x in results),
     )
     found = f"In {_RUNS} runs its RMSE was {rmse:.2f} epsilon; {missed} did not converge."
+    found += " Those were held to the RMSE that they reported." * bool(missed)
     if not rmse <= _MOST_RMSE:
         raise MlrrError(found)
     return found

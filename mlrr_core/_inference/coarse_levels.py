@@ -31,6 +31,7 @@ def unstable_levels(store: PilotSamples, tolerances: Floats) -> int:
         found += (
             x for x in _overtaken(levels, tolerance, store.root) if x or not _starts_sure(store)
         )
+        found += _before_events(levels[: tuning.FIRST_LEVELS])
         # The last two swamped levels stay, for they show the trend.
         found += [level - 2 for level, bad in _swamped(store, output, tolerance).items() if bad]
     return max(found) + 1
@@ -128,6 +129,17 @@ def _overtaken(levels: Sequence[Moments], tolerance: float, ratio: float) -> Ite
         before = max(tuning.VARIANCE_RISE * variances.cautious[level - 1], negligible)
         if tuning.EVENTS * rarity <= 1 and least > before:
             yield level - 2
+
+
+def _before_events(levels: Sequence[Moments]) -> Iterator[int]:
+    """The first level, if it has none of the rare events that the next has.
+
+    The first correction is then the whole value, and makes those after it seem to fall.
+    """
+    if len(levels) > 1 and not (levels[0].last_variance() or levels[0].mean.any()):
+        kurtosis = levels[1].kurtosis()[-1]
+        if tuning.EVENT_KURTOSIS < kurtosis <= levels[0].count / tuning.EVENTS:
+            yield 0
 
 
 def _outdone(moments: Moments, costs: list[float]) -> Iterator[int]:

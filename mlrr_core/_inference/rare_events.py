@@ -19,6 +19,8 @@ def search_for_events(store: PilotSamples, tolerances: Floats) -> list[int]:
     if store.ledger.sampler.chained:
         # Its values are weights, and a coarse grid shows just the faint fringe of a rare event.
         wishes = [(len(levels) - 1, max(n, _to_meet_weights(levels[-1]))) for _, n in wishes]
+    elif all(levels[level].count >= n for level, n in wishes):
+        wishes = [(len(levels) - 1, _to_follow(store, o, x)) for o, x in enumerate(tolerances)]
     wishes += [(level, min(n, tuning.LONGEST_SEARCH)) for level, n in store.wanted.items()]
     more = [max(_cheap_search(store) - levels[0].count, 0)] + [0] * (len(levels) - 1)
     for level, wanted in [(0, declared), *wishes]:
@@ -81,6 +83,19 @@ def _wanted(store: PilotSamples, output: int, tolerance: float) -> tuple[int, fl
         return level, tuning.SEARCH_FOR_CONSTANT
     needed = error_of_constant(top.mean.sum(), 1) / (tuning.CONSTANT_AIM * tolerance)
     return level, min(needed, tuning.LONGEST_SEARCH)
+
+
+def _to_follow(store: PilotSamples, output: int, tolerance: float) -> float:
+    """The samples that finer levels need to meet the rare events that have been found.
+
+    A finer grid may have those far more often. With no event, its correction would look like 0.
+    """
+    moments = _noisiest(store, output)[1]
+    needed = tuning.EVENTS * float(moments.kurtosis()[-1])
+    if needed <= tuning.SEARCH_FOR_CONSTANT or _is_constant(store, output, tolerance):
+        return 0
+    harmless = moments.event_size() / (tuning.HARMLESS_EVENT * tolerance) if tolerance else needed
+    return min(needed, harmless, moments.count)
 
 
 def _is_constant(store: PilotSamples, output: int, tolerance: float) -> bool:

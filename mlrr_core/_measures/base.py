@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from mlrr_core import checks
 from mlrr_core._measures.pilot import Pilot
 from mlrr_core._problem.problem import MEAN, Problem
+from mlrr_core._problem.tables import signature_of
 from mlrr_core._registry.registry import installed
 from mlrr_core._results.result import Estimate, Result
 from mlrr_core._sampling.sampler import Focus
@@ -36,8 +37,9 @@ class Transform:
             give its distribution function. They play no part in the planning.
         coarsest: The least resolution that is worth sampling.
         loosest: The largest error in these means from which the measure can be read.
-        parts: How many means each figure rests on. They come in as many blocks, each in the order
-            of the figures, and each is held to its figure's tolerance.
+        parts: How many means each figure rests on. For a figure of the means of f and g, give 2,
+            and return `np.column_stack([f, g])`. With several figures, that puts every f first,
+            and `read` gets the means in the same order. Each is held to its figure's tolerance.
     """
 
     function: Callable[[Floats], ArrayLike]
@@ -98,8 +100,8 @@ class Measure:
         Args:
             anchor: The one that `transform` was given.
             means: The estimate of the mean of each output of the transform.
-            cdfs: For each output of the problem, its distribution function at the transform's
-                `points`.
+            cdfs: An array for each output of the problem, with its distribution function at each of
+                the transform's `points`. With no points, the list is empty.
         """
         return Reading(means, anchor)
 
@@ -130,6 +132,13 @@ def is_mean(given: str | Measure, problem: Problem) -> bool:
     return type(as_measure(given, problem)) is Measure
 
 
+def usage_of(name: str, factory: Callable[..., object]) -> str:
+    """How a registered measure is written, such as "quantile:LEVEL"."""
+    keys = signature_of(factory).values()
+    numbers = ",".join("..." if p.kind is p.VAR_POSITIONAL else p.name.upper() for p in keys)
+    return f"{name}:{numbers}" if numbers else name
+
+
 def _named(text: str) -> Any:
     if text == MEAN:  # the usual run need not ask every plugin for its measures
         return Measure()
@@ -140,9 +149,7 @@ def _named(text: str) -> Any:
         try:
             inspect.signature(factory).bind(*numbers)
         except TypeError:
-            keys = inspect.signature(factory).parameters.values()
-            usage = ",".join("..." if p.kind is p.VAR_POSITIONAL else p.name.upper() for p in keys)
-            form = f"{name}:{usage}" if usage else name
+            form = usage_of(name, factory)
             raise MlrrError(f"Write it as {form}, with a point in any decimal number.") from None
         with blaming("Its plugin", "Check its numbers."):
             return factory(*numbers)

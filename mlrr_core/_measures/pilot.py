@@ -43,6 +43,7 @@ class Pilot:
     def draw(self, resolutions: Iterable[int], size: int, focus: Focus = ()) -> Iterator[Floats]:
         """Yield `size` fresh rows, a few thousand at a time, with one column for each resolution.
 
+        Each array has the shape (rows, resolutions), or (rows, resolutions, outputs).
         It raises `CostError` rather than spend more than half of the limit on cost.
 
         Args:

@@ -116,9 +116,8 @@ class Rounds:
         else:
             outputs = ledger.probe(job, seed=ledger.seed).outputs
             spent += job.count * ledger.price(job.resolutions)
-        means = [
-            Estimate.rough(0.0, math.hypot(m.mean[0], m.last_variance() ** 0.5)) for m in outputs
-        ]
+        sizes = [math.hypot(m.mean[0], m.last_variance() ** 0.5) for m in outputs]
+        means = [Estimate.rough(0.0, x) for x in np.reshape(sizes, (self._parts, -1)).max(axis=0)]
         return attrs.evolve(self._state, spent=spent, **figures_of(means, self.goal.norm))
 
     def _named(self) -> AbstractContextManager[None]:

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from functools import reduce
 from typing import Any, Self
@@ -58,8 +58,7 @@ class Transformed:
         if points and result._cdf is None:
             raise MlrrError("The planner made a result of its own; return what task.run returns.")
         cdfs = np.split(result._cdf, np.cumsum([*map(len, points)])[:-1]) if points else []  # type: ignore[arg-type]
-        with _faults_of(self.measure):
-            reading = _checked(self.measure.read(self.anchor, means, cdfs))
+        reading = _checked(self.measure, self.measure.read, self.anchor, means, cdfs)
         is_vector = len(reading.estimates) > 1 or (len(means) == 1 and np.ndim(result.value))
         needs_law = self.transform and self.transform.smoothness != "linear"
         faults = [*_other_laws(journal)][:1] if needs_law else []
@@ -72,8 +71,7 @@ class Transformed:
 
 
 def locate(measure: Measure, pilot: Pilot) -> Reading:
-    with _faults_of(measure):
-        return _checked(measure.locate(pilot))
+    return _checked(measure, measure.locate, pilot)
 
 
 def _mapped(ledger: Ledger, transform: Transform) -> tuple[Problem, float]:
@@ -129,15 +127,22 @@ def _differ(first: Batch, second: Batch) -> bool:
     return bool(((gaps > _SIGMAS * errors) & (errors > 0)).any())
 
 
-def _checked(reading: Reading) -> Reading:
-    """The reading in plain floats, with its anchor as a saved file would give it back."""
-    tables = [attrs.astuple(estimate) for estimate in reading.estimates]
-    rows = json.loads(json.dumps(tables, default=float))
-    estimates = [Estimate(a, b, c, d, (low, high)) for a, b, c, d, (low, high) in rows]
-    anchor = json.loads(json.dumps(reading.anchor, allow_nan=False))
-    return attrs.evolve(reading, estimates=estimates, anchor=anchor)
+def _checked(measure: Measure, method: Callable[..., Reading], *arguments: Any) -> Reading:
+    """A method's reading in plain floats, with its anchor as a saved file would give it back."""
+    with _faults_of(measure):
+        reading = method(*arguments)
+    try:
+        tables = [attrs.astuple(estimate) for estimate in reading.estimates]
+        rows = json.loads(json.dumps(tables, default=float))
+        estimates = [Estimate(a, b, c, d, (low, high)) for a, b, c, d, (low, high) in rows]
+        anchor = json.loads(json.dumps(reading.anchor, allow_nan=False))
+        return attrs.evolve(reading, estimates=estimates, anchor=anchor)
+    except (AttributeError, TypeError, ValueError) as error:
+        raise MlrrError(
+            f"The measure {name_of(measure)} returned {show(reading)}. Its locate and read must "
+            "return a Reading, whose anchor is plain and finite."
+        ) from error
 
 
 def _faults_of(measure: Measure) -> AbstractContextManager[None]:
-    remedy = "Its locate and read must return a Reading, whose anchor is plain and finite."
-    return blaming(f"The measure {name_of(measure)}", remedy)
+    return blaming(f"The measure {name_of(measure)}", "Mend that line, or choose another measure.")

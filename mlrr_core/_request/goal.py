@@ -129,7 +129,7 @@ def as_max_cost(value: float) -> float:
 
 
 def _rounded(epsilon: PerOutput) -> str:
-    return ", ".join(f"{x:.4g}" for x in epsilon) if isinstance(epsilon, tuple) else str(epsilon)
+    return ", ".join(f"{x:.4g}" for x in (epsilon if isinstance(epsilon, tuple) else [epsilon]))
 
 
 def too_costly(

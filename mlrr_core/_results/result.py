@@ -54,7 +54,7 @@ class Estimate:
 
     @classmethod
     def rough(cls, value: float, rmse: float) -> Self:
-        """Return an estimate whose error is taken to be normal.
+        """Return an estimate whose error is taken to be normal, and all chance.
 
         Args:
             value: The figure.
@@ -62,6 +62,17 @@ class Estimate:
         """
         margin = NORMAL_FACTOR * rmse
         return cls(value, rmse, 0.0, rmse, (value - margin, value + margin))
+
+    def rescaled(self, value: float, slope: float) -> "Estimate":
+        """Return the estimate of a smooth function of this figure, with its errors in proportion.
+
+        Args:
+            value: The function at this estimate's value.
+            slope: Its derivative there.
+        """
+        low, high = sorted(value + slope * (end - self.value) for end in self.interval)
+        std_error, bias, rmse = (abs(slope) * x for x in (self.std_error, self.bias, self.rmse))
+        return Estimate(value, std_error, bias, rmse, (low, high))
 
 
 @attrs.frozen(kw_only=True)

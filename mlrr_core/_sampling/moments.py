@@ -88,8 +88,9 @@ class Moments:
         """The sums of cubes and fourth powers about the mean plus `shift`."""
         assert self.higher is not None
         (cubes, fourths), squares, n = self.higher.swapaxes(0, -2), self.squares, self.count
-        moved = fourths - shift * (4 * cubes - shift * (6 * squares + n * shift * shift))
-        return _two_rows(cubes - shift * (3 * squares + n * shift * shift), moved)
+        with np.errstate(over="ignore", invalid="ignore"):  # `kurtosis` allows for these
+            moved = fourths - shift * (4 * cubes - shift * (6 * squares + n * shift * shift))
+            return _two_rows(cubes - shift * (3 * squares + n * shift * shift), moved)
 
     def without_rounding(self) -> "Moments":
         """The moments, with 0 for a correction that is only an exact scheme's rounding error."""

@@ -91,7 +91,7 @@ def blaming(subject: str, remedy: str) -> Iterator[None]:
     except MlrrError:
         raise
     except Exception as error:
-        raise MlrrError(f"{subject} raised {describe(error)}. {remedy}") from error
+        raise MlrrError(f"{subject} raised {describe(error)}{place_of(error)}. {remedy}") from error
 
 
 @contextmanager

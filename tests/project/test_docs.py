@@ -1,3 +1,4 @@
+import ast
 import re
 import shlex
 import shutil
@@ -121,3 +122,16 @@ def test_the_readme_shows_what_its_command_prints(command):
     assert float(shown["value"]) == pytest.approx(float(printed["value"]), abs=4 * 0.05)
     costs = (float(table["cost"].split()[0]) for table in (shown, printed))
     assert next(costs) == pytest.approx(next(costs), rel=0.5)
+
+
+@pytest.mark.long
+def test_the_tutorials_plugin_passes_the_kit(command, pip_install, tmp_path, monkeypatch):
+    """Its module is the page's imports, classes and hooks."""
+    monkeypatch.chdir(tmp_path)
+    assert command("plugins new my-options").status == 0
+    script = "\n".join(re.findall(r"```python\n(.*?)```", text("write-a-plugin.md"), re.S))
+    kept = ast.Import, ast.ImportFrom, ast.ClassDef, ast.FunctionDef
+    module = [ast.unparse(node) for node in ast.parse(script).body if isinstance(node, kept)]
+    (tmp_path / "my-options/src/my_options/__init__.py").write_text("\n".join(module), "utf-8")
+    python = pip_install(tmp_path / "my-options")
+    assert ", 0 failed" in python("-m", "mlrr_core", "plugins", "check", "my-options")

@@ -79,7 +79,7 @@ class Quantile(Measure):
             gain = max(value - low, high - value) / margin / _FLAT
             low, high = law.enclosing(low, high)
         interval = min(low, value - gain * margin), max(high, value + gain * margin)
-        found = Estimate(value, gain * mean.std_error, gain * mean.bias, gain * mean.rmse, interval)
+        found = attrs.evolve(mean.rescaled(value, gain), interval=interval)
         scale = min(scale, _FLAT * law.scale(WIDEST))  # a gap grows as the window narrows
         return found, attrs.evolve(anchor, point=value, error=found.rmse, scale=scale)
 

@@ -1,14 +1,16 @@
 """Error bars that allow for what the samples have not met."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 import pytest
 
+import census
 import exact_values as exact
 import mlrr_core as mlrr
 from stress import plain
-from support import assert_accurate, warns
+from support import SIGMAS, assert_accurate, warns
 
 
 def runs(problem, epsilon, count, **options):
@@ -89,3 +91,25 @@ def test_small_payments_of_an_exact_problem_do_not_hide_a_rare_large_one(unit):
     problem = mlrr.load_problem(tables)
     truth = problem.sample(np.random.default_rng(0), (1,), 2**22).mean()  # good to 0.25%
     assert_accurate(runs(problem, 0.07 * truth, 100, points="random"), truth, 0.07 * truth)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("first", [1, 2])
+def test_a_rare_event_whose_chance_grows_with_the_resolution(first):
+    """As a far barrier is touched more often on a finer grid. The limit's mean is 1."""
+
+    def sample(rng, resolutions, size):
+        n = np.array(resolutions)
+        chance = 1e-3 * np.exp(-4 / np.sqrt(n)) * (n >= first)
+        return (rng.random((size, 1)) < chance) * rng.exponential(1e3, (size, 1))
+
+    assert_accurate(runs(mlrr.Problem(sample, complexity="sum"), 0.1, 16), 1, 0.1)
+
+
+@pytest.mark.mostly_long
+@pytest.mark.parametrize("seed", range(8))
+def test_a_far_knock_in_is_right_or_says_that_it_is_not(seed):
+    case = census.case(20261260, 424, "auto")
+    with suppress(mlrr.MlrrError):  # it needs ten times this limit
+        result = mlrr.estimate(case.build(), case.epsilon, seed=seed, workers=1, max_cost=2e8)
+        assert not result.converged or abs(result.value - case.value) < SIGMAS * case.epsilon
