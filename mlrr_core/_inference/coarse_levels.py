@@ -137,8 +137,8 @@ def _before_events(levels: Sequence[Moments]) -> Iterator[int]:
     The first correction is then the whole value, and makes those after it seem to fall.
     """
     if len(levels) > 1 and not (levels[0].last_variance() or levels[0].mean.any()):
-        kurtosis = levels[1].kurtosis()[-1]
-        if tuning.EVENT_KURTOSIS < kurtosis <= levels[0].count / tuning.EVENTS:
+        needed = tuning.EVENTS * levels[1].kurtosis()[-1]
+        if tuning.SEARCH_FOR_CONSTANT < needed <= levels[0].count:
             yield 0
 
 
