@@ -71,6 +71,8 @@ def prose(docstring):
 def shown(default):
     if isinstance(default, str):
         return f'"{default}"'
+    if isinstance(default, float) and 1e6 <= default < float("inf"):
+        return f"{default:g}".replace("e+", "e")
     is_plain = isinstance(default, int | float | tuple | None)
     return repr(default) if is_plain else "..."
 
