@@ -11,6 +11,7 @@ import numpy as np
 
 from mlrr_core import _tuning as tuning
 from mlrr_core._inference.covariance import measure_variances
+from mlrr_core._inference.rare_events import samples_if_very_rare
 from mlrr_core._inference.rates import ratio_error, share_of
 from mlrr_core._ledger.pilot_samples import PilotSamples
 from mlrr_core._problem.problem import may_diverge
@@ -31,7 +32,7 @@ def unstable_levels(store: PilotSamples, tolerances: Floats) -> int:
         found += (
             x for x in _overtaken(levels, tolerance, store.root) if x or not _starts_sure(store)
         )
-        found += _before_events(levels[: tuning.FIRST_LEVELS])
+        found += [0] * _starts_before_events(levels)
         # The last two swamped levels stay, for they show the trend.
         found += [level - 2 for level, bad in _swamped(store, output, tolerance).items() if bad]
     return max(found) + 1
@@ -131,15 +132,14 @@ def _overtaken(levels: Sequence[Moments], tolerance: float, ratio: float) -> Ite
             yield level - 2
 
 
-def _before_events(levels: Sequence[Moments]) -> Iterator[int]:
-    """The first level, if it has none of the rare events that the next has.
+def _starts_before_events(levels: Sequence[Moments]) -> bool:
+    """Whether the first level has none of the very rare events that the next has.
 
     The first correction is then the whole value, and makes those after it seem to fall.
     """
-    if len(levels) > 1 and not (levels[0].last_variance() or levels[0].mean.any()):
-        needed = tuning.EVENTS * levels[1].kurtosis()[-1]
-        if tuning.SEARCH_FOR_CONSTANT < needed <= levels[0].count:
-            yield 0
+    if len(levels) < 2 or levels[0].last_variance() or levels[0].mean.any():
+        return False
+    return 0 < samples_if_very_rare(levels[1]) <= levels[0].count
 
 
 def _outdone(moments: Moments, costs: list[float]) -> Iterator[int]:

@@ -64,6 +64,12 @@ def has_too_few_events(store: PilotSamples, output: int, tolerance: float) -> bo
     return _lacks_events(moments, harmless) and _has_dominant_event(moments, _size(store, output))
 
 
+def samples_if_very_rare(moments: Moments) -> float:
+    """The samples that meet the last increment's events; 0 if a short search meets them anyway."""
+    needed = tuning.EVENTS * float(moments.kurtosis()[-1])
+    return needed if needed > tuning.SEARCH_FOR_CONSTANT else 0
+
+
 def _wanted(store: PilotSamples, output: int, tolerance: float) -> tuple[int, float]:
     """A level, and how many samples it should have."""
     level, moments = _noisiest(store, output)
@@ -91,8 +97,8 @@ def _to_follow(store: PilotSamples, output: int, tolerance: float) -> float:
     A finer grid may have those far more often. With no event, its correction would look like 0.
     """
     moments = _noisiest(store, output)[1]
-    needed = tuning.EVENTS * float(moments.kurtosis()[-1])
-    if needed <= tuning.SEARCH_FOR_CONSTANT or _is_constant(store, output, tolerance):
+    needed = samples_if_very_rare(moments)
+    if not needed or _is_constant(store, output, tolerance):
         return 0
     harmless = moments.event_size() / (tuning.HARMLESS_EVENT * tolerance) if tolerance else needed
     return min(needed, harmless, moments.count)

@@ -24,7 +24,7 @@ def test_known_statistics_and_rates():
         assert (np.abs(np.array(level.bias) - exact) < SIGMAS * np.array(level.bias_error)).all()
     assert (found.alpha, found.beta, found.gamma) == pytest.approx((1, 2, 1), abs=0.08)
     assert found.passed
-    assert "<table" in found._repr_html_()
+    assert '<table class="tex2jax_ignore mathjax_ignore">' in found._repr_html_()
 
 
 @pytest.mark.parametrize("name", PAPER)

@@ -1,7 +1,6 @@
 """Error bars that allow for what the samples have not met."""
 
 import math
-from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -110,6 +109,10 @@ def test_a_rare_event_whose_chance_grows_with_the_resolution(first):
 @pytest.mark.parametrize("seed", range(8))
 def test_a_far_knock_in_is_right_or_says_that_it_is_not(seed):
     case = census.case(20261260, 424, "auto")
-    with suppress(mlrr.MlrrError):  # it needs ten times this limit
+    try:
         result = mlrr.estimate(case.build(), case.epsilon, seed=seed, workers=1, max_cost=2e8)
+    except mlrr.MlrrError as error:  # it needs ten times this limit
+        if "above the limit of 2e+08" not in str(error):
+            raise
+    else:
         assert not result.converged or abs(result.value - case.value) < SIGMAS * case.epsilon
